@@ -1,0 +1,13 @@
+# The project's own flags. All are private, so none reaches a program that links the library.
+function(certipose_compile_options target)
+  target_compile_features(${target} PRIVATE cxx_std_17)
+  set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -fopenmp-simd -fno-math-errno)
+  if(CERTIPOSE_WERROR)
+    target_compile_options(${target} PRIVATE -Werror)
+  endif()
+  if(CERTIPOSE_NATIVE)
+    target_compile_options(${target} PRIVATE -march=native)
+  endif()
+endfunction()

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <limits>
+#include <optional>
+#include <string>
+
+namespace certipose {
+
+/// docs/method.md defines each cost, and docs/default-method.md explains kAuto.
+enum class Method {
+  kAuto,  ///< rejects false edges, then certifies least squares over the rest
+  kLeastSquares,
+  kHuberTwoStage,
+  kL2TwoStage,
+  kL1TwoStage,
+  kHuberOneStage,
+  kL2OneStage,
+  kL1OneStage,
+};
+
+/// How an information matrix becomes one weight for rotation and one for translation.
+enum class Weights {
+  kInformation,  ///< from the diagonal blocks of the covariance
+  kSeSync,       ///< as SE-Sync takes them from a g2o file
+};
+
+/// What minimises the cost at each rank of the staircase.
+enum class LocalSolver {
+  kTrustRegion,  ///< preconditioned truncated Newton
+  kLineSearch,   ///< Riemannian L-BFGS, through Ceres
+};
+
+/// True standard deviations as multiples of the stated ones.
+struct NoiseScale {
+  double odometry_translation = 1;
+  double odometry_rotation = 1;
+  double closure_translation = 1;
+  double closure_rotation = 1;
+};
+
+/// Where a solve stands. Both texts are for people, and their wording may change.
+struct Progress {
+  std::string stage;
+  std::string detail;
+  double seconds = 0;  ///< since the call began
+};
+
+struct Options {
+  Method method = Method::kAuto;
+  Weights weights = Weights::kInformation;
+
+  /// Rotation averaging: translations are ignored, and come out as zero.
+  bool rotations_only = false;
+
+  /// The relative gap between cost and lower bound at which a problem counts as solved.
+  double tolerance = 1e-3;
+
+  /// Threads to use; 0 takes one for each core.
+  int threads = 0;
+
+  /// Seconds after which the best estimate so far is returned, with a bound that is still true.
+  double time_limit = std::numeric_limits<double>::infinity();
+
+  /// The staircase stops rising at this rank, which is at least the dimension; 0 sets no limit.
+  int max_rank = 0;
+
+  LocalSolver local_solver = LocalSolver::kTrustRegion;
+
+  /// The paper's methods: gives odometry the linear chordal cost in place of the robust loss.
+  bool chordal_odometry = false;
+
+  /// Methods other than kAuto call an edge an outlier when a residual reaches its threshold, in
+  /// radians or units of length. Unset, it is five of the edge's stated standard deviations.
+  /// Least squares calls no edge an outlier unless one is set.
+  std::optional<double> rotation_threshold;
+  std::optional<double> translation_threshold;
+
+  /// kAuto: the noise scale to assume. Unset, it is estimated from the graph.
+  std::optional<NoiseScale> noise_scale;
+
+  /// kAuto: refines with the full information matrices. False returns the certified poses.
+  bool refine = true;
+
+  /// Called now and then, on the calling thread. An exception thrown here ends the solve.
+  std::function<void(const Progress&)> progress;
+
+  /// Setting this flag, from any thread, ends the solve as the time limit does.
+  const std::atomic<bool>* cancel = nullptr;
+};
+
+}  // namespace certipose

@@ -1,0 +1,118 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "certipose/options.h"
+#include "certipose/pose.h"
+
+namespace certipose {
+
+enum class Status {
+  kOptimal,           ///< `cost` is within tolerance of `lower_bound`
+  kRelaxationSolved,  ///< only `relaxed_cost` is
+  kBounded,           ///< neither is
+};
+
+/// Why the work ended.
+enum class Termination {
+  kConverged,
+  kStalled,  ///< neither cost nor bound would improve further
+  kRankLimit,
+  kTimeLimit,
+  kCancelled,
+};
+
+/// The state of the staircase on leaving one rank.
+struct Stair {
+  int rank = 0;
+  double relaxed_cost = 0;
+  double lower_bound = 0;  ///< the best proven so far
+};
+
+/// What is proven: no poses have a cost below `lower_bound` in the problem named.
+struct Certificate {
+  std::string problem;      ///< which cost over which edges, in words
+  std::string not_covered;  ///< what the proof leaves open, in words; empty if nothing
+  Status status = Status::kBounded;
+  double cost = 0;          ///< of the rounded estimate, unsmoothed
+  double relaxed_cost = 0;  ///< of the low-rank factor, unsmoothed
+  double lower_bound = 0;
+  int rank = 0;            ///< of the real factor; the dimension if the staircase never rose
+  double stable_rank = 0;  ///< |X|_F^2 / |X|_2^2 over the rotation blocks
+  /// A proven lower bound on the dual matrix's least eigenvalue. Unset if no proof succeeded.
+  std::optional<double> min_eigenvalue;
+  /// The bound that the last Lanczos estimate suggests, where one was made. It proves nothing.
+  std::optional<double> estimated_bound;
+  std::vector<Stair> stairs;
+
+  /// The paper's bound on how far `cost` lies above the optimum.
+  [[nodiscard]] double suboptimality() const { return cost - lower_bound; }
+};
+
+/// Stage 2 of a 2-stage method: the convex translation problem, given the rotations.
+struct TranslationStage {
+  double cost = 0;
+  double lower_bound = 0;
+};
+
+/// The verdict on one edge or prior.
+struct Decision {
+  bool kept = true;
+  /// False if nothing else in the graph bears on it: a kept bridge, or an edge between components.
+  bool checked = true;
+  double translation_residual = 0;  ///< in units of length
+  double rotation_residual = 0;     ///< in radians
+  /// kAuto: the natural logarithm of the odds that it is true, given the other kept edges.
+  /// Infinite if it was marked certain; 0 under other methods.
+  double log_odds = 0;
+};
+
+/// A second map that explains the data about as well as the one returned.
+struct Ambiguity {
+  double score_margin = 0;         ///< by which the returned map leads, in log odds
+  std::vector<std::size_t> edges;  ///< on which the two maps decide differently
+};
+
+struct Warning {
+  std::string message;                    ///< holds the count of what it concerns
+  std::optional<std::size_t> first_edge;  ///< position of the first edge concerned
+};
+
+/// The part of a result that is the same in 2D and 3D.
+struct Summary {
+  std::vector<Key> keys;  ///< ascending
+  /// For each key, its component under the kept edges, numbered by lowest key. Components share no
+  /// frame: each has its first pose at the origin, except `world_component`.
+  std::vector<std::size_t> components;
+  std::size_t component_count = 0;
+  /// The component that priors or fixed poses tie to the world frame.
+  std::optional<std::size_t> world_component;
+
+  std::vector<Decision> edges;   ///< in the graph's order
+  std::vector<Decision> priors;  ///< in the graph's order
+
+  Certificate certificate;
+  std::optional<TranslationStage> translation_stage;
+  std::optional<NoiseScale> noise_scale;  ///< kAuto: as estimated or given
+  std::vector<Ambiguity> ambiguities;     ///< kAuto
+  std::vector<Warning> warnings;
+  Termination termination = Termination::kConverged;
+
+  /// Positions of the edges that were not kept.
+  [[nodiscard]] std::vector<std::size_t> outliers() const;
+
+  /// The position of `key` in `keys`. Throws InputError if there is no such pose.
+  [[nodiscard]] std::size_t index_of(Key key) const;
+};
+
+template <int D>
+struct Result : Summary {
+  std::vector<Pose<D>> poses;  ///< one for each of `keys`
+
+  [[nodiscard]] const Pose<D>& pose(Key key) const { return poses[index_of(key)]; }
+};
+
+}  // namespace certipose

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <map>
+#include <vector>
+
+#include "certipose/error.h"
+#include "certipose/options.h"
+#include "certipose/pose_graph.h"
+#include "certipose/result.h"
+
+namespace certipose {
+
+/// Finds the poses, with no initial guess. Calls share no state and may run concurrently.
+/// The same graph, options and thread count give the same result, unless time runs out.
+template <int D>
+[[nodiscard]] Result<D> solve(const PoseGraph<D>& graph, const Options& options = {});
+
+/// Judges poses that another solver found: their cost over all of the graph's measurements, a
+/// proven lower bound on that cost, and the verdict. `options.method` names the cost, with kAuto
+/// standing for least squares. Every pose with a measurement needs a value.
+template <int D>
+[[nodiscard]] Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
+                                  const Options& options = {});
+
+/// The marginal covariance of each of `keys` in its own frame, from the stated information of the
+/// measurements that `result` kept. It is relative to the world frame in the world component, and
+/// to the component's first pose elsewhere.
+template <int D>
+[[nodiscard]] std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph,
+                                                              const Result<D>& result,
+                                                              const std::vector<Key>& keys);
+
+}  // namespace certipose

@@ -1,0 +1,1 @@
+target_sources(certipose PRIVATE geometry.cpp)

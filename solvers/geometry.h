@@ -1,0 +1,63 @@
+// The groups SO(D) and SE(D). A twist is (translation, rotation vector), applied on the right.
+#pragma once
+
+#include <Eigen/Core>
+#include <cmath>
+
+#include "certipose/pose.h"
+
+namespace certipose::internal {
+
+inline constexpr double kPi = 3.141592653589793;
+
+template <int D>
+inline constexpr int kRotationDof = kPoseDof<D> - D;
+
+template <int N>
+using Vector = Matrix<N, 1>;
+
+template <int D>
+using Twist = Vector<kPoseDof<D>>;
+
+/// A linear map of twists.
+template <int D>
+using TwistMap = Matrix<kPoseDof<D>, kPoseDof<D>>;
+
+inline Matrix<3, 3> cross_matrix(const Vector<3>& v) {
+  Matrix<3, 3> matrix;
+  matrix << 0, -v.z(), v.y(), v.z(), 0, -v.x(), -v.y(), v.x(), 0;
+  return matrix;
+}
+
+Matrix<2, 2> rotation_exp(const Vector<1>& angle);
+Matrix<3, 3> rotation_exp(const Vector<3>& rotation_vector);
+Vector<1> rotation_log(const Matrix<2, 2>& rotation);
+Vector<3> rotation_log(const Matrix<3, 3>& rotation);
+
+Pose2 pose_exp(const Twist<2>& twist);
+Pose3 pose_exp(const Twist<3>& twist);
+Twist<2> pose_log(const Pose2& pose);
+Twist<3> pose_log(const Pose3& pose);
+
+/// The rotation closest to `matrix` in the Frobenius norm.
+Matrix<2, 2> nearest_rotation(const Matrix<2, 2>& matrix);
+Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix);
+
+/// Ad(T), with T exp(v) = exp(Ad(T) v) T.
+template <int D>
+TwistMap<D> adjoint(const Pose<D>& pose) {
+  TwistMap<D> map;
+  if constexpr (D == 2) {
+    map << pose.rotation, Vector<2>(pose.translation.y(), -pose.translation.x()), 0, 0, 1;
+  } else {
+    map << pose.rotation, cross_matrix(pose.translation) * pose.rotation, Matrix<3, 3>::Zero(),
+        pose.rotation;
+  }
+  return map;
+}
+
+/// The derivative of log(exp(twist) exp(v)) in v at 0.
+TwistMap<2> log_derivative(const Twist<2>& twist);
+TwistMap<3> log_derivative(const Twist<3>& twist);
+
+}  // namespace certipose::internal

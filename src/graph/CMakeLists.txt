@@ -1,0 +1,1 @@
+target_sources(certipose PRIVATE pose_graph.cpp result.cpp validation.cpp)

@@ -1,0 +1,20 @@
+// What the library demands of a caller's numbers.
+#pragma once
+
+#include "certipose/pose.h"
+
+namespace certipose::internal {
+
+/// Why `pose` cannot be used, or null if it can.
+template <int D>
+const char* pose_fault(const Pose<D>& pose);
+
+/// Why `information` cannot be used, or null if it can.
+template <int D>
+const char* information_fault(const Information<D>& information);
+
+/// `pose` with the rounding in its rotation removed. It must have no fault.
+template <int D>
+Pose<D> orthonormalised(const Pose<D>& pose);
+
+}  // namespace certipose::internal

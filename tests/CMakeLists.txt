@@ -1,0 +1,10 @@
+find_package(GTest REQUIRED)
+include(GoogleTest)
+
+# One executable of GoogleTest cases, each of which CTest runs on its own.
+function(certipose_add_tests name)
+  add_executable(${name} ${ARGN})
+  certipose_compile_options(${name})
+  target_link_libraries(${name} PRIVATE certipose GTest::gtest_main GTest::gmock)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST)
+endfunction()
