@@ -1,0 +1,85 @@
+// Graph and trajectory files. docs/formats.md gives the records, conventions and limits.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <map>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "certipose/error.h"
+#include "certipose/pose_graph.h"
+#include "certipose/result.h"
+
+namespace certipose {
+
+/// What the rotation entries of a 3D g2o information matrix refer to.
+enum class Convention {
+  kG2o,    ///< the quaternion's vector part, which is half the angle
+  kGtsam,  ///< the angle
+};
+
+struct ReadOptions {
+  Convention convention = Convention::kG2o;
+
+  /// Input past a limit is refused.
+  std::size_t max_poses = 20'000'000;
+  std::size_t max_edges = 50'000'000;                 ///< priors count too
+  std::uint64_t max_bytes = std::uint64_t{16} << 30;  ///< of one file, unpacked
+};
+
+/// Where a record stands.
+struct Origin {
+  std::size_t file = 0;  ///< position among the paths that were read
+  std::size_t line = 0;  ///< from 1
+};
+
+struct ReadWarning {
+  std::string message;  ///< holds the count of what it concerns
+  Origin first;
+};
+
+struct GraphFile {
+  std::variant<PoseGraph2, PoseGraph3> graph;
+  /// The values on vertex lines, in the graph's dimension.
+  std::variant<std::map<Key, Pose2>, std::map<Key, Pose3>> vertices;
+  std::vector<Origin> edge_origins;   ///< in the graph's order, which is that of the files
+  std::vector<Origin> prior_origins;  ///< likewise
+  std::vector<ReadWarning> warnings;
+};
+
+/// Reads g2o or TORO files, plain or gzipped, and merges them by id. The path "-" is standard
+/// input. Throws InputError, naming file, line and cause.
+[[nodiscard]] GraphFile read_graph(const std::vector<std::filesystem::path>& paths,
+                                   const ReadOptions& options = {});
+
+/// The values on a file's vertex lines. The file needs no edges.
+template <int D>
+[[nodiscard]] std::map<Key, Pose<D>> read_poses(const std::filesystem::path& path,
+                                                const ReadOptions& options = {});
+
+// Each writer replaces the file in one step, or throws Error and leaves it as it was.
+// A name that ends in .gz is compressed.
+
+/// Writes every pose of `result`, the edges and priors that it kept, and the fixed poses' ids.
+template <int D>
+void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
+               const Result<D>& result, Convention convention = Convention::kG2o);
+
+/// Writes the whole graph. `vertices` may leave out any pose; fixed poses keep their fixed value.
+template <int D>
+void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
+               const std::map<Key, Pose<D>>& vertices = {},
+               Convention convention = Convention::kG2o);
+
+/// Writes a TUM trajectory, with keys for timestamps. Planar poses lie at z = 0.
+template <int D>
+void write_tum(const std::filesystem::path& path, const Result<D>& result);
+
+/// Writes a KITTI trajectory, in ascending order of key. Planar poses lie at z = 0.
+template <int D>
+void write_kitti(const std::filesystem::path& path, const Result<D>& result);
+
+}  // namespace certipose

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <string_view>
+
+#include "certipose/pose.h"
+
+namespace certipose::internal {
+
+/// `text` in quotes, shortened, with all but printable ASCII escaped: safe to show on a terminal.
+std::string in_quotes(std::string_view text);
+
+/// Walks through the fields of one file's lines, in any process locale.
+/// Failures throw InputError with the cause alone; the caller knows file and line.
+class Fields {
+ public:
+  /// Begins a line, and returns its first word. That is empty on a blank or comment line.
+  std::string_view start(std::string_view line);
+
+  /// Whether nothing but a comment is left.
+  [[nodiscard]] bool at_end() const { return rest_.empty() || rest_.front() == '#'; }
+
+  Key key();
+
+  /// A finite number, with a decimal point or a decimal comma.
+  double number();
+
+  void expect_end() const;
+
+  /// A number such as 1,000, if the file so far leaves open whether its comma groups thousands.
+  [[nodiscard]] std::string_view ambiguous_number() const { return ambiguous_number_; }
+
+ private:
+  std::string_view word();
+  std::string_view required_word();
+  void skip(std::size_t count);
+  double unusual_number();
+  void note_decimal_comma(std::string_view text);
+
+  std::string_view rest_;
+  std::string ambiguous_number_;
+  bool saw_point_ = false;
+  bool saw_comma_ = false;
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,142 @@
+#include "src/formats/g2o_writer.h"
+
+#include "src/formats/pose_fields.h"
+#include "src/formats/record_values.h"
+
+namespace certipose {
+namespace internal {
+namespace {
+
+template <int D>
+bool is_position_prior(const Prior<D>& prior) {
+  return prior.measurement.rotation.isIdentity(0) &&
+         prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
+}
+
+template <int D>
+class G2oWriter {
+ public:
+  G2oWriter(OutputFile& file, Convention convention) : file_(file), convention_(convention) {}
+
+  void write_vertex(Key key, const Pose<D>& pose) {
+    begin("VERTEX_SE2", "VERTEX_SE3:QUAT", key);
+    write_pose(file_, pose);
+    file_.write("\n");
+  }
+
+  template <class KeepsEdge, class KeepsPrior>
+  void write_measurements(const PoseGraph<D>& graph, KeepsEdge keeps_edge, KeepsPrior keeps_prior) {
+    for (std::size_t e = 0; e < graph.edges().size(); ++e) {
+      if (keeps_edge(e)) write_edge(graph.edges()[e]);
+    }
+    if (D == 3 && !graph.priors().empty()) file_.write("PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1\n");
+    for (std::size_t p = 0; p < graph.priors().size(); ++p) {
+      if (keeps_prior(p)) write_prior(graph.priors()[p]);
+    }
+    for (const auto& fixed : graph.fixed_poses()) {
+      begin("FIX", "FIX", fixed.first);
+      file_.write("\n");
+    }
+  }
+
+ private:
+  void begin(std::string_view planar_tag, std::string_view spatial_tag, Key key) {
+    file_.write(D == 2 ? planar_tag : spatial_tag);
+    file_.field(key);
+  }
+
+  void write_edge(const Edge<D>& edge) {
+    begin("EDGE_SE2", "EDGE_SE3:QUAT", edge.from);
+    file_.field(edge.to);
+    write_pose(file_, edge.measurement);
+    end_with_information(edge.information, kPoseDof<D>);
+  }
+
+  void write_prior(const Prior<D>& prior) {
+    const bool position_only = is_position_prior(prior);
+    position_only ? begin("EDGE_PRIOR_SE2_XY", "EDGE_SE3_XYZ_PRIOR", prior.key)
+                  : begin("EDGE_PRIOR_SE2", "EDGE_SE3_PRIOR", prior.key);
+    if (D == 3) file_.write(" 0");  // the sensor offset
+    position_only ? write_vector(file_, prior.measurement.translation)
+                  : write_pose(file_, prior.measurement);
+    end_with_information(prior.information, position_only ? D : kPoseDof<D>);
+  }
+
+  void end_with_information(Information<D> information, int size) {
+    if constexpr (D == 3) {
+      if (convention_ == Convention::kG2o) information = in_rotation_unit(information, 0.5);
+    }
+    for (int row = 0; row < size; ++row) {
+      for (int column = row; column < size; ++column) file_.field(information(row, column));
+    }
+    file_.write("\n");
+  }
+
+  OutputFile& file_;
+  Convention convention_;
+};
+
+}  // namespace
+
+template <int D>
+void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>& result,
+                    Convention convention) {
+  require_pose_for_each_key(result);
+  if (result.edges.size() != graph.edges().size() ||
+      result.priors.size() != graph.priors().size()) {
+    throw InputError("the result belongs to another graph");
+  }
+  G2oWriter<D> writer(file, convention);
+  for (std::size_t i = 0; i < result.keys.size(); ++i) {
+    writer.write_vertex(result.keys[i], result.poses[i]);
+  }
+  writer.write_measurements(
+      graph, [&](std::size_t e) { return result.edges[e].kept; },
+      [&](std::size_t p) { return result.priors[p].kept; });
+}
+
+template <int D>
+void write_graph(OutputFile& file, const PoseGraph<D>& graph,
+                 const std::map<Key, Pose<D>>& vertices, Convention convention) {
+  G2oWriter<D> writer(file, convention);
+  for (const auto& [key, pose] : graph.fixed_poses()) writer.write_vertex(key, pose);
+  for (const auto& [key, pose] : vertices) {
+    if (graph.fixed_poses().count(key) == 0) writer.write_vertex(key, pose);
+  }
+  const auto all = [](std::size_t /*position*/) { return true; };
+  writer.write_measurements(graph, all, all);
+}
+
+template void write_solution(OutputFile&, const PoseGraph2&, const Result<2>&, Convention);
+template void write_solution(OutputFile&, const PoseGraph3&, const Result<3>&, Convention);
+template void write_graph(OutputFile&, const PoseGraph2&, const std::map<Key, Pose2>&, Convention);
+template void write_graph(OutputFile&, const PoseGraph3&, const std::map<Key, Pose3>&, Convention);
+
+}  // namespace internal
+
+template <int D>
+void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
+               const Result<D>& result, Convention convention) {
+  internal::OutputFile file(path);
+  internal::write_solution(file, graph, result, convention);
+  file.commit();
+}
+
+template <int D>
+void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
+               const std::map<Key, Pose<D>>& vertices, Convention convention) {
+  internal::OutputFile file(path);
+  internal::write_graph(file, graph, vertices, convention);
+  file.commit();
+}
+
+template void write_g2o(const std::filesystem::path&, const PoseGraph2&, const Result<2>&,
+                        Convention);
+template void write_g2o(const std::filesystem::path&, const PoseGraph3&, const Result<3>&,
+                        Convention);
+template void write_g2o(const std::filesystem::path&, const PoseGraph2&,
+                        const std::map<Key, Pose2>&, Convention);
+template void write_g2o(const std::filesystem::path&, const PoseGraph3&,
+                        const std::map<Key, Pose3>&, Convention);
+
+}  // namespace certipose

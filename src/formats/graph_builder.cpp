@@ -1,0 +1,196 @@
+#include "src/formats/graph_builder.h"
+
+#include <string>
+
+#include "solvers/geometry.h"
+#include "src/formats/record_values.h"
+#include "src/graph/validation.h"
+
+namespace certipose::internal {
+namespace {
+
+template <int D>
+Pose<D> parse_valid_pose(Fields& fields, Dialect dialect) {
+  Pose<D> pose = parse_pose<D>(fields, dialect);
+  if (const char* fault = pose_fault(pose)) throw InputError(fault);
+  return pose;
+}
+
+template <int D>
+bool differ(const Pose<D>& first, const Pose<D>& second) {
+  return first.rotation != second.rotation || first.translation != second.translation;
+}
+
+}  // namespace
+
+template <int D>
+void GraphBuilder<D>::add(const RecordType& type, Fields& fields) {
+  if (type.role == Role::kEdge) {
+    add_edge(type.dialect, fields);
+  } else if (type.role == Role::kVertex) {
+    add_vertex(type.dialect, fields);
+  } else if (type.role == Role::kSensorOffset) {
+    add_sensor_offset(fields);
+  } else {
+    add_prior(type.role, fields);
+  }
+  fields.expect_end();
+}
+
+template <int D>
+GraphFile GraphBuilder<D>::finish() {
+  GraphFile file;
+  const Origin last = state_.origin;
+  for (const PendingPrior& pending : priors_) {
+    state_.origin = pending.origin;
+    graph_.add_prior(on_the_pose(pending));
+    file.prior_origins.push_back(pending.origin);
+  }
+  state_.origin = last;
+  fix_poses();
+  // Counting the poses takes a sort, which nearly every graph is too small to need.
+  if (vertices_.size() + priors_.size() + 2 * edge_origins_.size() > state_.options.max_poses) {
+    check_pose_count(graph_.keys().size());
+  }
+  file.graph = std::move(graph_);
+  file.vertices = std::move(vertices_);
+  file.edge_origins = std::move(edge_origins_);
+  file.warnings = state_.notices.warnings();
+  return file;
+}
+
+template <int D>
+void GraphBuilder<D>::add_vertex(Dialect dialect, Fields& fields) {
+  const Key key = fields.key();
+  const Pose<D> pose = parse_valid_pose<D>(fields, dialect);
+  const std::size_t count = vertices_.size();
+  const auto vertex = vertices_.try_emplace(vertices_.end(), key, pose);
+  if (vertices_.size() > count) {
+    check_pose_count(vertices_.size());
+    graph_.add_pose(key);
+  } else if (differ(vertex->second, pose)) {
+    state_.notices.add("vertices that repeat an id with another value (the first is used)",
+                       state_.origin);
+  }
+}
+
+template <int D>
+void GraphBuilder<D>::add_edge(Dialect dialect, Fields& fields) {
+  check_room_for_edge();
+  Edge<D> edge;
+  edge.from = fields.key();
+  edge.to = fields.key();
+  edge.measurement = parse_pose<D>(fields, dialect);
+  if (states_information(fields)) {
+    edge.information = parse_information<D>(fields, dialect, state_.options.convention);
+  }
+  graph_.add_edge(edge);
+  edge_origins_.push_back(state_.origin);
+}
+
+template <int D>
+void GraphBuilder<D>::add_prior(Role role, Fields& fields) {
+  check_room_for_edge();
+  PendingPrior pending{{}, std::nullopt, role == Role::kPositionPrior, state_.origin};
+  const Key key = fields.key();
+  if (D == 3) pending.offset_id = fields.key();
+  if (pending.position_only) {
+    const Vector<D> position = parse_vector<D>(fields);
+    Matrix<D, D> information = Matrix<D, D>::Identity();
+    if (states_information(fields)) information = parse_upper_triangle<D>(fields);
+    pending.prior = position_prior<D>(key, position, information);
+  } else {
+    pending.prior.key = key;
+    pending.prior.measurement = parse_valid_pose<D>(fields, Dialect::kG2o);
+    if (states_information(fields)) {
+      pending.prior.information =
+          parse_information<D>(fields, Dialect::kG2o, state_.options.convention);
+    }
+  }
+  priors_.push_back(pending);
+}
+
+template <int D>
+void GraphBuilder<D>::add_sensor_offset(Fields& fields) {
+  const Key id = fields.key();
+  const Pose<D> offset = parse_valid_pose<D>(fields, Dialect::kG2o);
+  const auto stored = sensor_offsets_.try_emplace({id, state_.origin.file}, offset).first;
+  if (differ(stored->second, offset)) {
+    throw InputError("sensor offset " + std::to_string(id) + " already has another value");
+  }
+  check_pose_count(sensor_offsets_.size());
+}
+
+template <int D>
+bool GraphBuilder<D>::states_information(const Fields& fields) {
+  if (fields.at_end()) {
+    if (state_.unterminated && last_stated_information_) {
+      throw InputError("the line is cut off: the file ends before its information matrix");
+    }
+    state_.notices.add("measurements with no information matrix (the identity is assumed)",
+                       state_.origin);
+  }
+  last_stated_information_ = !fields.at_end();
+  return last_stated_information_;
+}
+
+template <int D>
+void GraphBuilder<D>::check_pose_count(std::size_t count) const {
+  const std::size_t limit = state_.options.max_poses;
+  if (count > limit) {
+    throw InputError("the graph exceeds the limit of " + std::to_string(limit) + " poses");
+  }
+}
+
+template <int D>
+void GraphBuilder<D>::check_room_for_edge() const {
+  const std::size_t limit = state_.options.max_edges;
+  if (edge_origins_.size() + priors_.size() >= limit) {
+    throw InputError("the graph exceeds the limit of " + std::to_string(limit) + " edges");
+  }
+}
+
+// Robots number their sensors independently, so a record's own file comes first.
+template <int D>
+const Pose<D>& GraphBuilder<D>::sensor_offset(Key id) const {
+  auto found = sensor_offsets_.find({id, state_.origin.file});
+  if (found == sensor_offsets_.end()) found = sensor_offsets_.lower_bound({id, 0});
+  if (found == sensor_offsets_.end() || found->first.first != id) {
+    throw InputError("no PARAMS_SE3OFFSET record defines sensor offset " + std::to_string(id));
+  }
+  return found->second;
+}
+
+// A prior Z on the sensor at X P is a prior Z P^-1 on the pose X, with its error carried along.
+template <int D>
+Prior<D> GraphBuilder<D>::on_the_pose(const PendingPrior& pending) {
+  Prior<D> prior = pending.prior;
+  if (!pending.offset_id) return prior;
+  const Pose<D> inverse_offset = sensor_offset(*pending.offset_id).inverse();
+  if (!pending.position_only) {
+    const TwistMap<D> carry = adjoint(inverse_offset);
+    prior.measurement = prior.measurement * inverse_offset;
+    prior.information = carry.transpose() * prior.information * carry;
+  } else if (!inverse_offset.translation.isZero(0)) {
+    state_.notices.add("position priors whose sensor offset is ignored, as it is in g2o",
+                       state_.origin);
+  }
+  return prior;
+}
+
+template <int D>
+void GraphBuilder<D>::fix_poses() {
+  for (const auto& [key, origin] : state_.fixed_keys) {
+    const auto vertex = vertices_.find(key);
+    if (vertex != vertices_.end()) {
+      graph_.fix_pose(key, vertex->second);
+    } else {
+      state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
+    }
+  }
+}
+
+template class GraphBuilder<2>;
+template class GraphBuilder<3>;
+
+}  // namespace certipose::internal

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <utility>
+#include <vector>
+
+#include "certipose/io.h"
+#include "src/formats/fields.h"
+#include "src/formats/notices.h"
+#include "src/formats/record_types.h"
+
+namespace certipose::internal {
+
+/// What the reading of a set of files shares between its parts.
+struct ReadState {
+  ReadOptions options;
+  Origin origin;              ///< of the record in hand, which a failure is reported against
+  bool unterminated = false;  ///< its line runs into the end of the file
+  Notices notices;
+  std::vector<std::pair<Key, Origin>> fixed_keys;
+};
+
+/// Gathers records of one dimension. They may come in any order, so priors wait for their sensor
+/// offsets, and fixed poses for their values, until `finish`.
+template <int D>
+class GraphBuilder {
+ public:
+  explicit GraphBuilder(ReadState& state) : state_(state) {}
+
+  void add(const RecordType& type, Fields& fields);
+
+  GraphFile finish();
+
+ private:
+  struct PendingPrior {
+    Prior<D> prior;
+    std::optional<Key> offset_id;
+    bool position_only = false;
+    Origin origin;
+  };
+
+  void add_vertex(Dialect dialect, Fields& fields);
+  void add_edge(Dialect dialect, Fields& fields);
+  void add_prior(Role role, Fields& fields);
+  void add_sensor_offset(Fields& fields);
+  bool states_information(const Fields& fields);
+  void check_pose_count(std::size_t count) const;
+  void check_room_for_edge() const;
+  [[nodiscard]] const Pose<D>& sensor_offset(Key id) const;
+  Prior<D> on_the_pose(const PendingPrior& pending);
+  void fix_poses();
+
+  ReadState& state_;
+  PoseGraph<D> graph_;
+  std::map<Key, Pose<D>> vertices_;
+  std::vector<Origin> edge_origins_;
+  std::vector<PendingPrior> priors_;
+  std::map<std::pair<Key, std::size_t>, Pose<D>> sensor_offsets_;  // by id, then file
+  bool last_stated_information_ = false;
+};
+
+}  // namespace certipose::internal

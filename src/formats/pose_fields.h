@@ -1,0 +1,38 @@
+// Poses and matrices as the fields of an output line.
+#pragma once
+
+#include <Eigen/Geometry>
+#include <cmath>
+
+#include "certipose/error.h"
+#include "certipose/result.h"
+#include "src/formats/output_file.h"
+
+namespace certipose::internal {
+
+template <int N>
+void write_vector(OutputFile& file, const Matrix<N, 1>& vector) {
+  for (int i = 0; i < N; ++i) file.field(vector[i]);
+}
+
+/// x y angle
+inline void write_pose(OutputFile& file, const Pose2& pose) {
+  write_vector(file, pose.translation);
+  file.field(std::atan2(pose.rotation(1, 0), pose.rotation(0, 0)));
+}
+
+/// x y z qx qy qz qw, with qw not negative
+inline void write_pose(OutputFile& file, const Pose3& pose) {
+  const Eigen::Quaterniond quaternion(pose.rotation);
+  write_vector(file, pose.translation);
+  write_vector<4>(file, quaternion.coeffs() * std::copysign(1.0, quaternion.w()));
+}
+
+template <int D>
+void require_pose_for_each_key(const Result<D>& result) {
+  if (result.poses.size() != result.keys.size()) {
+    throw InputError("the result does not have one pose for each key");
+  }
+}
+
+}  // namespace certipose::internal

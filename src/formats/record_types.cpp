@@ -1,0 +1,62 @@
+#include "src/formats/record_types.h"
+
+#include <algorithm>
+#include <array>
+
+namespace certipose::internal {
+namespace {
+
+constexpr std::array<RecordType, 18> kRecordTypes{{
+    {"EDGE_SE2", Role::kEdge, 2, Dialect::kG2o},
+    {"EDGE_SE3:QUAT", Role::kEdge, 3, Dialect::kG2o},
+    {"VERTEX_SE2", Role::kVertex, 2, Dialect::kG2o},
+    {"VERTEX_SE3:QUAT", Role::kVertex, 3, Dialect::kG2o},
+    {"EDGE_SE3:EXPMAP", Role::kEdge, 3, Dialect::kExpmap},
+    {"VERTEX_SE3:EXPMAP", Role::kVertex, 3, Dialect::kExpmap},
+    {"EDGE", Role::kEdge, 2, Dialect::kToro},
+    {"EDGE2", Role::kEdge, 2, Dialect::kToro},
+    {"EDGE3", Role::kEdge, 3, Dialect::kToro},
+    {"VERTEX", Role::kVertex, 2, Dialect::kToro},
+    {"VERTEX2", Role::kVertex, 2, Dialect::kToro},
+    {"VERTEX3", Role::kVertex, 3, Dialect::kToro},
+    {"EDGE_PRIOR_SE2", Role::kPosePrior, 2, Dialect::kG2o},
+    {"EDGE_SE3_PRIOR", Role::kPosePrior, 3, Dialect::kG2o},
+    {"EDGE_PRIOR_SE2_XY", Role::kPositionPrior, 2, Dialect::kG2o},
+    {"EDGE_SE3_XYZ_PRIOR", Role::kPositionPrior, 3, Dialect::kG2o},
+    {"PARAMS_SE3OFFSET", Role::kSensorOffset, 3, Dialect::kG2o},
+    {"FIX", Role::kFix, 0, Dialect::kG2o},
+}};
+
+// std::toupper would depend on the process locale.
+char upper(char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c; }
+
+bool is_letter(char c) { return upper(c) >= 'A' && upper(c) <= 'Z'; }
+
+bool spells(std::string_view word, std::string_view tag) {
+  return std::equal(word.begin(), word.end(), tag.begin(), tag.end(),
+                    [](char c, char capital) { return upper(c) == capital; });
+}
+
+}  // namespace
+
+const RecordType* find_record_type(std::string_view tag) {
+  for (const RecordType& type : kRecordTypes) {
+    if (spells(tag, type.tag)) return &type;
+  }
+  return nullptr;
+}
+
+bool is_well_formed_tag(std::string_view word) {
+  return !word.empty() && is_letter(word.front()) &&
+         std::all_of(word.begin(), word.end(), [](char c) {
+           return is_letter(c) || (c >= '0' && c <= '9') || c == '_' || c == ':' || c == '-';
+         });
+}
+
+bool begins_known_tag(std::string_view word) {
+  return std::any_of(kRecordTypes.begin(), kRecordTypes.end(), [word](const RecordType& type) {
+    return spells(word, type.tag.substr(0, word.size()));
+  });
+}
+
+}  // namespace certipose::internal

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <string_view>
+
+namespace certipose::internal {
+
+enum class Role { kVertex, kEdge, kPosePrior, kPositionPrior, kSensorOffset, kFix };
+
+/// How a record spells its rotation and orders its information.
+enum class Dialect {
+  kG2o,     ///< an angle or a quaternion; the upper triangle by rows, translation first
+  kToro,    ///< an angle and xx xy yy aa xa ya; or roll, pitch, yaw and the upper triangle
+  kExpmap,  ///< a quaternion; the upper triangle over (rotation vector, translation)
+};
+
+struct RecordType {
+  std::string_view tag;
+  Role role;
+  int dimension;  ///< 0 if it serves both
+  Dialect dialect;
+};
+
+/// The type that `tag` names, in upper or lower case. Null if it is none that we use.
+const RecordType* find_record_type(std::string_view tag);
+
+/// Whether `word` could name a record of some other program.
+bool is_well_formed_tag(std::string_view word);
+
+/// Whether `word` is how one of our tags begins.
+bool begins_known_tag(std::string_view word);
+
+}  // namespace certipose::internal

@@ -1,0 +1,42 @@
+// The numbers of a record as poses and information in the library's conventions.
+#pragma once
+
+#include "certipose/io.h"
+#include "src/formats/fields.h"
+#include "src/formats/record_types.h"
+
+namespace certipose::internal {
+
+template <int N>
+Matrix<N, 1> parse_vector(Fields& fields) {
+  Matrix<N, 1> vector;
+  for (int i = 0; i < N; ++i) vector[i] = fields.number();
+  return vector;
+}
+
+/// A symmetric matrix from its upper triangle, row by row.
+template <int N>
+Matrix<N, N> parse_upper_triangle(Fields& fields) {
+  Matrix<N, N> matrix;
+  for (int row = 0; row < N; ++row) {
+    for (int column = row; column < N; ++column) {
+      matrix(row, column) = matrix(column, row) = fields.number();
+    }
+  }
+  return matrix;
+}
+
+/// Information over the rotation coordinates multiplied by `factor`.
+inline Information<3> in_rotation_unit(Information<3> information, double factor) {
+  information.bottomRows<3>() /= factor;
+  information.rightCols<3>() /= factor;
+  return information;
+}
+
+template <int D>
+Pose<D> parse_pose(Fields& fields, Dialect dialect);
+
+template <int D>
+Information<D> parse_information(Fields& fields, Dialect dialect, Convention convention);
+
+}  // namespace certipose::internal
