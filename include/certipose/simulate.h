@@ -1,0 +1,73 @@
+// Random pose graphs with known truth. docs/command-line.md describes each model.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "certipose/error.h"
+#include "certipose/pose_graph.h"
+
+namespace certipose {
+
+/// The first three are the paper's, in a square or cube of side 100.
+enum class Topology {
+  kErdosRenyi,  ///< any two poses are joined with the same probability
+  kGeometric,   ///< poses within a radius are joined
+  kGrid,        ///< neighbours on a lattice are joined; consecutive keys are neighbours
+  kManhattan,   ///< a walk along a street grid, with odometry and a closure at each revisit
+};
+
+/// A false closure joins two distant poses, and borrows the measurement of a true closure.
+enum class FalseClosures {
+  kRandom,   ///< with a random rotation
+  kAliased,  ///< as it is
+  kGrouped,  ///< as it is, in runs of five that agree with one another
+};
+
+struct SimulationOptions {
+  Topology topology = Topology::kManhattan;
+  std::size_t poses = 1000;
+  std::uint64_t seed = 1;
+
+  /// Standard deviations along each axis, in units of length and radians. Edges state them truly,
+  /// except that an edge with no noise states these defaults.
+  double translation_noise = 0.1;
+  double rotation_noise = 0.01;
+
+  /// The probability that an edge is false; for kManhattan, the share of closures that are.
+  double outlier_share = 0;
+
+  /// kErdosRenyi: the probability that two poses are joined.
+  double edge_probability = 0.5;
+
+  /// kGeometric. Unset, it is the paper's 25 in 2D, and 36 in 3D, which holds as many poses.
+  std::optional<double> radius;
+
+  /// kManhattan: the kind of false closure.
+  FalseClosures false_closures = FalseClosures::kRandom;
+
+  /// kManhattan: the share of odometry given a random rotation, of that whose ends both close
+  /// loops.
+  double false_odometry_share = 0;
+
+  /// kManhattan: cuts the walk into equal parts that only closures join. Each part's keys lie
+  /// 1,000,000 beyond where the last part's would have gone on.
+  std::size_t robots = 1;
+};
+
+template <int D>
+struct Simulation {
+  PoseGraph<D> graph;  ///< with its edges in ascending order of their higher key
+  std::map<Key, Pose<D>> truth;
+  std::vector<bool> is_outlier;  ///< for each edge
+};
+
+/// The same options give the same graph with any standard library, up to rounding in its
+/// trigonometry. Throws InputError for options out of range.
+template <int D>
+[[nodiscard]] Simulation<D> simulate(const SimulationOptions& options);
+
+}  // namespace certipose

@@ -1,0 +1,102 @@
+#include "certipose/simulate.h"
+
+#include <cmath>
+#include <numeric>
+#include <string>
+
+#include "certipose/io.h"
+#include "src/simulation/scene.h"
+
+namespace certipose {
+namespace internal {
+namespace {
+
+constexpr Key kKeysBetweenRobots = 1'000'000;
+
+void require(bool holds, const std::string& rule) {
+  if (!holds) throw InputError(rule);
+}
+
+bool is_share(double value) { return value >= 0 && value <= 1; }
+bool is_deviation(double value) { return value == 0 || (value >= 1e-20 && value <= 1e20); }
+
+void check(const SimulationOptions& options) {
+  const std::size_t most = ReadOptions().max_poses;
+  require(options.poses >= 2 && options.poses <= most,
+          "the number of poses must be from 2 to " + std::to_string(most));
+  require(is_deviation(options.translation_noise) && is_deviation(options.rotation_noise),
+          "noise must be 0, or from 1e-20 to 1e20");
+  require(is_share(options.outlier_share) && is_share(options.false_odometry_share),
+          "a share of false edges must be from 0 to 1");
+  require(options.edge_probability > 0 && options.edge_probability <= 1,
+          "the edge probability must be above 0 and at most 1");
+  require(options.radius.value_or(1) > 0, "the radius must be above 0");
+  if (options.topology == Topology::kManhattan) {
+    require(options.outlier_share <= 0.999,
+            "at most 0.999 of a trajectory's closures can be false");
+    require(options.robots >= 1 && options.robots <= options.poses / 2,
+            "there must be a robot, and two poses for each");
+  } else {
+    require(options.robots == 1 && options.false_odometry_share == 0,
+            "several robots and false odometry need the Manhattan topology");
+  }
+}
+
+template <int D>
+Information<D> stated_information(const SimulationOptions& options) {
+  const auto precision = [](double deviation, double fallback) {
+    return std::pow(1 / (deviation > 0 ? deviation : fallback), 2);
+  };
+  const SimulationOptions defaults;
+  Twist<D> diagonal =
+      Twist<D>::Constant(precision(options.rotation_noise, defaults.rotation_noise));
+  diagonal.template head<D>().setConstant(
+      precision(options.translation_noise, defaults.translation_noise));
+  return diagonal.asDiagonal();
+}
+
+// The order in which a robot would meet the links, by a counting sort.
+template <int D>
+std::vector<std::size_t> by_later_pose(const Scene<D>& scene) {
+  std::vector<std::size_t> next_place(scene.poses.size() + 1);
+  for (const auto& link : scene.links) ++next_place[link.to + 1];
+  std::partial_sum(next_place.begin(), next_place.end(), next_place.begin());
+  std::vector<std::size_t> order(scene.links.size());
+  for (std::size_t l = 0; l < order.size(); ++l) order[next_place[scene.links[l].to]++] = l;
+  return order;
+}
+
+template <int D>
+Simulation<D> with_keys(const Scene<D>& scene, const SimulationOptions& options) {
+  const auto key = [&](std::size_t i) { return i + kKeysBetweenRobots * robot_of(i, options); };
+  Simulation<D> simulation;
+  for (std::size_t i = 0; i < scene.poses.size(); ++i) {
+    simulation.truth.emplace_hint(simulation.truth.end(), key(i), scene.poses[i]);
+  }
+  const Information<D> information = stated_information<D>(options);
+  simulation.graph.reserve_edges(scene.links.size());
+  for (const std::size_t l : by_later_pose(scene)) {
+    const auto& link = scene.links[l];
+    simulation.graph.add_edge({key(link.from), key(link.to), link.measurement, information});
+    simulation.is_outlier.push_back(link.is_outlier);
+  }
+  return simulation;
+}
+
+}  // namespace
+}  // namespace internal
+
+template <int D>
+Simulation<D> simulate(const SimulationOptions& options) {
+  internal::check(options);
+  internal::SimulationRandom random(options.seed);
+  return internal::with_keys(options.topology == Topology::kManhattan
+                                 ? internal::trajectory_graph<D>(options, random)
+                                 : internal::paper_graph<D>(options, random),
+                             options);
+}
+
+template Simulation<2> simulate(const SimulationOptions&);
+template Simulation<3> simulate(const SimulationOptions&);
+
+}  // namespace certipose
