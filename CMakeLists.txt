@@ -24,7 +24,7 @@ target_compile_features(certipose PUBLIC cxx_std_17)
 target_include_directories(certipose PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
 target_link_libraries(certipose
   PUBLIC Eigen3::Eigen
-  PRIVATE Ceres::ceres ${CHOLMOD_LIBRARY} ${AMD_LIBRARY} Threads::Threads ${CMAKE_DL_LIBS})
+  PRIVATE Ceres::ceres ${CHOLMOD_LIBRARY} Threads::Threads ${CMAKE_DL_LIBS})
 target_include_directories(certipose SYSTEM PRIVATE ${CHOLMOD_INCLUDE_DIR} ${SPECTRA_INCLUDE_DIR})
 
 add_subdirectory(certify)

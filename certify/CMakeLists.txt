@@ -1,0 +1,11 @@
+target_sources(certipose PRIVATE
+  cholesky_proof.cpp
+  dual_check.cpp
+  lanczos.cpp
+  matrices/block_matrix.cpp
+  matrices/block_pattern.cpp
+  matrices/linear_solver.cpp
+  matrices/serial_blas.cpp
+  matrices/sparse_cholesky.cpp
+  matrices/thread_pool.cpp
+  matrices/triangular_factor.cpp)

@@ -1,0 +1,46 @@
+#include "certify/cholesky_proof.h"
+
+#include <cmath>
+
+namespace certipose::internal {
+
+template <typename Scalar>
+CholeskyProof<Scalar>::CholeskyProof(const BlockPattern& pattern, int block_size, ThreadPool& pool)
+    : cholesky_(pattern, block_size, pool),
+      gamma_(pattern.nodes() * block_size),
+      growth_(gamma_.size()) {
+  // A complex product or sum errs by under three times as much as a real one. The spare terms
+  // cover the division by way of a reciprocal, and the rounding of the shifted diagonal.
+  const double roundoff = (kParts<Scalar> == 2 ? 3 : 1.01) * kUnitRoundoff;
+  const std::vector<int> lengths = pattern.factor_row_lengths();
+  for (Index row = 0; row < gamma_.size(); ++row) {
+    const double entries = lengths[row / block_size] * block_size;
+    gamma_[row] = (entries + 8) * roundoff;
+    growth_[row] = 8 + 2 * std::sqrt(entries);
+  }
+}
+
+template <typename Scalar>
+bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
+  Eigen::VectorXd shifts(gamma_.size());
+  for (Index row = 0; row < shifts.size(); ++row) shifts[row] = dual.is_constrained(row) ? shift : 0;
+  const Eigen::ArrayXd diagonal = dual.matrix.diagonal() + shifts;
+  if (!(diagonal > 0).all()) return false;
+  const Eigen::ArrayXd root = diagonal.sqrt();
+  shifts = shifts * (1 - 4 * kUnitRoundoff) - dual.rounding;
+
+  for (int attempt = 0; attempt < 2; ++attempt) {
+    const Eigen::VectorXd margin = gamma_.array() * growth_.array() * diagonal;
+    if (!cholesky_.factorise(dual.matrix, shifts - margin)) return false;
+    const Eigen::ArrayXd growth = cholesky_.magnitude_product(root.inverse()).array() / root;
+    if (getenv("DBG")) fprintf(stderr, "growth ratio max %g mean %g\n", (growth / growth_.array()).maxCoeff(),(growth / growth_.array()).mean());
+    if ((1.01 * growth <= growth_.array()).all()) return true;
+    growth_ = growth_.array().max(2 * growth);
+  }
+  return false;
+}
+
+template class CholeskyProof<double>;
+template class CholeskyProof<Complex>;
+
+}  // namespace certipose::internal

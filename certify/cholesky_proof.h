@@ -1,0 +1,32 @@
+#pragma once
+
+#include "certify/dual_point.h"
+#include "certify/matrices/sparse_cholesky.h"
+
+namespace certipose::internal {
+
+/// Proves S + shift P >= 0 in spite of rounding.
+///
+/// A Cholesky factorisation of A that runs to its end gives L L^H = A + E, with
+/// |E_ij| <= gamma(k_i) (|L| |L^H|)_ij, where row i of L has k_i entries (Higham, Accuracy and
+/// Stability of Numerical Algorithms, theorem 10.3). For any positive s, E is below the diagonal
+/// matrix of (|E| s)_i / s_i. So the proof subtracts a diagonal margin first, factorises, and then
+/// checks from L that the margin was wide enough.
+template <typename Scalar>
+class CholeskyProof {
+ public:
+  CholeskyProof(const BlockPattern& pattern, int block_size, ThreadPool& pool);
+
+  /// False means unproven, not disproven.
+  [[nodiscard]] bool prove(const DualPoint<Scalar>& dual, double shift);
+
+  /// After a proof, the factor of S + shift P, less the margin.
+  [[nodiscard]] const SparseCholesky<Scalar>& factor() const { return cholesky_; }
+
+ private:
+  SparseCholesky<Scalar> cholesky_;
+  Eigen::VectorXd gamma_;
+  Eigen::VectorXd growth_;  // the guess of (|L| |L^H| s)_i / (s_i A_ii)
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <optional>
+
+#include "certify/matrices/sparse_cholesky.h"
+
+namespace certipose::internal {
+
+/// Solves with a positive semidefinite block matrix: by its Cholesky factor, or, on expanders and
+/// where that factor does not fit, by conjugate gradients over its diagonal blocks.
+template <typename Scalar>
+class LinearSolver {
+ public:
+  /// The pattern and the pool must outlive this.
+  LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool);
+
+  /// Fill this, then call prepare.
+  [[nodiscard]] BlockMatrix<Scalar>& matrix() { return matrix_; }
+
+  /// Raises the diagonal by the share `damping`, and further if the factorisation fails.
+  /// Throws Error if no damping helps.
+  void prepare(double damping = 0);
+
+  /// x = matrix^-1 x, for a row-major array of `width` columns.
+  void solve(Scalar* x, Index width) const;
+
+  /// The same with the factor alone, which may be only that of the diagonal blocks.
+  void precondition(Scalar* x, Index width) const { cholesky_.solve(x, width); }
+
+  [[nodiscard]] bool is_direct() const { return !diagonal_pattern_; }
+
+ private:
+  ThreadPool& pool_;
+  BlockMatrix<Scalar> matrix_;
+  std::optional<BlockPattern> diagonal_pattern_;
+  SparseCholesky<Scalar> cholesky_;
+  Eigen::VectorXd shift_;
+};
+
+}  // namespace certipose::internal
