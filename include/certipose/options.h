@@ -38,6 +38,8 @@ struct NoiseScale {
   double odometry_rotation = 1;
   double closure_translation = 1;
   double closure_rotation = 1;
+  double prior_translation = 1;
+  double prior_rotation = 1;
 };
 
 /// Where a solve stands. Both texts are for people, and their wording may change.
@@ -72,7 +74,7 @@ struct Options {
   bool chordal_odometry = false;
 
   /// Methods other than kAuto call an edge an outlier when a residual reaches its threshold, in
-  /// radians or units of length. Unset, it is five of the edge's stated standard deviations.
+  /// radians or units of length. Unset, it is five times the edge's stated root mean square error.
   /// Least squares calls no edge an outlier unless one is set.
   std::optional<double> rotation_threshold;
   std::optional<double> translation_threshold;

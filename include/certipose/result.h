@@ -84,8 +84,9 @@ struct Warning {
 /// The part of a result that is the same in 2D and 3D.
 struct Summary {
   std::vector<Key> keys;  ///< ascending
-  /// For each key, its component under the kept edges, numbered by lowest key. Components share no
-  /// frame: each has its first pose at the origin, except `world_component`.
+  /// For each key, its component, numbered by lowest key: under the kept edges for kAuto, and under
+  /// all edges otherwise. Components share no frame: each has its first pose at the origin, except
+  /// `world_component`.
   std::vector<std::size_t> components;
   std::size_t component_count = 0;
   /// The component that priors or fixed poses tie to the world frame.

@@ -1,0 +1,90 @@
+#include "solvers/chordal_start.h"
+
+#include "certify/matrices/linear_solver.h"
+#include "solvers/disjoint_sets.h"
+#include "solvers/staircase/lift.h"
+
+namespace certipose::internal {
+namespace {
+
+// The first pose of each component under the edges that have this weight.
+template <int D>
+std::vector<int> anchors(const WeightedGraph<D>& graph, double Measurement<D>::*weight) {
+  DisjointSets components(graph.poses);
+  for (const Measurement<D>& edge : graph.edges) {
+    if (edge.*weight > 0) components.unite(edge.from, edge.to);
+  }
+  std::vector<int> firsts;
+  for (int i = 0; i < graph.poses; ++i) {
+    if (components.find(i) == i) firsts.push_back(i);
+  }
+  return firsts;
+}
+
+}  // namespace
+
+template <int D>
+Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+                           ThreadPool& pool) {
+  using Scalar = typename Lift<D>::Scalar;
+  using Block = typename Lift<D>::Block;
+  constexpr int kRows = Lift<D>::kRows;
+  LinearSolver<Scalar> solver(pattern, kRows, pool);
+  BlockMatrix<Scalar>& laplacian = solver.matrix();
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    const double weight = edge.rotation_weight * edge.rotation_weight;
+    laplacian.template node_block<kRows>(edge.from).diagonal().array() += weight;
+    laplacian.template node_block<kRows>(edge.to).diagonal().array() += weight;
+    laplacian.template edge_block<kRows>(e) = -weight * Lift<D>::block(edge.pose.rotation);
+  }
+  RowMatrix<Scalar> rows = RowMatrix<Scalar>::Zero(laplacian.rows(), kRows);
+  for (const int anchor : anchors(graph, &Measurement<D>::rotation_weight)) {
+    auto block = laplacian.template node_block<kRows>(anchor);
+    if (block(0, 0) == Scalar(0)) block.setIdentity();
+    rows.template middleRows<kRows>(Index{anchor} * kRows) = block;
+    block *= 2;
+  }
+  solver.prepare();
+  solver.solve(rows.data(), kRows);
+
+  Poses<D> poses(graph.poses);
+  pool.for_each(graph.poses, ThreadPool::grain_for(300), [&](Index i) {
+    const Block block = rows.template middleRows<kRows>(i * kRows).adjoint();
+    poses[i].rotation = nearest_rotation(Lift<D>::matrix(block));
+  });
+  return poses;
+}
+
+template <int D>
+void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
+                      Poses<D>& poses) {
+  LinearSolver<double> solver(pattern, 1, pool);
+  BlockMatrix<double>& laplacian = solver.matrix();
+  RowMatrix<double> positions = RowMatrix<double>::Zero(graph.poses, D);
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    const double weight = edge.translation_weight * edge.translation_weight;
+    laplacian.node_block<1>(edge.from)(0, 0) += weight;
+    laplacian.node_block<1>(edge.to)(0, 0) += weight;
+    laplacian.edge_block<1>(e)(0, 0) = -weight;
+    const Vector<D> pull = weight * (poses[edge.from].rotation * edge.pose.translation);
+    positions.row(edge.to) += pull.transpose();
+    positions.row(edge.from) -= pull.transpose();
+  }
+  for (const int anchor : anchors(graph, &Measurement<D>::translation_weight)) {
+    laplacian.node_block<1>(anchor) *= 2;
+  }
+  solver.prepare();
+  solver.solve(positions.data(), D);
+  for (int i = 0; i < graph.poses; ++i) poses[i].translation = positions.row(i).transpose();
+}
+
+template Poses<2> chordal_rotations(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&);
+template Poses<3> chordal_rotations(const WeightedGraph<3>&, const BlockPattern&, ThreadPool&);
+template void fit_translations(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&,
+                               Poses<2>&);
+template void fit_translations(const WeightedGraph<3>&, const BlockPattern&, ThreadPool&,
+                               Poses<3>&);
+
+}  // namespace certipose::internal

@@ -1,0 +1,30 @@
+// Poses from linear least squares, which needs no initial guess.
+#pragma once
+
+#include "certify/matrices/thread_pool.h"
+#include "solvers/weighted_graph.h"
+
+namespace certipose::internal {
+
+/// Minimises the chordal rotation cost over arbitrary matrices, with the first pose of each
+/// component held, and projects them on SO(D). Translations are zero.
+template <int D>
+Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+                           ThreadPool& pool);
+
+/// Sets the translations that minimise the squared residuals, given the rotations. The first pose
+/// of each component goes to the origin.
+template <int D>
+void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
+                      Poses<D>& poses);
+
+/// Both steps.
+template <int D>
+Poses<D> chordal_start(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+                       ThreadPool& pool) {
+  Poses<D> poses = chordal_rotations(graph, pattern, pool);
+  if (graph.has_translations()) fit_translations(graph, pattern, pool, poses);
+  return poses;
+}
+
+}  // namespace certipose::internal

@@ -1,0 +1,32 @@
+// Local minimisers. Each leaves x no worse than it was, also when the run is stopped.
+#pragma once
+
+#include "solvers/local/smooth_problem.h"
+#include "solvers/run_control.h"
+
+namespace certipose::internal {
+
+struct LocalGoal {
+  double decrease = 0;  ///< stop once a full step gains less than this
+  int iterations = 100;
+};
+
+/// Riemannian trust-region Newton with preconditioned, truncated conjugate gradients (Absil,
+/// Baker and Gallivan).
+void minimise_by_trust_region(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
+                              Point& x);
+
+/// Riemannian L-BFGS with a Wolfe line search, by Ceres.
+void minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
+                             Point& x);
+
+/// With the solver that the run's options name.
+inline void minimise(SmoothProblem& problem, const LocalGoal& goal, RunControl& run, Point& x) {
+  if (run.options().local_solver == LocalSolver::kLineSearch) {
+    minimise_by_line_search(problem, goal, run, x);
+  } else {
+    minimise_by_trust_region(problem, goal, run, x);
+  }
+}
+
+}  // namespace certipose::internal

@@ -1,0 +1,75 @@
+#pragma once
+
+#include "certify/dual_point.h"
+#include "solvers/local/smooth_problem.h"
+#include "solvers/run_control.h"
+#include "solvers/staircase/factor_manifold.h"
+
+namespace certipose::internal {
+
+/// A convex cost of X over { X >= 0, X_ii = I }, as a smooth problem in the factor Y.
+///
+/// With C the gradient in X, Lambda the symmetrised diagonal blocks of C X, and S = C - Lambda,
+/// the Riemannian gradient in Y is 2 S Y, and S is the matrix of the dual point.
+template <int D>
+class Relaxation : public SmoothProblem {
+ public:
+  using Scalar = typename Lift<D>::Scalar;
+
+  [[nodiscard]] const FactorManifold<D>& manifold() const { return manifold_; }
+
+  /// The cost without smoothing.
+  [[nodiscard]] virtual double cost(const Point& y) = 0;
+
+  /// A cost so small that the measurements count as met exactly.
+  [[nodiscard]] virtual double negligible_cost() const = 0;
+
+  /// Valid at any y, stationary or not, until the next call of a non-const function.
+  [[nodiscard]] virtual const DualPoint<Scalar>& dual(const Point& y) = 0;
+
+  /// Brings the smoothed cost closer to the true one around the point last passed to `dual`.
+  virtual void tighten() {}
+
+  /// Poses from a factor on its principal axes.
+  [[nodiscard]] virtual Poses<D> round(const Point& y) = 0;
+
+  void retract(const Point& y, const Point& tangent, Point& out) final {
+    out = y + tangent;
+    manifold_.orthonormalise(out);
+  }
+
+  void project(const Point& y, Point& vector) final { manifold_.project(y, vector); }
+
+ protected:
+  /// The graph must be connected. It, its pattern and the run must outlive this.
+  Relaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern, bool translations,
+             RunControl& run)
+      : graph_(graph),
+        pattern_(pattern),
+        run_(run),
+        manifold_(graph.poses, translations, run.pool()),
+        dual_{BlockMatrix<Scalar>(pattern, manifold_.block_size()), Lift<D>::kRows, 0,
+              Eigen::VectorXd(manifold_.rows())} {}
+
+  /// The weighted residual below which an edge counts as met exactly: under a millionth of its
+  /// standard deviation, and under 1e-7 radians or typical lengths for even the weakest edge.
+  [[nodiscard]] double negligible_residual() const {
+    const double length = typical_length(graph_);
+    double least = 1e-6;
+    for (const Measurement<D>& edge : graph_.edges) {
+      if (edge.rotation_weight > 0) least = std::min(least, 1e-7 * edge.rotation_weight);
+      if (edge.translation_weight > 0 && manifold_.has_translations()) {
+        least = std::min(least, 1e-7 * length * edge.translation_weight);
+      }
+    }
+    return least;
+  }
+
+  const WeightedGraph<D>& graph_;
+  const BlockPattern& pattern_;
+  RunControl& run_;
+  FactorManifold<D> manifold_;
+  DualPoint<Scalar> dual_;
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,233 @@
+#include "solvers/staircase/robust_relaxation.h"
+
+#include "solvers/staircase/rounding.h"
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+// The losses start quadratic up to residuals of this size, which are those of gross errors.
+#define kFirstZone TUNE(ZONE, 0.2)
+#define kZoneShrink TUNE(ZS, 0.3)
+
+// The weight of the loss of a block's entries, such that it equals the contract's term.
+template <int D>
+double block_weight(Loss loss, double weight) {
+  constexpr double kMultiplicity = Lift<D>::kMultiplicity;
+  if (loss == Loss::kHuber) return weight * std::sqrt(kMultiplicity);
+  return loss == Loss::kL2 ? weight * std::sqrt(kMultiplicity / 2) : weight * kMultiplicity / 2;
+}
+
+template <int D, typename Scalar, typename Width>
+CERTIPOSE_KERNEL void multiply_ends(const BlockPattern& pattern, const Scalar* y, Width width,
+                                    typename Lift<D>::Block* products, Index begin, Index end) {
+  const Index stride = Lift<D>::kRows * width;
+  for (Index e = begin; e < end; ++e) {
+    products[e] =
+        block_product(y + pattern.ends(e).from * stride, y + pattern.ends(e).to * stride, width);
+  }
+}
+
+template <int D, typename Scalar, typename Width>
+CERTIPOSE_KERNEL void differentiate_multipliers(const BlockPattern& pattern,
+                                                const SmoothedLoss<Lift<D>::kEntries>* losses,
+                                                const Scalar* y, const Scalar* v, Width width,
+                                                typename Lift<D>::Block* changes, Index begin,
+                                                Index end) {
+  const Index stride = Lift<D>::kRows * width;
+  for (Index e = begin; e < end; ++e) {
+    const Index i = pattern.ends(e).from * stride;
+    const Index j = pattern.ends(e).to * stride;
+    const typename Lift<D>::Block change =
+        block_product(v + i, y + j, width) + block_product(y + i, v + j, width);
+    changes[e] = Lift<D>::from_entries(0.5 * losses[e].derivative(Lift<D>::entries(change)));
+  }
+}
+
+// out = S V + dC Y, in one pass over the neighbours.
+template <int D, typename Scalar, typename Width>
+CERTIPOSE_KERNEL void gather_hessian(const BlockMatrix<Scalar>& matrix,
+                                     const typename Lift<D>::Block* changes, const Scalar* y,
+                                     const Scalar* v, Width width, Scalar* out, Index begin,
+                                     Index end) {
+  constexpr int kRows = Lift<D>::kRows;
+  const Index stride = kRows * width;
+  std::fill(out + begin * stride, out + end * stride, Scalar(0));
+  for (Index node = begin; node < end; ++node) {
+    Scalar* const sum = out + node * stride;
+    add_product<kRows, kRows>(matrix.template node_block<kRows>(node), v + node * stride, sum,
+                              width);
+    for (const Link& link : matrix.pattern().links(node)) {
+      typename Lift<D>::Block change = changes[link.edge];
+      if (!link.outgoing) change.adjointInPlace();
+      add_product(matrix.template link_block<kRows>(link), v + link.neighbour * stride, sum, width);
+      add_product(change, y + link.neighbour * stride, sum, width);
+    }
+  }
+}
+
+}  // namespace
+
+template <int D>
+RobustRelaxation<D>::RobustRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+                                      Loss loss, RunControl& run)
+    : Relaxation<D>(graph, pattern, false, run),
+      loss_(loss),
+      zone_(kFirstZone),
+      products_(graph.size()),
+      changes_(graph.size()),
+      preconditioner_(pattern, run.pool()) {
+  losses_.reserve(graph.size());
+  rotations_.reserve(graph.size());
+  for (const Measurement<D>& edge : graph.edges) {
+    rotations_.push_back(Lift<D>::block(edge.pose.rotation));
+    if (edge.source == Source::kOdometry && run.options().chordal_odometry) {
+      // w^2 (2 d - 2 tr(R^T X)) = -2 w^2 <R, X - R>
+      const double scale = 2 * Lift<D>::kMultiplicity * std::pow(edge.rotation_weight, 2);
+      losses_.emplace_back(-scale * Lift<D>::entries(rotations_.back()));
+    } else {
+      losses_.emplace_back(loss, block_weight<D>(loss, edge.rotation_weight));
+    }
+    losses_.back().set_zone(zone_);
+  }
+}
+
+template <int D>
+template <typename Term>
+double RobustRelaxation<D>::sum_over_edges(const Point& y, const Term& term) {
+  const Index grain = ThreadPool::grain_for(Lift<D>::kEntries * (20 + manifold_.width(y)));
+  return run_.pool().sum_chunks(graph_.size(), grain, [&](Index begin, Index end) {
+    with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
+      multiply_ends<D>(pattern_, Lift<D>::scalars(y), width, products_.data(), begin, end);
+    });
+    double sum = 0;
+    for (Index e = begin; e < end; ++e) {
+      sum += term(e, Lift<D>::entries(products_[e] - rotations_[e]));
+    }
+    return sum;
+  });
+}
+
+template <int D>
+double RobustRelaxation<D>::value(const Point& y) {
+  return sum_over_edges(y, [&](Index e, const auto& residual) { return losses_[e].value(residual); });
+}
+
+template <int D>
+double RobustRelaxation<D>::cost(const Point& y) {
+  return sum_over_edges(y, [&](Index e, const auto& residual) { return losses_[e].cost(residual); });
+}
+
+template <int D>
+double RobustRelaxation<D>::linearise(const Point& y, Point& gradient) {
+  constexpr int kRows = Lift<D>::kRows;
+  BlockMatrix<Scalar>& matrix = dual_.matrix;
+  const double smoothed = sum_over_edges(y, [&](Index e, const auto& residual) {
+    const double term = losses_[e].linearise(residual);
+    matrix.template edge_block<kRows>(e) = Lift<D>::from_entries(0.5 * losses_[e].multiplier());
+    return term;
+  });
+  const Index grain = ThreadPool::grain_for(pattern_.mean_degree() * 6 * Lift<D>::kEntries);
+  run_.pool().for_each(graph_.poses, grain, [&](Index i) {
+    Block sum = Block::Zero();
+    for (const Link& link : pattern_.links(i)) {
+      const auto half = matrix.template edge_block<kRows>(link.edge);
+      if (link.outgoing) {
+        sum += half * products_[link.edge].adjoint();
+      } else {
+        sum += half.adjoint() * products_[link.edge];
+      }
+    }
+    matrix.template node_block<kRows>(i) = -0.5 * (sum + sum.adjoint());
+  });
+  matrix.multiply(Lift<D>::scalars(y), Lift<D>::scalars(gradient), manifold_.width(y), run_.pool());
+  manifold_.project(y, gradient, 2);
+  return smoothed;
+}
+
+template <int D>
+void RobustRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
+  const Scalar* const rows = Lift<D>::scalars(y);
+  const Scalar* const v = Lift<D>::scalars(tangent);
+  const Index work = 2 * Lift<D>::kEntries * (10 + manifold_.width(y));
+  with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
+    run_.pool().for_chunks(graph_.size(), ThreadPool::grain_for(work), [&](Index begin, Index end) {
+      differentiate_multipliers<D>(pattern_, losses_.data(), rows, v, width, changes_.data(), begin,
+                                   end);
+    });
+    run_.pool().for_chunks(graph_.poses, ThreadPool::grain_for(work * pattern_.mean_degree()),
+                           [&](Index begin, Index end) {
+                             gather_hessian<D>(dual_.matrix, changes_.data(), rows, v, width,
+                                               Lift<D>::scalars(out), begin, end);
+                           });
+  });
+  manifold_.project(y, out, 2);
+}
+
+template <int D>
+void RobustRelaxation<D>::update_preconditioner(const Point& /*y*/) {
+  preconditioner_.update(products_, [&](Index e) {
+    return EdgeCurvature{losses_[e].stiffness(), losses_[e].multiplier().norm()};
+  });
+}
+
+template <int D>
+void RobustRelaxation<D>::precondition(const Point& y, const Point& tangent, Point& out) {
+  preconditioner_.apply(manifold_, y, tangent, out);
+}
+
+template <int D>
+double RobustRelaxation<D>::negligible_cost() const {
+  const int power = loss_ == Loss::kHuber ? 2 : 1;
+  return static_cast<double>(graph_.size()) * std::pow(this->negligible_residual(), power);
+}
+
+// cost(X) >= sum <G, X_ij - R_ij> - f*(G) = <C - Lambda, X> + tr(Lambda) - sum <G, R_ij> + f*(G).
+template <int D>
+auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
+  constexpr int kRows = Lift<D>::kRows;
+  Point gradient(y.size());
+  linearise(y, gradient);
+  // Each pose takes half of the terms of its edges, which cancel most of its tr(Lambda).
+  double value = 0;
+  double magnitude = 0;
+  double error = 0;
+  for (int i = 0; i < graph_.poses; ++i) {
+    const Block block = dual_.matrix.template node_block<kRows>(i);
+    double share = -std::real(block.trace());
+    double size = block.norm();
+    double conjugates = 0;
+    for (const Link& link : pattern_.links(i)) {
+      const EdgeLoss& loss = losses_[link.edge];
+      share -= loss.multiplier().dot(Lift<D>::entries(rotations_[link.edge])) / 2;
+      conjugates += loss.conjugate() / 2;
+      size += loss.multiplier().norm();
+    }
+    const double relative_error = summation_error(pattern_.links(i).size());
+    dual_.rounding.template segment<kRows>(Index{i} * kRows).setConstant(relative_error * size);
+    error += relative_error * (2 * size + conjugates);
+    value += share - conjugates;
+    magnitude += std::abs(share - conjugates);
+  }
+  dual_.value = value - error - summation_error(graph_.poses) * magnitude;
+  return dual_;
+}
+
+template <int D>
+void RobustRelaxation<D>::tighten() {
+  zone_ *= zone_ > TUNE(ZF, 1e-2) ? kZoneShrink : TUNE(ZS2, 0.6);
+  for (EdgeLoss& loss : losses_) {
+    loss.recentre();
+    loss.set_zone(zone_);
+  }
+}
+
+template <int D>
+Poses<D> RobustRelaxation<D>::round(const Point& y) {
+  return round_to_poses(manifold_, y);
+}
+
+template class RobustRelaxation<2>;
+template class RobustRelaxation<3>;
+
+}  // namespace certipose::internal

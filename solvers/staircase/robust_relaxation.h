@@ -1,0 +1,52 @@
+#pragma once
+
+#include "solvers/smoothed_loss.h"
+#include "solvers/staircase/relaxation.h"
+#include "solvers/staircase/split_preconditioner.h"
+
+namespace certipose::internal {
+
+/// The paper's relaxation of the rotation problem: the sum of a robust loss of X_ij - R_ij.
+template <int D>
+class RobustRelaxation final : public Relaxation<D> {
+ public:
+  using Scalar = typename Lift<D>::Scalar;
+
+  RobustRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern, Loss loss,
+                   RunControl& run);
+
+  double value(const Point& y) override;
+  double linearise(const Point& y, Point& gradient) override;
+  void apply_hessian(const Point& y, const Point& tangent, Point& out) override;
+  void update_preconditioner(const Point& y) override;
+  void precondition(const Point& y, const Point& tangent, Point& out) override;
+
+  double cost(const Point& y) override;
+  [[nodiscard]] double negligible_cost() const override;
+  const DualPoint<Scalar>& dual(const Point& y) override;
+  void tighten() override;
+  Poses<D> round(const Point& y) override;
+
+ private:
+  using Block = typename Lift<D>::Block;
+  using EdgeLoss = SmoothedLoss<Lift<D>::kEntries>;
+  using Relaxation<D>::graph_;
+  using Relaxation<D>::pattern_;
+  using Relaxation<D>::run_;
+  using Relaxation<D>::manifold_;
+  using Relaxation<D>::dual_;
+
+  /// The sum over the edges of term(edge, its residual).
+  template <typename Term>
+  double sum_over_edges(const Point& y, const Term& term);
+
+  Loss loss_;
+  double zone_;
+  std::vector<EdgeLoss> losses_;
+  std::vector<Block> rotations_;  // R_ij
+  std::vector<Block> products_;   // X_ij
+  std::vector<Block> changes_;    // of C_ij, along the tangent of a Hessian product
+  SplitPreconditioner<D> preconditioner_;
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,86 @@
+#include "solvers/staircase/split_preconditioner.h"
+
+#include <utility>
+
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+// Keeps the Laplacians definite along the gauge.
+#define kDamping TUNE(DAMP, 1e-6)
+
+template <int Size, typename Scalar>
+void add_laplacian_edge(Index e, double weight, const Small<Scalar, Size>& transport,
+                        BlockMatrix<Scalar>& matrix) {
+  const Ends& ends = matrix.pattern().ends(e);
+  matrix.template node_block<Size>(ends.from).diagonal().array() += weight;
+  matrix.template node_block<Size>(ends.to).diagonal().array() += weight;
+  matrix.template edge_block<Size>(e) = -weight * transport;
+}
+
+}  // namespace
+
+template <int D>
+SplitPreconditioner<D>::SplitPreconditioner(const BlockPattern& pattern, ThreadPool& pool)
+    : pattern_(pattern),
+      pool_(pool),
+      turning_(pattern, kRotationDof<D>, pool),
+      tilting_(pattern, Lift<D>::kRows, pool),
+      turns_(pattern.nodes() * kRotationDof<D>) {}
+
+template <int D>
+void SplitPreconditioner<D>::update(const std::vector<Block>& products,
+                                    const std::function<EdgeCurvature(Index)>& curvature) {
+  constexpr int kRows = Lift<D>::kRows;
+  turning_.matrix().set_zero();
+  tilting_.matrix().set_zero();
+  for (Index e = 0; e < pattern_.edges(); ++e) {
+    const auto [stiffness, force] = curvature(e);
+    const double bending = force / std::sqrt(kRows);
+    const double apart = std::max(0.0, kRows - products[e].squaredNorm());
+    add_laplacian_edge<kRows>(e, TUNE(BEND, 1) * bending + TUNE(APART, 0.3) * stiffness * apart, products[e], tilting_.matrix());
+    if constexpr (D == 2) {
+      add_laplacian_edge<1>(e, stiffness + bending, Vector<1>(1.0), turning_.matrix());
+    } else {
+      // A generator has squared norm 2.
+      add_laplacian_edge<3>(e, 2 * (stiffness + bending), products[e], turning_.matrix());
+    }
+  }
+  turning_.prepare(kDamping);
+  tilting_is_prepared_ = false;
+}
+
+template <int D>
+void SplitPreconditioner<D>::apply(const FactorManifold<D>& manifold, const Point& y,
+                                   const Point& tangent, Point& out) {
+  constexpr int kRows = Lift<D>::kRows;
+  constexpr int kTurn = kRotationDof<D>;
+  const Index width = manifold.width(y);
+  const Index stride = kRows * width;
+  const Index grain = ThreadPool::grain_for(40 + 8 * stride);
+  const auto* const rows = Lift<D>::scalars(y);
+  auto* const result = Lift<D>::scalars(out);
+
+  out = tangent;
+  pool_.for_each(manifold.poses(), grain, [&](Index i) {
+    const Block in_span = block_product(result + i * stride, rows + i * stride, width);
+    turns_.segment<kTurn>(i * kTurn) = Lift<D>::generator_products(in_span);
+    add_product(Block(-in_span), rows + i * stride, result + i * stride, width);
+  });
+  turning_.precondition(turns_.data(), 1);
+  if (width > kRows) {
+    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(TUNE(DAMP2, 1e-3));
+    tilting_.precondition(result, width);
+  }
+  pool_.for_each(manifold.poses(), grain, [&](Index i) {
+    const Block in_span = block_product(result + i * stride, rows + i * stride, width);
+    add_product(Block(Lift<D>::generator(turns_.segment<kTurn>(i * kTurn)) - in_span),
+                rows + i * stride, result + i * stride, width);
+  });
+}
+
+template class SplitPreconditioner<2>;
+template class SplitPreconditioner<3>;
+
+}  // namespace certipose::internal

@@ -1,0 +1,320 @@
+#include "solvers/staircase/squared_relaxation.h"
+
+#include <utility>
+
+#include "solvers/chordal_start.h"
+#include "solvers/local/local_solver.h"
+#include "solvers/staircase/rounding.h"
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+template <int D, int Size>
+struct EdgeForm {
+  using Scalar = typename Lift<D>::Scalar;
+  static constexpr int kRows = Lift<D>::kRows;
+
+  Small<Scalar, Size> motion = Small<Scalar, Size>::Identity();
+  Vector<Size> weights;
+
+  explicit EdgeForm(const Measurement<D>& edge) {
+    motion.template topLeftCorner<kRows, kRows>() = Lift<D>::block(edge.pose.rotation);
+    weights.setConstant(edge.rotation_weight * edge.rotation_weight * Lift<D>::kMultiplicity / 2);
+    if constexpr (Size > kRows) {
+      motion.template topRightCorner<kRows, 1>() = Lift<D>::column(edge.pose.translation);
+      weights[kRows] = edge.translation_weight * edge.translation_weight;
+    }
+  }
+};
+
+// Calls body(block size, width), as compile-time constants where it can.
+template <int D, typename Body>
+void with_shape(const FactorManifold<D>& manifold, const Point& y, const Body& body) {
+  constexpr int kRows = Lift<D>::kRows;
+  with_width<kRows>(manifold.width(y), [&](auto width) {
+    if (manifold.has_translations()) return body(Fixed<kRows + 1>(), width);
+    body(Fixed<kRows>(), width);
+  });
+}
+
+// Writes W (Z_j - M^H Z_i) for each edge, and returns their cost.
+template <int Size, int D, typename Scalar, typename Width>
+CERTIPOSE_KERNEL double weigh_residuals(const WeightedGraph<D>& graph, const Scalar* y,
+                                        Scalar* residuals, Width width, Index begin, Index end) {
+  const Index stride = Size * width;
+  double cost = 0;
+  for (Index e = begin; e < end; ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    const EdgeForm<D, Size> form(edge);
+    Scalar* const residual = residuals + e * stride;
+    std::copy_n(y + edge.to * stride, stride, residual);
+    add_product<Size, Size>(-form.motion.adjoint(), y + edge.from * stride, residual, width);
+    for (int row = 0; row < Size; ++row) {
+      for (Index at = row * width; at < (row + 1) * width; ++at) {
+        cost += form.weights[row] * std::real(times(residual[at], conjugate(residual[at])));
+        residual[at] *= form.weights[row];
+      }
+    }
+  }
+  return cost;
+}
+
+// Q Y from the residuals, which spares it the cancellation between large coordinates.
+template <int Size, int D, typename Scalar, typename Width>
+CERTIPOSE_KERNEL void gather_residuals(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+                                       const Scalar* residuals, Scalar* out, Width width,
+                                       Index begin, Index end) {
+  const Index stride = Size * width;
+  std::fill(out + begin * stride, out + end * stride, Scalar(0));
+  for (Index node = begin; node < end; ++node) {
+    Scalar* const sum = out + node * stride;
+    for (const Link& link : pattern.links(node)) {
+      const Scalar* const residual = residuals + link.edge * stride;
+      if (link.outgoing) {
+        const EdgeForm<D, Size> form(graph.edges[link.edge]);
+        add_product<Size, Size>(-form.motion, residual, sum, width);
+      } else {
+        for (Index at = 0; at < stride; ++at) sum[at] += residual[at];
+      }
+    }
+  }
+}
+
+template <int Size, int D, typename Scalar>
+void add_edge_forms(const WeightedGraph<D>& graph, BlockMatrix<Scalar>& matrix) {
+  for (Index e = 0; e < graph.size(); ++e) {
+    const EdgeForm<D, Size> form(graph.edges[e]);
+    const Small<Scalar, Size> weighted = form.motion * form.weights.asDiagonal();
+    matrix.template node_block<Size>(graph.edges[e].from) += weighted * form.motion.adjoint();
+    matrix.template node_block<Size>(graph.edges[e].to).diagonal() += form.weights;
+    matrix.template edge_block<Size>(e) = -weighted;
+  }
+}
+
+// The Gauss-Newton matrix over the last Size coordinates of the poses' twists.
+template <int Size, int D>
+void add_twist_forms(const WeightedGraph<D>& graph, const FactorManifold<D>& manifold,
+                     const Point& y, BlockMatrix<double>& matrix) {
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    Twist<D> weights = Twist<D>::Constant(2 * edge.rotation_weight * edge.rotation_weight);
+    weights.template head<D>().setConstant(2 * edge.translation_weight * edge.translation_weight);
+    const Matrix<Size, Size> carried =
+        adjoint(manifold.pose(y, edge.to).between(manifold.pose(y, edge.from)))
+            .template bottomRightCorner<Size, Size>();
+    const Matrix<Size, Size> weighted =
+        carried.transpose() * weights.template tail<Size>().asDiagonal();
+    matrix.template node_block<Size>(edge.from) += weighted * carried;
+    matrix.template node_block<Size>(edge.to).diagonal() += weights.template tail<Size>();
+    matrix.template edge_block<Size>(e) = -weighted;
+  }
+}
+
+}  // namespace
+
+template <int D>
+SquaredRelaxation<D>::SquaredRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+                                        RunControl& run)
+    : Relaxation<D>(graph, pattern, graph.has_translations(), run),
+      data_diagonal_(graph.poses),
+      multipliers_(graph.poses) {
+  constexpr int kRows = Lift<D>::kRows;
+  fill_data_matrix(dual_.matrix);
+  for (int i = 0; i < graph.poses; ++i) {
+    data_diagonal_[i] = dual_.matrix.node_block(i).template topLeftCorner<kRows, kRows>();
+  }
+}
+
+template <int D>
+void SquaredRelaxation<D>::fill_data_matrix(BlockMatrix<Scalar>& matrix) const {
+  matrix.set_zero();
+  if (manifold_.has_translations()) return add_edge_forms<Lift<D>::kRows + 1>(graph_, matrix);
+  add_edge_forms<Lift<D>::kRows>(graph_, matrix);
+}
+
+template <int D>
+double SquaredRelaxation<D>::value(const Point& y) {
+  const Index stride = manifold_.block_size() * manifold_.width(y);
+  residuals_.resize(graph_.size() * stride);
+  double cost = 0;
+  with_shape(manifold_, y, [&](auto size, auto width) {
+    cost = run_.pool().sum_chunks(
+        graph_.size(), ThreadPool::grain_for(40 + 8 * stride), [&](Index begin, Index end) {
+          return weigh_residuals<decltype(size)::value>(graph_, Lift<D>::scalars(y),
+                                                        residuals_.data(), width, begin, end);
+        });
+  });
+  return cost;
+}
+
+template <int D>
+double SquaredRelaxation<D>::linearise(const Point& y, Point& gradient) {
+  constexpr int kRows = Lift<D>::kRows;
+  if (std::exchange(pinned_, false)) fill_data_matrix(dual_.matrix);
+  const double cost = value(y);
+  const Index stride = manifold_.block_size() * manifold_.width(y);
+  const Index grain = ThreadPool::grain_for((2 + pattern_.mean_degree()) * (20 + 4 * stride));
+  Scalar* const product = Lift<D>::scalars(gradient);
+  with_shape(manifold_, y, [&](auto size, auto width) {
+    run_.pool().for_chunks(graph_.poses, grain, [&](Index begin, Index end) {
+      gather_residuals<decltype(size)::value>(graph_, pattern_, residuals_.data(), product, width,
+                                              begin, end);
+      for (Index i = begin; i < end; ++i) {
+        const Block block =
+            block_product(product + i * stride, Lift<D>::scalars(y) + i * stride, width);
+        multipliers_[i] = (block + block.adjoint()) / 2;
+        dual_.matrix.node_block(i).template topLeftCorner<kRows, kRows>() =
+            data_diagonal_[i] - multipliers_[i];
+      }
+    });
+  });
+  manifold_.project(y, gradient, 2);
+  return cost;
+}
+
+template <int D>
+void SquaredRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
+  dual_.matrix.multiply(Lift<D>::scalars(tangent), Lift<D>::scalars(out), manifold_.width(y),
+                        run_.pool());
+  manifold_.project(y, out, 2);
+}
+
+template <int D>
+void SquaredRelaxation<D>::update_preconditioner(const Point& y) {
+  if (manifold_.width(y) == Lift<D>::kRows) return update_gauss_newton(y);
+  if (data_solver_) return;
+  data_solver_.emplace(pattern_, manifold_.block_size(), run_.pool());
+  fill_data_matrix(data_solver_->matrix());
+  data_solver_->prepare(1e-9);
+}
+
+template <int D>
+int SquaredRelaxation<D>::preconditioner_cost() const {
+  return TUNE(PC, 20);
+}
+
+template <int D>
+void SquaredRelaxation<D>::update_gauss_newton(const Point& y) {
+  const int size = manifold_.has_translations() ? kPoseDof<D> : kRotationDof<D>;
+  if (!gauss_newton_) gauss_newton_.emplace(pattern_, size, run_.pool());
+  BlockMatrix<double>& matrix = gauss_newton_->matrix();
+  matrix.set_zero();
+  if (manifold_.has_translations()) {
+    add_twist_forms<kPoseDof<D>>(graph_, manifold_, y, matrix);
+  } else {
+    add_twist_forms<kRotationDof<D>>(graph_, manifold_, y, matrix);
+  }
+  matrix.node_block(0) *= 2;  // fixes the gauge, along which there is no gradient
+  gauss_newton_->prepare();
+  twists_.resize(matrix.rows());
+}
+
+template <int D>
+void SquaredRelaxation<D>::precondition(const Point& y, const Point& tangent, Point& out) {
+  if (manifold_.width(y) == Lift<D>::kRows) return precondition_by_gauss_newton(y, tangent, out);
+  out = tangent;
+  data_solver_->precondition(Lift<D>::scalars(out), manifold_.width(y));
+  manifold_.project(y, out, 0.5);
+}
+
+template <int D>
+void SquaredRelaxation<D>::precondition_by_gauss_newton(const Point& y, const Point& tangent,
+                                                        Point& out) {
+  constexpr int kRows = Lift<D>::kRows;
+  constexpr int kTurn = kRotationDof<D>;
+  using Rows = Eigen::Matrix<Scalar, kRows, kRows, Eigen::RowMajor | Eigen::DontAlign>;
+  using Row = Eigen::Matrix<Scalar, 1, kRows, Eigen::RowMajor | Eigen::DontAlign>;
+  const bool translations = manifold_.has_translations();
+  const Index size = translations ? kPoseDof<D> : kTurn;
+  const Index stride = Index{manifold_.block_size()} * kRows;
+  const Index grain = ThreadPool::grain_for(10 * stride);
+
+  run_.pool().for_each(graph_.poses, grain, [&](Index i) {
+    const Eigen::Map<const Rows> rotation(Lift<D>::scalars(y) + i * stride);
+    const Scalar* const in = Lift<D>::scalars(tangent) + i * stride;
+    twists_.segment<kTurn>((i + 1) * size - kTurn) =
+        Lift<D>::generator_products(Eigen::Map<const Rows>(in) * rotation.adjoint());
+    if (!translations) return;
+    twists_.segment<D>(i * size) =
+        Lift<D>::vector(rotation * Eigen::Map<const Row>(in + rotation.size()).adjoint());
+  });
+  gauss_newton_->precondition(twists_.data(), 1);
+  run_.pool().for_each(graph_.poses, grain, [&](Index i) {
+    const Eigen::Map<const Rows> rotation(Lift<D>::scalars(y) + i * stride);
+    Scalar* const result = Lift<D>::scalars(out) + i * stride;
+    Eigen::Map<Rows>{result} =
+        Lift<D>::generator(twists_.segment<kTurn>((i + 1) * size - kTurn)) * rotation;
+    if (!translations) return;
+    Eigen::Map<Row>(result + rotation.size()) =
+        Lift<D>::column(twists_.segment<D>(i * size)).adjoint() * rotation;
+  });
+}
+
+template <int D>
+double SquaredRelaxation<D>::negligible_cost() const {
+  return static_cast<double>(graph_.size()) * std::pow(this->negligible_residual(), 2);
+}
+
+// For any Hermitian blocks Lambda_i, <Q, X> = sum tr(Lambda_i) + <Q - Lambda, X>.
+template <int D>
+auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
+  Point gradient(y.size());
+  linearise(y, gradient);
+  double trace = 0;
+  double magnitude = 0;
+  dual_.rounding = dual_.matrix.diagonal().cwiseAbs();
+  for (int i = 0; i < graph_.poses; ++i) {
+    const double size = multipliers_[i].norm();
+    trace += std::real(multipliers_[i].trace());
+    magnitude += size;
+    // An edge's term is a sum of outer products a a^H, and |a| |a|^T <= 5 diag(|a|^2).
+    auto rounding = dual_.rounding.segment(Index{i} * manifold_.block_size(), manifold_.block_size());
+    rounding.template head<Lift<D>::kRows>().array() += 2 * size;
+    rounding *= summation_error(pattern_.links(i).size());
+  }
+  dual_.value = trace - summation_error(graph_.poses) * magnitude;
+  if (manifold_.has_translations()) pin_central_translation(y);
+  return dual_;
+}
+
+// Moving every translation together changes no cost, so one may be taken as zero. The proof's
+// margin is paid in proportion to the squared distances from it, hence the most central.
+template <int D>
+void SquaredRelaxation<D>::pin_central_translation(const Point& y) {
+  constexpr int kRow = Lift<D>::kRows;
+  const Index width = manifold_.width(y);
+  const Eigen::Map<const RowMatrix<Scalar>, 0, Eigen::OuterStride<>> translations(
+      Lift<D>::scalars(y) + kRow * width, graph_.poses, width,
+      Eigen::OuterStride<>((kRow + 1) * width));
+  const Eigen::Matrix<Scalar, 1, Eigen::Dynamic> centre = translations.colwise().mean();
+  Index pin = 0;
+  (translations.rowwise() - centre).rowwise().squaredNorm().minCoeff(&pin);
+
+  auto block = dual_.matrix.node_block(pin);
+  block.row(kRow).head(kRow).setZero();
+  block.col(kRow).head(kRow).setZero();
+  for (const Link& link : pattern_.links(pin)) {
+    if (link.outgoing) {
+      dual_.matrix.edge_block(link.edge).row(kRow).setZero();
+    } else {
+      dual_.matrix.edge_block(link.edge).col(kRow).setZero();
+    }
+  }
+  pinned_ = true;
+}
+
+template <int D>
+Poses<D> SquaredRelaxation<D>::round(const Point& y) {
+  Poses<D> poses = round_to_poses(manifold_, y);
+  if (manifold_.width(y) == Lift<D>::kRows) return poses;
+  if (manifold_.has_translations()) fit_translations(graph_, pattern_, run_.pool(), poses);
+  Point polished = manifold_.lift(poses);
+  minimise_by_trust_region(*this, {1e-6 * value(y), 20}, run_, polished);
+  return round_to_poses(manifold_, polished);
+}
+
+template class SquaredRelaxation<2>;
+template class SquaredRelaxation<3>;
+
+}  // namespace certipose::internal

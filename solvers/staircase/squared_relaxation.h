@@ -1,0 +1,56 @@
+#pragma once
+
+#include <optional>
+
+#include "certify/matrices/linear_solver.h"
+#include "solvers/staircase/relaxation.h"
+
+namespace certipose::internal {
+
+/// Least squares, on poses or on rotations alone. With Z_i the rows of pose i, M the measurement
+/// as a homogeneous matrix and W its weights, an edge costs |Z_j - M^H Z_i|_W^2. The sum is
+/// <Q, X>, linear in X, and needs no smoothing.
+template <int D>
+class SquaredRelaxation final : public Relaxation<D> {
+ public:
+  using Scalar = typename Lift<D>::Scalar;
+
+  SquaredRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern, RunControl& run);
+
+  double value(const Point& y) override;
+  double linearise(const Point& y, Point& gradient) override;
+  void apply_hessian(const Point& y, const Point& tangent, Point& out) override;
+  void update_preconditioner(const Point& y) override;
+  void precondition(const Point& y, const Point& tangent, Point& out) override;
+  [[nodiscard]] int preconditioner_cost() const override;
+
+  double cost(const Point& y) override { return value(y); }
+  [[nodiscard]] double negligible_cost() const override;
+  const DualPoint<Scalar>& dual(const Point& y) override;
+  Poses<D> round(const Point& y) override;
+
+ private:
+  using Block = typename Lift<D>::Block;
+  using Relaxation<D>::graph_;
+  using Relaxation<D>::pattern_;
+  using Relaxation<D>::run_;
+  using Relaxation<D>::manifold_;
+  using Relaxation<D>::dual_;
+
+  void fill_data_matrix(BlockMatrix<Scalar>& matrix) const;
+  void pin_central_translation(const Point& y);
+  void update_gauss_newton(const Point& y);
+  void precondition_by_gauss_newton(const Point& y, const Point& tangent, Point& out);
+
+  std::vector<Block> data_diagonal_;  // the rotation blocks of Q
+  std::vector<Block> multipliers_;    // Lambda
+  std::vector<Scalar> residuals_;     // weighted, for each edge
+  bool pinned_ = false;               // whether S has lost a translation's row and column
+
+  // At the least rank the Gauss-Newton matrix is nearly the Hessian. Above it, Q serves.
+  std::optional<LinearSolver<double>> gauss_newton_;
+  std::optional<LinearSolver<Scalar>> data_solver_;
+  Eigen::VectorXd twists_;
+};
+
+}  // namespace certipose::internal

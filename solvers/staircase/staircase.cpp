@@ -1,0 +1,259 @@
+#include "solvers/staircase/staircase.h"
+
+#include <cmath>
+#include <limits>
+#include <sstream>
+
+#include "certify/dual_check.h"
+#include "solvers/local/local_solver.h"
+#include "solvers/staircase/rounding.h"
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// The climb has stalled after this many rounds that each failed to shrink the gap by a tenth.
+constexpr int kPatience = 10;
+
+// After a stop, one more proof is made only if it takes no more than a few hundredths of a second.
+constexpr double kQuickProofOperations = 1e8;
+
+bool within(double cost, double bound, double tolerance, double negligible_cost) {
+  return cost <= negligible_cost || cost - bound <= tolerance * bound;
+}
+
+template <int D>
+class Staircase {
+ public:
+  using Scalar = typename Lift<D>::Scalar;
+
+  Staircase(Relaxation<D>& relaxation, RunControl& run)
+      : relaxation_(relaxation),
+        manifold_(relaxation.manifold()),
+        run_(run),
+        tolerance_(run.options().tolerance),
+        negligible_cost_(relaxation.negligible_cost()),
+        check_(run.pool()) {
+    proof_.cost = proof_.relaxed_cost = kInfinity;
+  }
+
+  StaircaseResult<D> climb(const Poses<D>& start) {
+    y_ = manifold_.lift(start);
+    record_iterate();
+    gap_ = proof_.cost;
+    while (!is_solved() && !run_.should_stop() && idle_rounds_ < kPatience) {
+      minimise_at_this_rank();
+      record_iterate();
+      if (is_solved() || run_.should_stop()) break;
+      const Check check = check_dual(false);
+      record_stair();
+      if (is_solved()) break;
+      if (check.needs_tightening) relaxation_.tighten();
+      if (check.directions.empty()) continue;
+      if (room_to_rise() > 0) {
+        escape(check.directions);
+      } else if (!check.needs_tightening || ++rounds_at_rank_limit_ > 3) {
+        result_.termination = Termination::kRankLimit;
+        break;
+      }
+    }
+    return conclude();
+  }
+
+ private:
+  struct Check {
+    std::vector<Direction<Scalar>> directions;
+    bool needs_tightening = false;
+  };
+
+  // The cost that the bound has to reach: that of the poses while `optimal` is in sight.
+  [[nodiscard]] double target() const {
+    const bool tight = proof_.cost - proof_.relaxed_cost < tolerance_ * proof_.relaxed_cost / 2;
+    return tight ? proof_.cost : proof_.relaxed_cost;
+  }
+
+  [[nodiscard]] bool is_solved() const {
+    return within(target(), proof_.lower_bound, tolerance_, negligible_cost_);
+  }
+
+  [[nodiscard]] Index room_to_rise() const {
+    const Index limit = run_.options().max_rank / Lift<D>::kMultiplicity;
+    const Index full = manifold_.poses() * Lift<D>::kRows + 1;
+    return (limit > 0 ? std::min(limit, full) : full) - manifold_.width(y_);
+  }
+
+  // The bound errs to first order in the gradient and the cost to second, hence the square.
+  void minimise_at_this_rank() {
+    const double share = std::min(gap_ / proof_.relaxed_cost, 1.0);
+    LocalGoal goal;
+    goal.decrease = TUNE(ACC, 0.1) * std::pow(std::min(share, TUNE(SHARE, 1e-2)), TUNE(POW,1.5)) * proof_.relaxed_cost * std::pow(0.1, idle_rounds_);
+    goal.iterations = TUNE(ITS, 30);
+    minimise(relaxation_, goal, run_, y_);
+  }
+
+  void record_iterate() {
+    const double stable_rank = turn_to_principal_axes(manifold_, y_);
+    iterate_cost_ = relaxation_.cost(y_);
+    record_factor(y_, iterate_cost_, stable_rank);
+    Poses<D> poses = relaxation_.round(y_);
+    const Point rounded = manifold_.lift(poses);
+    const double cost = relaxation_.cost(rounded);
+    if (cost < proof_.cost || result_.poses.empty()) {
+      proof_.cost = cost;
+      result_.poses = std::move(poses);
+      record_factor(rounded, cost, D);
+    }
+  }
+
+  void record_factor(const Point& y, double cost, double stable_rank) {
+    if (!(cost < proof_.relaxed_cost)) return;
+    result_.factor = y;
+    proof_.relaxed_cost = cost;
+    proof_.rank = manifold_.rank(y);
+    proof_.stable_rank = stable_rank;
+  }
+
+  Check check_dual(bool last) {
+    const DualPoint<Scalar>& dual = relaxation_.dual(y_);
+    const double allowed = tolerance_ * target() / (1 + tolerance_);
+    const double smoothing_gap = std::max(0.0, target() - dual.value);
+    // While smoothing accounts for most of the gap, a higher rank is needed only if it would
+    // gain more than that.
+    const double loss = smoothing_gap < 0.7 * allowed ? 0.9 * (allowed - smoothing_gap)
+                                                      : smoothing_gap;
+    DualQuery query;
+    query.shift = loss / dual.trace();
+    query.directions = static_cast<int>(std::max<Index>(TUNE(DIRS, 3), manifold_.width(y_) * TUNE(GROW, 1)));
+    query.any_bound = last;
+    DualVerdict<Scalar> verdict = check_.check(dual, query);
+
+    if (verdict.proven_shift && dual.bound(*verdict.proven_shift) > best_dual_bound_) {
+      best_dual_bound_ = dual.bound(*verdict.proven_shift);
+      proof_.lower_bound = std::max(0.0, best_dual_bound_);  // no cost is negative
+      proof_.min_eigenvalue = -*verdict.proven_shift;
+    }
+    const double curvature = std::min(0.0, verdict.least_curvature.value_or(-query.shift));
+    if (verdict.least_curvature) proof_.estimated_bound = dual.bound(-curvature);
+    record_gap(smoothing_gap - curvature * dual.trace());
+    DBG(1, "rank %d cost %.8g relaxed %.8g smoothing %.2e curvature %.2e proven %.2e dirs %d\n", manifold_.rank(y_), proof_.cost, iterate_cost_, smoothing_gap / target(), curvature * dual.trace() / target(), verdict.proven_shift.value_or(-1) * dual.trace() / target(), (int)verdict.directions.size());
+
+    Check check;
+    check.needs_tightening = iterate_cost_ - dual.value > TUNE(TIGHT, 0.3) * allowed;
+    for (Direction<Scalar>& direction : verdict.directions) {
+      if (direction.curvature < std::min(-query.shift / 2, curvature / TUNE(REL, 10))) {
+        check.directions.push_back(std::move(direction));
+      }
+    }
+    return check;
+  }
+
+  void record_gap(double gap) {
+    gap_ = std::max(gap, tolerance_ * target());
+    const bool gained = gap < 0.9 * least_gap_ || proof_.relaxed_cost < (1 - tolerance_) * cost_at_last_gain_;
+    idle_rounds_ = gained ? 0 : idle_rounds_ + 1;
+    if (gained) cost_at_last_gain_ = proof_.relaxed_cost;
+    least_gap_ = gap < 0.9 * least_gap_ ? gap : least_gap_;
+  }
+
+  void record_stair() {
+    const int rank = manifold_.rank(y_);
+    if (proof_.stairs.empty() || proof_.stairs.back().rank != rank) proof_.stairs.emplace_back();
+    proof_.stairs.back() = {rank, iterate_cost_, proof_.lower_bound};
+    if (!run_.options().progress) return;
+    std::ostringstream detail;
+    detail << "rank " << rank << ", cost " << iterate_cost_ << ", bound " << proof_.lower_bound;
+    run_.report("staircase", detail.str());
+  }
+
+  // New columns s v lower the cost by s^2 |v^H S v| to second order, even at a critical point.
+  void escape(const std::vector<Direction<Scalar>>& directions) {
+    const Index width = manifold_.width(y_);
+    const Index added = std::min(static_cast<Index>(directions.size()), room_to_rise());
+    Point padded = manifold_.zero(width + added);
+    Point tangent = padded;
+    manifold_.matrix(padded).leftCols(width) = manifold_.matrix(y_);
+    for (Index k = 0; k < added; ++k) {
+      manifold_.matrix(tangent).col(width + k) =
+          directions[k].vector * std::sqrt(directions[k].curvature / directions[0].curvature);
+    }
+    tangent *= std::sqrt(static_cast<double>(manifold_.poses()) / static_cast<double>(added));
+
+    double best = relaxation_.value(y_);
+    Point trial(padded.size());
+    for (int halvings = 0; halvings < 30; ++halvings, tangent /= 2) {
+      relaxation_.retract(padded, tangent, trial);
+      const double value = relaxation_.value(trial);
+      if (value < best) {
+        best = value;
+        y_ = trial;
+      } else if (y_.size() == trial.size()) {
+        break;
+      }
+    }
+  }
+
+  [[nodiscard]] bool proof_is_quick() {
+    const double block = manifold_.block_size();
+    return relaxation_.dual(y_).matrix.pattern().elimination().operations * block * block * block <
+           kQuickProofOperations;
+  }
+
+  StaircaseResult<D> conclude() {
+    if (!is_solved() && (!run_.stop() || proof_is_quick())) {
+      record_iterate();
+      check_dual(true);
+    }
+    record_stair();
+    proof_.status = earned_status(proof_, tolerance_, negligible_cost_);
+    if (proof_.status != Status::kBounded) {
+      result_.termination = Termination::kConverged;
+    } else if (run_.stop()) {
+      result_.termination = *run_.stop();
+    } else if (result_.termination != Termination::kRankLimit) {
+      result_.termination = Termination::kStalled;
+    }
+    return std::move(result_);
+  }
+
+  Relaxation<D>& relaxation_;
+  const FactorManifold<D>& manifold_;
+  RunControl& run_;
+  double tolerance_;
+  double negligible_cost_;
+  DualCheck<Scalar> check_;
+
+  StaircaseResult<D> result_;
+  Certificate& proof_ = result_.certificate;
+  Point y_;
+  double iterate_cost_ = kInfinity;
+  double best_dual_bound_ = -kInfinity;
+  double gap_ = kInfinity;  // between the cost and the bound that the last check suggests
+  double least_gap_ = kInfinity;
+  double cost_at_last_gain_ = kInfinity;
+  int idle_rounds_ = 0;
+  int rounds_at_rank_limit_ = 0;
+};
+
+}  // namespace
+
+template <int D>
+StaircaseResult<D> climb_staircase(Relaxation<D>& relaxation, const Poses<D>& start,
+                                   RunControl& run) {
+  return Staircase<D>(relaxation, run).climb(start);
+}
+
+Status earned_status(const Certificate& certificate, double tolerance, double negligible_cost) {
+  if (within(certificate.cost, certificate.lower_bound, tolerance, negligible_cost)) {
+    return Status::kOptimal;
+  }
+  return within(certificate.relaxed_cost, certificate.lower_bound, tolerance, negligible_cost)
+             ? Status::kRelaxationSolved
+             : Status::kBounded;
+}
+
+template StaircaseResult<2> climb_staircase(Relaxation<2>&, const Poses<2>&, RunControl&);
+template StaircaseResult<3> climb_staircase(Relaxation<3>&, const Poses<3>&, RunControl&);
+
+}  // namespace certipose::internal

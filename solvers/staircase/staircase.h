@@ -1,0 +1,25 @@
+#pragma once
+
+#include "certipose/result.h"
+#include "solvers/staircase/relaxation.h"
+
+namespace certipose::internal {
+
+template <int D>
+struct StaircaseResult {
+  Poses<D> poses;  ///< the cheapest that any iterate rounded to
+  Point factor;    ///< the cheapest iterate
+  Certificate certificate;
+  Termination termination = Termination::kConverged;
+};
+
+/// Solves a relaxation from `start`: minimise over factors of one rank, check the dual point, and
+/// if the check fails, raise the rank along its directions of negative curvature.
+template <int D>
+StaircaseResult<D> climb_staircase(Relaxation<D>& relaxation, const Poses<D>& start,
+                                   RunControl& run);
+
+/// The status that a certificate's costs and bound earn.
+Status earned_status(const Certificate& certificate, double tolerance, double negligible_cost);
+
+}  // namespace certipose::internal

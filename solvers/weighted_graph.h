@@ -1,0 +1,73 @@
+// The problem as the solvers see it: poses numbered from 0, and two weights for each edge.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "certify/matrices/block_pattern.h"
+#include "solvers/geometry.h"
+
+namespace certipose::internal {
+
+template <int D>
+using Poses = std::vector<Pose<D>>;
+
+/// A prior is an edge from a pose that stands for the world.
+enum class Source : char { kOdometry, kClosure, kPrior };
+
+/// A weight is one over a standard deviation. At zero, that part is not measured.
+template <int D>
+struct Measurement {
+  int from = 0;
+  int to = 0;
+  Pose<D> pose;
+  double rotation_weight = 0;
+  double translation_weight = 0;
+  Source source = Source::kClosure;
+  bool certain = false;
+};
+
+template <int D>
+struct WeightedGraph {
+  int poses = 0;
+  std::vector<Measurement<D>> edges;
+
+  [[nodiscard]] Index size() const { return static_cast<Index>(edges.size()); }
+  [[nodiscard]] BlockPattern pattern() const { return pattern_of(poses, edges); }
+
+  [[nodiscard]] bool has_translations() const {
+    return std::any_of(edges.begin(), edges.end(),
+                       [](const Measurement<D>& edge) { return edge.translation_weight > 0; });
+  }
+};
+
+/// Also has each edge's full information, as the upper triangular W with W^T W = information.
+/// Rows of parts that are not measured are zero.
+template <int D>
+struct InformedGraph : WeightedGraph<D> {
+  std::vector<TwistMap<D>> whiteners;
+};
+
+/// One flag for each edge of a graph.
+using EdgeFlags = std::vector<char>;
+
+template <int D>
+WeightedGraph<D> subgraph(const WeightedGraph<D>& graph, const EdgeFlags& kept) {
+  WeightedGraph<D> part{graph.poses, {}};
+  part.edges.reserve(std::count(kept.begin(), kept.end(), 1));
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (kept[e] != 0) part.edges.push_back(graph.edges[e]);
+  }
+  return part;
+}
+
+/// The graph with bridges added until it is connected, in its translations too if it has any.
+/// A bridge can always be met exactly by moving one side, so no optimum, relaxed or not, changes.
+template <int D>
+WeightedGraph<D> bridged(WeightedGraph<D> graph);
+
+/// The root mean square length of the measured translations, or 1 if they are all zero.
+template <int D>
+double typical_length(const WeightedGraph<D>& graph);
+
+}  // namespace certipose::internal

@@ -1,0 +1,57 @@
+#include "src/pipeline/description.h"
+
+#include <string>
+
+namespace certipose::internal {
+namespace {
+
+std::string cost_in_words(const Options& options) {
+  const std::string both = options.rotations_only ? "rotations" : "rotations and translations";
+  switch (options.method) {
+    case Method::kHuberTwoStage:
+      return "the Huber loss of the rotations";
+    case Method::kL2TwoStage:
+      return "the l2 loss of the rotations";
+    case Method::kL1TwoStage:
+      return "the l1 loss of the rotations";
+    case Method::kHuberOneStage:
+      return "the Huber loss of the " + both;
+    case Method::kL2OneStage:
+      return "the l2 loss of the " + both;
+    case Method::kL1OneStage:
+      return "the l1 loss of the " + both;
+    default:
+      return "isotropic least squares on the " + both;
+  }
+}
+
+std::string omissions_in_words(const Options& options) {
+  switch (options.method) {
+    case Method::kAuto:
+      return options.refine ? "the choice of edges, and the refinement that moved the poses from "
+                              "the certified ones by using the full information matrices"
+                            : "the choice of edges";
+    case Method::kHuberTwoStage:
+    case Method::kL2TwoStage:
+    case Method::kL1TwoStage:
+      return options.rotations_only ? "" : "the translations";
+    default:
+      return "";
+  }
+}
+
+}  // namespace
+
+void describe(const Options& options, const Coverage& coverage, Certificate& certificate) {
+  const bool robust = options.method != Method::kAuto && options.method != Method::kLeastSquares;
+  std::string& problem = certificate.problem;
+  problem = cost_in_words(options) + ", over ";
+  problem += coverage.used == coverage.total ? "all " : std::to_string(coverage.used) + " kept of ";
+  problem += std::to_string(coverage.total) + " measurements";
+  if (options.weights == Weights::kSeSync) problem += ", with SE-Sync's weights";
+  if (robust && options.chordal_odometry) problem += ", with the chordal cost on odometry";
+  if (coverage.fixed_poses) problem += ", with fixed poses as stiff priors";
+  certificate.not_covered = omissions_in_words(options);
+}
+
+}  // namespace certipose::internal

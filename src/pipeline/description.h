@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstddef>
+
+#include "certipose/options.h"
+#include "certipose/result.h"
+
+namespace certipose::internal {
+
+/// Which measurements a certificate concerns.
+struct Coverage {
+  std::size_t used = 0;
+  std::size_t total = 0;
+  bool fixed_poses = false;
+};
+
+/// Sets the certificate's `problem` and `not_covered`.
+void describe(const Options& options, const Coverage& coverage, Certificate& certificate);
+
+}  // namespace certipose::internal

@@ -1,0 +1,84 @@
+#include "src/pipeline/edge_noise.h"
+
+#include <Eigen/Cholesky>
+#include <Eigen/LU>
+
+namespace certipose::internal {
+namespace {
+
+constexpr double kRepairShare = 1e-6;
+
+// A pivot this far below its diagonal entry is rounding error.
+constexpr double kLeastPivotShare = 1e-13;
+
+template <int D>
+bool take_root(const Information<D>& information, TwistMap<D>& whitener) {
+  const Eigen::LLT<TwistMap<D>> cholesky(information);
+  whitener = cholesky.matrixU();
+  return cholesky.info() == Eigen::Success &&
+         (whitener.diagonal().array().square() > kLeastPivotShare * information.diagonal().array())
+             .all();
+}
+
+// A part with a zero diagonal is not measured, and stands aside as an identity block.
+template <int D>
+bool set_aside_if_unmeasured(Information<D>& information, int first, int count) {
+  if (!information.diagonal().segment(first, count).isZero(0)) return false;
+  information.middleRows(first, count).setZero();
+  information.middleCols(first, count).setZero();
+  information.diagonal().segment(first, count).setOnes();
+  return true;
+}
+
+template <int D>
+InformationFault repair(Information<D>& information, TwistMap<D>& whitener) {
+  if (take_root<D>(information, whitener)) return InformationFault::kNone;
+  const Twist<D> sizes = information.diagonal().cwiseAbs();
+  Twist<D> floors = Twist<D>::Constant(sizes.template tail<kRotationDof<D>>().maxCoeff());
+  floors.template head<D>().setConstant(sizes.template head<D>().maxCoeff());
+  floors = kRepairShare * (sizes.array() > 0).select(sizes, floors);
+  information.diagonal() += floors;
+  if (take_root<D>(information, whitener)) return InformationFault::kSingular;
+  information = sizes.cwiseMax(floors).asDiagonal();
+  whitener = information.cwiseSqrt();
+  return InformationFault::kIndefinite;
+}
+
+}  // namespace
+
+template <int D>
+EdgeNoise<D> edge_noise(const Information<D>& information, const Options& options) {
+  constexpr int kTurn = kRotationDof<D>;
+  Information<D> usable = information;
+  const bool no_translation = set_aside_if_unmeasured<D>(usable, 0, D);
+  const bool no_rotation = set_aside_if_unmeasured<D>(usable, D, kTurn);
+  EdgeNoise<D> noise;
+  noise.fault = repair<D>(usable, noise.whitener);
+
+  if (options.weights == Weights::kSeSync) {
+    // kappa = w_R^2 / 2, from the block as g2o states it: in 3D, a quaternion's is 4 times ours.
+    noise.translation_weight = std::sqrt(D / usable.template topLeftCorner<D, D>().inverse().trace());
+    const double trace = usable.template bottomRightCorner<kTurn, kTurn>().inverse().trace();
+    noise.rotation_weight = std::sqrt((D == 2 ? 2 : 12) / trace);
+  } else {
+    const TwistMap<D> root =
+        noise.whitener.template triangularView<Eigen::Upper>().solve(TwistMap<D>::Identity());
+    noise.translation_weight = std::sqrt(D / root.template topRows<D>().squaredNorm());
+    noise.rotation_weight = std::sqrt(kTurn / root.template bottomRows<kTurn>().squaredNorm());
+  }
+  // The last rows of a triangular whitener are those of the rotation's marginal.
+  if (no_translation || options.rotations_only) {
+    noise.translation_weight = 0;
+    noise.whitener.template topRows<D>().setZero();
+  }
+  if (no_rotation) {
+    noise.rotation_weight = 0;
+    noise.whitener.template bottomRows<kTurn>().setZero();
+  }
+  return noise;
+}
+
+template EdgeNoise<2> edge_noise<2>(const Information<2>&, const Options&);
+template EdgeNoise<3> edge_noise<3>(const Information<3>&, const Options&);
+
+}  // namespace certipose::internal
