@@ -1,0 +1,273 @@
+#include "src/cli/arguments.h"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <charconv>
+
+#include "src/cli/names.h"
+#include "src/cli/number_list.h"
+
+namespace certipose::cli {
+namespace {
+
+constexpr const char* kMainFooter = R"(Examples:
+  certipose solve graph.g2o -o solved.g2o --html report.html
+  certipose simulate --outliers 0.3 | certipose solve -
+  certipose certify graph.g2o estimate.g2o
+  certipose solve --help
+
+Exit codes: 0 done, 1 failed, 2 bad usage or input, 130 interrupted.)";
+
+constexpr const char* kSolveFooter = R"(A FILE may be - for standard input or output.
+A LIST is all, or positions among the edge records (from 0) such as 0-99,105.
+
+Examples:
+  certipose solve graph.g2o -o solved.g2o --report report.json
+  certipose solve robot_a.g2o robot_b.g2o.gz --trust-odometry --tum map.txt
+  certipose solve views.g2o --method l2-2stage --rotations-only -o -)";
+
+constexpr const char* kCertifyFooter = R"(Examples:
+  certipose certify graph.g2o estimate.g2o
+  certipose certify graph.g2o estimate.g2o --method huber-2stage --report -)";
+
+constexpr const char* kSimulateFooter = R"(Examples:
+  certipose simulate --poses 5000 --outliers 0.5 -o graph.g2o --truth truth.g2o
+  certipose simulate --topology erdos-renyi --poses 50 --dimension 3 --outliers 0.3)";
+
+// CLI11 would wrap a negative number around, and read a leading zero as octal.
+std::string as_whole_number(std::string& text) {
+  const char* const end = text.data() + text.size();
+  std::uint64_t value = 0;
+  const auto parsed = std::from_chars(text.data(), end, value);
+  if (parsed.ec != std::errc() || parsed.ptr != end) return text + " is not a whole number from 0";
+  text = std::to_string(value);
+  return {};
+}
+
+NoiseScale parse_noise_scale(const std::string& text) {
+  std::vector<double> factors;
+  for (const std::string& part : split_at_commas(text)) {
+    char* end = nullptr;
+    factors.push_back(std::strtod(part.c_str(), &end));
+    if (part.empty() || *end != '\0') {
+      throw CLI::ValidationError("--noise-scale", "'" + part + "' is not a number");
+    }
+  }
+  if (factors.size() != 1 && factors.size() != 4 && factors.size() != 6) {
+    throw CLI::ValidationError("--noise-scale", "give 1, 4 or 6 numbers");
+  }
+  const double rest = factors.size() == 1 ? factors[0] : 1;
+  factors.resize(6, rest);
+  return {factors[0], factors[1], factors[2], factors[3], factors[4], factors[5]};
+}
+
+// Declares the options under one heading of the help.
+class Section {
+ public:
+  Section(CLI::App& app, std::string heading) : app_(app), heading_(std::move(heading)) {}
+
+  void flag(const char* name, bool& value, const char* help) {
+    app_.add_flag(name, value, help)->group(heading_);
+  }
+
+  CLI::Option* text(const char* name, std::string& value, const char* type, const char* help) {
+    return app_.add_option(name, value, help)->type_name(type)->group(heading_);
+  }
+
+  CLI::Option* file(const char* name, std::filesystem::path& path, const char* help) {
+    const auto store = [name, &path](const std::string& text) {
+      if (text.empty()) throw CLI::ValidationError(name, "the file name is empty");
+      path = text;
+    };
+    return callback<std::string>(name, store, help)->type_name("FILE");
+  }
+
+  template <class Integer>
+  CLI::Option* count(const char* name, Integer& value, const char* help) {
+    return app_.add_option(name, value, help)
+        ->transform(CLI::Validator(as_whole_number, ""))
+        ->capture_default_str()
+        ->type_name("N")
+        ->group(heading_);
+  }
+
+  void number(const char* name, double& value, const char* help) {
+    app_.add_option(name, value, help)->capture_default_str()->type_name("X")->group(heading_);
+  }
+
+  void number(const char* name, std::optional<double>& value, const char* help) {
+    callback<double>(
+        name, [&value](double given) { value = given; }, help)
+        ->type_name("X");
+  }
+
+  template <class Enum, std::size_t N>
+  void choice(const char* name, Enum& value, const Names<Enum, N>& names, const char* help) {
+    std::string list;
+    for (const auto& entry : names) list += (list.empty() ? "" : ", ") + std::string(entry.first);
+    const auto store = [name, list, &names, &value](const std::string& text) {
+      const auto found = std::find_if(names.begin(), names.end(),
+                                      [&text](const auto& entry) { return text == entry.first; });
+      if (found == names.end()) throw CLI::ValidationError(name, text + " is not one of " + list);
+      value = found->second;
+    };
+    callback<std::string>(name, store, help + (":\n" + list))
+        ->type_name("NAME")
+        ->default_str(name_of(value, names));
+  }
+
+  template <class Value>
+  CLI::Option* callback(const char* name, const std::function<void(const Value&)>& store,
+                        const std::string& help) {
+    return app_.add_option_function<Value>(name, store, help)->group(heading_);
+  }
+
+ private:
+  CLI::App& app_;
+  std::string heading_;
+};
+
+void add_convention(Section& section, Convention& convention) {
+  section.choice("--convention", convention, kConventionNames,
+                 "3D rotation information is over half angles, or over angles");
+}
+
+void add_graph_options(CLI::App& app, GraphCommand& command) {
+  Options& options = command.options;
+  Section output(app, "Output");
+  output.file("--report", command.report, "The full result, as JSON");
+  output.flag("-q,--quiet", command.quiet, "Print only warnings and errors");
+
+  Section problem(app, "Problem");
+  problem.choice("--method", options.method, kMethodNames, "The cost to minimise");
+  problem.choice("--weights", options.weights, kWeightsNames, "How information becomes weights");
+  problem.flag("--rotations-only", options.rotations_only, "Rotation averaging");
+  problem.flag("--chordal-odometry", options.chordal_odometry,
+               "The paper's methods: give odometry the chordal cost");
+  problem.text("--odometry", command.marks.odometry, "LIST", "Odometry, whatever the ids");
+  problem.text("--closures", command.marks.closures, "LIST", "Not odometry, whatever the ids");
+
+  Section effort(app, "Effort");
+  effort.number("--tolerance", options.tolerance, "Relative gap that counts as solved");
+  effort.number("--time-limit", options.time_limit, "Seconds until the best so far is returned");
+  effort.count("--max-rank", options.max_rank, "Highest rank of the staircase; 0 for no limit");
+  effort.count("--threads", options.threads, "0 takes one for each core");
+  effort.choice("--local-solver", options.local_solver, kLocalSolverNames, "Used at each rank");
+
+  Section input(app, "Input");
+  add_convention(input, command.reading.convention);
+  input.count("--max-poses", command.reading.max_poses, "Refuse more poses");
+  input.count("--max-edges", command.reading.max_edges, "Refuse more edges and priors");
+  input.count("--max-bytes", command.reading.max_bytes, "Refuse a larger file, unpacked");
+}
+
+void add_rejection_options(CLI::App& app, SolveCommand& command) {
+  Options& options = command.options;
+  Section section(app, "Rejection");
+  section.text("--certain", command.marks.certain, "LIST", "Edges never to reject");
+  section.text("--certain-priors", command.marks.certain_priors, "LIST",
+               "Priors never to reject, counted among the priors");
+  section.flag("--trust-odometry", command.marks.trust_odometry, "Never reject odometry");
+  section
+      .callback<std::string>(
+          "--noise-scale",
+          [&options](const std::string& text) { options.noise_scale = parse_noise_scale(text); },
+          "auto: true over stated deviation, else estimated; one factor, or\n"
+          "translation,rotation for odometry, closures and perhaps priors")
+      ->type_name("X,...");
+  section.number("--rotation-threshold", options.rotation_threshold,
+                 "Not auto: residual in radians that marks an outlier");
+  section.number("--translation-threshold", options.translation_threshold, "The same, in length");
+}
+
+CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
+  CLI::App* solve = app.add_subcommand("solve", "Find the poses, reject false edges, and certify");
+  solve->footer(kSolveFooter);
+  Section(*solve, "Positionals")
+      .callback<std::vector<std::string>>(
+          "GRAPH", [&](const auto& names) { command.graphs.assign(names.begin(), names.end()); },
+          "g2o or TORO files, plain or gzipped, merged by id")
+      ->type_name("FILE")
+      ->required();
+  Section output(*solve, "Output");
+  output.file("-o,--output", command.output, "Every pose and the kept edges, as g2o");
+  output.file("--html", command.html, "A self-contained page with maps and charts");
+  output.file("--tum", command.tum, "The trajectory, in TUM's format");
+  output.file("--kitti", command.kitti, "The trajectory, in KITTI's format");
+  solve
+      ->add_flag_callback(
+          "--no-refine", [&] { command.options.refine = false; },
+          "auto: give the certified poses, unrefined")
+      ->group("Output");
+  add_graph_options(*solve, command);
+  add_rejection_options(*solve, command);
+  return solve;
+}
+
+CLI::App* add_certify(CLI::App& app, CertifyCommand& command) {
+  CLI::App* certify = app.add_subcommand("certify", "Judge the poses that another solver found");
+  certify->footer(kCertifyFooter);
+  command.graphs.resize(1);
+  Section files(*certify, "Positionals");
+  files.file("GRAPH", command.graphs.front(), "The measurements, as g2o or TORO")->required();
+  files.file("POSES", command.poses, "A file whose vertices are the estimate")->required();
+  add_graph_options(*certify, command);
+  return certify;
+}
+
+void add_simulate(CLI::App& app, SimulateCommand& command) {
+  CLI::App* simulate = app.add_subcommand("simulate", "Make a random graph with known truth");
+  simulate->footer(kSimulateFooter);
+  SimulationOptions& options = command.options;
+  Section output(*simulate, "Output");
+  output.file("-o,--output", command.output, "The graph, as g2o")->default_str("-");
+  output.file("--truth", command.truth, "The true poses, as g2o vertices");
+  output.file("--labels", command.labels, "The positions of the false edges, as JSON");
+  add_convention(output, command.convention);
+  output.flag("-q,--quiet", command.quiet, "Print only errors");
+
+  Section graph(*simulate, "Graph");
+  graph.choice("--topology", options.topology, kTopologyNames, "Which poses are joined");
+  graph.count("--dimension", command.dimension, "2 or 3");
+  graph.count("--poses", options.poses, "Number of poses");
+  graph.count("--seed", options.seed, "The same seed gives the same graph");
+  graph.number("--edge-probability", options.edge_probability, "erdos-renyi: of joining two poses");
+  graph.number("--radius", options.radius, "geometric: 25 in 2D and 36 in 3D, of a side of 100");
+  graph.count("--robots", options.robots, "manhattan: parts that only closures join");
+
+  Section errors(*simulate, "Errors");
+  errors.number("--translation-noise", options.translation_noise, "Standard deviation, in length");
+  errors.number("--rotation-noise", options.rotation_noise, "Standard deviation, in radians");
+  errors.number("--outliers", options.outlier_share,
+                "False share of edges; manhattan: of closures");
+  errors.choice("--false-closures", options.false_closures, kFalseClosureNames,
+                "manhattan: their kind");
+  errors.number("--false-odometry", options.false_odometry_share, "manhattan: its share");
+}
+
+}  // namespace
+
+Request parse_arguments(int argc, const char* const* argv) {
+  SolveCommand solve;
+  CertifyCommand certify;
+  SimulateCommand simulate;
+  CLI::App app("Robust, certifiable pose graph optimisation", "certipose");
+  app.set_version_flag("--version", "certipose " CERTIPOSE_VERSION);
+  app.require_subcommand(0, 1);
+  const CLI::App* solve_app = add_solve(app, solve);
+  const CLI::App* certify_app = add_certify(app, certify);
+  add_simulate(app, simulate);
+  app.footer(kMainFooter);
+  try {
+    app.parse(argc, argv);
+    if (app.get_subcommands().empty()) throw CLI::RequiredError("One of solve, certify, simulate");
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? kDone : kBadInput;
+  }
+  if (solve_app->parsed()) return solve;
+  if (certify_app->parsed()) return certify;
+  return simulate;
+}
+
+}  // namespace certipose::cli

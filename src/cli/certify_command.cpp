@@ -1,0 +1,42 @@
+#include "certipose/solve.h"
+#include "src/cli/commands.h"
+#include "src/cli/input.h"
+#include "src/cli/json_report.h"
+#include "src/cli/output_set.h"
+#include "src/cli/progress_line.h"
+#include "src/cli/stopwatch.h"
+#include "src/cli/summary.h"
+
+namespace certipose::cli {
+namespace {
+
+template <int D>
+ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph, const Input& input,
+                       OutputSet& outputs) {
+  // One file may hold both, and standard input can be read only once.
+  const std::map<Key, Pose<D>> poses = command.poses == command.graphs.front()
+                                           ? std::get<std::map<Key, Pose<D>>>(input.file.vertices)
+                                           : read_poses<D>(command.poses, command.reading);
+  const Stopwatch stopwatch;
+  const Certificate certificate =
+      certify(graph, poses, ProgressLine(command.quiet).attached_to(command.options));
+  std::vector<std::string> summary = describe(certificate);
+  summary.insert(summary.begin(),
+                 headline("Checked", poses.size(), graph.edges().size(), D, stopwatch.seconds()));
+  outputs.write(command.report, [&](auto& file) {
+    write_certify_report(file, input, command.options.method, certificate);
+  });
+  return outputs.finish(summary, command.quiet);
+}
+
+}  // namespace
+
+ExitCode run(const CertifyCommand& command) {
+  OutputSet outputs({command.report}, {command.graphs.front(), command.poses});
+  const Input input = read_input(command);
+  return std::visit(
+      [&](const auto& graph) { return certify_poses(command, graph, input, outputs); },
+      input.file.graph);
+}
+
+}  // namespace certipose::cli

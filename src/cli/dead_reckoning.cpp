@@ -1,0 +1,41 @@
+#include "src/cli/dead_reckoning.h"
+
+#include <deque>
+#include <utility>
+#include <vector>
+
+#include "solvers/geometry.h"
+#include "src/cli/edge_marks.h"
+
+namespace certipose::cli {
+
+template <int D>
+std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
+  std::map<Key, std::vector<const Edge<D>*>> incident;
+  for (const Edge<D>& edge : graph.edges()) {
+    for (const Key key : {edge.from, edge.to}) incident[key].push_back(&edge);
+  }
+  std::map<Key, Pose<D>> poses;
+  for (const Key root : graph.keys()) {
+    // Odometry jumps the queue, so a closure is followed only when no odometry is left.
+    std::deque<std::pair<Key, Pose<D>>> queue{{root, Pose<D>()}};
+    while (!queue.empty()) {
+      auto [key, pose] = queue.front();
+      queue.pop_front();
+      pose.rotation = internal::nearest_rotation(pose.rotation);  // rounding would build up
+      if (!poses.try_emplace(key, pose).second) continue;
+      for (const Edge<D>* edge : incident[key]) {
+        const bool forward = edge->from == key;
+        queue.emplace(is_odometry(*edge) ? queue.begin() : queue.end(),
+                      forward ? edge->to : edge->from,
+                      pose * (forward ? edge->measurement : edge->measurement.inverse()));
+      }
+    }
+  }
+  return poses;
+}
+
+template std::map<Key, Pose2> dead_reckoning(const PoseGraph2&);
+template std::map<Key, Pose3> dead_reckoning(const PoseGraph3&);
+
+}  // namespace certipose::cli

@@ -1,0 +1,64 @@
+#include "src/cli/edge_marks.h"
+
+#include <utility>
+
+#include "src/cli/number_list.h"
+
+namespace certipose::cli {
+namespace {
+
+std::vector<bool> selection(const std::string& option, const std::string& list, std::size_t count) {
+  std::vector<bool> selected(count, list == "all");
+  if (list == "all") return selected;
+  for (const Range range : parse_ranges(option, list)) {
+    if (range.last >= count) {
+      throw InputError(option + ": there is no position " + std::to_string(range.last) + " among " +
+                       std::to_string(count) + " records, counted from 0");
+    }
+    for (std::size_t i = range.first; i <= range.last; ++i) selected[i] = true;
+  }
+  return selected;
+}
+
+template <int D>
+void add_marked_edges(const EdgeMarks& marks, const std::vector<Edge<D>>& edges,
+                      PoseGraph<D>& graph) {
+  const std::vector<bool> certain = selection("--certain", marks.certain, edges.size());
+  const std::vector<bool> odometry = selection("--odometry", marks.odometry, edges.size());
+  const std::vector<bool> closures = selection("--closures", marks.closures, edges.size());
+  graph.reserve_edges(edges.size());
+  for (std::size_t e = 0; e < edges.size(); ++e) {
+    Edge<D> edge = edges[e];
+    if (closures[e]) edge.kind = EdgeKind::kClosure;
+    if (odometry[e]) edge.kind = EdgeKind::kOdometry;
+    edge.certain = certain[e] || (marks.trust_odometry && is_odometry(edge));
+    graph.add_edge(edge);
+  }
+}
+
+}  // namespace
+
+template <int D>
+void apply_marks(const EdgeMarks& marks, PoseGraph<D>& graph) {
+  if (marks.certain.empty() && marks.odometry.empty() && marks.closures.empty() &&
+      marks.certain_priors.empty() && !marks.trust_odometry) {
+    return;
+  }
+  PoseGraph<D> marked;
+  add_marked_edges(marks, graph.edges(), marked);
+  const std::vector<bool> certain =
+      selection("--certain-priors", marks.certain_priors, graph.priors().size());
+  for (std::size_t p = 0; p < certain.size(); ++p) {
+    Prior<D> prior = graph.priors()[p];
+    prior.certain = certain[p];
+    marked.add_prior(prior);
+  }
+  for (const auto& [key, pose] : graph.fixed_poses()) marked.fix_pose(key, pose);
+  for (const Key key : graph.keys()) marked.add_pose(key);
+  graph = std::move(marked);
+}
+
+template void apply_marks(const EdgeMarks&, PoseGraph2&);
+template void apply_marks(const EdgeMarks&, PoseGraph3&);
+
+}  // namespace certipose::cli

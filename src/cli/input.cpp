@@ -1,0 +1,48 @@
+#include "src/cli/input.h"
+
+#include <cstdio>
+
+#include "src/cli/edge_marks.h"
+#include "src/cli/progress_line.h"
+#include "src/formats/input_file.h"
+
+namespace certipose::cli {
+namespace {
+
+GraphFile read_showing_progress(const GraphCommand& command) {
+  ProgressLine progress(command.quiet);
+  progress.show("reading");
+  return read_graph(command.graphs, command.reading);
+}
+
+}  // namespace
+
+std::string Input::describe(Origin origin) const {
+  return names[origin.file] + ":" + std::to_string(origin.line);
+}
+
+std::string Input::describe(const LocatedWarning& warning) const {
+  return warning.message + (warning.first ? "; first at " + describe(*warning.first) : "");
+}
+
+void Input::warn(const std::string& message, std::optional<Origin> first) {
+  warnings.push_back({message, first});
+  std::fprintf(stderr, "certipose: warning: %s\n", describe(warnings.back()).c_str());
+}
+
+void Input::warn(const Warning& warning) {
+  std::optional<Origin> first;
+  if (warning.first_edge) first = file.edge_origins.at(*warning.first_edge);
+  warn(warning.message, first);
+}
+
+Input read_input(const GraphCommand& command) {
+  Input input;
+  for (const auto& path : command.graphs) input.names.push_back(internal::input_name(path));
+  input.file = read_showing_progress(command);
+  for (const ReadWarning& warning : input.file.warnings) input.warn(warning.message, warning.first);
+  std::visit([&](auto& graph) { apply_marks(command.marks, graph); }, input.file.graph);
+  return input;
+}
+
+}  // namespace certipose::cli

@@ -1,0 +1,191 @@
+#include "src/cli/json_report.h"
+
+#include <cmath>
+#include <functional>
+#include <nlohmann/json.hpp>
+
+#include "src/cli/names.h"
+
+namespace certipose::cli {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+// Rises when a key is removed or changes its meaning.
+constexpr int kFormatVersion = 1;
+
+// Most JSON readers hold numbers as doubles, which count exactly only up to here.
+constexpr Key kLargestExactKey = (Key{1} << 53) - 1;
+
+// Writes an object a member to a line, so that only one column of a large graph is held at a time.
+class ObjectStream {
+ public:
+  explicit ObjectStream(internal::OutputFile& file) : file_(file) { file_.write("{"); }
+
+  void add(const char* name, const Json& value) {
+    begin_member(name);
+    file_.write(value.dump(-1, ' ', false, Json::error_handler_t::replace));
+  }
+
+  template <class Item, class Field>
+  void add_column(const char* name, const std::vector<Item>& items, Field field) {
+    Json::array_t column;
+    column.reserve(items.size());
+    for (const Item& item : items) column.emplace_back(std::invoke(field, item));
+    add(name, std::move(column));
+  }
+
+  void open(const char* name) {
+    begin_member(name);
+    file_.write("{");
+    indent_ += "  ";
+    first_ = true;
+  }
+
+  void close() {
+    indent_.resize(indent_.size() - 2);
+    file_.write(indent_ + (indent_.size() == 1 ? "}\n" : "}"));
+    first_ = false;
+  }
+
+ private:
+  void begin_member(const char* name) {
+    file_.write((std::exchange(first_, false) ? "" : ",") + indent_ + Json(name).dump() + ": ");
+  }
+
+  internal::OutputFile& file_;
+  std::string indent_ = "\n  ";
+  bool first_ = true;
+};
+
+// JSON has no infinity. Python's float() and JavaScript's Number() both read these strings.
+Json extended(double value) {
+  if (!std::isinf(value)) return value;
+  return value > 0 ? "Infinity" : "-Infinity";
+}
+
+template <class Value>
+Json or_null(const std::optional<Value>& value) {
+  return value ? Json(*value) : Json();
+}
+
+// Ids are all numbers or all strings, so that a reader meets one type.
+struct IdFormat {
+  bool as_strings;
+  Json operator()(Key key) const { return as_strings ? Json(std::to_string(key)) : Json(key); }
+};
+
+void add_certificate(ObjectStream& json, const Certificate& certificate) {
+  json.open("certificate");
+  json.add("problem", certificate.problem);
+  json.add("not_covered", certificate.not_covered);
+  json.add("status", name_of(certificate.status, kStatusNames));
+  json.add("cost", certificate.cost);
+  json.add("relaxed_cost", certificate.relaxed_cost);
+  json.add("lower_bound", certificate.lower_bound);
+  json.add("suboptimality", certificate.suboptimality());
+  json.add("rank", certificate.rank);
+  json.add("stable_rank", certificate.stable_rank);
+  json.add("min_eigenvalue", or_null(certificate.min_eigenvalue));
+  json.add("estimated_bound", or_null(certificate.estimated_bound));
+  json.add_column("stairs", certificate.stairs, [](const Stair& stair) {
+    return Json{{"rank", stair.rank},
+                {"relaxed_cost", stair.relaxed_cost},
+                {"lower_bound", stair.lower_bound}};
+  });
+  json.close();
+}
+
+void add_common(ObjectStream& json, const Input& input, Method method,
+                const Certificate& certificate) {
+  json.add("format_version", kFormatVersion);
+  json.add("certipose_version", CERTIPOSE_VERSION);
+  json.add("files", input.names);
+  json.add("dimension", std::holds_alternative<PoseGraph2>(input.file.graph) ? 2 : 3);
+  json.add("method", name_of(method, kMethodNames));
+  add_certificate(json, certificate);
+  json.add_column("warnings", input.warnings, [&](const LocatedWarning& warning) {
+    return Json{{"message", warning.message},
+                {"file", warning.first ? Json(input.names[warning.first->file]) : Json()},
+                {"line", warning.first ? Json(warning.first->line) : Json()}};
+  });
+}
+
+void add_findings(ObjectStream& json, const Summary& result) {
+  json.add("termination", name_of(result.termination, kTerminationNames));
+  const auto& stage = result.translation_stage;
+  json.add("translation_stage",
+           stage ? Json{{"cost", stage->cost}, {"lower_bound", stage->lower_bound}} : Json());
+  const auto& scale = result.noise_scale;
+  json.add("noise_scale", scale ? Json{{"odometry_translation", scale->odometry_translation},
+                                       {"odometry_rotation", scale->odometry_rotation},
+                                       {"closure_translation", scale->closure_translation},
+                                       {"closure_rotation", scale->closure_rotation},
+                                       {"prior_translation", scale->prior_translation},
+                                       {"prior_rotation", scale->prior_rotation}}
+                                : Json());
+  json.add_column("ambiguities", result.ambiguities, [](const Ambiguity& ambiguity) {
+    return Json{{"score_margin", ambiguity.score_margin}, {"edges", ambiguity.edges}};
+  });
+  json.add("component_count", result.component_count);
+  json.add("world_component", or_null(result.world_component));
+  json.add("outliers", result.outliers());
+}
+
+void add_decisions(ObjectStream& json, const std::vector<Origin>& origins,
+                   const std::vector<Decision>& decisions) {
+  json.add_column("file", origins, &Origin::file);
+  json.add_column("line", origins, &Origin::line);
+  json.add_column("kept", decisions, &Decision::kept);
+  json.add_column("checked", decisions, &Decision::checked);
+  json.add_column("translation_residual", decisions, &Decision::translation_residual);
+  json.add_column("rotation_residual", decisions, &Decision::rotation_residual);
+  json.add_column("log_odds", decisions, [](const Decision& d) { return extended(d.log_odds); });
+}
+
+template <int D>
+void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const GraphFile& file,
+                      const Summary& result, IdFormat id) {
+  json.open("edges");
+  json.add_column("from", graph.edges(), [id](const Edge<D>& edge) { return id(edge.from); });
+  json.add_column("to", graph.edges(), [id](const Edge<D>& edge) { return id(edge.to); });
+  add_decisions(json, file.edge_origins, result.edges);
+  json.close();
+  json.open("priors");
+  json.add_column("id", graph.priors(), [id](const Prior<D>& prior) { return id(prior.key); });
+  add_decisions(json, file.prior_origins, result.priors);
+  json.close();
+}
+
+}  // namespace
+
+void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
+                        const Summary& result) {
+  const IdFormat id{result.keys.back() > kLargestExactKey};
+  ObjectStream json(file);
+  add_common(json, input, method, result.certificate);
+  add_findings(json, result);
+  json.open("poses");
+  json.add_column("id", result.keys, id);
+  json.add("component", result.components);
+  json.close();
+  std::visit([&](const auto& graph) { add_measurements(json, graph, input.file, result, id); },
+             input.file.graph);
+  json.close();
+}
+
+void write_certify_report(internal::OutputFile& file, const Input& input, Method method,
+                          const Certificate& certificate) {
+  ObjectStream json(file);
+  add_common(json, input, method, certificate);
+  json.close();
+}
+
+void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers) {
+  ObjectStream json(file);
+  json.add("format_version", kFormatVersion);
+  json.add("outliers", outliers);
+  json.close();
+}
+
+}  // namespace certipose::cli

@@ -1,0 +1,21 @@
+// The JSON files. docs/command-line.md lists their keys.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "certipose/result.h"
+#include "src/cli/input.h"
+#include "src/formats/output_file.h"
+
+namespace certipose::cli {
+
+void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
+                        const Summary& result);
+
+void write_certify_report(internal::OutputFile& file, const Input& input, Method method,
+                          const Certificate& certificate);
+
+void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers);
+
+}  // namespace certipose::cli

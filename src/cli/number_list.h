@@ -1,0 +1,19 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+namespace certipose::cli {
+
+std::vector<std::string> split_at_commas(const std::string& text);
+
+struct Range {
+  std::uint64_t first;
+  std::uint64_t last;  ///< included
+};
+
+/// Reads numbers and ranges such as "0-99,105". Throws InputError, naming `option`.
+std::vector<Range> parse_ranges(const std::string& option, const std::string& text);
+
+}  // namespace certipose::cli

@@ -1,0 +1,113 @@
+#include "src/cli/summary.h"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+namespace certipose::cli {
+namespace {
+
+std::string figure(double value, int digits = 7) {
+  std::array<char, 32> text{};
+  std::to_chars(text.data(), &text.back(), value, std::chars_format::general, digits);
+  return text.data();
+}
+
+std::string grouped(std::size_t count) {
+  std::string digits = std::to_string(count);
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, ",");
+  return digits;
+}
+
+std::size_t count_rejected(const std::vector<Decision>& decisions) {
+  return std::count_if(decisions.begin(), decisions.end(), [](const auto& d) { return !d.kept; });
+}
+
+std::string rejections(const Summary& result, std::size_t odometry) {
+  const std::size_t edges = count_rejected(result.edges);
+  std::string text = "Rejected " + (edges == 0 ? "none" : grouped(edges)) + " of " +
+                     counted(result.edges.size(), "edge");
+  if (edges > 0) {
+    text += " (" + counted(edges - odometry, "closure") + ", " + grouped(odometry) + " odometry)";
+  }
+  if (!result.priors.empty()) {
+    text += ", and " + grouped(count_rejected(result.priors)) + " of " +
+            counted(result.priors.size(), "prior");
+  }
+  return text + ".";
+}
+
+void add_doubts(const Summary& result, std::vector<std::string>& lines) {
+  const std::size_t unchecked = std::count_if(result.edges.begin(), result.edges.end(),
+                                              [](const Decision& edge) { return !edge.checked; });
+  if (unchecked > 0) {
+    lines.push_back("Nothing else in the graph can check " + counted(unchecked, "edge") + ".");
+  }
+  if (result.component_count > 1) {
+    lines.push_back("The map is in " + counted(result.component_count, "component") +
+                    ", which share no frame.");
+  }
+  if (!result.ambiguities.empty()) {
+    lines.push_back("The data is explained about as well by " +
+                    counted(result.ambiguities.size(), "other map") + ".");
+  }
+}
+
+const char* early_end(Termination termination) {
+  switch (termination) {
+    case Termination::kStalled:
+      return "Stopped because neither cost nor bound would improve.";
+    case Termination::kRankLimit:
+      return "Stopped at the rank limit, with the best estimate so far.";
+    case Termination::kTimeLimit:
+      return "Stopped at the time limit, with the best estimate so far.";
+    case Termination::kCancelled:
+      return "Interrupted, with the best estimate so far.";
+    case Termination::kConverged:
+      break;
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+std::string counted(std::size_t count, const std::string& noun) {
+  return grouped(count) + " " + noun + (count == 1 ? "" : "s");
+}
+
+std::string headline(const std::string& verb, std::size_t poses, std::size_t edges, int dimension,
+                     double seconds) {
+  return verb + " " + counted(poses, "pose") + " and " + counted(edges, "edge") + " in " +
+         std::to_string(dimension) + "D, in " + figure(seconds, seconds < 100 ? 2 : 5) + " s.";
+}
+
+std::vector<std::string> describe(const Certificate& certificate) {
+  const bool optimal = certificate.status == Status::kOptimal;
+  std::vector<std::string> lines{
+      "Problem: " + certificate.problem + ".",
+      (optimal ? "Proven optimal: the cost is " : "Not proven optimal: the cost is ") +
+          figure(certificate.cost) + ", and no poses cost less than " +
+          figure(certificate.lower_bound) + "."};
+  if (certificate.status == Status::kRelaxationSolved) {
+    lines.push_back("The relaxation is solved, at rank " + std::to_string(certificate.rank) +
+                    ", so it cannot give a better bound.");
+  }
+  if (!certificate.not_covered.empty()) {
+    lines.push_back("The proof does not cover: " + certificate.not_covered + ".");
+  }
+  return lines;
+}
+
+std::vector<std::string> describe(const Summary& result, std::size_t rejected_odometry) {
+  std::vector<std::string> lines{rejections(result, rejected_odometry)};
+  add_doubts(result, lines);
+  for (const std::string& line : describe(result.certificate)) lines.push_back(line);
+  if (const auto& stage = result.translation_stage) {
+    lines.push_back("Given the rotations, the translations cost " + figure(stage->cost) +
+                    ", and none cost less than " + figure(stage->lower_bound) + ".");
+  }
+  if (const char* line = early_end(result.termination)) lines.emplace_back(line);
+  return lines;
+}
+
+}  // namespace certipose::cli
