@@ -8,3 +8,7 @@ function(certipose_add_tests name)
   target_link_libraries(${name} PRIVATE certipose GTest::gtest_main GTest::gmock)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST)
 endfunction()
+
+add_subdirectory(fuzz)
+add_subdirectory(src/formats)
+add_subdirectory(src/simulation)

@@ -44,7 +44,7 @@ struct SimulationOptions {
   double edge_probability = 0.5;
 
   /// kGeometric. Unset, it is the paper's 25 in 2D, and 36 in 3D, which holds as many poses.
-  std::optional<double> radius;
+  std::optional<double> radius = std::nullopt;
 
   /// kManhattan: the kind of false closure.
   FalseClosures false_closures = FalseClosures::kRandom;

@@ -12,7 +12,6 @@ namespace certipose::internal {
 namespace {
 
 bool is_blank(char c) { return c == ' ' || c == '\t'; }
-bool ends_word(char c) { return is_blank(c) || c == '#'; }
 
 std::string_view without_plus(std::string_view text) {
   return text.size() > 1 && text[0] == '+' && text[1] != '-' ? text.substr(1) : text;
@@ -69,7 +68,7 @@ double Fields::number() {
   const char* const end = rest_.data() + rest_.size();
   double value = 0;
   const auto parsed = fast_float::from_chars(rest_.data(), end, value);
-  const bool whole_word = parsed.ec == std::errc() && (parsed.ptr == end || ends_word(*parsed.ptr));
+  const bool whole_word = parsed.ec == std::errc() && (parsed.ptr == end || is_blank(*parsed.ptr));
   if (!whole_word || !std::isfinite(value)) return unusual_number();
   const std::string_view text = rest_.substr(0, parsed.ptr - rest_.data());
   if (!saw_point_ && text.find('.') != std::string_view::npos) {
@@ -86,7 +85,7 @@ void Fields::expect_end() const {
 
 std::string_view Fields::word() {
   const std::string_view text =
-      rest_.substr(0, std::find_if(rest_.begin(), rest_.end(), ends_word) - rest_.begin());
+      rest_.substr(0, std::find_if(rest_.begin(), rest_.end(), is_blank) - rest_.begin());
   skip(text.size());
   return text;
 }

@@ -18,7 +18,7 @@ class Fields {
   /// Begins a line, and returns its first word. That is empty on a blank or comment line.
   std::string_view start(std::string_view line);
 
-  /// Whether nothing but a comment is left.
+  /// Whether nothing but a comment is left. Within a word, as in 1.#INF, '#' starts none.
   [[nodiscard]] bool at_end() const { return rest_.empty() || rest_.front() == '#'; }
 
   Key key();

@@ -14,11 +14,13 @@ namespace certipose::internal {
 namespace {
 
 InputError system_failure() {
-  return InputError{errno == EISDIR ? "this is a folder, not a file"
-                                    : "cannot read: " + std::generic_category().message(errno)};
+  return InputError{"cannot read: " + std::generic_category().message(errno)};
 }
 
 gzFile open_input(const std::filesystem::path& path) {
+  std::error_code ignored;
+  if (std::filesystem::is_directory(path, ignored))
+    throw InputError("this is a folder, not a file");
   const int descriptor = path == "-" ? ::fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0)
                                      : ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
   if (descriptor < 0) throw system_failure();

@@ -25,7 +25,7 @@ inline void write_pose(OutputFile& file, const Pose2& pose) {
 inline void write_pose(OutputFile& file, const Pose3& pose) {
   const Eigen::Quaterniond quaternion(pose.rotation);
   write_vector(file, pose.translation);
-  write_vector<4>(file, quaternion.coeffs() * std::copysign(1.0, quaternion.w()));
+  write_vector<4>(file, quaternion.coeffs() * (quaternion.w() < 0 ? -1 : 1));
 }
 
 template <int D>

@@ -1,4 +1,4 @@
-#include <optional>
+#include <algorithm>
 #include <string>
 #include <utility>
 
@@ -49,8 +49,11 @@ class GraphReader {
   }
 
   void read_record(std::string_view tag, Fields& fields) {
+    if (fields.at_end() && begins_known_tag(tag)) {
+      throw InputError("the line is cut off after " + in_quotes(tag));
+    }
     const RecordType* type = find_record_type(tag);
-    if (type == nullptr) return skip_record(tag, fields);
+    if (type == nullptr) return skip_record(tag);
     if (type->role == Role::kFix) return read_fix(fields);
     if (dimension_ != 0 && dimension_ != type->dimension) {
       throw InputError("2D and 3D are mixed: " + std::string(type->tag) + " follows " +
@@ -70,13 +73,10 @@ class GraphReader {
     } while (!fields.at_end());
   }
 
-  void skip_record(std::string_view tag, const Fields& fields) {
+  void skip_record(std::string_view tag) {
     if (!is_well_formed_tag(tag)) {
       throw InputError(in_quotes(tag) + " is not a g2o or TORO tag; a record is a tag and " +
                        "numbers, separated by spaces or tabs");
-    }
-    if (fields.at_end() && begins_known_tag(tag)) {
-      throw InputError("the line is cut off after " + in_quotes(tag));
     }
     state_.notices.add_unused_record(tag, state_.origin);
   }

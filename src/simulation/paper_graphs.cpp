@@ -1,10 +1,10 @@
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <string>
 #include <utility>
 
 #include "certipose/io.h"
+#include "solvers/disjoint_sets.h"
 #include "src/simulation/scene.h"
 
 namespace certipose::internal {
@@ -23,16 +23,10 @@ struct Layout {
 
 template <int D>
 bool is_connected(const Layout<D>& layout) {
-  std::vector<std::size_t> parent(layout.positions.size());
-  std::iota(parent.begin(), parent.end(), 0);
-  const auto root = [&parent](std::size_t i) {
-    while (parent[i] != i) i = parent[i] = parent[parent[i]];
-    return i;
-  };
-  std::size_t components = parent.size();
+  std::size_t components = layout.positions.size();
+  DisjointSets sets(static_cast<std::ptrdiff_t>(components));
   for (const auto& [from, to] : layout.pairs) {
-    const std::size_t other = root(to);
-    if (std::exchange(parent[root(from)], other) != other) --components;
+    if (sets.unite(static_cast<int>(from), static_cast<int>(to))) --components;
   }
   return components == 1;
 }

@@ -1,0 +1,1 @@
+certipose_add_tests(simulation_test simulate_test.cpp)

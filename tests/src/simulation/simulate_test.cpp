@@ -1,0 +1,191 @@
+#include "certipose/simulate.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "solvers/geometry.h"
+
+namespace certipose {
+namespace {
+
+template <int D>
+internal::Twist<D> true_error(const Simulation<D>& simulation, const Edge<D>& edge) {
+  const Pose<D> truth = simulation.truth.at(edge.from).between(simulation.truth.at(edge.to));
+  return internal::pose_log(edge.measurement.between(truth));
+}
+
+template <int D>
+double count_edges(const Simulation<D>& simulation, bool odometry, bool outlier) {
+  double count = 0;
+  for (std::size_t e = 0; e < simulation.is_outlier.size(); ++e) {
+    const Edge<D>& edge = simulation.graph.edges()[e];
+    if ((edge.to - edge.from == 1) == odometry && simulation.is_outlier[e] == outlier) ++count;
+  }
+  return count;
+}
+
+template <int D>
+void expect_truthful_labels_and_information(const SimulationOptions& options) {
+  const Simulation<D> simulation = simulate<D>(options);
+  ASSERT_EQ(simulation.graph.keys().size(), options.poses);
+  double sum = 0;
+  double inliers = 0;
+  double gross = 0;
+  for (std::size_t e = 0; e < simulation.graph.edges().size(); ++e) {
+    const Edge<D>& edge = simulation.graph.edges()[e];
+    const internal::Twist<D> error = true_error(simulation, edge);
+    const double chi_squared = error.dot(edge.information * error);
+    if (simulation.is_outlier[e]) {
+      gross += chi_squared > 50 ? 1 : 0;
+    } else {
+      sum += chi_squared;
+      ++inliers;
+    }
+  }
+  const double outliers = static_cast<double>(simulation.graph.edges().size()) - inliers;
+  EXPECT_NEAR(sum / inliers / kPoseDof<D>, 1, 0.1);
+  EXPECT_GT(gross, 0.99 * outliers);
+  const double base = options.topology == Topology::kManhattan
+                          ? outliers + count_edges(simulation, false, false)
+                          : outliers + inliers;
+  EXPECT_NEAR(outliers / base, options.outlier_share, 0.04);
+}
+
+TEST(Simulate, LabelsAndInformationAreTrue) {
+  for (const Topology topology :
+       {Topology::kErdosRenyi, Topology::kGeometric, Topology::kGrid, Topology::kManhattan}) {
+    SimulationOptions options{topology, 500, 3, 0.03, 0.02, 0.3, 0.05};
+    expect_truthful_labels_and_information<2>(options);
+    expect_truthful_labels_and_information<3>(options);
+  }
+}
+
+TEST(Simulate, NoNoiseGivesExactEdgesWithUsableInformation) {
+  const auto simulation = simulate<3>({Topology::kGrid, 30, 1, 0, 0});
+  for (const Edge<3>& edge : simulation.graph.edges()) {
+    EXPECT_LT(true_error(simulation, edge).norm(), 1e-12);
+    EXPECT_EQ(edge.information(5, 5), 1e4);
+  }
+}
+
+TEST(Simulate, ErdosRenyiJoinsItsShareOfPairs) {
+  SimulationOptions options{Topology::kErdosRenyi, 300};
+  options.edge_probability = 0.2;
+  EXPECT_NEAR(simulate<2>(options).graph.edges().size(), 0.2 * 300 * 299 / 2, 300);
+  options.edge_probability = 1;
+  EXPECT_EQ(simulate<2>(options).graph.edges().size(), 300 * 299 / 2);
+}
+
+template <int D>
+void expect_joined_within(const Simulation<D>& simulation, double radius) {
+  const auto is_near = [&](Key from, Key to) {
+    return simulation.truth.at(from).between(simulation.truth.at(to)).translation.norm() < radius;
+  };
+  std::size_t near_pairs = 0;
+  for (Key to = 0; to < simulation.truth.size(); ++to) {
+    for (Key from = 0; from < to; ++from) near_pairs += is_near(from, to) ? 1 : 0;
+  }
+  EXPECT_EQ(simulation.graph.edges().size(), near_pairs);
+  for (const Edge<D>& edge : simulation.graph.edges()) EXPECT_TRUE(is_near(edge.from, edge.to));
+}
+
+TEST(Simulate, GeometricGraphsJoinAllNearPoses) {
+  expect_joined_within(simulate<2>({Topology::kGeometric, 20}), 25);
+  expect_joined_within(simulate<3>({Topology::kGeometric, 20}), 36);
+}
+
+TEST(Simulate, GridsJoinAllNeighboursAndHaveAnOdometryPath) {
+  const auto planar = simulate<2>({Topology::kGrid, 23});
+  const auto spatial = simulate<3>({Topology::kGrid, 120});
+  expect_joined_within(planar, 25.1);
+  expect_joined_within(spatial, 25.1);
+  EXPECT_EQ(count_edges(planar, true, false), 22);
+  EXPECT_EQ(count_edges(spatial, true, false), 119);
+}
+
+TEST(Simulate, ClosuresPerPoseDoNotDependOnLength) {
+  for (const std::size_t poses : {500, 5'000, 50'000}) {
+    const auto count = static_cast<double>(poses);
+    const auto spatial = simulate<3>({Topology::kManhattan, poses});
+    EXPECT_NEAR(count_edges(spatial, false, false) / count, 0.66, 0.06);
+    EXPECT_NEAR(count_edges(simulate<2>({Topology::kManhattan, poses}), false, false) / count, 0.66,
+                0.06);
+    EXPECT_TRUE(std::any_of(spatial.truth.begin(), spatial.truth.end(),
+                            [](const auto& pose) { return pose.second.translation.z() > 4; }));
+  }
+}
+
+TEST(Simulate, AliasedClosuresBorrowTrueMeasurements) {
+  SimulationOptions options;
+  options.outlier_share = 0.2;
+  options.false_closures = FalseClosures::kAliased;
+  const auto simulation = simulate<2>(options);
+  const auto& edges = simulation.graph.edges();
+  double borrowed = 0;
+  for (std::size_t e = 0; e < edges.size(); ++e) {
+    for (std::size_t other = 0; simulation.is_outlier[e] && other < edges.size(); ++other) {
+      if (!simulation.is_outlier[other] &&
+          edges[other].measurement.rotation == edges[e].measurement.rotation) {
+        ++borrowed;
+      }
+    }
+  }
+  EXPECT_GT(borrowed, 100);
+  EXPECT_EQ(borrowed, count_edges(simulation, false, true));
+}
+
+TEST(Simulate, GroupedClosuresAgreeWithOneAnother) {
+  SimulationOptions options{Topology::kManhattan, 1000, 1, 0, 0, 0.2};
+  options.false_closures = FalseClosures::kGrouped;
+  const auto simulation = simulate<3>(options);
+  std::map<long, int> runs;  // by the rigid motion that would make them true
+  for (std::size_t e = 0; e < simulation.is_outlier.size(); ++e) {
+    const Edge<3>& edge = simulation.graph.edges()[e];
+    const Pose3 motion =
+        simulation.truth.at(edge.from) * edge.measurement * simulation.truth.at(edge.to).inverse();
+    if (simulation.is_outlier[e]) ++runs[std::lround(1e6 * motion.translation.norm())];
+  }
+  EXPECT_EQ(runs.size(), std::ceil(count_edges(simulation, false, true) / 5));
+}
+
+TEST(Simulate, RobotsShareNoOdometryAndSomeOdometryIsFalse) {
+  SimulationOptions options;
+  options.robots = 4;
+  options.false_odometry_share = 0.1;
+  const auto simulation = simulate<2>(options);
+  EXPECT_EQ(simulation.graph.keys().at(249), 249);
+  EXPECT_EQ(simulation.graph.keys().at(250), 1'000'250);
+  EXPECT_EQ(count_edges(simulation, true, false) + count_edges(simulation, true, true), 996);
+  EXPECT_NEAR(count_edges(simulation, true, true), 85, 15);
+  EXPECT_EQ(count_edges(simulation, false, true), 0);
+}
+
+// The figures pin the generator: a change here changes every seeded benchmark.
+TEST(Simulate, TheSeedDecidesTheGraph) {
+  SimulationOptions options{Topology::kManhattan, 200, 7, 0.1, 0.01, 0.5};
+  const PoseGraph3 graph = simulate<3>(options).graph;
+  EXPECT_EQ(graph.edges().size(), 425);
+  EXPECT_NEAR(graph.edges().back().measurement.translation.x(), 0.9988442769, 1e-9);
+  options.seed = 8;
+  EXPECT_NE(simulate<3>(options).truth.at(1).translation,
+            simulate<3>({Topology::kManhattan, 200, 7}).truth.at(1).translation);
+}
+
+TEST(Simulate, RefusesOptionsOutOfRange) {
+  const std::vector<SimulationOptions> faulty{
+      {Topology::kGrid, 1},
+      {Topology::kGrid, 10, 1, -1},
+      {Topology::kGrid, 10, 1, 0.1, std::nan("")},
+      {Topology::kManhattan, 100, 1, 0.1, 0.01, 1},
+      {Topology::kErdosRenyi, 1'000'000},
+      {Topology::kErdosRenyi, 1000, 1, 0.1, 0.01, 0, 1e-4},
+      {Topology::kGrid, 10, 1, 0.1, 0.01, 0, 0.5, {}, FalseClosures::kRandom, 0, 2},
+  };
+  for (const SimulationOptions& options : faulty) {
+    EXPECT_THROW((void)simulate<2>(options), InputError);
+  }
+}
+
+}  // namespace
+}  // namespace certipose
