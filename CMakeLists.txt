@@ -22,9 +22,10 @@ add_library(certipose::certipose ALIAS certipose)
 certipose_compile_options(certipose)
 target_compile_features(certipose PUBLIC cxx_std_17)
 target_include_directories(certipose PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+# OpenBLAS comes before Ceres: Debian's Ceres brings in ATLAS, which CHOLMOD would otherwise call.
 target_link_libraries(certipose
   PUBLIC Eigen3::Eigen
-  PRIVATE Ceres::ceres ${CHOLMOD_LIBRARY} Threads::Threads ${CMAKE_DL_LIBS})
+  PRIVATE ${OPENBLAS_LIBRARY} ${CHOLMOD_LIBRARY} Ceres::ceres Threads::Threads ${CMAKE_DL_LIBS})
 target_include_directories(certipose SYSTEM PRIVATE ${CHOLMOD_INCLUDE_DIR} ${SPECTRA_INCLUDE_DIR})
 
 add_subdirectory(certify)

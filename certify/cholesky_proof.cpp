@@ -16,7 +16,7 @@ CholeskyProof<Scalar>::CholeskyProof(const BlockPattern& pattern, int block_size
   for (Index row = 0; row < gamma_.size(); ++row) {
     const double entries = lengths[row / block_size] * block_size;
     gamma_[row] = (entries + 8) * roundoff;
-    growth_[row] = 8 + 2 * std::sqrt(entries);
+    growth_[row] = 6 + 1.5 * std::sqrt(entries);
   }
 }
 
@@ -33,7 +33,6 @@ bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
     const Eigen::VectorXd margin = gamma_.array() * growth_.array() * diagonal;
     if (!cholesky_.factorise(dual.matrix, shifts - margin)) return false;
     const Eigen::ArrayXd growth = cholesky_.magnitude_product(root.inverse()).array() / root;
-    if (getenv("DBG")) fprintf(stderr, "growth ratio max %g mean %g\n", (growth / growth_.array()).maxCoeff(),(growth / growth_.array()).mean());
     if ((1.01 * growth <= growth_.array()).all()) return true;
     growth_ = growth_.array().max(2 * growth);
   }

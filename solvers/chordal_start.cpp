@@ -1,6 +1,5 @@
 #include "solvers/chordal_start.h"
 
-#include "certify/matrices/linear_solver.h"
 #include "solvers/disjoint_sets.h"
 #include "solvers/staircase/lift.h"
 
@@ -33,10 +32,7 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
   BlockMatrix<Scalar>& laplacian = solver.matrix();
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
-    const double weight = edge.rotation_weight * edge.rotation_weight;
-    laplacian.template node_block<kRows>(edge.from).diagonal().array() += weight;
-    laplacian.template node_block<kRows>(edge.to).diagonal().array() += weight;
-    laplacian.template edge_block<kRows>(e) = -weight * Lift<D>::block(edge.pose.rotation);
+    laplacian.template add_laplacian_edge<kRows>(e, std::pow(edge.rotation_weight, 2), Lift<D>::block(edge.pose.rotation));
   }
   RowMatrix<Scalar> rows = RowMatrix<Scalar>::Zero(laplacian.rows(), kRows);
   for (const int anchor : anchors(graph, &Measurement<D>::rotation_weight)) {
@@ -57,31 +53,37 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
 }
 
 template <int D>
-void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
-                      Poses<D>& poses) {
-  LinearSolver<double> solver(pattern, 1, pool);
+void prepare_translation_laplacian(const WeightedGraph<D>& graph, LinearSolver<double>& solver) {
   BlockMatrix<double>& laplacian = solver.matrix();
-  RowMatrix<double> positions = RowMatrix<double>::Zero(graph.poses, D);
   for (Index e = 0; e < graph.size(); ++e) {
-    const Measurement<D>& edge = graph.edges[e];
-    const double weight = edge.translation_weight * edge.translation_weight;
-    laplacian.node_block<1>(edge.from)(0, 0) += weight;
-    laplacian.node_block<1>(edge.to)(0, 0) += weight;
-    laplacian.edge_block<1>(e)(0, 0) = -weight;
-    const Vector<D> pull = weight * (poses[edge.from].rotation * edge.pose.translation);
-    positions.row(edge.to) += pull.transpose();
-    positions.row(edge.from) -= pull.transpose();
+    laplacian.add_laplacian_edge<1>(e, std::pow(graph.edges[e].translation_weight, 2), Vector<1>(1.0));
   }
   for (const int anchor : anchors(graph, &Measurement<D>::translation_weight)) {
     laplacian.node_block<1>(anchor) *= 2;
   }
   solver.prepare();
+}
+
+template <int D>
+void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
+                      Poses<D>& poses) {
+  LinearSolver<double> solver(pattern, 1, pool);
+  prepare_translation_laplacian(graph, solver);
+  RowMatrix<double> positions = RowMatrix<double>::Zero(graph.poses, D);
+  for (const Measurement<D>& edge : graph.edges) {
+    const Vector<D> pull =
+        std::pow(edge.translation_weight, 2) * (poses[edge.from].rotation * edge.pose.translation);
+    positions.row(edge.to) += pull.transpose();
+    positions.row(edge.from) -= pull.transpose();
+  }
   solver.solve(positions.data(), D);
   for (int i = 0; i < graph.poses; ++i) poses[i].translation = positions.row(i).transpose();
 }
 
 template Poses<2> chordal_rotations(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&);
 template Poses<3> chordal_rotations(const WeightedGraph<3>&, const BlockPattern&, ThreadPool&);
+template void prepare_translation_laplacian(const WeightedGraph<2>&, LinearSolver<double>&);
+template void prepare_translation_laplacian(const WeightedGraph<3>&, LinearSolver<double>&);
 template void fit_translations(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&,
                                Poses<2>&);
 template void fit_translations(const WeightedGraph<3>&, const BlockPattern&, ThreadPool&,

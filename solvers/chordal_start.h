@@ -1,7 +1,7 @@
 // Poses from linear least squares, which needs no initial guess.
 #pragma once
 
-#include "certify/matrices/thread_pool.h"
+#include "certify/matrices/linear_solver.h"
 #include "solvers/weighted_graph.h"
 
 namespace certipose::internal {
@@ -11,6 +11,11 @@ namespace certipose::internal {
 template <int D>
 Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pattern,
                            ThreadPool& pool);
+
+/// Readies a solver of block size 1 with the Laplacian of the squared translation weights, held at
+/// the first pose of each component.
+template <int D>
+void prepare_translation_laplacian(const WeightedGraph<D>& graph, LinearSolver<double>& solver);
 
 /// Sets the translations that minimise the squared residuals, given the rotations. The first pose
 /// of each component goes to the origin.

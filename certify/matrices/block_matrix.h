@@ -56,6 +56,14 @@ class BlockMatrix {
     return edge_block<Size>(link.edge).adjoint();
   }
 
+  /// Adds the form weight |x_to - transport^H x_from|^2 of an orthogonal transport.
+  template <int Size>
+  void add_laplacian_edge(Index edge, double weight, const Small<Scalar, Size>& transport) {
+    node_block<Size>(pattern_->ends(edge).from).diagonal().array() += weight;
+    node_block<Size>(pattern_->ends(edge).to).diagonal().array() += weight;
+    edge_block<Size>(edge) = -weight * transport;
+  }
+
   [[nodiscard]] Eigen::VectorXd diagonal() const;
 
   void set_zero() { std::fill(values_.begin(), values_.end(), Scalar(0)); }

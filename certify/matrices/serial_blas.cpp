@@ -4,52 +4,44 @@
 
 #include <mutex>
 
+extern "C" {
+int openblas_get_num_threads();
+void openblas_set_num_threads(int threads);
+}
+
 namespace certipose::internal {
 namespace {
 
-// An integer setting of a library that CHOLMOD may or may not have brought in.
-class Setting {
- public:
-  Setting(const char* getter, const char* setter)
-      : get_(reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, getter))),
-        set_(reinterpret_cast<void (*)(int)>(dlsym(RTLD_DEFAULT, setter))) {}
-
-  // Returns the value it had.
-  int exchange(int value) const {
-    if (get_ == nullptr || set_ == nullptr) return value;
-    const int previous = get_();
-    if (previous != value) set_(value);
-    return previous;
-  }
-
- private:
-  int (*get_)();
-  void (*set_)(int);
-};
-
-const Setting& openmp_levels() {
-  static const Setting setting("omp_get_max_active_levels", "omp_set_max_active_levels");
-  return setting;
+// Returns the value it had. CHOLMOD may have been built without OpenMP.
+int exchange_openmp_levels(int levels) {
+  static const auto get = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "omp_get_max_active_levels"));
+  static const auto set = reinterpret_cast<void (*)(int)>(dlsym(RTLD_DEFAULT, "omp_set_max_active_levels"));
+  if (get == nullptr || set == nullptr) return levels;
+  const int previous = get();
+  set(levels);
+  return previous;
 }
 
 void count_openblas_user(int change) {
-  static const Setting threads("openblas_get_num_threads", "openblas_set_num_threads");
   static std::mutex mutex;
   static int users = 0;
   static int callers_threads = 1;
   const std::lock_guard lock(mutex);
-  if (users == 0) callers_threads = threads.exchange(1);
+  if (users == 0) {
+    callers_threads = openblas_get_num_threads();
+    openblas_set_num_threads(1);
+  }
   users += change;
-  if (users == 0) threads.exchange(callers_threads);
+  if (users == 0) openblas_set_num_threads(callers_threads);
 }
 
 }  // namespace
 
-SerialBlas::SerialBlas() : openmp_levels_(openmp_levels().exchange(0)) { count_openblas_user(1); }
+SerialBlas::SerialBlas() : openmp_levels_(exchange_openmp_levels(0)) { count_openblas_user(1); }
 
 SerialBlas::~SerialBlas() {
   count_openblas_user(-1);
-  openmp_levels().exchange(openmp_levels_);
+  exchange_openmp_levels(openmp_levels_);
 }
 
 }  // namespace certipose::internal

@@ -11,7 +11,7 @@ namespace certipose::internal {
 namespace {
 
 // Operations per entry of the factor above which BLAS calls on supernodes repay their overhead.
-double kSupernodalDensity = getenv("SD") ? atof(getenv("SD")) : 40;
+constexpr double kSupernodalDensity = 80;
 
 template <typename Scalar>
 constexpr int kCholmodType = kParts<Scalar> == 2 ? CHOLMOD_COMPLEX : CHOLMOD_REAL;

@@ -33,7 +33,7 @@ class Relaxation : public SmoothProblem {
   /// Poses from a factor on its principal axes.
   [[nodiscard]] virtual Poses<D> round(const Point& y) = 0;
 
-  void retract(const Point& y, const Point& tangent, Point& out) final {
+  void retract(const Point& y, const Point& tangent, Point& out) override {
     out = y + tangent;
     manifold_.orthonormalise(out);
   }

@@ -10,15 +10,6 @@ namespace {
 // Keeps the Laplacians definite along the gauge.
 #define kDamping TUNE(DAMP, 1e-6)
 
-template <int Size, typename Scalar>
-void add_laplacian_edge(Index e, double weight, const Small<Scalar, Size>& transport,
-                        BlockMatrix<Scalar>& matrix) {
-  const Ends& ends = matrix.pattern().ends(e);
-  matrix.template node_block<Size>(ends.from).diagonal().array() += weight;
-  matrix.template node_block<Size>(ends.to).diagonal().array() += weight;
-  matrix.template edge_block<Size>(e) = -weight * transport;
-}
-
 }  // namespace
 
 template <int D>
@@ -39,12 +30,12 @@ void SplitPreconditioner<D>::update(const std::vector<Block>& products,
     const auto [stiffness, force] = curvature(e);
     const double bending = force / std::sqrt(kRows);
     const double apart = std::max(0.0, kRows - products[e].squaredNorm());
-    add_laplacian_edge<kRows>(e, TUNE(BEND, 1) * bending + TUNE(APART, 0.3) * stiffness * apart, products[e], tilting_.matrix());
+    tilting_.matrix().template add_laplacian_edge<kRows>(e, TUNE(BEND, 1) * bending + TUNE(APART, 0.3) * stiffness * apart, products[e]);
     if constexpr (D == 2) {
-      add_laplacian_edge<1>(e, stiffness + bending, Vector<1>(1.0), turning_.matrix());
+      turning_.matrix().template add_laplacian_edge<1>(e, stiffness + bending, Vector<1>(1.0));
     } else {
       // A generator has squared norm 2.
-      add_laplacian_edge<3>(e, 2 * (stiffness + bending), products[e], turning_.matrix());
+      turning_.matrix().template add_laplacian_edge<3>(e, 2 * (stiffness + bending), products[e]);
     }
   }
   turning_.prepare(kDamping);

@@ -181,6 +181,34 @@ void SquaredRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, P
 }
 
 template <int D>
+void SquaredRelaxation<D>::retract(const Point& y, const Point& tangent, Point& out) {
+  Relaxation<D>::retract(y, tangent, out);
+  if (manifold_.has_translations()) optimise_translations(out);
+}
+
+template <int D>
+void SquaredRelaxation<D>::optimise_translations(Point& y) {
+  constexpr int kRow = Lift<D>::kRows;
+  if (!translation_solver_) {
+    translation_solver_.emplace(pattern_, 1, run_.pool());
+    prepare_translation_laplacian(graph_, *translation_solver_);
+  }
+  value(y);
+  const Index width = manifold_.width(y);
+  pulls_.setZero(graph_.poses, width);
+  for (Index e = 0; e < graph_.size(); ++e) {
+    const Scalar* const residual = residuals_.data() + (e * (kRow + 1) + kRow) * width;
+    for (Index k = 0; k < width; ++k) {
+      pulls_(pattern_.ends(e).from, k) += residual[k];
+      pulls_(pattern_.ends(e).to, k) -= residual[k];
+    }
+  }
+  translation_solver_->solve(reinterpret_cast<double*>(pulls_.data()), width * kParts<Scalar>);
+  auto rows = manifold_.matrix(y);
+  for (Index i = 0; i < graph_.poses; ++i) rows.row(i * (kRow + 1) + kRow) += pulls_.row(i);
+}
+
+template <int D>
 void SquaredRelaxation<D>::update_preconditioner(const Point& y) {
   if (manifold_.width(y) == Lift<D>::kRows) return update_gauss_newton(y);
   if (data_solver_) return;
@@ -308,8 +336,8 @@ template <int D>
 Poses<D> SquaredRelaxation<D>::round(const Point& y) {
   Poses<D> poses = round_to_poses(manifold_, y);
   if (manifold_.width(y) == Lift<D>::kRows) return poses;
-  if (manifold_.has_translations()) fit_translations(graph_, pattern_, run_.pool(), poses);
   Point polished = manifold_.lift(poses);
+  if (manifold_.has_translations()) optimise_translations(polished);
   minimise_by_trust_region(*this, {1e-6 * value(y), 20}, run_, polished);
   return round_to_poses(manifold_, polished);
 }

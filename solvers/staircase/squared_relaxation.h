@@ -24,6 +24,10 @@ class SquaredRelaxation final : public Relaxation<D> {
   void precondition(const Point& y, const Point& tangent, Point& out) override;
   [[nodiscard]] int preconditioner_cost() const override;
 
+  /// Also moves the translations to their optimum. A turn swings distant poses along arcs, which a
+  /// straight step misses, and the dual value equals the cost only where translations are optimal.
+  void retract(const Point& y, const Point& tangent, Point& out) override;
+
   double cost(const Point& y) override { return value(y); }
   [[nodiscard]] double negligible_cost() const override;
   const DualPoint<Scalar>& dual(const Point& y) override;
@@ -38,6 +42,7 @@ class SquaredRelaxation final : public Relaxation<D> {
   using Relaxation<D>::dual_;
 
   void fill_data_matrix(BlockMatrix<Scalar>& matrix) const;
+  void optimise_translations(Point& y);
   void pin_central_translation(const Point& y);
   void update_gauss_newton(const Point& y);
   void precondition_by_gauss_newton(const Point& y, const Point& tangent, Point& out);
@@ -51,6 +56,9 @@ class SquaredRelaxation final : public Relaxation<D> {
   std::optional<LinearSolver<double>> gauss_newton_;
   std::optional<LinearSolver<Scalar>> data_solver_;
   Eigen::VectorXd twists_;
+
+  std::optional<LinearSolver<double>> translation_solver_;
+  RowMatrix<Scalar> pulls_;
 };
 
 }  // namespace certipose::internal

@@ -125,8 +125,9 @@ class Staircase {
                                                       : smoothing_gap;
     DualQuery query;
     query.shift = loss / dual.trace();
-    query.directions = static_cast<int>(std::max<Index>(TUNE(DIRS, 3), manifold_.width(y_) * TUNE(GROW, 1)));
+    query.directions = static_cast<int>(std::clamp<Index>(manifold_.width(y_) * TUNE(GROW, 1), TUNE(DIRS, 3), TUNE(MAXDIRS, 24)));
     query.any_bound = last;
+ query.restarts = TUNE(RESTARTS, 6);
     DualVerdict<Scalar> verdict = check_.check(dual, query);
 
     if (verdict.proven_shift && dual.bound(*verdict.proven_shift) > best_dual_bound_) {
