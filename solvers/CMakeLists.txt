@@ -2,11 +2,27 @@ target_sources(certipose PRIVATE
   certified_estimate.cpp
   chordal_start.cpp
   connectivity.cpp
+  gauss_newton.cpp
   geometry.cpp
+  refinement.cpp
   robust_translations.cpp
   weighted_graph.cpp
   local/line_search.cpp
   local/trust_region.cpp
+  selection/assessment.cpp
+  selection/base_rates.cpp
+  selection/challenge.cpp
+  selection/cycle_model.cpp
+  selection/decoy_density.cpp
+  selection/edge_model.cpp
+  selection/fitted_map.cpp
+  selection/growth.cpp
+  selection/joins.cpp
+  selection/map_samples.cpp
+  selection/placement.cpp
+  selection/select_edges.cpp
+  selection/short_cycles.cpp
+  selection/survey.cpp
   staircase/factor_manifold.cpp
   staircase/joint_factor.cpp
   staircase/robust_relaxation.cpp

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -13,38 +14,53 @@ namespace certipose::internal {
 /// What every stage of one call shares: its options, its threads and its clock.
 class RunControl {
  public:
-  explicit RunControl(const Options& options) : options_(options), pool_(options.threads) {}
+  explicit RunControl(const Options& options)
+      : options_(options), shared_(std::make_shared<Shared>(options.threads)) {}
+
+  /// The same run, for a stage that needs other settings.
+  [[nodiscard]] RunControl with(const Options& options) const {
+    RunControl stage = *this;
+    stage.options_ = options;
+    return stage;
+  }
 
   [[nodiscard]] const Options& options() const { return options_; }
-  [[nodiscard]] ThreadPool& pool() { return pool_; }
+  [[nodiscard]] ThreadPool& pool() { return shared_->pool; }
 
   /// Once true, it stays true.
   [[nodiscard]] bool should_stop() {
-    if (!stop_ && options_.cancel != nullptr && options_.cancel->load()) {
-      stop_ = Termination::kCancelled;
+    std::optional<Termination>& stop = shared_->stop;
+    if (!stop && options_.cancel != nullptr && options_.cancel->load()) {
+      stop = Termination::kCancelled;
     }
-    if (!stop_ && seconds() >= options_.time_limit) stop_ = Termination::kTimeLimit;
-    return stop_.has_value();
+    if (!stop && seconds() >= options_.time_limit) stop = Termination::kTimeLimit;
+    return stop.has_value();
   }
 
   /// Set if a call of should_stop has cut work short.
-  [[nodiscard]] std::optional<Termination> stop() const { return stop_; }
+  [[nodiscard]] std::optional<Termination> stop() const { return shared_->stop; }
 
   void report(const char* stage, const std::string& detail) const {
     if (options_.progress) options_.progress({stage, detail, seconds()});
   }
 
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(Clock::now() - shared_->start).count();
+  }
+
  private:
   using Clock = std::chrono::steady_clock;
 
-  [[nodiscard]] double seconds() const {
-    return std::chrono::duration<double>(Clock::now() - start_).count();
-  }
+  struct Shared {
+    explicit Shared(int threads) : pool(threads) {}
+
+    ThreadPool pool;
+    Clock::time_point start = Clock::now();
+    std::optional<Termination> stop;
+  };
 
   Options options_;
-  ThreadPool pool_;
-  Clock::time_point start_ = Clock::now();
-  std::optional<Termination> stop_;
+  std::shared_ptr<Shared> shared_;
 };
 
 }  // namespace certipose::internal

@@ -1,7 +1,8 @@
 #include "solvers/staircase/factor_manifold.h"
 
-#include <Eigen/Cholesky>
 #include <Eigen/LU>
+
+#include "solvers/small_cholesky.h"
 
 namespace certipose::internal {
 namespace {
@@ -27,7 +28,7 @@ void orthonormalise_block(Complex* y, Width width) {
 // With Y Y^T = L L^T and L = P U in polar form, (Y Y^T)^(-1/2) = U L^-1.
 template <typename Width>
 void orthonormalise_block(double* y, Width width) {
-  const Matrix<3, 3> root = block_product(y, y, width).llt().matrixL();
+  const Matrix<3, 3> root = upper_root(block_product(y, y, width)).transpose();
   const Matrix<3, 3> whitener = nearest_rotation(root) * root.inverse();
   for (Index k = 0; k < width; ++k) {
     const Vector<3> column = whitener * Vector<3>(y[k], y[width + k], y[2 * width + k]);

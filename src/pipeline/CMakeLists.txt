@@ -1,4 +1,5 @@
 target_sources(certipose PRIVATE
+  default_method.cpp
   description.cpp
   edge_noise.cpp
   option_checks.cpp

@@ -1,7 +1,8 @@
 #include "src/pipeline/edge_noise.h"
 
-#include <Eigen/Cholesky>
 #include <Eigen/LU>
+
+#include "solvers/small_cholesky.h"
 
 namespace certipose::internal {
 namespace {
@@ -13,10 +14,8 @@ constexpr double kLeastPivotShare = 1e-13;
 
 template <int D>
 bool take_root(const Information<D>& information, TwistMap<D>& whitener) {
-  const Eigen::LLT<TwistMap<D>> cholesky(information);
-  whitener = cholesky.matrixU();
-  return cholesky.info() == Eigen::Success &&
-         (whitener.diagonal().array().square() > kLeastPivotShare * information.diagonal().array())
+  whitener = upper_root(information);
+  return (whitener.diagonal().array().square() > kLeastPivotShare * information.diagonal().array())
              .all();
 }
 
@@ -61,8 +60,7 @@ EdgeNoise<D> edge_noise(const Information<D>& information, const Options& option
     const double trace = usable.template bottomRightCorner<kTurn, kTurn>().inverse().trace();
     noise.rotation_weight = std::sqrt((D == 2 ? 2 : 12) / trace);
   } else {
-    const TwistMap<D> root =
-        noise.whitener.template triangularView<Eigen::Upper>().solve(TwistMap<D>::Identity());
+    const TwistMap<D> root = upper_inverse(noise.whitener);
     noise.translation_weight = std::sqrt(D / root.template topRows<D>().squaredNorm());
     noise.rotation_weight = std::sqrt(kTurn / root.template bottomRows<kTurn>().squaredNorm());
   }

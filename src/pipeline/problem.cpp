@@ -17,9 +17,17 @@ constexpr std::size_t kMostMeasurements = 200'000'000;
 constexpr double kFixedPoseStiffness = 30;
 
 template <int D>
-bool is_odometry(const Edge<D>& edge) {
-  if (edge.kind != EdgeKind::kByKeys) return edge.kind == EdgeKind::kOdometry;
+bool has_consecutive_keys(const Edge<D>& edge) {
   return std::max(edge.from, edge.to) - std::min(edge.from, edge.to) == 1;
+}
+
+// In a random graph or a view graph, consecutive keys are joined no more often than any others.
+template <int D>
+bool keys_mark_odometry(const PoseGraph<D>& graph, std::size_t poses) {
+  const auto& edges = graph.edges();
+  const auto steps = static_cast<double>(std::count_if(edges.begin(), edges.end(), has_consecutive_keys<D>));
+  const double other_pairs_for_each_step = (static_cast<double>(poses) - 2) / 2;
+  return steps * other_pairs_for_each_step >= 2.5 * (static_cast<double>(edges.size()) - steps);
 }
 
 template <int D>
@@ -48,6 +56,7 @@ class ProblemBuilder {
 
   Problem<D> build() {
     problem_.keys = source_.keys();
+    keys_mark_odometry_ = options_.method != Method::kAuto || keys_mark_odometry(source_, problem_.keys.size());
     problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty();
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
     const std::size_t measurements =
@@ -83,7 +92,10 @@ class ProblemBuilder {
       problem_.measurement_of_edge.push_back(Problem<D>::kUnused);
       return;
     }
-    const Source source = is_odometry(edge) ? Source::kOdometry : Source::kClosure;
+    const bool odometry = edge.kind == EdgeKind::kByKeys
+                              ? keys_mark_odometry_ && has_consecutive_keys(edge)
+                              : edge.kind == EdgeKind::kOdometry;
+    const Source source = odometry ? Source::kOdometry : Source::kClosure;
     problem_.measurement_of_edge.push_back(
         add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0, source,
              edge.certain},
@@ -140,6 +152,7 @@ class ProblemBuilder {
   const PoseGraph<D>& source_;
   const Options& options_;
   Problem<D> problem_;
+  bool keys_mark_odometry_ = true;
   Information<D> last_information_ = Information<D>::Zero();
   EdgeNoise<D> noise_;
 

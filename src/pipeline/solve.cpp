@@ -2,6 +2,7 @@
 
 #include "solvers/certified_estimate.h"
 #include "src/graph/validation.h"
+#include "src/pipeline/default_method.h"
 #include "src/pipeline/description.h"
 #include "src/pipeline/problem.h"
 #include "src/pipeline/result_assembly.h"
@@ -40,7 +41,9 @@ template <int D>
 Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   internal::RunControl run(options);
   const Problem<D> problem = internal::make_problem(graph, options);
-  if (options.method == Method::kAuto) throw InputError("the default method is not available");
+  if (options.method == Method::kAuto) {
+    return internal::finish_default_method(graph, problem, internal::select_edges(problem.graph, run), true, run);
+  }
   return internal::assemble_result(graph, problem, options,
                                    internal::certified_estimate<D>(problem.graph, options.method, run),
                                    internal::EdgeFlags(problem.graph.size(), 1), {});

@@ -1,0 +1,172 @@
+#include "solvers/selection/assessment.h"
+
+#include <algorithm>
+
+#include "certify/matrices/vectorised_loop.h"
+#include "solvers/connectivity.h"
+
+namespace certipose::internal {
+namespace {
+
+// With less redundancy than this, nothing but rounding checks an edge.
+constexpr double kLeastRedundancy = 1e-9;
+
+template <int D>
+class Assessor {
+ public:
+  static constexpr int kDof = kPoseDof<D>;
+  using Samples = MapSamples<D>;
+  using Twists = typename Samples::Twists;
+
+  Assessor(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, const Survey& survey,
+           const GaussNewton<D>& fit, const Samples& samples, const Poses<D>& poses)
+      : graph_(noise.graph()),
+        noise_(noise),
+        likelihoods_(likelihoods),
+        survey_(survey),
+        fit_(fit),
+        samples_(samples),
+        poses_(poses),
+        bridges_(find_bridges(fit.pattern())),
+        term_of_edge_(graph_.size(), -1),
+        shares_(fit.pattern().edges(), Shares::Zero()) {
+    for (int k = 0; k < fit.pattern().edges(); ++k) term_of_edge_[fit.graph_edge(k)] = k;
+    result_.edges.resize(graph_.size());
+    result_.runs.resize(survey.runs.size());
+  }
+
+  Assessment assess(ThreadPool& pool) {
+    for_each_vectorised(pool, survey_.runs.size(), 8 * kDof * kDof * Samples::kCount,
+                        [this](Index run) { assess_run(run); });
+    result_.observed.setZero();
+    result_.expected.setZero();
+    for (Index k = 0; k < fit_.pattern().edges(); ++k) {
+      const Index row = NoiseFactors::row_of(graph_.edges[fit_.graph_edge(k)].source);
+      result_.observed.row(row) += shares_[k].row(0).template cast<double>();
+      result_.expected.row(row) += shares_[k].row(1).template cast<double>();
+    }
+    return std::move(result_);
+  }
+
+ private:
+  using Shares = Eigen::Array<float, 2, 2, Eigen::DontAlign>;  // observed and expected, by part
+
+  // The net pull of a run's kept edges on the map, and samples of it.
+  struct Pull {
+    int reference = -1;  // the edge in whose far frame it is stated
+    int edges = 0;
+    Twist<D> wrench;
+    Twists samples;
+  };
+
+  void assess_run(Index run) {
+    const Runs::Members members = survey_.runs.members(run);
+    Pull pull;
+    for (const int e : members) {
+      const int term = term_of_edge_[e];
+      if (term < 0) {
+        result_.edges[e] = assess_candidate(e);
+        continue;
+      }
+      if (bridges_[term] != 0 && members.size() == 1) continue;
+      const Twists residuals = samples_.residual(term);
+      if (bridges_[term] == 0) result_.edges[e] = assess_kept(e, term, residuals);
+      if (members.size() > 1) add_to_pull(e, term, residuals, pull);
+    }
+    if (pull.edges > 1) {
+      result_.runs[run] = assess_pull(pull);
+    } else {
+      result_.runs[run] = result_.edges[pull.edges == 1 ? pull.reference : members.middle()];
+    }
+  }
+
+  [[nodiscard]] Evidence assess_candidate(int e) const {
+    const Measurement<D>& edge = graph_.edges[e];
+    if (fit_.roots()[edge.from] != fit_.roots()[edge.to]) return {};
+    return weigh_prediction(noise_, likelihoods_, e, poses_[edge.from].between(poses_[edge.to]),
+                            Samples::covariance(samples_.relative(edge.from, edge.to)));
+  }
+
+  // A whitened residual r of covariance C would be C^-1 r, of covariance C^-1, were the edge left
+  // out of the fit.
+  Evidence assess_kept(int e, int term, const Twists& residuals) {
+    const TwistMap<D> redundancy = Samples::covariance(residuals);
+    if (redundancy.trace() < kLeastRedundancy) return {};
+    const Measurement<D>& edge = graph_.edges[e];
+    const Twist<D>& residual = fit_.term(term).residual;
+    const TwistMap<D> whitener = noise_.whitener(e);
+    const TwistMap<D> inverse_root = inverse_root_of(redundancy);
+    const TwistMap<D> root = upper_inverse(whitener) * inverse_root;
+    const Evidence evidence = likelihoods_.weigh(
+        edge, whitener, root * (inverse_root.transpose() * residual), root * root.transpose());
+
+    const double weight = likelihoods_.noise.weight(evidence.distance, measured_dimensions(edge));
+    const auto record = [&](int part, int first, int count) {
+      shares_[term](0, part) = static_cast<float>(weight * residual.segment(first, count).squaredNorm());
+      shares_[term](1, part) = static_cast<float>(redundancy.diagonal().segment(first, count).sum());
+    };
+    if (edge.translation_weight > 0) record(0, 0, D);
+    if (edge.rotation_weight > 0) record(1, D, kRotationDof<D>);
+    return evidence;
+  }
+
+  // If the run is false, its edges share one offset: a twist of their later ends.
+  void add_to_pull(int e, int term, const Twists& residuals, Pull& pull) const {
+    if (pull.edges++ == 0) {
+      pull.reference = e;
+      pull.wrench.setZero();
+      pull.samples.setZero();
+    }
+    const Measurement<D>& edge = graph_.edges[e];
+    const double side = survey_.place_of[edge.to] > survey_.place_of[edge.from] ? 1 : -1;
+    const TwistMap<D> lever =
+        side * (fit_.term(term).jacobian * fit_.carry(graph_.edges[pull.reference].to, edge.to))
+                   .transpose();
+    pull.wrench += lever * fit_.term(term).residual;
+    add_product<kDof, kDof>(lever, residuals.data(), pull.samples.data(), Fixed<Samples::kCount>());
+  }
+
+  // The errors of neighbours are seldom independent, so the offset is allowed one edge's noise.
+  [[nodiscard]] Evidence assess_pull(const Pull& pull) const {
+    const TwistMap<D> own = noise_.covariance(pull.reference);
+    const TwistMap<D> stiffness = Samples::covariance(pull.samples);
+    if (stiffness.cwiseProduct(own).sum() < kLeastRedundancy) return {};
+    const TwistMap<D> root = inverse_root_of(stiffness);
+    return likelihoods_.weigh(graph_.edges[pull.reference], noise_.whitener(pull.reference),
+                              root * (root.transpose() * pull.wrench), root * root.transpose() + own);
+  }
+
+  // U^-1 for matrix = U^T U, with the diagonal raised enough for that to exist.
+  static TwistMap<D> inverse_root_of(TwistMap<D> matrix) {
+    matrix.diagonal() *= 1 + 1e-12;
+    return upper_inverse(upper_root(matrix));
+  }
+
+  const InformedGraph<D>& graph_;
+  const NoiseModel<D>& noise_;
+  const Likelihoods<D>& likelihoods_;
+  const Survey& survey_;
+  const GaussNewton<D>& fit_;
+  const Samples& samples_;
+  const Poses<D>& poses_;
+  EdgeFlags bridges_;
+  std::vector<int> term_of_edge_;
+  std::vector<Shares> shares_;
+  Assessment result_;
+};
+
+}  // namespace
+
+template <int D>
+Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
+                  const Survey& survey, const GaussNewton<D>& fit, const MapSamples<D>& samples,
+                  const Poses<D>& poses, ThreadPool& pool) {
+  return Assessor<D>(noise, likelihoods, survey, fit, samples, poses).assess(pool);
+}
+
+template Assessment assess(const NoiseModel<2>&, const Likelihoods<2>&, const Survey&,
+                           const GaussNewton<2>&, const MapSamples<2>&, const Poses<2>&, ThreadPool&);
+template Assessment assess(const NoiseModel<3>&, const Likelihoods<3>&, const Survey&,
+                           const GaussNewton<3>&, const MapSamples<3>&, const Poses<3>&, ThreadPool&);
+
+}  // namespace certipose::internal

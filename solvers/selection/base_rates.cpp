@@ -1,0 +1,67 @@
+#include "solvers/selection/base_rates.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+// Closures take the first four kinds: runs of 1, 2 to 3, 4 to 7, and longer.
+constexpr int kOdometryKind = 4;
+constexpr int kPriorKind = 5;
+
+// The odds on odometry that no cycle has accused.
+#define kOdometryOdds TUNE(ODO, 1e5)
+
+constexpr int kIterations = 8;
+
+}  // namespace
+
+template <int D>
+BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
+  for (Index run = 0; run < survey.runs.size(); ++run) {
+    const Runs::Members members = survey.runs.members(run);
+    const Source source = graph.edges[members.middle()].source;
+    const int kind = source == Source::kOdometry ? kOdometryKind
+                     : source == Source::kPrior  ? kPriorKind
+                                                 : std::min(3, std::ilogb(members.size()));
+    kinds_.push_back(static_cast<unsigned char>(kind));
+  }
+  assumed_true_ = {1.2, 2, 4, 8, 1 / (survey.false_odometry_share + 1 / kOdometryOdds), 4};
+  assumed_false_.fill(1);
+  for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind]);
+}
+
+void BaseRates::learn(const Assessment& assessment) {
+  // Most runs are decided whatever the odds, and need no iteration.
+  constexpr float kDecisive = 16;
+  std::array<double, kKinds> surely_true = assumed_true_;
+  std::array<double, kKinds> all{};
+  std::array<std::vector<double>, kKinds> open_ratios;
+  for (std::size_t run = 0; run < kinds_.size(); ++run) {
+    const Evidence& evidence = assessment.runs[run];
+    const int kind = kinds_[run];
+    if (!evidence.checked || kind == kOdometryKind) continue;
+    ++all[kind];
+    if (evidence.log_ratio > kDecisive) ++surely_true[kind];
+    if (std::abs(evidence.log_ratio) <= kDecisive) open_ratios[kind].push_back(std::exp(evidence.log_ratio));
+  }
+  for (int kind = 0; kind < kKinds; ++kind) {
+    const double total = all[kind] + assumed_true_[kind] + assumed_false_[kind];
+    double odds = std::exp(log_odds_[kind]);
+    for (int iteration = 0; iteration < kIterations; ++iteration) {
+      double true_runs = surely_true[kind];
+      for (const double ratio : open_ratios[kind]) true_runs += 1 - 1 / (1 + odds * ratio);
+      odds = true_runs / (total - true_runs);
+    }
+    log_odds_[kind] = std::log(odds);
+  }
+  DBG(2, "   rates %.1f/%g %.1f/%g %.1f/%g %.1f/%g odo %.1f\n", log_odds_[0], all[0], log_odds_[1], all[1], log_odds_[2], all[2], log_odds_[3], all[3], log_odds_[4]);
+}
+
+template BaseRates::BaseRates(const WeightedGraph<2>&, const Survey&);
+template BaseRates::BaseRates(const WeightedGraph<3>&, const Survey&);
+
+}  // namespace certipose::internal

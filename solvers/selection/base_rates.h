@@ -1,0 +1,32 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "solvers/selection/assessment.h"
+
+namespace certipose::internal {
+
+/// The odds that a run is true before the map has had its say, learnt from the graph for each
+/// kind: odometry, priors, and runs of closures by their length. So agreement between neighbours
+/// counts for much where false closures come singly, and for little where they come in runs.
+class BaseRates {
+ public:
+  template <int D>
+  BaseRates(const WeightedGraph<D>& graph, const Survey& survey);
+
+  [[nodiscard]] double log_odds(Index run) const { return log_odds_[kinds_[run]]; }
+
+  /// Maximises the likelihood of the runs that the map can check.
+  void learn(const Assessment& assessment);
+
+ private:
+  static constexpr int kKinds = 6;
+
+  std::vector<unsigned char> kinds_;
+  std::array<double, kKinds> assumed_true_{};  // cases assumed before any is seen
+  std::array<double, kKinds> assumed_false_{};
+  std::array<double, kKinds> log_odds_{};
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,139 @@
+#include "solvers/selection/challenge.h"
+
+#include <algorithm>
+
+#include "solvers/selection/fitted_map.h"
+#include "solvers/selection/growth.h"
+#include "solvers/selection/joins.h"
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+// A run is uncorroborated if, without it, the map would be over four times vaguer than it is.
+#define kWeakSway TUNE(WEAK, 1.5)
+
+// Rivals within this of the best score are reported: 20 to 1.
+constexpr double kCloseMargin = 3;
+
+#define kMostTrials TUNE(TRIALS, 12)
+constexpr int kMostPasses = 10;
+
+template <int D>
+class Challenge {
+ public:
+  Challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best)
+      : model_(model), graph_(model.graph()), run_(run), best_(best) {}
+
+  std::vector<Rival> run() {
+    for (int pass = 0; pass < kMostPasses && !run_.should_stop() && improve(); ++pass) rivals_.clear();
+    return std::move(rivals_);
+  }
+
+ private:
+  bool improve() {
+    const EdgeFlags weak = uncorroborated_edges();
+    DBG(1, "challenge t=%.3f: weak %d score %.1f\n", run_.seconds(), (int)std::count(weak.begin(), weak.end(), 1), model_.score(best_));
+    if (std::count(weak.begin(), weak.end(), 1) == 0 || std::count(best_.kept.begin(), best_.kept.end(), 0) == 0) return false;
+    run_.report("challenging", "leaving out uncorroborated edges");
+    Hypothesis<D> core = best_;
+    for (Index e = 0; e < graph_.size(); ++e) core.kept[e] &= static_cast<char>(weak[e] == 0);
+    std::vector<int> roots;
+    const std::vector<Join> contenders = find_contenders(core, roots);
+    DBG(1, "  contenders %d best %.1f\n", (int)contenders.size(), contenders.empty() ? 0 : contenders[0].log_odds);
+
+    // The confident ones move together, in case there are mistakes all over the map.
+    std::vector<int> confident;
+    for (const Join& contender : contenders) {
+      if (contender.log_odds > kConfidentLogOdds) confident.push_back(contender.edge);
+    }
+    EdgeFlags tried(model_.survey.runs.size());
+    if (confident.size() > 1 && try_rival(core, roots, confident, weak, tried)) return true;
+    int trials = 0;
+    for (const Join& contender : contenders) {
+      if (tried[model_.survey.runs.of_edge(contender.edge)] != 0) continue;
+      if (++trials > kMostTrials || run_.should_stop()) break;
+      if (try_rival(core, roots, {contender.edge}, weak, tried)) return true;
+    }
+    return false;
+  }
+
+  [[nodiscard]] EdgeFlags uncorroborated_edges() const {
+    EdgeFlags weak(graph_.size());
+    for (Index e = 0; e < graph_.size(); ++e) {
+      if (best_.kept[e] == 0 || graph_.edges[e].certain) continue;
+      const Evidence& run = best_.assessment.runs[model_.survey.runs.of_edge(e)];
+      const bool odometry = graph_.edges[e].source == Source::kOdometry;
+      weak[e] = odometry ? !run.checked && model_.survey.confirmed[e] == 0
+                         : !run.checked || run.sway > kWeakSway;
+    }
+    return weak;
+  }
+
+  // The rejected edges that have better than even odds under the core, best first.
+  std::vector<Join> find_contenders(Hypothesis<D>& core, std::vector<int>& roots) {
+    const FittedMap<D> map(model_, core, run_);
+    map.assess(model_, core, run_.pool());
+    roots = map.roots();
+    std::vector<Join> contenders =
+        propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots, map.samples(),
+                      core.poses, run_.pool());
+    // A join has to outweigh the odometry that it would overrule.
+    contenders.erase(std::remove_if(contenders.begin(), contenders.end(), [&](const Join& join) {
+      return !(join.log_odds > std::max(0.0, model_.base_log_odds(join.edge)) + TUNE(JMARGIN, 3)); }), contenders.end());
+    for (int e = 0; e < graph_.size(); ++e) {
+      const Evidence& evidence = core.assessment.edges[e];
+      const double odds = model_.base_log_odds(e) + evidence.log_ratio;
+      if (best_.kept[e] == 0 && evidence.checked && odds > TUNE(CONTEND, 0) && evidence.sway > TUNE(CSWAY, 0.7)) contenders.push_back({e, odds});
+    }
+    std::stable_sort(contenders.begin(), contenders.end(),
+                     [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; });
+    return contenders;
+  }
+
+  bool try_rival(const Hypothesis<D>& core, const std::vector<int>& roots,
+                 const std::vector<int>& first_movers, const EdgeFlags& weak, EdgeFlags& tried) {
+    Hypothesis<D> rival = core;
+    make_joins(graph_, first_movers, roots, rival);
+    for (const int e : first_movers) {
+      if (roots[graph_.edges[e].from] == roots[graph_.edges[e].to]) rival.kept[e] = 1;
+    }
+    if (TUNE(BAN, 0)) grow(model_, {false, false, weak}, run_, rival);
+    grow(model_, {}, run_, rival);
+    if (run_.stop()) return false;
+
+    Rival outcome{model_.score(best_) - model_.score(rival), {}};
+    for (int e = 0; e < graph_.size(); ++e) {
+      if (rival.kept[e] != best_.kept[e]) outcome.edges.push_back(e);
+      if (rival.kept[e] != 0 && first_movers.size() == 1) tried[model_.survey.runs.of_edge(e)] = 1;
+    }
+    tried[model_.survey.runs.of_edge(first_movers[0])] |= first_movers.size() == 1;
+    const bool stood = std::any_of(first_movers.begin(), first_movers.end(), [&](int e) { return rival.kept[e] != 0; });
+    DBG(1, "  rival %d-%d (%d) stood %d margin %.1f differs %d\n", graph_.edges[first_movers[0]].from, graph_.edges[first_movers[0]].to, (int)first_movers.size(), stood, outcome.margin, (int)outcome.edges.size());
+    if (!stood) return false;
+    if (outcome.margin < -0.1) {
+      best_ = std::move(rival);
+      return true;
+    }
+    if (outcome.margin < kCloseMargin) rivals_.push_back(std::move(outcome));
+    return false;
+  }
+
+  EdgeModel<D>& model_;
+  const InformedGraph<D>& graph_;
+  RunControl& run_;
+  Hypothesis<D>& best_;
+  std::vector<Rival> rivals_;
+};
+
+}  // namespace
+
+template <int D>
+std::vector<Rival> challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best) {
+  return Challenge<D>(model, run, best).run();
+}
+
+template std::vector<Rival> challenge(EdgeModel<2>&, RunControl&, Hypothesis<2>&);
+template std::vector<Rival> challenge(EdgeModel<3>&, RunControl&, Hypothesis<3>&);
+
+}  // namespace certipose::internal

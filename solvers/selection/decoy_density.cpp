@@ -1,0 +1,109 @@
+#include "solvers/selection/decoy_density.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "solvers/selection/hashing.h"
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr double kLog2 = 0.6931471805599453;
+
+// A radius of 4 holds every rotation.
+constexpr double kLeastTurn = 4.0 / (1 << 23);
+
+// A cell with fewer decoys takes the density of the densest larger one.
+constexpr double kLeastDecoys = 4;
+
+// The cell, not rounded, of a squared radius.
+double cell_of(double squared_radius, double least_radius) {
+  return std::max(0.0, std::log2(squared_radius / (least_radius * least_radius)) / 2);
+}
+
+int enclosing_cell(double squared_radius, double least_radius, int cells) {
+  const double ratio = squared_radius / (least_radius * least_radius);
+  return ratio > 1 ? std::min(cells - 1, std::ilogb(ratio) / 2 + 1) : 0;
+}
+
+}  // namespace
+
+template <int D>
+double DecoyDensity<D>::log_shift_volume(double radius) {
+  return std::log(D == 2 ? kPi : 4 * kPi / 3) + D * std::log(radius);
+}
+
+template <int D>
+double DecoyDensity<D>::log_turn_volume(double radius) {
+  return D == 2 ? std::log(2 * radius) : log_shift_volume(radius);
+}
+
+template <int D>
+DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length)
+    : least_shift_(length / (1 << 20)) {
+  std::vector<int> doubtful;
+  for (int e = 0; e < graph.size(); ++e) {
+    if (graph.edges[e].source == Source::kClosure) doubtful.push_back(e);
+  }
+  const auto decoys = static_cast<std::uint64_t>(std::clamp<Index>(TUNE(DECOYS, 4) * graph.size(), 2048, 32768));
+  Matrix<kShifts, kTurns> counts = Matrix<kShifts, kTurns>::Zero();
+  for (std::uint64_t k = 0; k < decoys; ++k) {
+    const std::uint64_t bits = mixed_bits(2 * k);
+    const std::uint64_t from = (bits >> 32) * poses.size() >> 32;
+    const std::uint64_t to = (from + 1 + ((bits & 0xffffffff) * (poses.size() - 1) >> 32)) % poses.size();
+    const std::uint64_t pick = mixed_bits(2 * k + 1);
+    const Measurement<D>& edge =
+        graph.edges[doubtful.empty() ? pick % graph.edges.size() : doubtful[pick % doubtful.size()]];
+    const Pose<D> relative = poses[from].between(poses[to]);
+    const double shift = (relative.translation - edge.pose.translation).squaredNorm();
+    const double chord = (relative.rotation - edge.pose.rotation).squaredNorm() / 2;
+    const double turn = chord * (1 + chord / 12 + chord * chord / 90);  // the angle, squared
+    ++counts(enclosing_cell(shift, least_shift_, kShifts), enclosing_cell(turn, kLeastTurn, kTurns));
+  }
+  for (int a = 1; a < kShifts; ++a) counts.row(a) += counts.row(a - 1);
+  for (int b = 1; b < kTurns; ++b) counts.col(b) += counts.col(b - 1);
+
+  const double log_first_cell = std::log(static_cast<double>(decoys)) +
+                                log_shift_volume(least_shift_) + log_turn_volume(kLeastTurn);
+  for (int a = kShifts - 1; a >= 0; --a) {
+    for (int b = kTurns - 1; b >= 0; --b) {
+      table_(a, b) = std::log(std::max(counts(a, b), kLeastDecoys)) - log_first_cell -
+                     (D * a + kRotationDof<D> * b) * kLog2;
+      if (counts(a, b) >= kLeastDecoys) continue;
+      const double wider = a + 1 < kShifts ? table_(a + 1, b) : table_(a, b + 1);
+      table_(a, b) = std::min(table_(a, b), b + 1 < kTurns ? std::max(wider, table_(a, b + 1)) : wider);
+    }
+  }
+}
+
+template <int D>
+double DecoyDensity<D>::log_density(double squared_shift, double squared_turn) const {
+  const double a = cell_of(squared_shift, least_shift_);
+  const double b = cell_of(squared_turn, kLeastTurn);
+  const double a_inside = std::min(a, kShifts - 1.0);
+  const double b_inside = std::min(b, kTurns - 1.0);
+  const int row = std::min(static_cast<int>(a_inside), kShifts - 2);
+  const int column = std::min(static_cast<int>(b_inside), kTurns - 2);
+  const Vector<2> down(row + 1 - a_inside, a_inside - row);
+  const Vector<2> across(column + 1 - b_inside, b_inside - column);
+  return down.dot(table_.template block<2, 2>(row, column) * across) -
+         (D * (a - a_inside) + kRotationDof<D> * (b - b_inside)) * kLog2;
+}
+
+template <int D>
+double DecoyDensity<D>::log_density_of_shift(double squared_shift) const {
+  const double every_turn = std::ldexp(kLeastTurn, kTurns - 1);
+  return log_density(squared_shift, every_turn * every_turn) + log_turn_volume(every_turn);
+}
+
+template <int D>
+double DecoyDensity<D>::log_density_of_turn(double squared_turn) const {
+  const double every_shift = std::ldexp(least_shift_, kShifts - 1);
+  return log_density(every_shift * every_shift, squared_turn) + log_shift_volume(every_shift);
+}
+
+template class DecoyDensity<2>;
+template class DecoyDensity<3>;
+
+}  // namespace certipose::internal

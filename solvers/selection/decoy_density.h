@@ -1,0 +1,36 @@
+#pragma once
+
+#include "solvers/weighted_graph.h"
+
+namespace certipose::internal {
+
+/// How closely a false edge fits the map by chance.
+///
+/// Decoys are the graph's own measurements, put between random poses. They show what a uniform
+/// density would miss: that floors are flat, streets are parallel, and places look alike.
+template <int D>
+class DecoyDensity {
+ public:
+  DecoyDensity() = default;
+  DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length);
+
+  /// The logarithm of the mean density of the decoys' errors within these squared radii of zero.
+  [[nodiscard]] double log_density(double squared_shift, double squared_turn) const;
+
+  /// The same for one part of the error.
+  [[nodiscard]] double log_density_of_shift(double squared_shift) const;
+  [[nodiscard]] double log_density_of_turn(double squared_turn) const;
+
+ private:
+  // Radii double from one cell to the next.
+  static constexpr int kShifts = 44;
+  static constexpr int kTurns = 24;
+
+  [[nodiscard]] static double log_shift_volume(double radius);
+  [[nodiscard]] static double log_turn_volume(double radius);
+
+  double least_shift_ = 1;
+  Matrix<kShifts, kTurns> table_ = Matrix<kShifts, kTurns>::Zero();
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,63 @@
+#include "solvers/selection/edge_model.h"
+
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+// Degrees of freedom of the noise: tails heavy enough for real sensors.
+#define kTailFreedom TUNE(NU, 4)
+
+// The scale from short cycles counts as this many residuals, which holds a scale that the kept
+// edges say little of.
+#define kSurveyWeight TUNE(N0, 2)
+
+// What each further edge of a run adds to the score: enough to prefer a whole run to part of it.
+#define kMemberScore TUNE(MEMBER, 0.5)
+
+}  // namespace
+
+template <int D>
+EdgeModel<D>::EdgeModel(const InformedGraph<D>& graph, RunControl& run)
+    : noise(graph),
+      limits(graph, noise.length()),
+      survey(survey_cycles(noise, limits, run)),
+      likelihoods{StudentT(kTailFreedom), {}},
+      rates(graph, survey) {
+  noise.factors = survey.noise;
+}
+
+// Foerstner's estimate of variance components, with the weights of the t distribution.
+template <int D>
+double EdgeModel<D>::learn_noise(const Assessment& assessment) {
+  using Table = NoiseFactors::Table;
+  const Table& seen = assessment.expected;
+  const Table measured = (seen > 0).select((assessment.observed / seen).max(1e-4).log() / 2, 0);
+  const Table surveyed = (survey.noise / noise.factors).log();
+  const Table step = (seen * measured + kSurveyWeight * surveyed) / (seen + kSurveyWeight);
+  const NoiseFactors next = limits.clamped(noise.factors * step.exp());
+  const double change = (next / noise.factors).log().abs().maxCoeff();
+  noise.factors = next;
+  DBG(2, "   noise odo %.3g %.3g clo %.3g %.3g  dof %.0f %.0f %.0f %.0f\n", next(0,0), next(0,1), next(1,0), next(1,1), seen(0,0), seen(0,1), seen(1,0), seen(1,1));
+  return change;
+}
+
+template <int D>
+double EdgeModel<D>::score(const Hypothesis<D>& hypothesis) const {
+  double sum = 0;
+  for (Index run = 0; run < survey.runs.size(); ++run) {
+    const Runs::Members members = survey.runs.members(run);
+    const auto kept = std::count_if(members.begin(), members.end(),
+                                    [&](int e) { return hypothesis.kept[e] != 0; });
+    if (kept == 0) continue;
+    sum += rates.log_odds(run) + kMemberScore * static_cast<double>(kept - 1);
+    if (graph().edges[members.middle()].source == Source::kOdometry) continue;
+    sum += hypothesis.assessment.runs[run].log_ratio;
+  }
+  return sum;
+}
+
+template struct EdgeModel<2>;
+template struct EdgeModel<3>;
+
+}  // namespace certipose::internal

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "solvers/selection/edge_model.h"
+
+namespace certipose::internal {
+
+/// Log odds at which an edge that can bend the map enters without waiting its turn: about 400 to 1.
+inline constexpr double kConfidentLogOdds = 6;
+
+struct GrowthRules {
+  /// Whether to learn the model along the way. Scores compare only under one model.
+  bool learn = false;
+  /// Whether to go on below confident odds, down to even ones.
+  bool exhaustive = true;
+  /// Edges that may not enter; empty if there are none.
+  EdgeFlags barred;
+};
+
+/// Refits the map, evicts the kept edges that it speaks against, and admits and joins those that
+/// it speaks for, most certain first, until nothing changes.
+template <int D>
+void grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run, Hypothesis<D>& hypothesis);
+
+}  // namespace certipose::internal

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "solvers/gauss_newton.h"
+#include "solvers/selection/hashing.h"
+
+namespace certipose::internal {
+
+/// Samples of the map's error, from one factorisation: x = H^-1 J^T n for white noise n on the kept
+/// edges. They give the covariance of any relative pose, and of any kept edge's residual.
+template <int D>
+class MapSamples {
+ public:
+  static constexpr int kDof = kPoseDof<D>;
+
+  /// About five for each dimension leave a distance uncertain by a fifth, which heavy tails absorb.
+  static constexpr int kCount = D == 2 ? 16 : 32;
+
+  /// A twist in each column.
+  using Twists = Eigen::Matrix<double, kDof, kCount, Eigen::RowMajor | Eigen::DontAlign>;
+
+  /// The fit must outlive this, and not be linearised again.
+  MapSamples(const GaussNewton<D>& fit, ThreadPool& pool);
+
+  /// The error of x_from^-1 x_to.
+  [[nodiscard]] Twists relative(Index from, Index to) const {
+    return relative(from, to, fit_.carry(from, to));
+  }
+
+  [[nodiscard]] Twists relative(Index from, Index to, const TwistMap<D>& carry) const {
+    Twists twists = samples_[to];
+    add_product<kDof, kDof>(-carry, samples_[from].data(), twists.data(), Fixed<kCount>());
+    return twists;
+  }
+
+  /// The whitened residual that a kept edge is left with.
+  [[nodiscard]] Twists residual(Index term) const {
+    const auto [from, to] = fit_.pattern().ends(term);
+    Twists twists = noise(fit_.graph_edge(term));
+    add_product<kDof, kDof>(-fit_.term(term).jacobian, relative(from, to).data(), twists.data(),
+                            Fixed<kCount>());
+    return twists;
+  }
+
+  [[nodiscard]] static TwistMap<D> covariance(const Twists& twists) {
+    TwistMap<D> sums;
+    const auto block = [&](int row, int column) {
+      return block_product(&twists(row, 0), &twists(column, 0), Fixed<kCount>());
+    };
+    sums.template topLeftCorner<3, 3>() = block(0, 0);
+    if constexpr (D == 3) {
+      sums.template topRightCorner<3, 3>() = block(0, 3);
+      sums.template bottomLeftCorner<3, 3>() = sums.template topRightCorner<3, 3>().transpose();
+      sums.template bottomRightCorner<3, 3>() = block(3, 3);
+    }
+    return sums * (1.0 / kCount);
+  }
+
+ private:
+  // Uniform with unit variance. An edge draws the same numbers in every round, so that two maps
+  // differ in their scores only where they differ.
+  [[nodiscard]] static Twists noise(Index edge) {
+    constexpr int kWords = kDof * kCount / 8;
+    std::array<std::uint64_t, kWords> words;
+    for (int k = 0; k < kWords; ++k) words[k] = mixed_bits(edge * kWords + k);
+    const auto* const bytes = reinterpret_cast<const std::uint8_t*>(words.data());
+    Twists twists;
+    for (int k = 0; k < kDof * kCount; ++k) twists.data()[k] = (bytes[k] - 127.5) * (1 / 73.9);
+    return twists;
+  }
+
+  const GaussNewton<D>& fit_;
+  std::vector<Twists> samples_;
+};
+
+}  // namespace certipose::internal

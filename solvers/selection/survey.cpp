@@ -1,0 +1,129 @@
+#include "solvers/selection/survey.h"
+
+#include <numeric>
+#include <utility>
+
+#include "solvers/disjoint_sets.h"
+#include "solvers/selection/cycle_model.h"
+#include "solvers/tune.h"
+
+namespace certipose::internal {
+namespace {
+
+// Limits on a cycle's squared miss for each degree of freedom. Between them it says nothing.
+#define kCloses TUNE(CLOSES, 9)
+#define kBroken TUNE(BROKEN, 50)
+
+// A broken cycle accuses its odometry only if it leaves so few suspects.
+#define kMostSuspects TUNE(SUSPECTS, 2)
+
+// Above this share of false odometry, unconfirmed odometry has to earn its place too.
+#define kTolerableShare TUNE(TOLERABLE, 0.003)
+
+Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vector<double>& misses) {
+  DisjointSets runs(edges);
+  std::vector<int> sizes(edges, 1);
+  std::vector<int> order;
+  std::vector<char> listed(edges);
+  const auto list = [&](int e) {
+    if (std::exchange(listed[e], 1) == 0) order.push_back(e);
+  };
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (cycles[k].is_triangle() || misses[k] > kCloses) continue;
+    const int a = runs.find(cycles[k].closures[0]);
+    const int b = runs.find(cycles[k].closures[1]);
+    list(cycles[k].closures[0]);
+    const int size = sizes[a] + sizes[b];
+    if (size <= Runs::kLongest && runs.unite(a, b)) sizes[runs.find(a)] = size;
+  }
+  for (int e = 0; e < edges; ++e) list(e);
+  return {runs.names(), order};
+}
+
+// Flags the edges, of any kind, on a cycle that closes.
+EdgeFlags confirmed_edges(Index edges, const Chain& chain, const std::vector<Cycle>& cycles,
+                          const std::vector<double>& misses) {
+  EdgeFlags confirmed(edges);
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (cycles[k].is_triangle() || misses[k] > kCloses) continue;
+    confirmed[cycles[k].closures[0]] = confirmed[cycles[k].closures[1]] = 1;
+    cycles[k].for_each_step(chain, [&](int e) { confirmed[e] = 1; });
+  }
+  return confirmed;
+}
+
+// Where a cycle is broken though its closures are confirmed, the blame falls on its odometry.
+std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
+                                   const std::vector<double>& misses, const EdgeFlags& confirmed) {
+  std::vector<double> blame(confirmed.size());
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    const Cycle& cycle = cycles[k];
+    if (cycle.is_triangle() || misses[k] < kBroken || cycle.steps() > TUNE(ASTEPS, 4)) continue;
+    if (confirmed[cycle.closures[0]] == 0 || confirmed[cycle.closures[1]] == 0) continue;
+    int suspects = 0;
+    cycle.for_each_step(chain, [&](int e) { suspects += confirmed[e] == 0 ? 1 : 0; });
+    if (suspects > kMostSuspects) continue;
+    cycle.for_each_step(chain, [&](int e) {
+      if (confirmed[e] == 0) blame[e] = std::max(blame[e], 1.0 / suspects);
+    });
+  }
+  return blame;
+}
+
+}  // namespace
+
+Runs::Runs(const std::vector<int>& names, const std::vector<int>& order)
+    : run_of_edge_(names.size()), edges_(names.size()) {
+  for (std::size_t e = 0; e < names.size(); ++e) {
+    const bool first = names[e] == static_cast<int>(e);
+    if (first) starts_.push_back(0);
+    run_of_edge_[e] = first ? static_cast<int>(starts_.size()) - 1 : run_of_edge_[names[e]];
+    ++starts_[run_of_edge_[e]];
+  }
+  starts_.push_back(0);
+  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+  for (auto e = order.rbegin(); e != order.rend(); ++e) edges_[--starts_[run_of_edge_[*e]]] = *e;
+}
+
+template <int D>
+Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, RunControl& run) {
+  const WeightedGraph<D>& graph = stated.graph();
+  Chain chain = odometry_chain(graph);
+  const std::vector<Cycle> cycles = short_cycles(graph, chain, run.pool());
+
+  Survey survey;
+  const std::optional<NoiseScale>& given = run.options().noise_scale;
+  const std::optional<NoiseFactors> noise =
+      given ? NoiseFactors(*given) : CycleModel<D>(limits, stated.length()).fit(cycles);
+  survey.noise = noise.value_or(NoiseFactors());
+  survey.noise_is_known = noise.has_value();
+
+  std::vector<double> misses;
+  misses.reserve(cycles.size());
+  for (const Cycle& cycle : cycles) misses.push_back(CycleModel<D>::surprise(cycle, survey.noise));
+  survey.runs = gather_runs(graph.size(), cycles, misses);
+  survey.confirmed = confirmed_edges(graph.size(), chain, cycles, misses);
+  const std::vector<double> blame = blame_odometry(chain, cycles, misses, survey.confirmed);
+
+  double tested = 1;
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (graph.edges[e].source != Source::kOdometry) continue;
+    tested += survey.confirmed[e] + blame[e];
+    survey.false_odometry_share += blame[e];
+  }
+  DBG(1, "survey: %zu cycles, %d runs, blame %.1f of %.0f; noise odo %.3g %.3g clo %.3g %.3g\n", cycles.size(), (int)survey.runs.size(), survey.false_odometry_share, tested, survey.noise(0,0), survey.noise(0,1), survey.noise(1,0), survey.noise(1,1));
+  survey.false_odometry_share /= tested;
+  const bool reliable = survey.false_odometry_share < kTolerableShare;
+  for (Index e = 0; e < graph.size(); ++e) {
+    const bool trusted = survey.confirmed[e] != 0 || (reliable && blame[e] == 0);
+    survey.presumed.push_back(graph.edges[e].certain ||
+                              (graph.edges[e].source == Source::kOdometry && trusted));
+  }
+  survey.place_of = std::move(chain.place_of);
+  return survey;
+}
+
+template Survey survey_cycles(const NoiseModel<2>&, const NoiseLimits&, RunControl&);
+template Survey survey_cycles(const NoiseModel<3>&, const NoiseLimits&, RunControl&);
+
+}  // namespace certipose::internal

@@ -1,0 +1,44 @@
+// Triangular roots of matrices of up to six rows. Eigen's LLT is several times slower at this
+// size, and these run once for every edge in every round.
+#pragma once
+
+#include <cmath>
+
+#include "certipose/pose.h"
+
+namespace certipose::internal {
+
+/// The upper triangular U with U^T U = matrix. If there is none, the result holds NaN.
+template <int N>
+Matrix<N, N> upper_root(const Matrix<N, N>& matrix) {
+  Matrix<N, N> root = Matrix<N, N>::Zero();
+#pragma GCC unroll 6
+  for (int i = 0; i < N; ++i) {
+    double inverse_pivot = 0;
+#pragma GCC unroll 6
+    for (int j = i; j < N; ++j) {
+      double entry = matrix(i, j);
+      for (int k = 0; k < i; ++k) entry -= root(k, i) * root(k, j);
+      if (j == i) inverse_pivot = 1 / std::sqrt(entry);
+      root(i, j) = entry * inverse_pivot;
+    }
+  }
+  return root;
+}
+
+template <int N>
+Matrix<N, N> upper_inverse(const Matrix<N, N>& upper) {
+  Matrix<N, N> inverse = Matrix<N, N>::Zero();
+#pragma GCC unroll 6
+  for (int j = 0; j < N; ++j) {
+    inverse(j, j) = 1 / upper(j, j);
+    for (int i = j - 1; i >= 0; --i) {
+      double entry = 0;
+      for (int k = i + 1; k <= j; ++k) entry -= upper(i, k) * inverse(k, j);
+      inverse(i, j) = entry * inverse(i, i);
+    }
+  }
+  return inverse;
+}
+
+}  // namespace certipose::internal
