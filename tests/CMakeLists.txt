@@ -10,5 +10,7 @@ function(certipose_add_tests name)
 endfunction()
 
 add_subdirectory(fuzz)
+add_subdirectory(src/cli)
 add_subdirectory(src/formats)
+add_subdirectory(src/html)
 add_subdirectory(src/simulation)

@@ -1,0 +1,160 @@
+// What each command computes, prints and writes.
+#include <gmock/gmock.h>
+
+#include <nlohmann/json.hpp>
+
+#include "certipose/io.h"
+#include "tests/src/cli/shell.h"
+
+namespace certipose::test {
+namespace {
+
+using nlohmann::json;
+using testing::HasSubstr;
+using testing::Not;
+using testing::StartsWith;
+
+const std::string kFalseEdge = "EDGE_SE2 1 3 9 9 2 1 0 0 1 0 1\n";
+
+class Commands : public testing::Test {
+ protected:
+  Outcome run(const std::string& command) {
+    Outcome outcome = shell(folder, command);
+    EXPECT_EQ(outcome.code, 0) << command << "\n" << outcome.err;
+    return outcome;
+  }
+
+  json report(const std::string& graph, const std::string& options) {
+    folder.write("graph.g2o", graph);
+    return json::parse(run("certipose solve graph.g2o --report - " + options).out);
+  }
+
+  ScratchFolder folder;
+};
+
+TEST_F(Commands, SolveFindsTheFalseEdgesThatSimulateMade) {
+  for (const std::string dimension : {"2", "3"}) {
+    run("certipose simulate --topology erdos-renyi --poses 30 --outliers 0.1 -o graph.g2o "
+        "--labels labels.json --dimension " +
+        dimension);
+    const Outcome outcome =
+        run("certipose solve graph.g2o --method l2-2stage -o out.g2o --report report.json");
+    const json outliers = json::parse(folder.read("labels.json"))["outliers"];
+    const json result = json::parse(folder.read("report.json"));
+    ASSERT_GT(outliers.size(), 5);
+    EXPECT_EQ(result["outliers"], outliers);
+    EXPECT_EQ(read_graph({folder / "out.g2o"}).edge_origins.size() + outliers.size(),
+              result["edges"]["kept"].size());
+    EXPECT_THAT(outcome.out, HasSubstr("Rejected " + std::to_string(outliers.size()) + " of"));
+    EXPECT_EQ(outcome.err, "");
+  }
+}
+
+TEST_F(Commands, SimulatedVerticesFollowTheOdometry) {
+  run("certipose simulate --poses 100 --outliers 0.5 -o graph.g2o");
+  const GraphFile file = read_graph({folder / "graph.g2o"});
+  const auto& vertices = std::get<0>(file.vertices);
+  ASSERT_EQ(vertices.size(), 100);
+  for (const Edge<2>& edge : std::get<0>(file.graph).edges()) {
+    const Pose2 error =
+        edge.measurement.between(vertices.at(edge.from).between(vertices.at(edge.to)));
+    EXPECT_EQ(error.translation.norm() < 1e-9, edge.to == edge.from + 1);
+  }
+}
+
+TEST_F(Commands, StandardStreamsCarryOnlyTheGraph) {
+  const Outcome outcome = run(
+      "certipose simulate -q --poses 50 | gzip | certipose solve - --method least-squares -o -");
+  EXPECT_THAT(outcome.out, StartsWith("VERTEX_SE2 0 0 0 0\n"));
+  EXPECT_THAT(outcome.err, StartsWith("Solved 50 poses"));
+  EXPECT_THAT(outcome.err, HasSubstr("Proven optimal"));
+}
+
+TEST_F(Commands, QuietLeavesOnlyWarnings) {
+  folder.write("graph.g2o", kSquare + "BR 0 9 1 1 1 1\n");
+  const Outcome outcome = run("certipose solve graph.g2o --method least-squares --quiet");
+  EXPECT_EQ(outcome.out, "");
+  EXPECT_EQ(outcome.err,
+            "certipose: warning: 'BR' records, which are not used: 1; first at graph.g2o:6\n");
+}
+
+TEST_F(Commands, OutliersCountEdgesButNotPriors) {
+  const json result = report("EDGE_PRIOR_SE2 0 5 6 0 1 0 0 1 0 1\n" + kSquare + kFalseEdge,
+                             "--method l2-2stage --translation-threshold 1 --tum map.txt");
+  EXPECT_EQ(result["outliers"], json({5}));
+  EXPECT_EQ(result["edges"]["line"][5], 7);
+  EXPECT_NEAR(result["edges"]["rotation_residual"][5].get<double>(), 2, 0.01);
+  EXPECT_EQ(result["priors"]["kept"], json({true}));
+  EXPECT_EQ(result["world_component"], 0);
+  std::istringstream trajectory(folder.read("map.txt"));
+  std::array<double, 3> first{};
+  trajectory >> first[0] >> first[1] >> first[2];
+  EXPECT_THAT(first, testing::Pointwise(testing::DoubleNear(0.01), {0, 5, 6}));
+}
+
+TEST_F(Commands, CertainEdgesAreKept) {
+  const std::string options = "--method l2-2stage --translation-threshold 1 ";
+  for (const char* marks : {"--certain 0,4-5", "--certain all", "--odometry 5 --trust-odometry"}) {
+    EXPECT_EQ(report(kSquare + kFalseEdge, options + marks)["outliers"], json::array()) << marks;
+  }
+  for (const char* marks : {"--certain 0-4", "--trust-odometry"}) {
+    EXPECT_EQ(report(kSquare + kFalseEdge, options + marks)["outliers"], json({5})) << marks;
+  }
+}
+
+TEST_F(Commands, LargeIdsAreStringsAndComponentsAreNamed) {
+  const json result =
+      report(kSquare + "EDGE_SE2 6989586621679009793 6989586621679009794 1 0 0 1 0 0 1 0 1\n",
+             "--method least-squares -o out.g2o");
+  EXPECT_EQ(result["poses"]["id"][0], "0");
+  EXPECT_EQ(result["edges"]["from"][5], "6989586621679009793");
+  EXPECT_EQ(result["poses"]["component"], json({0, 0, 0, 0, 1, 1}));
+  EXPECT_EQ(result["warnings"][0]["line"], 6);
+  EXPECT_THAT(folder.read("out.g2o"), HasSubstr("VERTEX_SE2 6989586621679009794 "));
+}
+
+TEST_F(Commands, TheLibrarysWarningsNameFileAndLine) {
+  folder.write("b\xFF.g2o", "\nEDGE_SE2 2 2 0 0 0 1 0 0 1 0 1\n");
+  const json warning = report(kSquare, "b*.g2o --method least-squares")["warnings"].at(0);
+  EXPECT_EQ(warning["file"], "b\uFFFD.g2o");
+  EXPECT_EQ(warning["line"], 2);
+}
+
+TEST_F(Commands, LimitsOnEffortEndTheSolveWithABound) {
+  run("certipose simulate --poses 200 --outliers 0.3 -o sparse.g2o");
+  const std::string graph = folder.read("sparse.g2o");
+  EXPECT_EQ(report(graph, "--method huber-2stage --max-rank 2")["termination"], "rank_limit");
+  const json result = report(graph, "--method huber-2stage --time-limit 0");
+  EXPECT_EQ(result["termination"], "time_limit");
+  EXPECT_EQ(result["certificate"]["status"], "bounded");
+}
+
+TEST_F(Commands, CertifyTellsTheOptimumFromDeadReckoning) {
+  run("certipose simulate --poses 100 -o graph.g2o");
+  run("certipose solve graph.g2o --method least-squares -o solved.g2o");
+  const json good = json::parse(run("certipose certify graph.g2o solved.g2o --report -").out);
+  const Outcome outcome = run("certipose certify - - --report - < graph.g2o");
+  const json poor = json::parse(outcome.out);
+  EXPECT_EQ(good["certificate"]["status"], "optimal");
+  EXPECT_NE(poor["certificate"]["status"], "optimal");
+  EXPECT_LE(poor["certificate"]["lower_bound"], good["certificate"]["cost"]);
+  EXPECT_THAT(outcome.err, HasSubstr("Not proven optimal"));
+}
+
+TEST_F(Commands, HelpHasExamplesAndTheVersionIsANumber) {
+  for (const std::string command : {"", "solve", "certify", "simulate"}) {
+    EXPECT_THAT(run("certipose " + command + " --help").out,
+                HasSubstr("Examples:\n  certipose " + command));
+  }
+  EXPECT_THAT(run("certipose --version").out, testing::MatchesRegex("certipose [0-9.]+\n"));
+}
+
+TEST_F(Commands, OnlyATerminalGetsProgress) {
+  folder.write("graph.g2o", kSquare);
+  const std::string command = "certipose solve graph.g2o --method least-squares";
+  EXPECT_THAT(run(command).err, Not(HasSubstr("reading")));
+  EXPECT_THAT(run("script -qec '" + command + "' /dev/null").out, HasSubstr("\rreading"));
+}
+
+}  // namespace
+}  // namespace certipose::test
