@@ -3,6 +3,7 @@ find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
 target_sources(certipose PRIVATE
   fields.cpp g2o_writer.cpp graph_builder.cpp input_file.cpp line_reader.cpp notices.cpp
-  output_file.cpp read_graph.cpp record_types.cpp record_values.cpp trajectory_writer.cpp)
+  number_text.cpp output_file.cpp read_graph.cpp record_types.cpp record_values.cpp
+  trajectory_writer.cpp)
 target_include_directories(certipose SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
 target_link_libraries(certipose PRIVATE ZLIB::ZLIB)

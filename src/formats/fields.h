@@ -28,6 +28,9 @@ class Fields {
 
   void expect_end() const;
 
+  [[nodiscard]] std::string_view rest() const { return rest_; }
+  void skip_rest() { rest_ = {}; }
+
   /// A number such as 1,000, if the file so far leaves open whether its comma groups thousands.
   [[nodiscard]] std::string_view ambiguous_number() const { return ambiguous_number_; }
 

@@ -81,9 +81,7 @@ void GraphBuilder<D>::add_edge(Dialect dialect, Fields& fields) {
   edge.from = fields.key();
   edge.to = fields.key();
   edge.measurement = parse_pose<D>(fields, dialect);
-  if (states_information(fields)) {
-    edge.information = parse_information<D>(fields, dialect, state_.options.convention);
-  }
+  if (states_information(fields)) edge.information = edge_information(dialect, fields);
   graph_.add_edge(edge);
   edge_origins_.push_back(state_.origin);
 }
@@ -119,6 +117,20 @@ void GraphBuilder<D>::add_sensor_offset(Fields& fields) {
     throw InputError("sensor offset " + std::to_string(id) + " already has another value");
   }
   check_pose_count(sensor_offsets_.size());
+}
+
+// Information is two thirds of an edge's numbers, and most files repeat it from line to line.
+template <int D>
+const Information<D>& GraphBuilder<D>::edge_information(Dialect dialect, Fields& fields) {
+  ParsedInformation& last = last_information_;
+  if (fields.rest() == last.text && dialect == last.dialect) {
+    fields.skip_rest();
+  } else {
+    last.text = fields.rest();
+    last.dialect = dialect;
+    last.value = parse_information<D>(fields, dialect, state_.options.convention);
+  }
+  return last.value;
 }
 
 template <int D>

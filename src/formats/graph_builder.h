@@ -2,6 +2,7 @@
 
 #include <map>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -40,10 +41,17 @@ class GraphBuilder {
     Origin origin;
   };
 
+  struct ParsedInformation {
+    std::string text;
+    Dialect dialect = Dialect::kG2o;
+    Information<D> value = Information<D>::Identity();
+  };
+
   void add_vertex(Dialect dialect, Fields& fields);
   void add_edge(Dialect dialect, Fields& fields);
   void add_prior(Role role, Fields& fields);
   void add_sensor_offset(Fields& fields);
+  const Information<D>& edge_information(Dialect dialect, Fields& fields);
   bool states_information(const Fields& fields);
   void check_pose_count(std::size_t count) const;
   void check_room_for_edge() const;
@@ -57,6 +65,7 @@ class GraphBuilder {
   std::vector<Origin> edge_origins_;
   std::vector<PendingPrior> priors_;
   std::map<std::pair<Key, std::size_t>, Pose<D>> sensor_offsets_;  // by id, then file
+  ParsedInformation last_information_;
   bool last_stated_information_ = false;
 };
 

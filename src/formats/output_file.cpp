@@ -5,15 +5,14 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include <array>
 #include <cerrno>
-#include <charconv>
 #include <cmath>
 #include <new>
 #include <system_error>
 #include <utility>
 
 #include "certipose/error.h"
+#include "src/formats/number_text.h"
 
 namespace certipose::internal {
 namespace {
@@ -69,10 +68,6 @@ void OutputFile::write(std::string_view text) {
 }
 
 void OutputFile::field(double value) {
-  // Most information entries are small whole numbers, which print several times faster as such.
-  if (std::abs(value) < 1e9 && value == static_cast<double>(static_cast<int>(value))) {
-    return append_number(static_cast<int>(value));
-  }
   if (!std::isfinite(value)) throw Error(path_.string() + ": cannot write NaN or infinity");
   append_number(value);
 }
@@ -138,10 +133,9 @@ void OutputFile::flush() {
 
 template <class Number>
 void OutputFile::append_number(Number value) {
-  std::array<char, 32> text{' '};
-  const char* const end = std::to_chars(&text[1], text.data() + text.size(), value).ptr;
-  const char* const begin = &text[std::exchange(at_line_start_, false) ? 1 : 0];
-  buffer_.append(begin, static_cast<std::size_t>(end - begin));
+  if (!std::exchange(at_line_start_, false)) buffer_ += ' ';
+  NumberBuffer digits;
+  buffer_ += number_text(value, digits);
 }
 
 void OutputFile::fail() const {

@@ -38,6 +38,12 @@ TEST(Records, ToroPlanarInformationHasItsOwnOrder) {
   }
 }
 
+TEST(Records, TheSameNumbersMeanWhatEachDialectSays) {
+  const PoseGraph2 graph = graph_of<2>(kPlanarEdge + kPlanarEdge + "EDGE2" + kPlanarEdge.substr(8));
+  EXPECT_EQ(graph.edges().at(1).information(2, 2), 30);
+  EXPECT_EQ(graph.edges().at(2).information(2, 2), 20);
+}
+
 TEST(Records, QuaternionInformationIsOverHalfAngles) {
   const Edge<3> edge = graph_of<3>(kSpatialEdge).edges().at(0);
   EXPECT_EQ(edge.measurement.translation, Vector<3>(1, 2, 3));

@@ -2,8 +2,10 @@
 #include <sys/resource.h>
 
 #include <csignal>
+#include <random>
 
 #include "certipose/simulate.h"
+#include "src/formats/number_text.h"
 #include "tests/src/formats/graph_text.h"
 
 namespace certipose::test {
@@ -49,6 +51,19 @@ TEST(Writers, GraphsReadBackTheSame) {
   expect_round_trip<2>("graph.g2o", Convention::kG2o);
   expect_round_trip<3>("graph.g2o", Convention::kG2o);
   expect_round_trip<3>("graph.g2o.gz", Convention::kGtsam);
+}
+
+TEST(Writers, NumbersAreShortAndReadBackExactly) {
+  internal::NumberBuffer buffer;
+  for (const char* text : {"0", "-7", "0.1", "-0.000000001", "999999.999999999", "100.05", "1e-10",
+                           "1e+06", "0.30000000000000004", "-2.2250738585072014e-308"}) {
+    EXPECT_EQ(internal::number_text(std::strtod(text, nullptr), buffer), text);
+  }
+  std::mt19937_64 random(1);
+  for (int i = 0; i < 100'000; ++i) {
+    const double value = static_cast<double>(random() >> (10 + i % 50)) / std::pow(10, i % 13);
+    ASSERT_EQ(std::stod(std::string(internal::number_text(value, buffer))), value);
+  }
 }
 
 Result<2> two_poses() {
