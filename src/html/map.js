@@ -9,44 +9,45 @@ const EDGES_PER_FRAME = 12000;
 // Long edges cost time by the pixel, and beyond this length in all they only hide the map.
 const MOST_PIXELS_PER_LAYER = 1500000;
 
+// The middle of a map, and a length that holds all of it.
+function extent(points, dimension) {
+  const sizes = [];
+  const centre = [0, 1, 2].map(axis => {
+    let low = Infinity, high = -Infinity;
+    for (let i = axis; i < points.length; i += 3) {
+      low = Math.min(low, points[i]);
+      high = Math.max(high, points[i]);
+    }
+    sizes.push(high - low);
+    return (low + high) / 2;
+  });
+  return {centre, size: (dimension === 3 ? Math.hypot(...sizes) : 1.1 * Math.max(...sizes)) || 1};
+}
+
+// `span` is what the canvas's shorter side covers. Like `pan`, it is a multiple of the map's size.
 class Camera {
-  constructor(dimension, pointSets) {
+  constructor(dimension) {
     this.dimension = dimension;
-    this.pointSets = pointSets;
     this.reset();
   }
 
-  // `span` is the length that the canvas's shorter side covers; `pan` is in the same unit.
   reset() {
     this.yaw = this.dimension === 3 ? 0.5 : 0;
     this.tilt = this.dimension === 3 ? 1 : 0;
     this.pan = [0, 0];
-    const sizes = [];
-    this.centre = [0, 1, 2].map(axis => {
-      let low = Infinity, high = -Infinity;
-      for (const points of this.pointSets) {
-        for (let i = axis; i < points.length; i += 3) {
-          low = Math.min(low, points[i]);
-          high = Math.max(high, points[i]);
-        }
-      }
-      sizes.push(high - low);
-      return (low + high) / 2;
-    });
-    this.span = (this.dimension === 3 ? 0.9 * Math.hypot(...sizes) : 1.08 * Math.max(...sizes)) || 1;
+    this.span = 1;
   }
 
   // Fills `pixels` with the x and y of each point, and returns the pixels to a unit of length.
-  project(points, width, height, pixels) {
-    const scale = Math.min(width, height) / this.span;
+  project(points, {centre: [cx, cy, cz], size}, width, height, pixels) {
+    const scale = Math.min(width, height) / (this.span * size);
     const cosYaw = Math.cos(this.yaw), sinYaw = Math.sin(this.yaw);
     const cosTilt = Math.cos(this.tilt), sinTilt = Math.sin(this.tilt);
-    const [cx, cy, cz] = this.centre;
     for (let i = 0, k = 0; i < points.length; i += 3, k += 2) {
       const x = points[i] - cx, y = points[i + 1] - cy, z = points[i + 2] - cz;
       const up = (sinYaw * x + cosYaw * y) * cosTilt + z * sinTilt;
-      pixels[k] = width / 2 + (cosYaw * x - sinYaw * y + this.pan[0]) * scale;
-      pixels[k + 1] = height / 2 - (up - this.pan[1]) * scale;
+      pixels[k] = width / 2 + (cosYaw * x - sinYaw * y + this.pan[0] * size) * scale;
+      pixels[k + 1] = height / 2 - (up - this.pan[1] * size) * scale;
     }
     return scale;
   }
@@ -71,6 +72,7 @@ class Camera {
 class MapView {
   constructor(canvas, points, edges, camera) {
     Object.assign(this, {canvas, points, edges, camera});
+    this.extent = extent(points, camera.dimension);
     this.context = canvas.getContext("2d");
     this.pixels = new Float64Array(points.length / 3 * 2);
     this.steps = [];
@@ -82,10 +84,12 @@ class MapView {
     this.canvas.width = width * devicePixelRatio;
     this.canvas.height = height * devicePixelRatio;
     this.context.scale(devicePixelRatio, devicePixelRatio);
-    this.drawScaleBar(this.camera.project(this.points, width, height, this.pixels), height);
+    const scale = this.camera.project(this.points, this.extent, width, height, this.pixels);
+    this.drawScaleBar(scale, height);
     const layers = [ODOMETRY, KEPT, REJECTED].map(
         layer => this.inView(shown[layer] ? layer : null, width, height));
-    const frames = Math.ceil(layers.reduce((sum, {drawn}) => sum + drawn.length, 0) / EDGES_PER_FRAME);
+    const total = layers.reduce((sum, {drawn}) => sum + drawn.length, 0);
+    const frames = Math.ceil(total / EDGES_PER_FRAME);
     this.steps = Array.from({length: frames}, (_, frame) => () => {
       layers.forEach((plan, layer) => this.drawEdges(layer, plan, frame, frames));
     });
@@ -118,7 +122,7 @@ class MapView {
     const {from, to} = this.edges, p = this.pixels, context = this.context;
     context.globalCompositeOperation = layer === REJECTED ? "destination-over" : "source-over";
     context.strokeStyle = COLOURS[layer];
-    context.globalAlpha = Math.min(0.9, (layer === REJECTED ? 0.1 : 0.5) / cover);
+    context.globalAlpha = (layer === REJECTED ? 0.4 : 0.9) * Math.min(1, 0.4 / cover);
     // One short path at a time is far quicker to fill than a long one that crosses itself.
     for (let i = first; i < drawn.length; i += stride) {
       const a = 2 * from[drawn[i]], b = 2 * to[drawn[i]];

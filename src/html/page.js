@@ -35,7 +35,7 @@ function showRejected(data, count) {
 
 function showMaps(data, counts) {
   const names = ["odometry", "kept closures", "rejected edges"], shown = [true, true, true];
-  const camera = new Camera(data.dimension, [data.before, data.after]);
+  const camera = new Camera(data.dimension);
   const views = ["before", "after"].map(id => new MapView(byId(id), data[id], data, camera));
   let stale = true, request = 0;
 
