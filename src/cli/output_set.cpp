@@ -23,7 +23,7 @@ bool is_open_as(const fs::path& path, int descriptor) {
 bool same_file(const fs::path& first, const fs::path& second) {
   if (first == "-" || second == "-") return first == second;
   std::error_code ignored;
-  if (fs::is_other(first, ignored)) return false;  // such as /dev/null
+  if (fs::is_other(first, ignored)) return false;  // a device or a pipe
   return fs::equivalent(first, second, ignored) ||
          fs::weakly_canonical(fs::absolute(first), ignored) ==
              fs::weakly_canonical(fs::absolute(second), ignored);
@@ -49,7 +49,7 @@ fs::path beside_existing(const fs::path& path) {
 OutputSet::OutputSet(const Paths& outputs, const Paths& inputs) {
   Paths checked;
   for (const fs::path& output : outputs) {
-    if (output.empty()) continue;
+    if (output.empty() || output == "/dev/null") continue;
     internal::OutputFile::check_writable(output);
     for (const fs::path& input : inputs) {
       if (overwrites(output, input)) {

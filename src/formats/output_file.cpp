@@ -21,9 +21,11 @@ namespace fs = std::filesystem;
 
 constexpr std::size_t kBufferSize = std::size_t{1} << 16;
 
+// A descriptor's name may lead to a log that the shell has opened for appending.
 bool is_stream(const fs::path& path) {
   std::error_code ignored;
-  return path == "-" || fs::is_other(path, ignored);
+  return path == "-" || path == "/dev/stdout" || path == "/dev/stderr" ||
+         path.parent_path() == "/dev/fd" || fs::is_other(path, ignored);
 }
 
 // Unlike fs::canonical, this also follows a link to a file that does not exist yet.
@@ -43,7 +45,7 @@ OutputFile::OutputFile(const fs::path& path) : path_(path), compressor_(nullptr,
   if (path == "-") {
     descriptor_ = ::fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
   } else if (is_stream(path)) {
-    descriptor_ = ::open(path.c_str(), O_WRONLY | O_CLOEXEC);
+    descriptor_ = ::open(path.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
   } else {
     open_temporary();
   }

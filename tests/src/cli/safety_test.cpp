@@ -71,6 +71,11 @@ TEST_F(Safety, AnOutputNeverReplacesAnInputOrAnotherOutput) {
   expect_failure(kSolve + "graph.g2o -o - --report -", 2, "two outputs");
 }
 
+TEST_F(Safety, NamingStandardOutputDoesNotReplaceTheFileBehindIt) {
+  EXPECT_EQ(shell(folder, kSolve + "graph.g2o -o /dev/stdout >> old.g2o").code, 0);
+  EXPECT_THAT(folder.read("old.g2o"), StartsWith("oldVERTEX_SE2 0 "));
+}
+
 TEST_F(Safety, AFullDiskReplacesNoFileAtAll) {
   expect_failure(kSolve + "graph.g2o -o old.g2o --kitti /dev/full", 1, "No space left");
   expect_failure("ulimit -f 4; " + kSolve + "graph.g2o -o old.g2o --html new", 1, "new: cannot");
