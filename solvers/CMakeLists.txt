@@ -23,6 +23,7 @@ target_sources(certipose PRIVATE
   selection/select_edges.cpp
   selection/short_cycles.cpp
   selection/survey.cpp
+  selection/tails.cpp
   staircase/factor_manifold.cpp
   staircase/joint_factor.cpp
   staircase/robust_relaxation.cpp

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "solvers/disjoint_sets.h"
+#include "solvers/hashing.h"
 
 namespace certipose::internal {
 
@@ -33,30 +34,26 @@ Forest spanning_forest(const BlockPattern& pattern) {
   return forest;
 }
 
-// Each edge outside a spanning forest closes a cycle with the path between its ends. Paths are
-// contracted as they are covered, so each edge of the forest is walked once.
-std::vector<char> find_bridges(const BlockPattern& pattern) {
+// Each edge outside a spanning forest gives a random word to the cycle that it closes, and a cycle
+// crosses any cut an even number of times (Pritchard and Thurimella).
+std::vector<std::uint64_t> cut_labels(const BlockPattern& pattern) {
   const Forest forest = spanning_forest(pattern);
-  std::vector<int> position(pattern.nodes());
-  std::vector<char> bridges(pattern.edges());
-  for (int k = 0; k < pattern.nodes(); ++k) {
-    position[forest.order[k]] = k;
-    if (forest.to_parent[k].edge >= 0) bridges[forest.to_parent[k].edge] = 1;
-  }
-  const std::vector<char> in_forest = bridges;
-  DisjointSets contracted(pattern.nodes());  // of positions, so a set's name is its top
+  std::vector<std::uint64_t> labels(pattern.edges());
+  std::vector<std::uint64_t> at_node(pattern.nodes());
   for (Index e = 0; e < pattern.edges(); ++e) {
-    if (in_forest[e] != 0) continue;
-    for (;;) {
-      const int a = contracted.find(position[pattern.ends(e).from]);
-      const int b = contracted.find(position[pattern.ends(e).to]);
-      if (a == b) break;
-      const Link& up = forest.to_parent[forest.order[std::max(a, b)]];
-      bridges[up.edge] = 0;
-      contracted.unite(std::max(a, b), position[up.neighbour]);
-    }
+    const auto [from, to] = pattern.ends(e);
+    if (forest.to_parent[from].edge == e || forest.to_parent[to].edge == e) continue;
+    labels[e] = mixed_bits(e);
+    at_node[from] ^= labels[e];
+    at_node[to] ^= labels[e];
   }
-  return bridges;
+  for (auto node = forest.order.rbegin(); node != forest.order.rend(); ++node) {
+    const Link& up = forest.to_parent[*node];
+    if (up.edge < 0) continue;
+    labels[up.edge] = at_node[*node];
+    at_node[up.neighbour] ^= at_node[*node];
+  }
+  return labels;
 }
 
 }  // namespace certipose::internal

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <vector>
 
 #include "certify/matrices/block_pattern.h"
@@ -9,8 +10,9 @@ namespace certipose::internal {
 /// For each node, the lowest node of its component.
 std::vector<int> component_roots(const BlockPattern& pattern);
 
-/// For each edge, whether it lies on no cycle.
-std::vector<char> find_bridges(const BlockPattern& pattern);
+/// A word for each edge. The words of a set of edges cancel under exclusive or if the set is a cut,
+/// and otherwise do so with probability 2^-64. A bridge has the word 0.
+std::vector<std::uint64_t> cut_labels(const BlockPattern& pattern);
 
 /// The nodes in breadth-first order from each component's lowest, with the link to each one's
 /// parent. A root's link has edge -1.

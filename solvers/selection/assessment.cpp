@@ -27,7 +27,7 @@ class Assessor {
         fit_(fit),
         samples_(samples),
         poses_(poses),
-        bridges_(find_bridges(fit.pattern())),
+        cut_labels_(cut_labels(fit.pattern())),
         term_of_edge_(graph_.size(), -1),
         shares_(fit.pattern().edges(), Shares::Zero()) {
     for (int k = 0; k < fit.pattern().edges(); ++k) term_of_edge_[fit.graph_edge(k)] = k;
@@ -55,6 +55,7 @@ class Assessor {
   struct Pull {
     int reference = -1;  // the edge in whose far frame it is stated
     int edges = 0;
+    std::uint64_t cut_label = 0;
     Twist<D> wrench;
     Twists samples;
   };
@@ -68,9 +69,9 @@ class Assessor {
         result_.edges[e] = assess_candidate(e);
         continue;
       }
-      if (bridges_[term] != 0 && members.size() == 1) continue;
+      if (cut_labels_[term] == 0 && members.size() == 1) continue;
       const Twists residuals = samples_.residual(term);
-      if (bridges_[term] == 0) result_.edges[e] = assess_kept(e, term, residuals);
+      if (cut_labels_[term] != 0) result_.edges[e] = assess_kept(e, term, residuals);
       if (members.size() > 1) add_to_pull(e, term, residuals, pull);
     }
     if (pull.edges > 1) {
@@ -100,7 +101,7 @@ class Assessor {
     const Evidence evidence = likelihoods_.weigh(
         edge, whitener, root * (inverse_root.transpose() * residual), root * root.transpose());
 
-    const double weight = likelihoods_.noise.weight(evidence.distance, measured_dimensions(edge));
+    const double weight = likelihoods_.tails.weight(evidence);
     const auto record = [&](int part, int first, int count) {
       shares_[term](0, part) = static_cast<float>(weight * residual.segment(first, count).squaredNorm());
       shares_[term](1, part) = static_cast<float>(redundancy.diagonal().segment(first, count).sum());
@@ -122,12 +123,14 @@ class Assessor {
     const TwistMap<D> lever =
         side * (fit_.term(term).jacobian * fit_.carry(graph_.edges[pull.reference].to, edge.to))
                    .transpose();
+    pull.cut_label ^= cut_labels_[term];
     pull.wrench += lever * fit_.term(term).residual;
     add_product<kDof, kDof>(lever, residuals.data(), pull.samples.data(), Fixed<Samples::kCount>());
   }
 
   // The errors of neighbours are seldom independent, so the offset is allowed one edge's noise.
   [[nodiscard]] Evidence assess_pull(const Pull& pull) const {
+    if (pull.cut_label == 0) return {};
     const TwistMap<D> own = noise_.covariance(pull.reference);
     const TwistMap<D> stiffness = Samples::covariance(pull.samples);
     if (stiffness.cwiseProduct(own).sum() < kLeastRedundancy) return {};
@@ -149,7 +152,7 @@ class Assessor {
   const GaussNewton<D>& fit_;
   const Samples& samples_;
   const Poses<D>& poses_;
-  EdgeFlags bridges_;
+  std::vector<std::uint64_t> cut_labels_;
   std::vector<int> term_of_edge_;
   std::vector<Shares> shares_;
   Assessment result_;

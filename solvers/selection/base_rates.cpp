@@ -10,7 +10,8 @@ namespace {
 
 // Closures take the first four kinds: runs of 1, 2 to 3, 4 to 7, and longer.
 constexpr int kOdometryKind = 4;
-constexpr int kPriorKind = 5;
+constexpr int kAccusedKind = 5;
+constexpr int kPriorKind = 6;
 
 // The odds on odometry that no cycle has accused.
 #define kOdometryOdds TUNE(ODO, 1e5)
@@ -24,12 +25,13 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   for (Index run = 0; run < survey.runs.size(); ++run) {
     const Runs::Members members = survey.runs.members(run);
     const Source source = graph.edges[members.middle()].source;
-    const int kind = source == Source::kOdometry ? kOdometryKind
+    const int kind = survey.accused[members.middle()] != 0 ? kAccusedKind
+ : source == Source::kOdometry ? kOdometryKind
                      : source == Source::kPrior  ? kPriorKind
                                                  : std::min(3, std::ilogb(members.size()));
     kinds_.push_back(static_cast<unsigned char>(kind));
   }
-  assumed_true_ = {1.2, 2, 4, 8, 1 / (survey.false_odometry_share + 1 / kOdometryOdds), 4};
+  assumed_true_ = {1.2, 2, 4, 8, 1 / (survey.false_odometry_share + 1 / kOdometryOdds), 1.2, 4};
   assumed_false_.fill(1);
   for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind]);
 }
@@ -59,6 +61,24 @@ void BaseRates::learn(const Assessment& assessment) {
     log_odds_[kind] = std::log(odds);
   }
   DBG(2, "   rates %.1f/%g %.1f/%g %.1f/%g %.1f/%g odo %.1f\n", log_odds_[0], all[0], log_odds_[1], all[1], log_odds_[2], all[2], log_odds_[3], all[3], log_odds_[4]);
+}
+
+std::vector<float> BaseRates::cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const {
+  std::array<double, kKinds> in = assumed_true_;
+  std::array<double, kKinds> out = assumed_false_;
+  for (Index run = 0; run < runs.size(); ++run) {
+    const Runs::Members members = runs.members(run);
+    const bool any = std::any_of(members.begin(), members.end(), [&](int e) { return kept[e] != 0; });
+    ++(any ? in : out)[kinds_[run]];
+  }
+  std::array<double, kKinds> of_kind = log_odds_;
+  for (int kind = 0; kind < kKinds; ++kind) {
+    if (kind != kOdometryKind) of_kind[kind] = std::min(of_kind[kind], std::log(in[kind] / out[kind]));
+  }
+  std::vector<float> odds;
+  odds.reserve(kinds_.size());
+  for (const int kind : kinds_) odds.push_back(static_cast<float>(of_kind[kind]));
+  return odds;
 }
 
 template BaseRates::BaseRates(const WeightedGraph<2>&, const Survey&);

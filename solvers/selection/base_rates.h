@@ -17,11 +17,14 @@ class BaseRates {
 
   [[nodiscard]] double log_odds(Index run) const { return log_odds_[kinds_[run]]; }
 
+  /// For each run, the lower of those odds and the odds so far borne out: kept against not kept.
+  [[nodiscard]] std::vector<float> cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const;
+
   /// Maximises the likelihood of the runs that the map can check.
   void learn(const Assessment& assessment);
 
  private:
-  static constexpr int kKinds = 6;
+  static constexpr int kKinds = 7;
 
   std::vector<unsigned char> kinds_;
   std::array<double, kKinds> assumed_true_{};  // cases assumed before any is seen

@@ -13,6 +13,9 @@ namespace {
 // A run is uncorroborated if, without it, the map would be over four times vaguer than it is.
 #define kWeakSway TUNE(WEAK, 1.5)
 
+// A pose without odometry is firmly held by this many closures. Fewer may agree by chance.
+constexpr int kFirmHold = 4;
+
 // Rivals within this of the best score are reported: 20 to 1.
 constexpr double kCloseMargin = 3;
 
@@ -59,13 +62,21 @@ class Challenge {
   }
 
   [[nodiscard]] EdgeFlags uncorroborated_edges() const {
+    std::vector<int> holds(graph_.poses);
+    for (Index e = 0; e < graph_.size(); ++e) {
+      if (best_.kept[e] == 0) continue;
+      const Measurement<D>& edge = graph_.edges[e];
+      const int hold = edge.source == Source::kOdometry || edge.certain ? kFirmHold : 1;
+      holds[edge.from] += hold;
+      holds[edge.to] += hold;
+    }
     EdgeFlags weak(graph_.size());
     for (Index e = 0; e < graph_.size(); ++e) {
       if (best_.kept[e] == 0 || graph_.edges[e].certain) continue;
       const Evidence& run = best_.assessment.runs[model_.survey.runs.of_edge(e)];
       const bool odometry = graph_.edges[e].source == Source::kOdometry;
       weak[e] = odometry ? !run.checked && model_.survey.confirmed[e] == 0
-                         : !run.checked || run.sway > kWeakSway;
+                         : !run.checked || run.sway > kWeakSway || std::min(holds[graph_.edges[e].from], holds[graph_.edges[e].to]) < kFirmHold;
     }
     return weak;
   }
@@ -80,7 +91,7 @@ class Challenge {
                       core.poses, run_.pool());
     // A join has to outweigh the odometry that it would overrule.
     contenders.erase(std::remove_if(contenders.begin(), contenders.end(), [&](const Join& join) {
-      return !(join.log_odds > std::max(0.0, model_.base_log_odds(join.edge)) + TUNE(JMARGIN, 3)); }), contenders.end());
+      return !(join.support > TUNE(JMARGIN, 6)); }), contenders.end());
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
       const double odds = model_.base_log_odds(e) + evidence.log_ratio;
@@ -98,8 +109,7 @@ class Challenge {
     for (const int e : first_movers) {
       if (roots[graph_.edges[e].from] == roots[graph_.edges[e].to]) rival.kept[e] = 1;
     }
-    if (TUNE(BAN, 0)) grow(model_, {false, false, weak}, run_, rival);
-    grow(model_, {}, run_, rival);
+    grow(model_, {false, weak}, run_, rival);
     if (run_.stop()) return false;
 
     Rival outcome{model_.score(best_) - model_.score(rival), {}};

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solvers/selection/hashing.h"
+#include "solvers/hashing.h"
 #include "solvers/tune.h"
 
 namespace certipose::internal {
@@ -85,8 +85,8 @@ NoiseFactors CycleModel<D>::tight_start(std::vector<const Cycle*> cycles) const 
     return std::sqrt(measure(cycles.back()));
   };
   Table start = alike;
-  start.col(1) *= lowest(std::min(cycles.size(), 4 + cycles.size() / 30), turn);
-  start.col(0) *= lowest(1 + cycles.size() / 4, shift);
+  start.col(1) *= lowest(std::min(cycles.size(), 4 + cycles.size() / 100), turn) / 2;
+  start.col(0) *= lowest(1 + cycles.size() / 4, shift) / 4;
   start.row(2).setOnes();
   return limits_.clamped(start);
 }

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "solvers/selection/hashing.h"
+#include "solvers/hashing.h"
 #include "solvers/tune.h"
 
 namespace certipose::internal {
@@ -78,7 +78,7 @@ DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& pos
 }
 
 template <int D>
-double DecoyDensity<D>::log_density(double squared_shift, double squared_turn) const {
+double DecoyDensity<D>::look_up(double squared_shift, double squared_turn) const {
   const double a = cell_of(squared_shift, least_shift_);
   const double b = cell_of(squared_turn, kLeastTurn);
   const double a_inside = std::min(a, kShifts - 1.0);
@@ -92,15 +92,21 @@ double DecoyDensity<D>::log_density(double squared_shift, double squared_turn) c
 }
 
 template <int D>
-double DecoyDensity<D>::log_density_of_shift(double squared_shift) const {
-  const double every_turn = std::ldexp(kLeastTurn, kTurns - 1);
-  return log_density(squared_shift, every_turn * every_turn) + log_turn_volume(every_turn);
-}
-
-template <int D>
-double DecoyDensity<D>::log_density_of_turn(double squared_turn) const {
-  const double every_shift = std::ldexp(least_shift_, kShifts - 1);
-  return log_density(every_shift * every_shift, squared_turn) + log_shift_volume(every_shift);
+double DecoyDensity<D>::log_density(const Measurement<D>& edge, double squared_shift,
+                                    double squared_turn) const {
+  if (edge.rotation_weight == 0) {
+    const double every_turn = std::ldexp(kLeastTurn, kTurns - 1);
+    return look_up(squared_shift, every_turn * every_turn) + log_turn_volume(every_turn);
+  }
+  if (edge.translation_weight == 0) {
+    const double every_shift = std::ldexp(least_shift_, kShifts - 1);
+    return look_up(every_shift * every_shift, squared_turn) + log_shift_volume(every_shift);
+  }
+  const double decoys = look_up(squared_shift, squared_turn);
+  if (edge.source != Source::kOdometry) return decoys;
+  // False odometry does not land anywhere in the map: it turns any way, and misses by about a step.
+  const double step = edge.pose.translation.squaredNorm() + squared_shift;
+  return std::max(decoys, -log_shift_volume(std::sqrt(step)) - log_turn_volume(std::sqrt(kPi * kPi + squared_turn)));
 }
 
 template class DecoyDensity<2>;

@@ -14,12 +14,10 @@ class DecoyDensity {
   DecoyDensity() = default;
   DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length);
 
-  /// The logarithm of the mean density of the decoys' errors within these squared radii of zero.
-  [[nodiscard]] double log_density(double squared_shift, double squared_turn) const;
-
-  /// The same for one part of the error.
-  [[nodiscard]] double log_density_of_shift(double squared_shift) const;
-  [[nodiscard]] double log_density_of_turn(double squared_turn) const;
+  /// The logarithm of the mean density of this edge's error, were it false, within these squared
+  /// radii of zero. It is over the parts that the edge measures.
+  [[nodiscard]] double log_density(const Measurement<D>& edge, double squared_shift,
+                                   double squared_turn) const;
 
  private:
   // Radii double from one cell to the next.
@@ -28,6 +26,8 @@ class DecoyDensity {
 
   [[nodiscard]] static double log_shift_volume(double radius);
   [[nodiscard]] static double log_turn_volume(double radius);
+
+  [[nodiscard]] double look_up(double squared_shift, double squared_turn) const;
 
   double least_shift_ = 1;
   Matrix<kShifts, kTurns> table_ = Matrix<kShifts, kTurns>::Zero();

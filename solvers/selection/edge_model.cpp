@@ -5,8 +5,8 @@
 namespace certipose::internal {
 namespace {
 
-// Degrees of freedom of the noise: tails heavy enough for real sensors.
-#define kTailFreedom TUNE(NU, 4)
+// Enough cases to fit one number.
+constexpr Index kMostCases = 4096;
 
 // The scale from short cycles counts as this many residuals, which holds a scale that the kept
 // edges say little of.
@@ -22,9 +22,37 @@ EdgeModel<D>::EdgeModel(const InformedGraph<D>& graph, RunControl& run)
     : noise(graph),
       limits(graph, noise.length()),
       survey(survey_cycles(noise, limits, run)),
-      likelihoods{StudentT(kTailFreedom), {}},
       rates(graph, survey) {
   noise.factors = survey.noise;
+}
+
+template <int D>
+void EdgeModel<D>::learn_odds(Assessment& assessment) {
+  rates.learn(assessment);
+  std::vector<Tails::Case> nearby;
+  std::vector<Tails::Case> distant;
+  for (Index e = 0; e < graph().size(); ++e) {
+    const Evidence& evidence = assessment.edges[e];
+    if (evidence.checked && Tails::distant_share(evidence) == 0 && evidence.log_ratio > -20) {
+      nearby.push_back({&evidence, base_log_odds(e)});
+    }
+  }
+  for (Index run = 0; run < survey.runs.size(); run += 1 + survey.runs.size() / (4 * kMostCases)) {
+    const Evidence& evidence = assessment.runs[run];
+    const bool odometry = graph().edges[survey.runs.members(run).middle()].source == Source::kOdometry;
+    if (evidence.checked && !odometry && Tails::distant_share(evidence) > 0 && evidence.distance < 1e5) {
+      distant.push_back({&evidence, rates.log_odds(run)});
+    }
+  }
+  const double change = std::abs(likelihoods.tails.learn_shape(nearby));
+  if (change + std::abs(likelihoods.tails.learn_drift(distant)) == 0) return;
+  for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
+    for (Evidence& evidence : *all) {
+      if (!evidence.checked) continue;
+      evidence.log_ratio = evidence.baseline + static_cast<float>(likelihoods.tails.log_density(evidence));
+    }
+  }
+  rates.learn(assessment);
 }
 
 // Foerstner's estimate of variance components, with the weights of the t distribution.

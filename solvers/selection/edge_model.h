@@ -27,6 +27,9 @@ struct EdgeModel {
     return rates.log_odds(survey.runs.of_edge(edge));
   }
 
+  /// Learns the base rates and the tails, and restates the evidence under them.
+  void learn_odds(Assessment& assessment);
+
   /// Moves the noise scale towards the residuals of the kept edges. Returns the largest change, as
   /// the logarithm of a ratio.
   double learn_noise(const Assessment& assessment);

@@ -2,20 +2,10 @@
 
 #include "solvers/edge_error.h"
 #include "solvers/selection/decoy_density.h"
-#include "solvers/selection/student_t.h"
+#include "solvers/selection/tails.h"
 #include "solvers/small_cholesky.h"
 
 namespace certipose::internal {
-
-/// What the rest of the map says of an edge, or of a run.
-struct Evidence {
-  float log_ratio = 0;  ///< of the likelihoods if it is true and if it is false
-  float distance = 0;   ///< from the prediction, squared, in standard deviations
-  /// The log of how many times vaguer the prediction is than the edge, in the mean over its axes.
-  /// Near 0, the edge cannot bend the map.
-  float sway = 0;
-  bool checked = false;  ///< false if the map predicts nothing
-};
 
 template <int D>
 int measured_dimensions(const Measurement<D>& edge) {
@@ -25,7 +15,7 @@ int measured_dimensions(const Measurement<D>& edge) {
 /// The two explanations of an error: noise on a true edge, or the chance fit of a false one.
 template <int D>
 struct Likelihoods {
-  StudentT noise;
+  Tails tails;
   DecoyDensity<D> decoys;
 
   /// `spread` is the error's covariance if the edge is true: its own, plus the prediction's.
@@ -54,12 +44,14 @@ struct Likelihoods {
     if (!std::isfinite(distance + shift + turn)) return {};
 
     const double density = inverse_root.diagonal().prod();
-    const double if_false = dimensions == kPoseDof<D> ? decoys.log_density(shift, turn)
-                            : first == 0              ? decoys.log_density_of_shift(shift)
-                                                      : decoys.log_density_of_turn(turn);
-    const double if_true = noise.log_density(distance, dimensions) + std::log(density);
-    return {static_cast<float>(if_true - if_false), static_cast<float>(std::min(distance, 1e30)),
-            static_cast<float>(std::log(own_density / density) / dimensions), true};
+    Evidence evidence;
+    evidence.baseline = static_cast<float>(std::log(density) - decoys.log_density(edge, shift, turn));
+    evidence.distance = static_cast<float>(std::min(distance, 1e30));
+    evidence.sway = static_cast<float>(std::log(own_density / density) / dimensions);
+    evidence.dimensions = static_cast<short>(dimensions);
+    evidence.checked = true;
+    evidence.log_ratio = evidence.baseline + static_cast<float>(tails.log_density(evidence));
+    return evidence;
   }
 };
 

@@ -22,11 +22,16 @@ constexpr int kMostRounds = 200;
 // An edge of less sway cannot bend the map, and needs only even odds.
 #define kHarmlessSway TUNE(HARMLESS, 0.7)
 
+constexpr double kNever = -std::numeric_limits<double>::infinity();
+#define kStrikeCost TUNE(STRIKE, 5)
+
 // An edge evicted this often stays out.
 constexpr int kMostStrikes = 3;
 
 // The noise scale has settled when it moves by less than a fifth.
 #define kSettledNoise TUNE(SETTLED, 0.2)
+
+#define kConfident TUNE(CONF, 4)
 
 template <int D>
 class Growth {
@@ -37,10 +42,8 @@ class Growth {
         rules_(rules),
         run_(run),
         now_(hypothesis),
-        barred_(rules.barred),
-        strikes_(graph_.size()) {
-    barred_.resize(graph_.size());
-  }
+        barred_(graph_.size()),
+        strikes_(graph_.size()) {}
 
   void run() {
     for (round_ = 1; advance() && round_ < kMostRounds && !run_.should_stop(); ++round_) {
@@ -54,11 +57,12 @@ class Growth {
   // One round. False if the hypothesis is as it should stay.
   bool advance() {
     const FittedMap<D> map(model_, now_, run_);
-    if (rules_.learn || round_ == 0) model_.likelihoods.decoys = {graph_, now_.poses, model_.noise.length()};
+    if (rules_.learn) model_.likelihoods.decoys = {graph_, now_.poses, model_.noise.length()};
     map.assess(model_, now_, run_.pool());
     if (rules_.learn && !model_.survey.noise_is_known && search_noise_scale()) return true;
-    if (rules_.learn) model_.rates.learn(now_.assessment);
+    if (rules_.learn) model_.learn_odds(now_.assessment);
     weigh_edges();
+    if (round_ == 1 && !rules_.suspended.empty()) return restore_suspended(map.roots());
 
     const std::vector<int> crossing = crossing_edges(graph_, map.roots(), barred_);
     const std::vector<Join> joins =
@@ -68,22 +72,33 @@ class Growth {
 
     const std::vector<int> leaving = choose_evictions();
     const Index harmless = admit_harmless();
-    Index changes = admit_from(kConfidentLogOdds) + join_from(kConfidentLogOdds, joins, map.roots());
+    Index changes = admit_from(kConfident) + join_from(kConfidentLogOdds, joins, map.roots());
     DBG(1, "round %d t=%.3f kept %d evict %d harmless %d confident %d joins %d (best %.1f) best %.1f noise %d\n", round_, run_.seconds(), (int)std::count(now_.kept.begin(), now_.kept.end(), 1), (int)leaving.size(), (int)harmless, (int)changes, (int)joins.size(), joins.empty() ? 0 : joins[0].log_odds, best_candidate(), noise_moved);
+    if (changes == 0 && leaving.empty() && !noise_moved) changes = descend(crossing, joins, map.roots());
     for (const int e : leaving) {
       now_.kept[e] = 0;
       barred_[e] = ++strikes_[e] >= kMostStrikes;
     }
-    changes += static_cast<Index>(leaving.size());
-    if (changes > 0 || noise_moved || harmless > graph_.poses * TUNE(FEW, 0.01)) return true;
-    return (rules_.exhaustive && descend(crossing, joins, map.roots())) || (harmless > 0 && !rules_.learn && false);
+    return changes > 0 || !leaving.empty() || noise_moved || harmless > graph_.poses * TUNE(FEW, 0.01);
   }
 
   void weigh_edges() {
+    cautious_ = model_.rates.cautious_log_odds(model_.survey.runs, now_.kept);
     now_.log_odds.resize(graph_.size());
     for (Index e = 0; e < graph_.size(); ++e) {
       now_.log_odds[e] = model_.base_log_odds(e) + now_.assessment.edges[e].log_ratio;
     }
+  }
+
+  bool restore_suspended(const std::vector<int>& roots) {
+    admit_if([&](Index e) { return rules_.suspended[e] != 0 && now_.log_odds[e] > kEvictionLogOdds; });
+    std::vector<int> crossing;
+    for (const int e : crossing_edges(graph_, roots, barred_)) {
+      if (rules_.suspended[e] != 0 && graph_.edges[e].rotation_weight > 0) crossing.push_back(e);
+    }
+    std::stable_sort(crossing.begin(), crossing.end(), [&](int a, int b) { return now_.log_odds[a] > now_.log_odds[b]; });
+    make_joins(graph_, crossing, roots, now_);
+    return true;
   }
 
   // One false edge spoils the residuals of many true ones, so only the worst leave, and only those
@@ -114,8 +129,16 @@ class Growth {
     return now_.kept[e] == 0 && barred_[e] == 0 && now_.assessment.edges[e].checked;
   }
 
-  // Each eviction halves the trust in an edge's odds.
-  [[nodiscard]] double standing(Index e) const { return std::ldexp(now_.log_odds[e], -strikes_[e]); }
+  // An edge's place in the queue: its odds at the cautious base rate, less for each eviction.
+  [[nodiscard]] double standing(Index e) const {
+    if (now_.log_odds[e] <= 0) return kNever;
+    return cautious_[model_.survey.runs.of_edge(e)] + now_.assessment.edges[e].log_ratio - kStrikeCost * strikes_[e];
+  }
+
+  [[nodiscard]] double standing(const Join& join) const {
+    if (join.log_odds <= 0 && join.support < kConfidentLogOdds / 2) return kNever;
+    return join.log_odds - kStrikeCost * strikes_[join.edge];
+  }
 
   template <typename Condition>
   Index admit_if(const Condition& condition) {
@@ -139,14 +162,14 @@ class Growth {
   Index join_from(double least, const std::vector<Join>& joins, const std::vector<int>& roots) {
     std::vector<int> edges;
     for (const Join& join : joins) {
-      if (std::ldexp(join.log_odds, -strikes_[join.edge]) > least) edges.push_back(join.edge);
+      if (standing(join) > least) edges.push_back(join.edge);
     }
     make_joins(graph_, edges, roots, now_);
     return static_cast<Index>(edges.size());
   }
 
   [[nodiscard]] double best_candidate() const {
-    double best = 0;
+    double best = kNever;
     for (Index e = 0; e < graph_.size(); ++e) {
       if (is_candidate(e)) best = std::max(best, standing(e));
     }
@@ -158,14 +181,13 @@ class Growth {
   bool descend(const std::vector<int>& crossing, const std::vector<Join>& joins,
                const std::vector<int>& roots) {
     double best = best_candidate();
-    for (const Join& join : joins) best = std::max(best, std::ldexp(join.log_odds, -strikes_[join.edge]));
-    if (best < kBand && !std::exchange(relaxed_, true)) {
+    for (const Join& join : joins) best = std::max(best, standing(join));
+    if (best < kBand && !crossing.empty() && !std::exchange(relaxed_, true)) {
       const std::vector<int> ranked = rank_by_relaxation(model_, crossing, roots, now_.poses, run_);
       make_joins(graph_, ranked, roots, now_);
       if (!ranked.empty()) return true;
     }
-    const double least = std::max(0.0, best - kBand);
-    return admit_from(least) + join_from(least, joins, roots) > 0 ||
+    return admit_from(best - kBand) + join_from(best - kBand, joins, roots) > 0 ||
            place_by_positions(graph_, crossing, roots, now_);
   }
 
@@ -204,6 +226,7 @@ class Growth {
   Hypothesis<D>& now_;
   EdgeFlags barred_;
   std::vector<char> strikes_;
+  std::vector<float> cautious_;
   int round_ = 0;
   bool relaxed_ = false;
 };

@@ -10,10 +10,8 @@ inline constexpr double kConfidentLogOdds = 6;
 struct GrowthRules {
   /// Whether to learn the model along the way. Scores compare only under one model.
   bool learn = false;
-  /// Whether to go on below confident odds, down to even ones.
-  bool exhaustive = true;
-  /// Edges that may not enter; empty if there are none.
-  EdgeFlags barred;
+  /// Edges that return in the first round unless the map speaks against them; may be empty.
+  EdgeFlags suspended;
 };
 
 /// Refits the map, evicts the kept edges that it speaks against, and admits and joins those that

@@ -44,7 +44,7 @@ class Hearing {
     const double top = *std::max_element(rivals.begin(), rivals.end());
     double sum = 0;
     for (const double rival : rivals) sum += std::exp(rival - top);
-    return {best.edge, best.log_odds - top - std::log(sum)};
+    return {best.edge, best.log_odds - top - std::log(sum), best.log_odds};
   }
 
  private:

@@ -11,7 +11,8 @@ namespace certipose::internal {
 /// An edge that would join two components, and the odds that it places them rightly.
 struct Join {
   int edge = 0;
-  double log_odds = 0;
+  double log_odds = 0;  ///< against the rival placements, and against none being right
+  double support = 0;   ///< against none being right alone
 };
 
 /// The edges that are not barred and whose ends have different roots.

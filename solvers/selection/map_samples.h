@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "solvers/gauss_newton.h"
-#include "solvers/selection/hashing.h"
+#include "solvers/hashing.h"
 
 namespace certipose::internal {
 

@@ -85,8 +85,8 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
   std::vector<Ends> ends;
   for (const auto& [low, high] : distinct) ends.push_back({low, high});
-  const EdgeFlags bridges = find_bridges({segments.poses, std::move(ends)});
-  if (std::count(bridges.begin(), bridges.end(), 0) == 0) return {};
+  const std::vector<std::uint64_t> labels = cut_labels({segments.poses, std::move(ends)});
+  if (std::all_of(labels.begin(), labels.end(), [](std::uint64_t label) { return label == 0; })) return {};
 
   Options options = run.options();
   options.max_rank = kRankPerDimension * D;
@@ -96,7 +96,7 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
 
   std::vector<std::pair<double, int>> misses;
   for (std::size_t k = 0; k < edges.size(); ++k) {
-    if (bridges[std::lower_bound(distinct.begin(), distinct.end(), pairs[k]) - distinct.begin()] != 0) continue;
+    if (labels[std::lower_bound(distinct.begin(), distinct.end(), pairs[k]) - distinct.begin()] == 0) continue;
     const Measurement<D>& edge = graph.edges[edges[k]];
     const Pose<D> relative = (placed[segment(edge.from)] * in_segment(edge.from))
                                  .between(placed[segment(edge.to)] * in_segment(edge.to));

@@ -39,7 +39,7 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   if (best.kept != before) grow(model, learning, run, best);
   DBG(1, "selected t=%.3f\n", run.seconds());
   return {std::move(best.kept), std::move(best.poses), std::move(best.log_odds),
-          model.noise.factors, std::move(rivals)};
+          model.noise.factors, model.likelihoods.tails.shape().freedom(), std::move(rivals)};
 }
 
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);

@@ -14,6 +14,7 @@ struct Selection {
   Poses<D> poses;
   std::vector<double> log_odds;
   NoiseFactors noise;
+  double tail_freedom = 0;
   std::vector<Rival> rivals;
 };
 

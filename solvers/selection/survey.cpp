@@ -116,6 +116,7 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   const bool reliable = survey.false_odometry_share < kTolerableShare;
   for (Index e = 0; e < graph.size(); ++e) {
     const bool trusted = survey.confirmed[e] != 0 || (reliable && blame[e] == 0);
+    survey.accused.push_back(blame[e] == 1);
     survey.presumed.push_back(graph.edges[e].certain ||
                               (graph.edges[e].source == Source::kOdometry && trusted));
   }

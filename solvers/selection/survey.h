@@ -48,6 +48,7 @@ struct Survey {
   Runs runs;
   std::vector<int> place_of;  ///< of each pose along the odometry
   EdgeFlags confirmed;        ///< odometry on a cycle that closes
+  EdgeFlags accused;          ///< odometry that is the only suspect on a broken cycle
   EdgeFlags presumed;         ///< the edges to start from
   double false_odometry_share = 0;
 };

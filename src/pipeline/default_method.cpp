@@ -33,7 +33,7 @@ Result<D> finish_default_method(const PoseGraph<D>& graph, const Problem<D>& pro
   } else {
     estimate.poses = selection.poses;
   }
-  if (run.options().refine) refine(problem.graph, selection.kept, selection.noise, run, estimate.poses);
+  if (run.options().refine) refine(problem.graph, selection.kept, selection.noise, selection.tail_freedom, run, estimate.poses);
   estimate.termination = run.stop().value_or(estimate.termination);
   Result<D> result = assemble_result(graph, problem, run.options(), std::move(estimate),
                                      selection.kept, selection.log_odds);

@@ -26,10 +26,10 @@ class ResultBuilder {
     }
     const BlockPattern pattern(problem.graph.poses, std::move(ends));
     roots_ = component_roots(pattern);
-    const EdgeFlags bridges = find_bridges(pattern);
+    const std::vector<std::uint64_t> labels = cut_labels(pattern);
     for (Index e = 0, next = 0; e < problem.graph.size(); ++e) {
       const Measurement<D>& edge = problem.graph.edges[e];
-      checked_.push_back(kept[e] != 0 ? bridges[next++] == 0 : roots_[edge.from] == roots_[edge.to]);
+      checked_.push_back(kept[e] != 0 ? labels[next++] != 0 : roots_[edge.from] == roots_[edge.to]);
     }
   }
 
