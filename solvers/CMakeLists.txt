@@ -2,6 +2,7 @@ target_sources(certipose PRIVATE
   certified_estimate.cpp
   chordal_start.cpp
   connectivity.cpp
+  corrected_noise.cpp
   gauss_newton.cpp
   geometry.cpp
   refinement.cpp

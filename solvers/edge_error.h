@@ -54,8 +54,12 @@ class NoiseModel {
   [[nodiscard]] TwistMap<D> whitener(Index e) const {
     const Measurement<D>& edge = graph_->edges[e];
     TwistMap<D> whitener = graph_->whiteners[e];
-    whitener.template leftCols<D>() *= 1 / factors.translation(edge.source);
-    whitener.template rightCols<kRotationDof<D>>() *= 1 / factors.rotation(edge.source);
+    if (edge.hold) {
+      whitener *= kHoldWeight / factors.minCoeff();
+    } else {
+      whitener.template leftCols<D>() *= 1 / factors.translation(edge.source);
+      whitener.template rightCols<kRotationDof<D>>() *= 1 / factors.rotation(edge.source);
+    }
     if (edge.translation_weight == 0) {
       whitener.diagonal().template head<D>().setConstant(kWeakWeight / length_);
     }
@@ -72,6 +76,7 @@ class NoiseModel {
 
  private:
   static constexpr double kWeakWeight = 1e-3;
+  static constexpr double kHoldWeight = 1e3;
 
   const InformedGraph<D>* graph_;
   double length_;

@@ -35,6 +35,7 @@ class NoiseFactors : public Eigen::Array<double, kSources, 2, Eigen::DontAlign> 
   template <int D>
   [[nodiscard]] WeightedGraph<D> applied_to(WeightedGraph<D> graph) const {
     for (Measurement<D>& edge : graph.edges) {
+      if (edge.hold) continue;
       edge.translation_weight /= translation(edge.source);
       edge.rotation_weight /= rotation(edge.source);
     }

@@ -4,45 +4,61 @@
 #include "solvers/tune.h"
 
 namespace certipose::internal {
+namespace {
+
+constexpr int kMostSteps = 50;
+
+// The step after one that gains this share of the cost would gain about its square.
+constexpr double kLastGain = 1e-4;
+
+// True edges shade into false ones if this share of the kept edges has odds under 20 to 1.
+constexpr double kDoubtfulShare = 0.02;
+constexpr double kDoubtfulLogOdds = 3;
+constexpr int kLeastDoubtfulEdges = 10;
 
 template <int D>
-void refine(const InformedGraph<D>& graph, const EdgeFlags& kept, const NoiseFactors& factors, double nu,
-            RunControl& run, Poses<D>& poses) {
+bool true_shades_into_false(const Selection<D>& selection) {
+  int kept = 0;
+  int doubtful = 0;
+  int narrowly_rejected = 0;
+  for (std::size_t e = 0; e < selection.kept.size(); ++e) {
+    kept += selection.kept[e];
+    if (std::abs(selection.log_odds[e]) < kDoubtfulLogOdds) ++(selection.kept[e] != 0 ? doubtful : narrowly_rejected);
+  }
+  return narrowly_rejected >= kLeastDoubtfulEdges && doubtful > kDoubtfulShare * kept;
+}
+
+template <int D>
+std::vector<double> tail_weights(const GaussNewton<D>& fit, const NoiseModel<D>& noise,
+                                 const StudentT& shape, const Poses<D>& poses) {
+  std::vector<double> weights(fit.pattern().edges());
+  for (Index k = 0; k < fit.pattern().edges(); ++k) {
+    const Measurement<D>& edge = noise.graph().edges[fit.graph_edge(k)];
+    const Twist<D> error = edge_error(edge, poses[edge.from].between(poses[edge.to]));
+    weights[k] = shape.weight((noise.whitener(fit.graph_edge(k)) * error).squaredNorm(), measured_dimensions(edge));
+  }
+  return weights;
+}
+
+}  // namespace
+
+template <int D>
+void refine(const InformedGraph<D>& graph, const Selection<D>& selection,
+            const NoiseFactors& corrections, RunControl& run, Poses<D>& poses) {
   run.report("refining", "full information");
+  const bool robust = true_shades_into_false(selection);
   NoiseModel<D> noise(graph);
-  NoiseModel<D> fitted(graph);
-  fitted.factors = factors;
-  {
-    const NoiseFactors::Table l = factors.log();
-    auto excess = [](double x, double f) { return std::copysign(std::max(0.0, std::abs(x) - std::log(f)), x); };
-    const double part = excess((l(0,0) + l(1,0) - l(0,1) - l(1,1)) / 2, TUNE(FP, 1e9));
-    for (int c = 0; c < 2; ++c) {
-      const double source = excess(l(0,c) - l(1,c), TUNE(FS, 1e9));
-      noise.factors(0,c) = std::exp((c ? 0 : part) + source / 2);
-      noise.factors(1,c) = std::exp((c ? 0 : part) - source / 2);
-    }
-  }
-  GaussNewton<D> fit(noise, kept, run);
-  for (int step = 0; step < 50 && !run.should_stop(); ++step) {
+  noise.factors = robust ? selection.noise : corrections;
+  GaussNewton<D> fit(noise, selection.kept, run);
+  for (int step = 0; step < kMostSteps && !run.should_stop(); ++step) {
+    if (robust) fit.set_weights(tail_weights(fit, noise, selection.tails.shape(), poses));
     const auto progress = fit.step(poses);
-    DBG(3, "    refine cost %.9g gain %.4g shortfall %.4g\n", progress.cost, progress.gain, progress.shortfall);
-    if (progress.gain <= 1e-4 * progress.cost) break;
-  }
-  if (TUNE(RNU, 0) > 0) {
-    for (int it = 0; it < TUNE(RIT, 10); ++it) {
-      std::vector<double> d;
-      for (Index k = 0; k < fit.pattern().edges(); ++k) {
-        const auto& edge = graph.edges[fit.graph_edge(k)];
-        d.push_back((fitted.whitener(fit.graph_edge(k)) * edge_error(edge, poses[edge.from].between(poses[edge.to]))).squaredNorm());
-      }
-      for (double& x : d) x = std::pow(1 + x / nu, -TUNE(RPOW, 1));
-      fit.set_weights(d);
-      fit.step(poses);
-    }
+    DBG(3, "    refine %d cost %.9g gain %.4g shortfall %.4g\n", robust, progress.cost, progress.gain, progress.shortfall);
+    if (progress.gain <= kLastGain * progress.cost) break;
   }
 }
 
-template void refine(const InformedGraph<2>&, const EdgeFlags&, const NoiseFactors&, double, RunControl&, Poses<2>&);
-template void refine(const InformedGraph<3>&, const EdgeFlags&, const NoiseFactors&, double, RunControl&, Poses<3>&);
+template void refine(const InformedGraph<2>&, const Selection<2>&, const NoiseFactors&, RunControl&, Poses<2>&);
+template void refine(const InformedGraph<3>&, const Selection<3>&, const NoiseFactors&, RunControl&, Poses<3>&);
 
 }  // namespace certipose::internal

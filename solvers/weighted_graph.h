@@ -25,6 +25,7 @@ struct Measurement {
   double translation_weight = 0;
   Source source = Source::kClosure;
   bool certain = false;
+  bool hold = false;  ///< stands for a fixed pose
 };
 
 template <int D>

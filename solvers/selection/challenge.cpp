@@ -63,20 +63,27 @@ class Challenge {
 
   [[nodiscard]] EdgeFlags uncorroborated_edges() const {
     std::vector<int> holds(graph_.poses);
+    std::vector<bool> on_cycle(graph_.poses);
     for (Index e = 0; e < graph_.size(); ++e) {
       if (best_.kept[e] == 0) continue;
       const Measurement<D>& edge = graph_.edges[e];
       const int hold = edge.source == Source::kOdometry || edge.certain ? kFirmHold : 1;
       holds[edge.from] += hold;
       holds[edge.to] += hold;
+      if (best_.assessment.edges[e].checked) on_cycle[edge.from] = on_cycle[edge.to] = true;
     }
     EdgeFlags weak(graph_.size());
     for (Index e = 0; e < graph_.size(); ++e) {
       if (best_.kept[e] == 0 || graph_.edges[e].certain) continue;
       const Evidence& run = best_.assessment.runs[model_.survey.runs.of_edge(e)];
-      const bool odometry = graph_.edges[e].source == Source::kOdometry;
-      weak[e] = odometry ? !run.checked && model_.survey.confirmed[e] == 0
-                         : !run.checked || run.sway > kWeakSway || std::min(holds[graph_.edges[e].from], holds[graph_.edges[e].to]) < kFirmHold;
+      const Measurement<D>& edge = graph_.edges[e];
+      if (edge.source == Source::kOdometry) {
+        // Confirmed stretches stay whole, so that their closures can agree on where they belong.
+        const bool in_stretch = model_.survey.confirmed[e] != 0 && !(on_cycle[edge.from] && on_cycle[edge.to]);
+        weak[e] = !run.checked && !in_stretch;
+      } else {
+        weak[e] = !run.checked || run.sway > kWeakSway || std::min(holds[edge.from], holds[edge.to]) < kFirmHold;
+      }
     }
     return weak;
   }

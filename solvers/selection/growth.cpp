@@ -74,12 +74,17 @@ class Growth {
     const Index harmless = admit_harmless();
     Index changes = admit_from(kConfident) + join_from(kConfidentLogOdds, joins, map.roots());
     DBG(1, "round %d t=%.3f kept %d evict %d harmless %d confident %d joins %d (best %.1f) best %.1f noise %d\n", round_, run_.seconds(), (int)std::count(now_.kept.begin(), now_.kept.end(), 1), (int)leaving.size(), (int)harmless, (int)changes, (int)joins.size(), joins.empty() ? 0 : joins[0].log_odds, best_candidate(), noise_moved);
-    if (changes == 0 && leaving.empty() && !noise_moved) changes = descend(crossing, joins, map.roots());
+    changes += std::count_if(leaving.begin(), leaving.end(), [&](int e) {
+      return !(now_.assessment.edges[e].sway < kHarmlessSway && now_.log_odds[e] > 2 * kEvictionLogOdds &&
+               now_.log_odds[e] < kEvictionLogOdds);
+    });
+    if (changes == 0 && !noise_moved) changes = descend(crossing, joins, map.roots());
     for (const int e : leaving) {
       now_.kept[e] = 0;
-      barred_[e] = ++strikes_[e] >= kMostStrikes;
+      if (!noise_moved) barred_[e] = ++strikes_[e] >= kMostStrikes;
     }
-    return changes > 0 || !leaving.empty() || noise_moved || harmless > graph_.poses * TUNE(FEW, 0.01);
+    const double few = TUNE(FEW, 0.01) * static_cast<double>(std::count(now_.kept.begin(), now_.kept.end(), 1));
+    return changes > 0 || noise_moved || static_cast<double>(harmless + leaving.size()) > few;
   }
 
   void weigh_edges() {

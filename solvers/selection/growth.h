@@ -12,6 +12,8 @@ struct GrowthRules {
   bool learn = false;
   /// Edges that return in the first round unless the map speaks against them; may be empty.
   EdgeFlags suspended;
+
+  [[nodiscard]] static GrowthRules learning() { return {true, {}}; }
 };
 
 /// Refits the map, evicts the kept edges that it speaks against, and admits and joins those that

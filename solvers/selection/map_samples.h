@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstdint>
+#include <cstring>
 #include <vector>
 
 #include "solvers/gauss_newton.h"
@@ -16,8 +17,8 @@ class MapSamples {
  public:
   static constexpr int kDof = kPoseDof<D>;
 
-  /// About five for each dimension leave a distance uncertain by a fifth, which heavy tails absorb.
-  static constexpr int kCount = D == 2 ? 16 : 32;
+  /// They leave a distance uncertain by about a tenth, which the tails of the noise absorb.
+  static constexpr int kCount = 32;
 
   /// A twist in each column.
   using Twists = Eigen::Matrix<double, kDof, kCount, Eigen::RowMajor | Eigen::DontAlign>;
@@ -60,15 +61,24 @@ class MapSamples {
   }
 
  private:
-  // Uniform with unit variance. An edge draws the same numbers in every round, so that two maps
-  // differ in their scores only where they differ.
+  // Random signs, times a Walsh function for each row, so that an edge's own noise has exactly unit
+  // covariance. An edge draws the same signs in every round, so that two maps differ in their
+  // scores only where they differ.
   [[nodiscard]] static Twists noise(Index edge) {
-    constexpr int kWords = kDof * kCount / 8;
-    std::array<std::uint64_t, kWords> words;
-    for (int k = 0; k < kWords; ++k) words[k] = mixed_bits(edge * kWords + k);
-    const auto* const bytes = reinterpret_cast<const std::uint8_t*>(words.data());
+    static_assert(kCount == 32);
+    constexpr std::array<std::uint32_t, 6> kWalsh{0, 0xaaaaaaaa, 0xcccccccc, 0xf0f0f0f0, 0xff00ff00, 0xffff0000};
+    static constexpr auto kSigns = [] {
+      std::array<std::array<double, 4>, 16> signs{};
+      for (int bit = 0; bit < 64; ++bit) signs[bit / 4][bit % 4] = (bit / 4 >> bit % 4) % 2 == 0 ? 1 : -1;
+      return signs;
+    }();
+    const auto random = static_cast<std::uint32_t>(mixed_bits(edge));
     Twists twists;
-    for (int k = 0; k < kDof * kCount; ++k) twists.data()[k] = (bytes[k] - 127.5) * (1 / 73.9);
+    for (int row = 0; row < kDof; ++row) {
+      for (int k = 0; k < kCount; k += 4) {
+        std::memcpy(&twists(row, k), &kSigns[(random ^ kWalsh[row]) >> k & 15], sizeof(kSigns[0]));
+      }
+    }
     return twists;
   }
 

@@ -13,6 +13,7 @@ class NoiseLimits {
     NoiseFactors::Table weights = NoiseFactors::Table::Zero();
     NoiseFactors::Table counts = NoiseFactors::Table::Zero();
     for (const Measurement<D>& edge : graph.edges) {
+      if (edge.hold) continue;
       const Eigen::Array<double, 1, 2> own(edge.translation_weight * length, edge.rotation_weight);
       weights.row(NoiseFactors::row_of(edge.source)) += own;
       counts.row(NoiseFactors::row_of(edge.source)) += (own > 0).cast<double>();

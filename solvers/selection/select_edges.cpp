@@ -3,6 +3,7 @@
 #include "solvers/dead_reckoning.h"
 #include "solvers/disjoint_sets.h"
 #include "solvers/selection/growth.h"
+#include "solvers/selection/joins.h"
 #include "solvers/tune.h"
 
 namespace certipose::internal {
@@ -24,6 +25,19 @@ Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
   return dead_reckoning(subgraph(graph, in_forest));
 }
 
+template <int D>
+Selection<D> conclude(EdgeModel<D>& model, Hypothesis<D>& best, bool challenged, RunControl& run) {
+  std::vector<Rival> rivals;
+  if (challenged) {
+    const EdgeFlags before = best.kept;
+    rivals = challenge(model, run, best);
+    if (best.kept != before) grow(model, GrowthRules::learning(), run, best);
+  }
+  DBG(1, "selected t=%.3f\n", run.seconds());
+  return {std::move(best.kept), std::move(best.poses), std::move(best.log_odds),
+          model.noise.factors, model.likelihoods.tails, std::move(rivals)};
+}
+
 }  // namespace
 
 template <int D>
@@ -31,18 +45,40 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   run.report("selecting edges", "short cycles");
   EdgeModel<D> model(graph, run);
   Hypothesis<D> best{model.survey.presumed, first_poses(graph, model.survey.presumed), {}, {}};
-  GrowthRules learning;
-  learning.learn = true;
-  grow(model, learning, run, best);
-  const EdgeFlags before = best.kept;
-  std::vector<Rival> rivals = challenge(model, run, best);
-  if (best.kept != before) grow(model, learning, run, best);
-  DBG(1, "selected t=%.3f\n", run.seconds());
-  return {std::move(best.kept), std::move(best.poses), std::move(best.log_odds),
-          model.noise.factors, model.likelihoods.tails.shape().freedom(), std::move(rivals)};
+  grow(model, GrowthRules::learning(), run, best);
+  return conclude(model, best, true, run);
+}
+
+template <int D>
+Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlier,
+                              const EdgeFlags& added, bool challenged, RunControl& run) {
+  Options known_noise = run.options();
+  known_noise.noise_scale = earlier.noise.scale();
+  RunControl surveying = run.with(known_noise);
+  EdgeModel<D> model(graph, surveying);
+  model.likelihoods.tails = earlier.tails;
+
+  Hypothesis<D> best{std::move(earlier.kept), std::move(earlier.poses), {}, {}};
+  DisjointSets components(graph.poses);
+  std::vector<int> presumed;
+  for (int e = 0; e < graph.size(); ++e) {
+    if (best.kept[e] != 0) components.unite(graph.edges[e].from, graph.edges[e].to);
+    if (added[e] != 0 && model.survey.presumed[e] != 0) presumed.push_back(e);
+  }
+  make_joins(graph, presumed, components.names(), best);
+  for (const int e : presumed) best.kept[e] |= static_cast<char>(graph.edges[e].certain);
+  grow(model, GrowthRules::learning(), run, best);
+
+  for (Index e = 0; e < graph.size() && !challenged; ++e) {
+    challenged = added[e] != 0 && best.kept[e] == 0 &&
+                 model.survey.runs.members(model.survey.runs.of_edge(e)).size() > 1;
+  }
+  return conclude(model, best, challenged, run);
 }
 
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
 template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
+template Selection<2> resume_selection(const InformedGraph<2>&, Selection<2>, const EdgeFlags&, bool, RunControl&);
+template Selection<3> resume_selection(const InformedGraph<3>&, Selection<3>, const EdgeFlags&, bool, RunControl&);
 
 }  // namespace certipose::internal

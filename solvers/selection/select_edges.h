@@ -14,12 +14,18 @@ struct Selection {
   Poses<D> poses;
   std::vector<double> log_odds;
   NoiseFactors noise;
-  double tail_freedom = 0;
+  Tails tails;
   std::vector<Rival> rivals;
 };
 
 /// Decides which edges are true: survey, grow, challenge. docs/default-method.md explains it.
 template <int D>
 Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run);
+
+/// Goes on from an earlier selection, restated for a graph that has gained the `added` edges. The
+/// earlier map is challenged if asked, or if it rejects a run with an added edge.
+template <int D>
+Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlier,
+                              const EdgeFlags& added, bool challenged, RunControl& run);
 
 }  // namespace certipose::internal

@@ -6,6 +6,7 @@
 
 #include "solvers/geometry.h"
 #include "src/cli/edge_marks.h"
+#include "src/graph/odometry.h"
 
 namespace certipose::cli {
 
@@ -26,7 +27,7 @@ std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
       if (!poses.try_emplace(key, pose).second) continue;
       for (const Edge<D>* edge : incident[key]) {
         const bool forward = edge->from == key;
-        queue.emplace(is_odometry(*edge) ? queue.begin() : queue.end(),
+        queue.emplace(internal::is_odometry(*edge) ? queue.begin() : queue.end(),
                       forward ? edge->to : edge->from,
                       pose * (forward ? edge->measurement : edge->measurement.inverse()));
       }

@@ -1,4 +1,5 @@
 #include "src/cli/edge_marks.h"
+#include "src/graph/odometry.h"
 
 #include <utility>
 
@@ -31,7 +32,7 @@ void add_marked_edges(const EdgeMarks& marks, const std::vector<Edge<D>>& edges,
     Edge<D> edge = edges[e];
     if (closures[e]) edge.kind = EdgeKind::kClosure;
     if (odometry[e]) edge.kind = EdgeKind::kOdometry;
-    edge.certain = certain[e] || (marks.trust_odometry && is_odometry(edge));
+    edge.certain = certain[e] || (marks.trust_odometry && internal::is_odometry(edge));
     graph.add_edge(edge);
   }
 }

@@ -3,6 +3,7 @@
 #include "certipose/solve.h"
 #include "src/cli/commands.h"
 #include "src/cli/edge_marks.h"
+#include "src/graph/odometry.h"
 #include "src/cli/input.h"
 #include "src/cli/json_report.h"
 #include "src/cli/output_set.h"
@@ -20,7 +21,7 @@ template <int D>
 std::vector<std::string> summarise(const PoseGraph<D>& graph, const Result<D>& result) {
   const std::vector<std::size_t> outliers = result.outliers();
   return describe(result, std::count_if(outliers.begin(), outliers.end(), [&](std::size_t e) {
-                    return is_odometry(graph.edges()[e]);
+                    return internal::is_odometry(graph.edges()[e]);
                   }));
 }
 

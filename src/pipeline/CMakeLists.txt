@@ -1,7 +1,9 @@
 target_sources(certipose PRIVATE
+  covariances.cpp
   default_method.cpp
   description.cpp
   edge_noise.cpp
+  online_solver.cpp
   option_checks.cpp
   problem.cpp
   result_assembly.cpp

@@ -1,7 +1,9 @@
 #include "src/pipeline/default_method.h"
 
 #include "solvers/certified_estimate.h"
+#include "solvers/corrected_noise.h"
 #include "solvers/refinement.h"
+#include "src/pipeline/description.h"
 #include "src/pipeline/result_assembly.h"
 
 namespace certipose::internal {
@@ -21,19 +23,20 @@ std::vector<Ambiguity> ambiguities(const Problem<D>& problem, const std::vector<
   return found;
 }
 
-}  // namespace
+template <int D>
+double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
+  double cost = 0;
+  for (const Measurement<D>& edge : graph.edges) {
+    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+    cost += (edge.rotation_weight * (relative.rotation - edge.pose.rotation)).squaredNorm() / 2 +
+            (edge.translation_weight * (relative.translation - edge.pose.translation)).squaredNorm();
+  }
+  return cost;
+}
 
 template <int D>
-Result<D> finish_default_method(const PoseGraph<D>& graph, const Problem<D>& problem,
-                                const Selection<D>& selection, bool certify, RunControl& run) {
-  Estimate<D> estimate;
-  if (certify) {
-    estimate = certified_estimate(subgraph(problem.graph, selection.kept), Method::kLeastSquares,
-                                  run, &selection.poses);
-  } else {
-    estimate.poses = selection.poses;
-  }
-  if (run.options().refine) refine(problem.graph, selection.kept, selection.noise, selection.tail_freedom, run, estimate.poses);
+Result<D> report(const PoseGraph<D>& graph, const Problem<D>& problem,
+                 const Selection<D>& selection, Estimate<D> estimate, const RunControl& run) {
   estimate.termination = run.stop().value_or(estimate.termination);
   Result<D> result = assemble_result(graph, problem, run.options(), std::move(estimate),
                                      selection.kept, selection.log_odds);
@@ -42,7 +45,40 @@ Result<D> finish_default_method(const PoseGraph<D>& graph, const Problem<D>& pro
   return result;
 }
 
-template Result<2> finish_default_method(const PoseGraph2&, const Problem<2>&, const Selection<2>&, bool, RunControl&);
-template Result<3> finish_default_method(const PoseGraph3&, const Problem<3>&, const Selection<3>&, bool, RunControl&);
+}  // namespace
+
+template <int D>
+Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
+                           const Selection<D>& selection, RunControl& run) {
+  WeightedGraph<D> kept = subgraph(problem.graph, selection.kept);
+  const bool given = run.options().noise_scale.has_value();
+  const NoiseFactors corrections =
+      given ? selection.noise : gross_corrections(kept, selection.poses, selection.noise);
+  Estimate<D> estimate = certified_estimate(corrections.applied_to(std::move(kept)),
+                                            Method::kLeastSquares, run, &selection.poses);
+  if (run.options().refine) refine(problem.graph, selection, corrections, run, estimate.poses);
+  Result<D> result = report(graph, problem, selection, std::move(estimate), run);
+  if ((corrections != 1).any()) describe_corrections(corrections.scale(), given, result);
+  return result;
+}
+
+template <int D>
+Result<D> uncertified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
+                             const Selection<D>& selection, RunControl& run) {
+  Estimate<D> estimate;
+  estimate.poses = selection.poses;
+  Certificate& certificate = estimate.certificate;
+  certificate.cost = certificate.relaxed_cost =
+      isotropic_cost(subgraph(problem.graph, selection.kept), selection.poses);
+  certificate.stable_rank = certificate.rank = D;
+  Result<D> result = report(graph, problem, selection, std::move(estimate), run);
+  result.certificate.not_covered = "everything: no proof was asked for";
+  return result;
+}
+
+template Result<2> certified_result(const PoseGraph2&, const Problem<2>&, const Selection<2>&, RunControl&);
+template Result<3> certified_result(const PoseGraph3&, const Problem<3>&, const Selection<3>&, RunControl&);
+template Result<2> uncertified_result(const PoseGraph2&, const Problem<2>&, const Selection<2>&, RunControl&);
+template Result<3> uncertified_result(const PoseGraph3&, const Problem<3>&, const Selection<3>&, RunControl&);
 
 }  // namespace certipose::internal

@@ -5,9 +5,14 @@
 
 namespace certipose::internal {
 
-/// The default method after its choice of edges: certify if asked, refine, and report.
+/// The default method after its choice of edges: certify, refine and report.
 template <int D>
-Result<D> finish_default_method(const PoseGraph<D>& graph, const Problem<D>& problem,
-                                const Selection<D>& selection, bool certify, RunControl& run);
+Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
+                           const Selection<D>& selection, RunControl& run);
+
+/// The selection's own map, with nothing proven.
+template <int D>
+Result<D> uncertified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
+                             const Selection<D>& selection, RunControl& run);
 
 }  // namespace certipose::internal

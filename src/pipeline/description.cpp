@@ -1,5 +1,7 @@
 #include "src/pipeline/description.h"
 
+#include <locale>
+#include <sstream>
 #include <string>
 
 namespace certipose::internal {
@@ -52,6 +54,25 @@ void describe(const Options& options, const Coverage& coverage, Certificate& cer
   if (robust && options.chordal_odometry) problem += ", with the chordal cost on odometry";
   if (coverage.fixed_poses) problem += ", with fixed poses as stiff priors";
   certificate.not_covered = omissions_in_words(options);
+}
+
+void describe_corrections(const NoiseScale& factors, bool given, Summary& summary) {
+  std::ostringstream words;
+  words.imbue(std::locale::classic());
+  const char* separator = "stated deviations multiplied by ";
+  for (const auto& [factor, name] : {std::pair(factors.odometry_translation, "odometry translation"),
+                                     std::pair(factors.odometry_rotation, "odometry rotation"),
+                                     std::pair(factors.closure_translation, "closure translation"),
+                                     std::pair(factors.closure_rotation, "closure rotation"),
+                                     std::pair(factors.prior_translation, "prior translation"),
+                                     std::pair(factors.prior_rotation, "prior rotation")}) {
+    if (factor == 1) continue;
+    words << separator << factor << " for " << name;
+    separator = ", ";
+  }
+  summary.certificate.problem += ", with " + words.str();
+  if (given) return;
+  summary.warnings.push_back({"the stated information is grossly out of proportion (" + words.str() + ")", {}});
 }
 
 }  // namespace certipose::internal

@@ -17,4 +17,8 @@ struct Coverage {
 /// Sets the certificate's `problem` and `not_covered`.
 void describe(const Options& options, const Coverage& coverage, Certificate& certificate);
 
+/// Adds to the certificate's `problem` that it has these factors on the stated noise, and warns of
+/// them unless the caller gave them.
+void describe_corrections(const NoiseScale& factors, bool given, Summary& summary);
+
 }  // namespace certipose::internal

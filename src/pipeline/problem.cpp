@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "certipose/error.h"
+#include "src/graph/odometry.h"
 #include "src/pipeline/edge_noise.h"
 #include "src/pipeline/option_checks.h"
 #include "src/pipeline/warning_tally.h"
@@ -15,11 +16,6 @@ constexpr std::size_t kMostMeasurements = 200'000'000;
 
 // A fixed pose's weights over the largest of the graph: stiff, yet within the reach of the proof.
 constexpr double kFixedPoseStiffness = 30;
-
-template <int D>
-bool has_consecutive_keys(const Edge<D>& edge) {
-  return std::max(edge.from, edge.to) - std::min(edge.from, edge.to) == 1;
-}
 
 // In a random graph or a view graph, consecutive keys are joined no more often than any others.
 template <int D>
@@ -92,9 +88,7 @@ class ProblemBuilder {
       problem_.measurement_of_edge.push_back(Problem<D>::kUnused);
       return;
     }
-    const bool odometry = edge.kind == EdgeKind::kByKeys
-                              ? keys_mark_odometry_ && has_consecutive_keys(edge)
-                              : edge.kind == EdgeKind::kOdometry;
+    const bool odometry = is_odometry(edge) && (keys_mark_odometry_ || edge.kind != EdgeKind::kByKeys);
     const Source source = odometry ? Source::kOdometry : Source::kClosure;
     problem_.measurement_of_edge.push_back(
         add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0, source,
@@ -121,7 +115,9 @@ class ProblemBuilder {
     weights.template head<D>().setConstant(translation > 0 ? translation : 1);
     if (contested) weights *= kFixedPoseStiffness;
     for (const auto& [key, pose] : source_.fixed_poses()) {
-      add(from_world(key, pose, true), weights.cwiseAbs2().asDiagonal(), {});
+      Measurement<D> hold = from_world(key, pose, true);
+      hold.hold = true;
+      add(hold, weights.cwiseAbs2().asDiagonal(), {});
     }
   }
 

@@ -42,7 +42,7 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   internal::RunControl run(options);
   const Problem<D> problem = internal::make_problem(graph, options);
   if (options.method == Method::kAuto) {
-    return internal::finish_default_method(graph, problem, internal::select_edges(problem.graph, run), true, run);
+    return internal::certified_result(graph, problem, internal::select_edges(problem.graph, run), run);
   }
   return internal::assemble_result(graph, problem, options,
                                    internal::certified_estimate<D>(problem.graph, options.method, run),

@@ -1,0 +1,80 @@
+#include "certipose/solve.h"
+#include "solvers/gauss_newton.h"
+#include "src/pipeline/problem.h"
+
+namespace certipose {
+namespace {
+
+using internal::EdgeFlags;
+using internal::Index;
+using internal::Problem;
+
+// Poses whose columns are solved for together.
+constexpr std::size_t kBatch = 8;
+
+void drop_rejected(const std::vector<int>& measurements, const std::vector<Decision>& decisions,
+                   EdgeFlags& kept) {
+  for (std::size_t k = 0; k < measurements.size(); ++k) {
+    if (measurements[k] >= 0 && !decisions[k].kept) kept[measurements[k]] = 0;
+  }
+}
+
+template <int D>
+internal::Poses<D> solver_poses(const Problem<D>& problem, const Result<D>& result) {
+  internal::Poses<D> poses(problem.first_keyed_pose());
+  poses.insert(poses.end(), result.poses.begin(), result.poses.end());
+  if (problem.has_world) poses[0].translation = problem.world_origin;
+  return poses;
+}
+
+}  // namespace
+
+// With J the derivative of a pose relative to its root, the covariance is J H^-1 J^T.
+template <int D>
+std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const Result<D>& result,
+                                                const std::vector<Key>& keys) {
+  constexpr int kDof = kPoseDof<D>;
+  internal::RunControl run({});
+  const Problem<D> problem = internal::make_problem(graph, run.options());
+  if (result.keys != problem.keys || result.poses.size() != problem.keys.size() ||
+      result.edges.size() != graph.edges().size() || result.priors.size() != graph.priors().size()) {
+    throw InputError("the result does not belong to this graph");
+  }
+  std::vector<Index> wanted;
+  wanted.reserve(keys.size());
+  for (const Key key : keys) wanted.push_back(static_cast<Index>(result.index_of(key)) + problem.first_keyed_pose());
+
+  EdgeFlags kept(problem.graph.size(), 1);
+  drop_rejected(problem.measurement_of_edge, result.edges, kept);
+  drop_rejected(problem.measurement_of_prior, result.priors, kept);
+  const internal::NoiseModel<D> noise(problem.graph);
+  internal::GaussNewton<D> fit(noise, kept, run);
+  fit.linearise(solver_poses(problem, result));
+
+  std::vector<Covariance<D>> covariances;
+  internal::RowMatrix<double> columns;
+  for (std::size_t first = 0; first < wanted.size(); first += kBatch) {
+    const auto count = static_cast<Index>(std::min(kBatch, wanted.size() - first));
+    columns.setZero(Index{problem.graph.poses} * kDof, count * kDof);
+    const auto block = [&](Index pose, Index k) { return columns.block<kDof, kDof>(pose * kDof, k * kDof); };
+    for (Index k = 0; k < count; ++k) {
+      const Index pose = wanted[first + k];
+      block(pose, k).setIdentity();
+      block(fit.roots()[pose], k) -= fit.carry(fit.roots()[pose], pose).transpose();
+    }
+    fit.solve(columns.data(), columns.cols());
+    for (Index k = 0; k < count; ++k) {
+      const Index pose = wanted[first + k];
+      const Index root = fit.roots()[pose];
+      const Covariance<D> covariance = block(pose, k) - fit.carry(root, pose) * block(root, k);
+      const bool exact = pose == root || graph.fixed_poses().count(keys[first + k]) > 0;
+      covariances.emplace_back((exact ? 0.0 : 0.5) * (covariance + covariance.transpose()));
+    }
+  }
+  return covariances;
+}
+
+template std::vector<Covariance<2>> marginal_covariances(const PoseGraph2&, const Result<2>&, const std::vector<Key>&);
+template std::vector<Covariance<3>> marginal_covariances(const PoseGraph3&, const Result<3>&, const std::vector<Key>&);
+
+}  // namespace certipose
