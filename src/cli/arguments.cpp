@@ -195,6 +195,8 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
   output.file("--html", command.html, "A self-contained page with maps and charts");
   output.file("--tum", command.tum, "The trajectory, in TUM's format");
   output.file("--kitti", command.kitti, "The trajectory, in KITTI's format");
+  CLI::Option* covariances = output.text("--covariances", command.covariance_keys, "IDS",
+                                         "Poses whose marginal covariance the report holds");
   solve
       ->add_flag_callback(
           "--no-refine", [&] { command.options.refine = false; },
@@ -202,6 +204,7 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
       ->group("Output");
   add_graph_options(*solve, command);
   add_rejection_options(*solve, command);
+  covariances->needs("--report");
   return solve;
 }
 

@@ -43,6 +43,7 @@ struct SolveCommand : GraphCommand {
   std::filesystem::path html;
   std::filesystem::path tum;
   std::filesystem::path kitti;
+  std::string covariance_keys;
 };
 
 struct CertifyCommand : GraphCommand {

@@ -160,11 +160,14 @@ void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const Graph
 }  // namespace
 
 void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
-                        const Summary& result) {
+                        const Summary& result, const std::vector<Marginal>& marginals) {
   const IdFormat id{result.keys.back() > kLargestExactKey};
   ObjectStream json(file);
   add_common(json, input, method, result.certificate);
   add_findings(json, result);
+  json.add_column("covariances", marginals, [id](const Marginal& marginal) {
+    return Json{{"id", id(marginal.key)}, {"matrix", marginal.covariance}};
+  });
   json.open("poses");
   json.add_column("id", result.keys, id);
   json.add("component", result.components);

@@ -10,8 +10,13 @@
 
 namespace certipose::cli {
 
+struct Marginal {
+  Key key;
+  std::vector<std::vector<double>> covariance;
+};
+
 void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
-                        const Summary& result);
+                        const Summary& result, const std::vector<Marginal>& marginals);
 
 void write_certify_report(internal::OutputFile& file, const Input& input, Method method,
                           const Certificate& certificate);

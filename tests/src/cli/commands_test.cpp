@@ -120,6 +120,15 @@ TEST_F(Commands, TheLibrarysWarningsNameFileAndLine) {
   EXPECT_EQ(warning["line"], 2);
 }
 
+TEST_F(Commands, TheCovarianceAfterOneEdgeIsItsOwn) {
+  const json covariances = report("EDGE_SE2 3 7 1 0 0.5 4 0 0 10 0 100\n",
+                                  "--method least-squares --covariances 7")["covariances"];
+  ASSERT_EQ(covariances.size(), 1);
+  EXPECT_EQ(covariances[0]["id"], 7);
+  EXPECT_NEAR(covariances[0]["matrix"][0][0].get<double>(), 0.25, 1e-6);
+  EXPECT_NEAR(covariances[0]["matrix"][2][2].get<double>(), 0.01, 1e-6);
+}
+
 TEST_F(Commands, LimitsOnEffortEndTheSolveWithABound) {
   run("certipose simulate --poses 200 --outliers 0.3 -o sparse.g2o");
   const std::string graph = folder.read("sparse.g2o");

@@ -46,6 +46,7 @@ TEST_F(Safety, BadUsage) {
   expect_failure(kSolve + "graph.g2o --noise-scale 1,1,1,0", 2, "noise scale");
   expect_failure(kSolve + "graph.g2o --certain 3-5", 2, "no position 5 among 5");
   expect_failure(kSolve + "graph.g2o --odometry 2-1", 2, "'2-1' is neither");
+  expect_failure(kSolve + "graph.g2o --covariances 9 --report new", 2, "no pose with id 9");
   expect_failure(kSolve + "graph.g2o -o ''", 2, "--output");
   expect_failure("certipose simulate --dimension 4 -o old.g2o", 2, "2 or 3");
 }
