@@ -1,0 +1,1 @@
+"""Benchmark programs. docs/benchmarks.md says how to run each."""

@@ -1,0 +1,138 @@
+"""Compares solvers over g2o files: time, peak memory and map error.
+
+Ratios are against the first solver. docs/benchmarks.md has examples.
+"""
+
+import argparse
+import shlex
+import sys
+import tempfile
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from statistics import median
+
+from bench import solvers
+from bench.comparison import FAILED, TIMED_OUT, Outcome, comparison_tables
+from bench.g2o import read_map
+from bench.graph_files import names_in, path_of
+from bench.process import Failed, TimedOut, busy_core
+from bench.scoring import map_error
+from bench.solvers import Job, Measurement
+from bench.tables import write_csv
+
+EXECUTABLES = {"certipose": solvers.run_certipose, "sesync": solvers.run_sesync}
+
+
+@dataclass(frozen=True)
+class Contender:
+    name: str
+    label: str
+    graphs: str | None
+    executable: Path
+    busy: bool
+    flags: list[str]
+
+    def run(self, job: Job) -> Measurement:
+        with busy_core() if self.busy else nullcontext():
+            if self.name in EXECUTABLES:
+                return EXECUTABLES[self.name](self.executable, job)
+            return solvers.run_python_peer(self.name, job)
+
+
+def parse_contender(text: str) -> Contender:
+    parser = argparse.ArgumentParser("--solver", add_help=False, allow_abbrev=False)
+    parser.add_argument("name", choices=[*EXECUTABLES, *solvers.PYTHON_PEERS])
+    parser.add_argument("--label")
+    parser.add_argument("--graphs")
+    parser.add_argument("--executable", type=Path)
+    parser.add_argument("--busy", action="store_true")
+    own, flags = parser.parse_known_args(shlex.split(text))
+    if own.name == "sesync" and own.executable is None:
+        parser.error("sesync needs --executable")
+    label = own.label or " ".join([own.name, *flags] + ["(busy core)"] * own.busy)
+    executable = own.executable or solvers.BUILT_PROGRAMS / "certipose"
+    return Contender(own.name, label, own.graphs, executable, own.busy, flags)
+
+
+def measure(contender: Contender, name: str, options: argparse.Namespace) -> Outcome:
+    graph = path_of(contender.graphs or options.graphs, name)
+    limit = options.time_limit
+    with tempfile.TemporaryDirectory() as folder:
+        job = Job(graph, contender.flags, limit, Path(folder), first=True)
+        try:
+            runs = [contender.run(job)]
+        except TimedOut:
+            return Outcome(name, contender.label, TIMED_OUT, limit, limit, repeats=1)
+        error = None
+        if options.reference and job.output.exists():
+            reference = read_map(path_of(options.reference, name))
+            error = map_error(read_map(job.output), reference)
+        # Once the repeats have taken as long as the limit, noise matters little.
+        while len(runs) < options.repeats and sum(r.seconds for r in runs) < limit:
+            try:
+                runs.append(contender.run(replace(job, first=False)))
+            except TimedOut:
+                runs.append(replace(runs[0], seconds=limit, solve_seconds=limit))
+    return Outcome(
+        name,
+        contender.label,
+        runs[0].status,
+        median(run.seconds for run in runs),
+        median(run.solve_seconds for run in runs),
+        median(run.mebibytes for run in runs),
+        runs[0].cost,
+        error.distance if error else None,
+        error.share if error else None,
+        len(runs),
+    )
+
+
+def attempt(contender: Contender, name: str, options: argparse.Namespace) -> Outcome:
+    try:
+        outcome = measure(contender, name, options)
+        note = f"{outcome.status}, {outcome.seconds:.3g} s"
+    except (Failed, OSError, ValueError) as failure:
+        outcome, note = Outcome(name, contender.label, FAILED), f"{FAILED}: {failure}"
+    print(f"{name}, {contender.label}: {note}", file=sys.stderr)
+    return outcome
+
+
+def parse_options() -> argparse.Namespace:
+    names = ", ".join([*EXECUTABLES, *solvers.PYTHON_PEERS])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("graphs", help="a folder, a file, or a path with {} for names")
+    parser.add_argument(
+        "--solver",
+        type=parse_contender,
+        action="append",
+        required=True,
+        help=f"one of {names}, then its flags, as one argument",
+    )
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="these graphs alone")
+    parser.add_argument("--reference", help="the right poses, given as the graphs are")
+    parser.add_argument("--time-limit", type=float, default=60, help="for each run")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--solve-only", action="store_true", help="tabulate that time")
+    parser.add_argument("--csv", type=Path)
+    options = parser.parse_args()
+    options.only = options.only or names_in(options.graphs)
+    if not options.only:
+        parser.error(f"no graph matches {options.graphs}")
+    return options
+
+
+def main() -> int:
+    options = parse_options()
+    rows = [
+        [attempt(s, name, options) for s in options.solver] for name in options.only
+    ]
+    outcomes = [outcome for row in rows for outcome in row]
+    print(comparison_tables(rows, "solve_seconds" if options.solve_only else "seconds"))
+    if options.csv:
+        write_csv(options.csv, [asdict(outcome) for outcome in outcomes])
+    return int(any(outcome.status == FAILED for outcome in outcomes))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Other solvers, each as a program that prints one measurement as JSON."""

@@ -1,0 +1,95 @@
+"""How each solver is started on a file, and what is read from its output."""
+
+import json
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench.g2o import read_edges, write_edges
+from bench.process import Failed, run_measured
+
+BUILT_PROGRAMS = Path("build/bin")
+
+PYTHON_PEERS = {
+    "gtsam-gnc": ["bench.peers.gtsam_robust", "--method", "gnc"],
+    "gtsam-dcs": ["bench.peers.gtsam_robust", "--method", "dcs"],
+    "gtsam-staircase": ["bench.peers.gtsam_staircase"],
+    "scs": ["bench.peers.cvxpy_relaxation", "--solver", "SCS"],
+    "clarabel": ["bench.peers.cvxpy_relaxation", "--solver", "CLARABEL"],
+}
+
+# A Python peer enforces the limit itself, on its own work. This much is for the rest.
+_PREPARATION_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Measurement:
+    status: str
+    seconds: float  # from the file to the answer
+    solve_seconds: float  # of that, the solve alone
+    mebibytes: float
+    cost: float | None = None
+
+
+@dataclass(frozen=True)
+class Job:
+    graph: Path
+    flags: Sequence[str]
+    limit: float
+    folder: Path  # scratch, shared by the repeats
+    first: bool  # of the repeats
+
+    @property
+    def output(self) -> Path:
+        """For the poses, if the solver gives any."""
+        return self.folder / "poses.g2o"
+
+
+def _last_number(pattern: str, text: str) -> float:
+    found = re.findall(pattern.replace("#", r"([-+.e\d]*\d)"), text)
+    if not found:
+        raise Failed(f"the output has no '{pattern}'")
+    return float(found[-1])
+
+
+def run_certipose(executable: Path, job: Job) -> Measurement:
+    """No peer is charged for writing, so the results come from a run of their own."""
+    command: list[str | Path] = [executable, "solve", job.graph, *job.flags]
+    run = run_measured(command, job.limit)
+    solve_seconds = _last_number("D, in # s", run.output)
+    if not job.first:
+        return Measurement("repeat", run.seconds, solve_seconds, run.mebibytes)
+    report = job.folder / "report.json"
+    run_measured([*command, "-o", job.output, "--report", report], 3 * job.limit)
+    proof = json.loads(report.read_text())["certificate"]
+    return Measurement(
+        proof["status"],
+        run.seconds,
+        solve_seconds,
+        run.mebibytes,
+        proof["relaxed_cost"],
+    )
+
+
+def run_sesync(executable: Path, job: Job) -> Measurement:
+    """SE-Sync needs ids from 0 and unit quaternions, so it reads a copy."""
+    copy = job.folder / "renumbered.g2o"
+    if job.first:
+        write_edges(copy, read_edges(job.graph).renumbered()[1])
+    run = run_measured([executable, copy, *job.flags], job.limit)
+    return Measurement(
+        "certified" if "Found global optimum" in run.output else "not certified",
+        run.seconds,
+        _last_number("Total elapsed computation time: #", run.output),
+        run.mebibytes,
+        _last_number(r"pose estimates F\(x\): #", run.output),
+    )
+
+
+def run_python_peer(name: str, job: Job) -> Measurement:
+    command = [sys.executable, "-m", *PYTHON_PEERS[name], str(job.graph), *job.flags]
+    command += ["-o", str(job.output), "--time-limit", str(job.limit)]
+    run = run_measured(command, job.limit + _PREPARATION_SECONDS)
+    return Measurement(**json.loads(run.output.splitlines()[-1]))
