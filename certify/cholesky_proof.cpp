@@ -33,8 +33,9 @@ bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
     const Eigen::VectorXd margin = gamma_.array() * growth_.array() * diagonal;
     if (!cholesky_.factorise(dual.matrix, shifts - margin)) return false;
     const Eigen::ArrayXd growth = cholesky_.magnitude_product(root.inverse()).array() / root;
-    if ((1.01 * growth <= growth_.array()).all()) return true;
-    growth_ = growth_.array().max(2 * growth);
+    const bool wide_enough = (1.01 * growth <= growth_.array()).all();
+    growth_ = (wide_enough ? 1.3 : 2) * growth;
+    if (wide_enough) return true;
   }
   return false;
 }

@@ -20,6 +20,7 @@ target_sources(certipose PRIVATE
   selection/growth.cpp
   selection/joins.cpp
   selection/map_samples.cpp
+  selection/noise_limits.cpp
   selection/placement.cpp
   selection/select_edges.cpp
   selection/short_cycles.cpp

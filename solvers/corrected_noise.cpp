@@ -1,59 +1,65 @@
 #include "solvers/corrected_noise.h"
 
-#include "solvers/edge_error.h"
+#include <algorithm>
+#include <cmath>
+
 #include "solvers/selection/noise_limits.h"
 
 namespace certipose::internal {
 namespace {
 
-// Stated standard deviations are seldom better than this, and maps are little harmed by it.
-constexpr double kGrossRatio = 10;
+// Stated deviations are seldom in better proportion than this, and maps are little harmed by it.
+constexpr double kTolerableRatio = 10;
 
-bool is_gross(double ratio) { return ratio > kGrossRatio || ratio < 1 / kGrossRatio; }
+// From here on the estimate is taken in full.
+constexpr double kGrossRatio = 100;
 
-// Translation over rotation, of the root mean square residuals in the graph's own weights.
-template <int D>
-double residual_ratio(const WeightedGraph<D>& graph, const Poses<D>& poses) {
-  double shifts = 0;
-  double turns = 0;
-  for (const Measurement<D>& edge : graph.edges) {
-    const Twist<D> error = edge_error(edge, poses[edge.from].between(poses[edge.to]));
-    shifts += (edge.translation_weight * error.template head<D>()).squaredNorm() / D;
-    turns += (edge.rotation_weight * error.template tail<kRotationDof<D>>()).squaredNorm() / kRotationDof<D>;
-  }
-  return shifts > 0 && turns > 0 ? std::sqrt(shifts / turns) : 1;
+// A source this much more precise than another is as good as rigid. Making it more so would only
+// cost the proof its digits.
+constexpr double kRigidRatio = 50;
+
+// The correction is phased in, so that the map does not jump at a threshold. A graph with no false
+// edge keeps its own least-squares answer for as long as that is defensible.
+double correction(double ratio, bool clean) {
+  const double excess = std::abs(std::log(ratio)) - std::log(kTolerableRatio);
+  const double share = std::clamp(excess / std::log(kGrossRatio / kTolerableRatio), 0.0, 1.0);
+  return clean && share < 1 ? 1 : std::pow(ratio, share);
 }
 
 }  // namespace
 
 template <int D>
-NoiseFactors gross_corrections(const WeightedGraph<D>& kept, const Poses<D>& poses,
-                               const NoiseFactors& estimated) {
-  const NoiseFactors::Table stated = NoiseLimits(kept, 1).stated();
-  const Index closures = NoiseFactors::row_of(Source::kClosure);
+NoiseFactors gross_corrections(const InformedGraph<D>& graph, const Selection<D>& selection) {
+  const NoiseFactors& estimated = selection.noise;
+  const NoiseFactors::Table stated = NoiseLimits(graph, 1).stated();
+  const bool clean = std::find(selection.kept.begin(), selection.kept.end(), 0) == selection.kept.end();
   const Index odometry = NoiseFactors::row_of(Source::kOdometry);
-  const Index base = stated(odometry, 1) > 0 ? odometry : closures;
+  const Index base = stated(odometry, 1) > 0 ? odometry : NoiseFactors::row_of(Source::kClosure);
 
   NoiseFactors corrections;
   for (int part = 0; part < 2; ++part) {
     for (Index source = base + 1; source < kSources; ++source) {
       if (stated(source, part) == 0 || stated(base, part) == 0) continue;
-      double ratio = estimated(source, part) / estimated(base, part);
-      // Closures made against one map share its errors, which cancel in their cycles. So they are
-      // raised no further than to the precision of the odometry.
-      if (source == closures) ratio = std::max(ratio, std::min(1.0, stated(base, part) / stated(source, part)));
-      if (is_gross(ratio)) corrections(source, part) = ratio;
+      const double at_par = stated(base, part) / stated(source, part);
+      corrections(source, part) =
+          std::clamp(correction(estimated(source, part) / estimated(base, part), clean),
+                     std::min(1.0, at_par / kRigidRatio), std::max(1.0, at_par * kRigidRatio));
     }
   }
-  // The estimate follows the bulk of the residuals and least squares their tail, so both must agree.
-  const double ratio = estimated(base, 0) / estimated(base, 1);
-  if (is_gross(ratio) && is_gross(residual_ratio(corrections.applied_to(kept), poses))) {
-    corrections.col(1) /= ratio;
+  if ((stated.row(base) > 0).all()) {
+    // By the noisier source in each part, which is the one that the residuals tell most about.
+    const NoiseFactors::Table remaining = estimated / corrections;
+    const auto noisier = [&](int part) {
+      Index source = 0;
+      (estimated * stated).col(part).template head<2>().maxCoeff(&source);
+      return remaining(source, part);
+    };
+    corrections.col(1) *= correction(noisier(1) / noisier(0), clean);
   }
-  return corrections;
+  return NoiseFactors((stated > 0).select(corrections, 1));
 }
 
-template NoiseFactors gross_corrections(const WeightedGraph<2>&, const Poses<2>&, const NoiseFactors&);
-template NoiseFactors gross_corrections(const WeightedGraph<3>&, const Poses<3>&, const NoiseFactors&);
+template NoiseFactors gross_corrections(const InformedGraph<2>&, const Selection<2>&);
+template NoiseFactors gross_corrections(const InformedGraph<3>&, const Selection<3>&);
 
 }  // namespace certipose::internal

@@ -104,7 +104,7 @@ class Assessor {
     const double weight = likelihoods_.tails.weight(evidence);
     const auto record = [&](int part, int first, int count) {
       shares_[term](0, part) = static_cast<float>(weight * residual.segment(first, count).squaredNorm());
-      shares_[term](1, part) = static_cast<float>(redundancy.diagonal().segment(first, count).sum());
+      shares_[term](1, part) = static_cast<float>(weight * redundancy.diagonal().segment(first, count).sum());
     };
     if (edge.translation_weight > 0) record(0, 0, D);
     if (edge.rotation_weight > 0) record(1, D, kRotationDof<D>);

@@ -36,6 +36,8 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind]);
 }
 
+double BaseRates::odometry_log_odds() const { return log_odds_[kOdometryKind]; }
+
 void BaseRates::learn(const Assessment& assessment) {
   // Most runs are decided whatever the odds, and need no iteration.
   constexpr float kDecisive = 16;

@@ -17,6 +17,8 @@ class BaseRates {
 
   [[nodiscard]] double log_odds(Index run) const { return log_odds_[kinds_[run]]; }
 
+  [[nodiscard]] double odometry_log_odds() const;
+
   /// For each run, the lower of those odds and the odds so far borne out: kept against not kept.
   [[nodiscard]] std::vector<float> cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const;
 

@@ -14,10 +14,11 @@ namespace {
 #define kWeakSway TUNE(WEAK, 1.5)
 
 // A pose without odometry is firmly held by this many closures. Fewer may agree by chance.
-constexpr int kFirmHold = 4;
+constexpr double kFirmHold = 4;
 
 // Rivals within this of the best score are reported: 20 to 1.
 constexpr double kCloseMargin = 3;
+constexpr std::size_t kMostRivals = 20;
 
 #define kMostTrials TUNE(TRIALS, 12)
 constexpr int kMostPasses = 10;
@@ -30,10 +31,27 @@ class Challenge {
 
   std::vector<Rival> run() {
     for (int pass = 0; pass < kMostPasses && !run_.should_stop() && improve(); ++pass) rivals_.clear();
+    add_close_calls();
     return std::move(rivals_);
   }
 
  private:
+  // A run that can bend the map, at nearly even odds, gives a rival map on its own.
+  void add_close_calls() {
+    const Runs& runs = model_.survey.runs;
+    for (Index run = 0; run < runs.size(); ++run) {
+      const Evidence& evidence = best_.assessment.runs[run];
+      const double margin = std::abs(model_.rates.log_odds(run) + evidence.log_ratio);
+      if (!evidence.checked || evidence.sway < kWeakSway || margin > kCloseMargin) continue;
+      Rival call{margin, {runs.members(run).begin(), runs.members(run).end()}};
+      std::sort(call.edges.begin(), call.edges.end());
+      const auto is_same = [&](const Rival& rival) { return rival.edges == call.edges; };
+      if (std::none_of(rivals_.begin(), rivals_.end(), is_same)) rivals_.push_back(std::move(call));
+    }
+    std::stable_sort(rivals_.begin(), rivals_.end(), [](const Rival& a, const Rival& b) { return a.margin < b.margin; });
+    rivals_.resize(std::min(rivals_.size(), kMostRivals));
+  }
+
   bool improve() {
     const EdgeFlags weak = uncorroborated_edges();
     DBG(1, "challenge t=%.3f: weak %d score %.1f\n", run_.seconds(), (int)std::count(weak.begin(), weak.end(), 1), model_.score(best_));
@@ -62,12 +80,12 @@ class Challenge {
   }
 
   [[nodiscard]] EdgeFlags uncorroborated_edges() const {
-    std::vector<int> holds(graph_.poses);
+    std::vector<double> holds(graph_.poses);
     std::vector<bool> on_cycle(graph_.poses);
     for (Index e = 0; e < graph_.size(); ++e) {
       if (best_.kept[e] == 0) continue;
       const Measurement<D>& edge = graph_.edges[e];
-      const int hold = edge.source == Source::kOdometry || edge.certain ? kFirmHold : 1;
+      const double hold = edge.source == Source::kOdometry || edge.certain ? kFirmHold : std::clamp(best_.log_odds[e] / TUNE(HOLD, 6), 0.0, 1.0);
       holds[edge.from] += hold;
       holds[edge.to] += hold;
       if (best_.assessment.edges[e].checked) on_cycle[edge.from] = on_cycle[edge.to] = true;
@@ -97,8 +115,10 @@ class Challenge {
         propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots, map.samples(),
                       core.poses, run_.pool());
     // A join has to outweigh the odometry that it would overrule.
+    const auto is_odometry = [](const Measurement<D>& edge) { return edge.source == Source::kOdometry; };
+    const double least_support = std::any_of(graph_.edges.begin(), graph_.edges.end(), is_odometry) ? model_.rates.odometry_log_odds() : kConfidentLogOdds;
     contenders.erase(std::remove_if(contenders.begin(), contenders.end(), [&](const Join& join) {
-      return !(join.support > TUNE(JMARGIN, 6)); }), contenders.end());
+      return !(join.support >= least_support); }), contenders.end());
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
       const double odds = model_.base_log_odds(e) + evidence.log_ratio;

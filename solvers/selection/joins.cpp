@@ -15,6 +15,9 @@ namespace {
 constexpr std::size_t kMostTrials = 48;
 constexpr std::size_t kMostWitnesses = 256;
 
+// A witness from the trial's own family adds only the odds against a mistake lasting that long.
+constexpr double kKinLogOdds = 2;
+
 // The edges between one pair of components, one for each run.
 template <int D>
 class Hearing {
@@ -84,7 +87,8 @@ class Hearing {
           weigh_prediction(model_.noise, model_.likelihoods, witnesses_[k], relative, prediction).log_ratio;
       // A witness gains only over what it would be worth with no evidence.
       if (odds <= std::max(0.0, model_.base_log_odds(witnesses_[k]))) continue;
-      sum += odds;
+      const std::vector<int>& families = model_.survey.families;
+      sum += families[witnesses_[k]] == families[witnesses_[trial]] ? std::min(odds, kKinLogOdds) : odds;
       agreed_[k] = 1;
     }
     return sum;

@@ -20,6 +20,23 @@ namespace {
 // Above this share of false odometry, unconfirmed odometry has to earn its place too.
 #define kTolerableShare TUNE(TOLERABLE, 0.003)
 
+// A cycle with this many times the median variance in rotation would close whatever its edges.
+constexpr double kVagueVariance = 100;
+
+void drop_vague_cycles(const NoiseFactors& noise, std::vector<Cycle>& cycles) {
+  if (cycles.empty()) return;
+  const auto variance = [odometry = std::pow(noise.rotation(Source::kOdometry), 2),
+                         closure = std::pow(noise.rotation(Source::kClosure), 2)](const Cycle& cycle) {
+    return odometry * cycle.turn_variance[0] + closure * cycle.turn_variance[1];
+  };
+  std::vector<double> variances(cycles.size());
+  std::transform(cycles.begin(), cycles.end(), variances.begin(), variance);
+  const auto median = variances.begin() + static_cast<Index>(variances.size() / 2);
+  std::nth_element(variances.begin(), median, variances.end());
+  const auto is_vague = [&](const Cycle& cycle) { return variance(cycle) > kVagueVariance * *median; };
+  cycles.erase(std::remove_if(cycles.begin(), cycles.end(), is_vague), cycles.end());
+}
+
 Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vector<double>& misses) {
   DisjointSets runs(edges);
   std::vector<int> sizes(edges, 1);
@@ -38,6 +55,14 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vecto
   }
   for (int e = 0; e < edges; ++e) list(e);
   return {runs.names(), order};
+}
+
+std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles, const std::vector<double>& misses) {
+  DisjointSets families(edges);
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (!cycles[k].is_triangle() && misses[k] < kBroken) families.unite(cycles[k].closures[0], cycles[k].closures[1]);
+  }
+  return families.names();
 }
 
 // Flags the edges, of any kind, on a cycle that closes.
@@ -89,7 +114,7 @@ template <int D>
 Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, RunControl& run) {
   const WeightedGraph<D>& graph = stated.graph();
   Chain chain = odometry_chain(graph);
-  const std::vector<Cycle> cycles = short_cycles(graph, chain, run.pool());
+  std::vector<Cycle> cycles = short_cycles(graph, chain, run.pool());
 
   Survey survey;
   const std::optional<NoiseScale>& given = run.options().noise_scale;
@@ -98,10 +123,12 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   survey.noise = noise.value_or(NoiseFactors());
   survey.noise_is_known = noise.has_value();
 
+  drop_vague_cycles(survey.noise, cycles);
   std::vector<double> misses;
   misses.reserve(cycles.size());
   for (const Cycle& cycle : cycles) misses.push_back(CycleModel<D>::surprise(cycle, survey.noise));
   survey.runs = gather_runs(graph.size(), cycles, misses);
+  survey.families = gather_families(graph.size(), cycles, misses);
   survey.confirmed = confirmed_edges(graph.size(), chain, cycles, misses);
   const std::vector<double> blame = blame_odometry(chain, cycles, misses, survey.confirmed);
 

@@ -51,6 +51,8 @@ class Staircase {
       record_stair();
       if (is_solved()) break;
       if (check.needs_tightening) relaxation_.tighten();
+      // With no way down and nothing to tighten, only rounding stands between cost and bound.
+      if (check.directions.empty() && !check.needs_tightening) idle_rounds_ += kPatience / 4;
       if (check.directions.empty()) continue;
       if (room_to_rise() > 0) {
         escape(check.directions);

@@ -9,6 +9,10 @@
 namespace certipose::internal {
 namespace {
 
+// Least squares over true edges is nearly always tight at the least rank. Where it is not tight by
+// this one, climbing on would take long and prove nothing of the poses.
+constexpr int kRankLimitPerDimension = 3;
+
 template <int D>
 std::vector<Ambiguity> ambiguities(const Problem<D>& problem, const std::vector<Rival>& rivals) {
   std::vector<Ambiguity> found;
@@ -50,12 +54,14 @@ Result<D> report(const PoseGraph<D>& graph, const Problem<D>& problem,
 template <int D>
 Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                            const Selection<D>& selection, RunControl& run) {
-  WeightedGraph<D> kept = subgraph(problem.graph, selection.kept);
   const bool given = run.options().noise_scale.has_value();
   const NoiseFactors corrections =
-      given ? selection.noise : gross_corrections(kept, selection.poses, selection.noise);
-  Estimate<D> estimate = certified_estimate(corrections.applied_to(std::move(kept)),
-                                            Method::kLeastSquares, run, &selection.poses);
+      given ? selection.noise : gross_corrections(problem.graph, selection);
+  Options certifying = run.options();
+  if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
+  RunControl stage = run.with(certifying);
+  Estimate<D> estimate = certified_estimate(corrections.applied_to(subgraph(problem.graph, selection.kept)),
+                                            Method::kLeastSquares, stage, &selection.poses);
   if (run.options().refine) refine(problem.graph, selection, corrections, run, estimate.poses);
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
   if ((corrections != 1).any()) describe_corrections(corrections.scale(), given, result);
