@@ -1,7 +1,6 @@
 #include "solvers/corrected_noise.h"
 
 #include <algorithm>
-#include <cmath>
 
 #include "solvers/selection/noise_limits.h"
 
@@ -11,19 +10,15 @@ namespace {
 // Stated deviations are seldom in better proportion than this, and maps are little harmed by it.
 constexpr double kTolerableRatio = 10;
 
-// From here on the estimate is taken in full.
-constexpr double kGrossRatio = 100;
+// A graph with no false edge keeps its own least-squares answer for longer.
+constexpr double kTolerableRatioIfClean = 100;
 
 // A source this much more precise than another is as good as rigid. Making it more so would only
 // cost the proof its digits.
 constexpr double kRigidRatio = 50;
 
-// The correction is phased in, so that the map does not jump at a threshold. A graph with no false
-// edge keeps its own least-squares answer for as long as that is defensible.
 double correction(double ratio, bool clean) {
-  const double excess = std::abs(std::log(ratio)) - std::log(kTolerableRatio);
-  const double share = std::clamp(excess / std::log(kGrossRatio / kTolerableRatio), 0.0, 1.0);
-  return clean && share < 1 ? 1 : std::pow(ratio, share);
+  return std::max(ratio, 1 / ratio) > (clean ? kTolerableRatioIfClean : kTolerableRatio) ? ratio : 1;
 }
 
 }  // namespace

@@ -51,7 +51,7 @@ void refine(const InformedGraph<D>& graph, const Selection<D>& selection,
   noise.factors = robust ? selection.noise : corrections;
   GaussNewton<D> fit(noise, selection.kept, run);
   for (int step = 0; step < kMostSteps && !run.should_stop(); ++step) {
-    if (robust) fit.set_weights(tail_weights(fit, noise, selection.tails.shape(), poses));
+    if (robust) fit.set_weights(tail_weights(fit, noise, selection.likelihoods.tails.shape(), poses));
     const auto progress = fit.step(poses);
     DBG(3, "    refine %d cost %.9g gain %.4g shortfall %.4g\n", robust, progress.cost, progress.gain, progress.shortfall);
     if (progress.gain <= kLastGain * progress.cost) break;

@@ -16,6 +16,21 @@ constexpr double kSupernodalDensity = 80;
 template <typename Scalar>
 constexpr int kCholmodType = kParts<Scalar> == 2 ? CHOLMOD_COMPLEX : CHOLMOD_REAL;
 
+// Pairs each row of an array with its place in a strip that is in the order of elimination.
+template <typename Scalar, typename Visit>
+void visit_rows(const std::vector<int>& order, Index block_size, Scalar* x, Index width,
+                Scalar* strip, Index strip_width, const Visit& visit) {
+  constexpr std::size_t kLookAhead = 6;
+  for (std::size_t k = 0; k < order.size(); ++k) {
+    Scalar* row = x + order[k] * block_size * width;
+    const Scalar* later = x + order[std::min(k + kLookAhead, order.size() - 1)] * block_size * width;
+    for (Index r = 0; r < block_size; ++r, row += width, later += width, strip += strip_width) {
+      __builtin_prefetch(later);
+      visit(row, strip);
+    }
+  }
+}
+
 }  // namespace
 
 // The matrix is laid out already permuted, and in the triangle that CHOLMOD's chosen method reads,
@@ -164,27 +179,25 @@ void SparseCholesky<Scalar>::solve(Scalar* x, Index width) const {
   const Elimination& plan = pattern_.elimination();
   const Index rows = pattern_.nodes() * block_size_;
   const Index strips = (width + kStrip - 1) / kStrip;
-  const Index last = (strips - 1) * kStrip;
-  strips_.resize(std::max<Index>(strips_.size(), rows * (last + factor_.strip_width(width - last))));
   const auto work = static_cast<Index>(plan.entries) * block_size_ * block_size_ * kStrip;
-  pool_.for_each(strips, ThreadPool::grain_for(work), [&](Index s) {
-    const Index used = std::min(kStrip, width - s * kStrip);
-    const Index padded = factor_.strip_width(used);
-    Scalar* const strip = strips_.data() + s * kStrip * rows;
-    const auto for_rows = [&](const auto& move) {
-      Scalar* packed = strip;
-      for (const int node : plan.order) {
-        Scalar* row = x + Index{node} * block_size_ * width + s * kStrip;
-        for (int r = 0; r < block_size_; ++r, row += width, packed += padded) move(row, packed);
-      }
-    };
-    for_rows([&](const Scalar* row, Scalar* packed) {
-      for (Index k = 0; k < padded; ++k) packed[k] = k < used ? row[k] : Scalar(0);
-    });
-    factor_.solve_strip(strip, padded);
-    for_rows([&](Scalar* row, const Scalar* packed) {
-      for (Index k = 0; k < used; ++k) row[k] = packed[k];
-    });
+  const Index lanes = ThreadPool::grain_for(work) > 1 ? 1 : std::min<Index>(strips, pool_.threads());
+  const Index lane_size = rows * factor_.strip_width(width);
+  if (strips_.size() < lanes * lane_size) strips_.resize(lanes * lane_size);
+
+  pool_.for_each(lanes, 1, [&](Index lane) {
+    Scalar* const strip = strips_.data() + lane * lane_size;
+    for (Index first = lane * kStrip; first < width; first += lanes * kStrip) {
+      const Index used = std::min(kStrip, width - first);
+      const Index padded = factor_.strip_width(used);
+      if (used < padded) std::fill_n(strip, rows * padded, Scalar(0));
+      with_width<kStrip>(used, [&](auto count) {
+        visit_rows(plan.order, block_size_, x + first, width, strip, padded,
+                   [count](const Scalar* row, Scalar* packed) { for (Index k = 0; k < count; ++k) packed[k] = row[k]; });
+        factor_.solve_strip(strip, padded);
+        visit_rows(plan.order, block_size_, x + first, width, strip, padded,
+                   [count](Scalar* row, const Scalar* packed) { for (Index k = 0; k < count; ++k) row[k] = packed[k]; });
+      });
+    }
   });
 }
 

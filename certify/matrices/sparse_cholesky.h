@@ -40,7 +40,7 @@ class SparseCholesky {
   ThreadPool& pool_;
   std::unique_ptr<Storage> storage_;
   TriangularFactor<Scalar> factor_;
-  mutable std::vector<Scalar> strips_;
+  mutable Eigen::Matrix<Scalar, Eigen::Dynamic, 1> strips_;
 };
 
 }  // namespace certipose::internal

@@ -136,7 +136,7 @@ class Challenge {
     for (const int e : first_movers) {
       if (roots[graph_.edges[e].from] == roots[graph_.edges[e].to]) rival.kept[e] = 1;
     }
-    grow(model_, {false, weak}, run_, rival);
+    grow(model_, {false, false, weak}, run_, rival);
     if (run_.stop()) return false;
 
     Rival outcome{model_.score(best_) - model_.score(rival), {}};

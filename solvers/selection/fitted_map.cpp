@@ -1,5 +1,7 @@
 #include "solvers/selection/fitted_map.h"
 
+#include <utility>
+
 #include "solvers/chordal_start.h"
 #include "solvers/tune.h"
 
@@ -9,7 +11,7 @@ namespace {
 constexpr int kMostSteps = 12;
 
 // A kept edge this many radians off may lead Gauss-Newton to a twisted minimum.
-#define kFarTurn TUNE(FAR, 0.5)
+#define kFarTurn TUNE(FAR, 0.3)
 
 // A step whose linear model was right to this share of the cost needs no other.
 #define kLinearShare TUNE(LIN, 0.05)
@@ -19,30 +21,33 @@ constexpr int kMostSteps = 12;
 template <int D>
 FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run)
     : fit_(model.noise, hypothesis.kept, run) {
-  restart_if_far(model, hypothesis, run.pool());
+  bool restarted = is_far(model.graph(), hypothesis.poses);
+  if (restarted) restart(model, hypothesis, run.pool());
   for (int step = 0; step < kMostSteps; ++step) {
     const auto progress = fit_.step(hypothesis.poses);
     DBG(3, "    gn cost %.6g gain %.4g shortfall %.4g\n", progress.cost, progress.gain, progress.shortfall);
     if (progress.shortfall <= 1 + kLinearShare * progress.cost || run.should_stop()) break;
+    if (progress.shortfall > progress.gain / 2 && !std::exchange(restarted, true)) restart(model, hypothesis, run.pool());
   }
   samples_.emplace(fit_, run.pool());
 }
 
 template <int D>
-void FittedMap<D>::restart_if_far(const EdgeModel<D>& model, Hypothesis<D>& hypothesis,
-                                  ThreadPool& pool) const {
-  const Poses<D>& poses = hypothesis.poses;
-  bool far = false;
-  for (Index k = 0; k < fit_.pattern().edges() && !far; ++k) {
-    const Measurement<D>& edge = model.graph().edges[fit_.graph_edge(k)];
+bool FittedMap<D>::is_far(const WeightedGraph<D>& graph, const Poses<D>& poses) const {
+  for (Index k = 0; k < fit_.pattern().edges(); ++k) {
+    const Measurement<D>& edge = graph.edges[fit_.graph_edge(k)];
     const Matrix<D, D> chord = poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
-    far = edge.rotation_weight > 0 && chord.squaredNorm() > 2 * kFarTurn * kFarTurn;
+    if (edge.rotation_weight > 0 && chord.squaredNorm() > 2 * kFarTurn * kFarTurn) return true;
   }
-  if (!far) return;
+  return false;
+}
+
+template <int D>
+void FittedMap<D>::restart(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const {
   Poses<D> linear = chordal_start(
       model.noise.factors.applied_to(subgraph(model.graph(), hypothesis.kept)), fit_.pattern(), pool);
-  DBG(3, "    restart %g vs %g\n", fit_.cost(linear), fit_.cost(poses));
-  if (fit_.cost(linear) < fit_.cost(poses)) hypothesis.poses = std::move(linear);
+  DBG(3, "    restart %g vs %g\n", fit_.cost(linear), fit_.cost(hypothesis.poses));
+  if (fit_.cost(linear) < fit_.cost(hypothesis.poses)) hypothesis.poses = std::move(linear);
 }
 
 template <int D>

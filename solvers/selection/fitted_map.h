@@ -20,7 +20,10 @@ class FittedMap {
   void assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const;
 
  private:
-  void restart_if_far(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const;
+  [[nodiscard]] bool is_far(const WeightedGraph<D>& graph, const Poses<D>& poses) const;
+
+  /// Takes the poses of linear least squares, which has no local minima, if they fit better.
+  void restart(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const;
 
   GaussNewton<D> fit_;
   std::optional<MapSamples<D>> samples_;

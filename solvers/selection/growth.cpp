@@ -57,7 +57,10 @@ class Growth {
   // One round. False if the hypothesis is as it should stay.
   bool advance() {
     const FittedMap<D> map(model_, now_, run_);
-    if (rules_.learn) model_.likelihoods.decoys = {graph_, now_.poses, model_.noise.length()};
+    // The decoys need only the map's rough shape, which settles early.
+    if (rules_.redraw_decoys && (round_ & (round_ - 1)) == 0) {
+      model_.likelihoods.decoys = {graph_, now_.poses, model_.noise.length()};
+    }
     map.assess(model_, now_, run_.pool());
     if (rules_.learn && !model_.survey.noise_is_known && search_noise_scale()) return true;
     if (rules_.learn) model_.learn_odds(now_.assessment);

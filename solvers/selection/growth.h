@@ -10,10 +10,11 @@ inline constexpr double kConfidentLogOdds = 6;
 struct GrowthRules {
   /// Whether to learn the model along the way. Scores compare only under one model.
   bool learn = false;
+  bool redraw_decoys = false;
   /// Edges that return in the first round unless the map speaks against them; may be empty.
   EdgeFlags suspended;
 
-  [[nodiscard]] static GrowthRules learning() { return {true, {}}; }
+  [[nodiscard]] static GrowthRules learning() { return {true, true, {}}; }
 };
 
 /// Refits the map, evicts the kept edges that it speaks against, and admits and joins those that

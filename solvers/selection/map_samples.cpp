@@ -10,14 +10,13 @@ MapSamples<D>::MapSamples(const GaussNewton<D>& fit, ThreadPool& pool)
   const BlockPattern& pattern = fit.pattern();
   const Index work = (1 + pattern.mean_degree()) * kDof * kDof * kCount;
   for_each_vectorised(pool, pattern.nodes(), work, [&](Index pose) {
-    Twists wrenches = Twists::Zero();
+    Twists& wrenches = samples_[pose].setZero();
     for (const Link& link : pattern.links(pose)) {
       TwistMap<D> jacobian = fit.term(link.edge).jacobian;
       if (link.outgoing) jacobian = -jacobian * fit.carry(pose, link.neighbour);
       add_product<kDof, kDof>(jacobian.transpose(), noise(fit.graph_edge(link.edge)).data(),
                               wrenches.data(), Fixed<kCount>());
     }
-    samples_[pose] = wrenches;
   });
   fit.solve(samples_.front().data(), kCount);
 }

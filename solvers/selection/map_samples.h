@@ -32,8 +32,18 @@ class MapSamples {
   }
 
   [[nodiscard]] Twists relative(Index from, Index to, const TwistMap<D>& carry) const {
-    Twists twists = samples_[to];
-    add_product<kDof, kDof>(-carry, samples_[from].data(), twists.data(), Fixed<kCount>());
+    const Twists& near = samples_[from];
+    const Twists& far = samples_[to];
+    Twists twists;
+    for (int row = 0; row < kDof; ++row) {
+#pragma omp simd
+      for (int k = 0; k < kCount; ++k) {
+        double twist = far(row, k);
+#pragma GCC unroll 6
+        for (int j = 0; j < kDof; ++j) twist -= carry(row, j) * near(j, k);
+        twists(row, k) = twist;
+      }
+    }
     return twists;
   }
 

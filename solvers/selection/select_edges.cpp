@@ -9,6 +9,10 @@
 namespace certipose::internal {
 namespace {
 
+// Online, a new closure in a run, within this many of its own deviations of the map, goes straight
+// into the fit and is tested there. That spares most updates a second round.
+constexpr double kNearDistance = 100;
+
 // Fits the presumed edges, and scatters their components as the other edges suggest, so that the
 // first decoys see a map of about the right size.
 template <int D>
@@ -26,6 +30,12 @@ Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
 }
 
 template <int D>
+bool nearly_fits(const NoiseModel<D>& noise, Index e, const Poses<D>& poses) {
+  const Measurement<D>& edge = noise.graph().edges[e];
+  return (noise.whitener(e) * edge_error(edge, poses[edge.from].between(poses[edge.to]))).norm() < kNearDistance;
+}
+
+template <int D>
 Selection<D> conclude(EdgeModel<D>& model, Hypothesis<D>& best, bool challenged, RunControl& run) {
   std::vector<Rival> rivals;
   if (challenged) {
@@ -35,7 +45,7 @@ Selection<D> conclude(EdgeModel<D>& model, Hypothesis<D>& best, bool challenged,
   }
   DBG(1, "selected t=%.3f\n", run.seconds());
   return {std::move(best.kept), std::move(best.poses), std::move(best.log_odds),
-          model.noise.factors, model.likelihoods.tails, std::move(rivals)};
+          model.noise.factors, model.likelihoods, std::move(rivals)};
 }
 
 }  // namespace
@@ -56,7 +66,7 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlie
   known_noise.noise_scale = earlier.noise.scale();
   RunControl surveying = run.with(known_noise);
   EdgeModel<D> model(graph, surveying);
-  model.likelihoods.tails = earlier.tails;
+  model.likelihoods = earlier.likelihoods;
 
   Hypothesis<D> best{std::move(earlier.kept), std::move(earlier.poses), {}, {}};
   DisjointSets components(graph.poses);
@@ -66,13 +76,17 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlie
     if (added[e] != 0 && model.survey.presumed[e] != 0) presumed.push_back(e);
   }
   make_joins(graph, presumed, components.names(), best);
-  for (const int e : presumed) best.kept[e] |= static_cast<char>(graph.edges[e].certain);
-  grow(model, GrowthRules::learning(), run, best);
-
-  for (Index e = 0; e < graph.size() && !challenged; ++e) {
-    challenged = added[e] != 0 && best.kept[e] == 0 &&
-                 model.survey.runs.members(model.survey.runs.of_edge(e)).size() > 1;
+  const auto is_new_in_run = [&](Index e) {
+    return added[e] != 0 && model.survey.runs.members(model.survey.runs.of_edge(e)).size() > 1;
+  };
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (graph.edges[e].certain || (is_new_in_run(e) && nearly_fits(model.noise, e, best.poses))) best.kept[e] = 1;
   }
+  GrowthRules rules = GrowthRules::learning();
+  rules.redraw_decoys = challenged;
+  grow(model, rules, run, best);
+
+  for (Index e = 0; e < graph.size() && !challenged; ++e) challenged = best.kept[e] == 0 && is_new_in_run(e);
   return conclude(model, best, challenged, run);
 }
 

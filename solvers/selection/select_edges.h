@@ -14,7 +14,7 @@ struct Selection {
   Poses<D> poses;
   std::vector<double> log_odds;
   NoiseFactors noise;
-  Tails tails;
+  Likelihoods<D> likelihoods;
   std::vector<Rival> rivals;
 };
 

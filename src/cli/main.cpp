@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "src/cli/arguments.h"
+#include "src/cli/process_tuning.h"
 
 namespace certipose::cli {
 namespace {
@@ -34,6 +35,7 @@ int main(int argc, char** argv) {
   // A closed pipe or a limit on file size then fails like any write, which cleans up after itself.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
+  cli::keep_freed_memory();
   try {
     return cli::answer(cli::parse_arguments(argc, argv));
   } catch (const certipose::InputError& error) {

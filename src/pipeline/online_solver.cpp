@@ -55,7 +55,7 @@ class OnlineSolver<D>::State {
   // New keys may fall between old ones, so the last state is numbered anew.
   Selection<D> resume(const Problem<D>& problem, bool challenge, internal::RunControl& run) const {
     Selection<D> earlier{EdgeFlags(problem.graph.size()), internal::Poses<D>(problem.graph.poses),
-                         {}, selection_.noise, selection_.tails, {}};
+                         {}, selection_.noise, selection_.likelihoods, {}};
     EdgeFlags added(problem.graph.size(), 1);
     carry_decisions(problem_.measurement_of_edge, selection_.kept, problem.measurement_of_edge, earlier.kept, added);
     carry_decisions(problem_.measurement_of_prior, selection_.kept, problem.measurement_of_prior, earlier.kept, added);
