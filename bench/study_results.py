@@ -31,9 +31,12 @@ class Runs:
             for topology in self.distinct("topology")
         }
 
+    def values(self, column: str) -> np.ndarray:
+        """NaN where the column does not apply."""
+        return np.array([row[column] or "nan" for row in self.rows], float)
+
     def mean(self, column: str) -> float:
-        values = [float(row[column]) for row in self.rows if row[column]]
-        return float(np.mean(values)) if values else np.nan
+        return float(self.values(column).mean())
 
     def precision_and_recall(self, suffix: str = "") -> tuple[np.ndarray, np.ndarray]:
         """Over the edges of all runs together; NaN where there is nothing to count.
