@@ -4,7 +4,16 @@ project(certipose VERSION 0.1.0 LANGUAGES CXX
 
 option(CERTIPOSE_NATIVE "Optimise for this machine's processor only" OFF)
 option(CERTIPOSE_WERROR "Treat compiler warnings as errors" OFF)
-option(CERTIPOSE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(CERTIPOSE_BUILD_CLI "Build the certipose command" ${PROJECT_IS_TOP_LEVEL})
+option(CERTIPOSE_BUILD_PYTHON "Build the Python module" OFF)
+option(CERTIPOSE_BUILD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
+option(CERTIPOSE_BUILD_BENCHMARKS "Build the benchmarks" OFF)
+option(CERTIPOSE_INSTALL "Install the library and its CMake package" ${PROJECT_IS_TOP_LEVEL})
+set(CERTIPOSE_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefined or thread")
+
+if(CERTIPOSE_BUILD_TESTS AND NOT CERTIPOSE_BUILD_CLI)
+  message(FATAL_ERROR "CERTIPOSE_BUILD_TESTS needs CERTIPOSE_BUILD_CLI")
+endif()
 
 if(PROJECT_IS_TOP_LEVEL)
   if(NOT CMAKE_BUILD_TYPE)
@@ -17,22 +26,37 @@ endif()
 include(cmake/dependencies.cmake)
 include(cmake/compiler_options.cmake)
 
-add_library(certipose)
-add_library(certipose::certipose ALIAS certipose)
+# The sources are compiled once, into this archive. The command and the tests link it as it is;
+# everyone else links certipose::certipose, which is made from it.
+add_library(certipose STATIC)
 certipose_compile_options(certipose)
-target_compile_features(certipose PUBLIC cxx_std_17)
-target_include_directories(certipose PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
-# OpenBLAS comes before Ceres: Debian's Ceres brings in ATLAS, which CHOLMOD would otherwise call.
-target_link_libraries(certipose
-  PUBLIC Eigen3::Eigen
-  PRIVATE ${OPENBLAS_LIBRARY} ${CHOLMOD_LIBRARY} Ceres::ceres Threads::Threads ${CMAKE_DL_LIBS})
+set_target_properties(certipose PROPERTIES
+  OUTPUT_NAME certipose_internal POSITION_INDEPENDENT_CODE ON)
+# Symbols cannot be renamed in objects that await link-time optimisation.
+target_compile_options(certipose PRIVATE -fno-semantic-interposition -fno-lto)
+target_include_directories(certipose PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_include_directories(certipose SYSTEM PRIVATE ${CHOLMOD_INCLUDE_DIR} ${SPECTRA_INCLUDE_DIR})
+target_link_libraries(certipose PUBLIC Eigen3::Eigen PRIVATE ${CERTIPOSE_PRIVATE_LIBRARIES})
+target_link_options(certipose INTERFACE ${CERTIPOSE_OPENBLAS_FIRST})
 
 add_subdirectory(certify)
 add_subdirectory(solvers)
 add_subdirectory(src)
 
+include(cmake/public_library.cmake)
+if(CERTIPOSE_INSTALL)
+  include(cmake/install.cmake)
+endif()
+if(CERTIPOSE_BUILD_PYTHON)
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  add_subdirectory(python)
+endif()
+
 if(CERTIPOSE_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)
+  add_subdirectory(examples)
+endif()
+if(CERTIPOSE_BUILD_BENCHMARKS AND EXISTS ${PROJECT_SOURCE_DIR}/bench/CMakeLists.txt)
+  add_subdirectory(bench)
 endif()

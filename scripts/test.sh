@@ -4,6 +4,12 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-scripts/build.sh all -DCERTIPOSE_BUILD_TESTS=ON "$@"
+scripts/install-packages.sh python3-dev python3-venv
+[[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
+build/venv/bin/pip install --quiet --disable-pip-version-check --no-compile \
+  --requirement tests/python/requirements.txt
+
+scripts/build.sh all -DCERTIPOSE_BUILD_TESTS=ON -DCERTIPOSE_BUILD_PYTHON=ON \
+  -DPython_EXECUTABLE="$PWD/build/venv/bin/python" "$@"
 ctest --test-dir build --output-on-failure --no-tests=error --progress \
   --parallel "${CTEST_PARALLEL_LEVEL:-$(nproc)}"

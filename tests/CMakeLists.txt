@@ -9,6 +9,14 @@ function(certipose_add_tests name)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST)
 endfunction()
 
+if(CERTIPOSE_INSTALL)
+  add_subdirectory(package)
+endif()
+# A sanitizer's runtime cannot be loaded into a Python that is already running.
+if(CERTIPOSE_BUILD_PYTHON AND NOT CERTIPOSE_SANITIZE)
+  add_subdirectory(python)
+endif()
+
 add_subdirectory(fuzz)
 add_subdirectory(src/cli)
 add_subdirectory(src/formats)

@@ -1,4 +1,3 @@
-find_package(ZLIB REQUIRED)
 find_path(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h REQUIRED)
 
 target_sources(certipose PRIVATE
@@ -6,4 +5,3 @@ target_sources(certipose PRIVATE
   number_text.cpp output_file.cpp read_graph.cpp record_types.cpp record_values.cpp
   trajectory_writer.cpp)
 target_include_directories(certipose SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
-target_link_libraries(certipose PRIVATE ZLIB::ZLIB)

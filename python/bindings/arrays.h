@@ -1,0 +1,96 @@
+// Between numpy's arrays and the library's types. A pose is a homogeneous matrix.
+#pragma once
+
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+
+#include <cstddef>
+#include <functional>
+#include <map>
+#include <memory>
+
+#include "certipose/pose.h"
+
+namespace certipose::python {
+
+namespace nb = nanobind;
+
+template <typename Scalar, auto... Shape>
+using Input = nb::ndarray<const Scalar, nb::shape<Shape...>, nb::c_contig, nb::device::cpu>;
+
+template <int N>
+using Matrices = Input<double, -1, N, N>;
+
+template <int N>
+using RowMajor = Eigen::Matrix<double, N, N, Eigen::RowMajor | Eigen::DontAlign>;
+
+template <int N>
+Matrix<N, N> matrix_at(const Matrices<N>& matrices, std::size_t k) {
+  return Eigen::Map<const RowMajor<N>>(matrices.data() + k * N * N);
+}
+
+template <int D>
+Pose<D> pose_at(const Matrices<D + 1>& poses, std::size_t k) {
+  const Matrix<D + 1, D + 1> matrix = matrix_at<D + 1>(poses, k);
+  return {matrix.template topLeftCorner<D, D>(), matrix.template topRightCorner<D, 1>()};
+}
+
+template <int D>
+std::map<Key, Pose<D>> pose_map(const Input<Key, -1>& keys, const Matrices<D + 1>& poses) {
+  std::map<Key, Pose<D>> map;
+  for (std::size_t k = 0; k < keys.shape(0); ++k) map[keys(k)] = pose_at<D>(poses, k);
+  return map;
+}
+
+/// An array with one row for each item, which `fill(item, row)` writes.
+template <typename Scalar, std::size_t... Shape, typename Items, typename Fill>
+nb::object array_of(const Items& items, const Fill& fill) {
+  constexpr auto kRowSize = (std::size_t{1} * ... * Shape);
+  auto values = std::make_unique<Scalar[]>(items.size() * kRowSize);
+  Scalar* row = values.get();
+  for (const auto& item : items) {
+    fill(item, row);
+    row += kRowSize;
+  }
+  const nb::capsule owner(values.get(), [](void* p) noexcept { delete[] static_cast<Scalar*>(p); });
+  return nb::cast(
+      nb::ndarray<nb::numpy, Scalar>(values.release(), {items.size(), Shape...}, owner));
+}
+
+inline constexpr auto kItself = [](const auto& item) { return item; };
+
+/// `part` is a function of an item, or a pointer to its member.
+template <typename Scalar, typename Items, typename Part = decltype(kItself)>
+nb::object scalars_of(const Items& items, Part part = kItself) {
+  return array_of<Scalar>(items,
+                          [&](const auto& item, Scalar* row) { *row = std::invoke(part, item); });
+}
+
+template <int N, typename Items, typename Part = decltype(kItself)>
+nb::object matrices_of(const Items& items, Part part = kItself) {
+  return array_of<double, N, N>(items, [&](const auto& item, double* row) {
+    Eigen::Map<RowMajor<N>>{row} = std::invoke(part, item);
+  });
+}
+
+template <int D, typename Items, typename Part = decltype(kItself)>
+nb::object poses_of(const Items& items, Part part = kItself) {
+  return matrices_of<D + 1>(items, [&](const auto& item) {
+    const Pose<D>& pose = std::invoke(part, item);
+    Matrix<D + 1, D + 1> matrix = Matrix<D + 1, D + 1>::Identity();
+    matrix.template topLeftCorner<D, D>() = pose.rotation;
+    matrix.template topRightCorner<D, 1>() = pose.translation;
+    return matrix;
+  });
+}
+
+template <int D>
+nb::object pose_dict(const std::map<Key, Pose<D>>& map) {
+  const nb::object poses = poses_of<D>(map, [](const auto& entry) { return entry.second; });
+  nb::dict dict;
+  std::size_t k = 0;
+  for (const auto& entry : map) dict[nb::int_(entry.first)] = poses[k++];
+  return dict;
+}
+
+}  // namespace certipose::python

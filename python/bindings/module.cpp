@@ -1,0 +1,160 @@
+// certipose._core, which only the Python package calls.
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/variant.h>
+#include <nanobind/stl/vector.h>
+
+#include "certipose/io.h"
+#include "certipose/online_solver.h"
+#include "certipose/simulate.h"
+#include "certipose/solve.h"
+#include "python/bindings/measurements.h"
+#include "python/bindings/options.h"
+#include "python/bindings/summary.h"
+
+namespace certipose::python {
+namespace {
+
+using Path = std::filesystem::path;
+
+template <typename Work>
+auto without_gil(const Work& work) {
+  const nb::gil_scoped_release release;
+  return work();
+}
+
+// The work gets a copy, since another thread may add to the graph once the GIL is gone.
+template <int D, typename Work>
+auto on_copy(const PoseGraph<D>& graph, const Work& work) {
+  return without_gil([&work, copy = graph] { return work(copy); });
+}
+
+template <int D>
+void bind_solving(nb::class_<PoseGraph<D>>& type) {
+  using Graph = PoseGraph<D>;
+  type.def("solve", [](const Graph& graph, nb::handle given, const CancelFlag& cancel) {
+    const Options options = solver_options(given, cancel);
+    return on_copy(graph, [&](const Graph& copy) { return solve(copy, options); });
+  });
+  type.def("certify",
+           [](const Graph& graph, const Input<Key, -1>& keys, const Matrices<D + 1>& values,
+              nb::handle given, const CancelFlag& cancel) {
+             const Options options = solver_options(given, cancel);
+             const auto poses = pose_map<D>(keys, values);
+             return certificate_fields(
+                 on_copy(graph, [&](const Graph& copy) { return certify(copy, poses, options); }));
+           });
+  type.def(
+      "covariances", [](const Graph& graph, const Result<D>& result, const Input<Key, -1>& given) {
+        const std::vector<Key> keys(given.data(), given.data() + given.size());
+        return matrices_of<kPoseDof<D>>(on_copy(
+            graph, [&](const Graph& copy) { return marginal_covariances(copy, result, keys); }));
+      });
+}
+
+template <int D>
+void bind_writing(nb::class_<PoseGraph<D>>& type) {
+  using Graph = PoseGraph<D>;
+  type.def("write_solved",
+           [](const Graph& graph, const Path& path, const Result<D>& result, nb::handle name) {
+             const Convention convention = convention_named(name);
+             on_copy(graph, [&](const Graph& copy) { write_g2o(path, copy, result, convention); });
+           });
+  type.def("write_whole", [](const Graph& graph, const Path& path, const Input<Key, -1>& keys,
+                             const Matrices<D + 1>& values, nb::handle name) {
+    const Convention convention = convention_named(name);
+    const auto poses = pose_map<D>(keys, values);
+    on_copy(graph, [&](const Graph& copy) { write_g2o(path, copy, poses, convention); });
+  });
+}
+
+template <int D>
+void bind_graph(nb::module_& module, const char* name) {
+  using Graph = PoseGraph<D>;
+  nb::class_<Graph> type(module, name);
+  type.def(nb::init<>())
+      .def("dimension", [](const Graph&) { return D; })
+      .def("edge_count", [](const Graph& graph) { return graph.edges().size(); })
+      .def("keys", [](const Graph& graph) { return scalars_of<Key>(graph.keys()); })
+      .def("edges", &edge_fields<D>)
+      .def("priors", &prior_fields<D>)
+      .def("fixed_poses", [](const Graph& graph) { return pose_dict(graph.fixed_poses()); })
+      .def_static("simulate", [](nb::handle given) {
+        const SimulationOptions options = simulation_options(given);
+        Simulation<D> made = without_gil([&] { return simulate<D>(options); });
+        return nb::make_tuple(std::move(made.graph), pose_dict(made.truth),
+                              scalars_of<bool>(made.is_outlier));
+      });
+  bind_adding<D>(type);
+  bind_solving<D>(type);
+  bind_writing<D>(type);
+}
+
+template <int D>
+void bind_result(nb::module_& module, const char* name) {
+  const nb::call_guard<nb::gil_scoped_release> no_gil;
+  nb::class_<Result<D>>(module, name)
+      .def("fields",
+           [](const Result<D>& result) {
+             nb::dict fields = summary_fields(result);
+             fields["poses"] = poses_of<D>(result.poses);
+             return fields;
+           })
+      .def("index_of", [](const Result<D>& result, Key key) { return result.index_of(key); })
+      .def(
+          "write_tum", [](const Result<D>& result, const Path& path) { write_tum(path, result); },
+          no_gil)
+      .def(
+          "write_kitti",
+          [](const Result<D>& result, const Path& path) { write_kitti(path, result); }, no_gil);
+}
+
+// Python keeps the options and the flag alive, and lets one thread in at a time.
+template <int D>
+void bind_online_solver(nb::module_& module, const char* name) {
+  using Solver = OnlineSolver<D>;
+  const nb::call_guard<nb::gil_scoped_release> no_gil;
+  nb::class_<Solver> type(module, name);
+  type.def("__init__",
+           [](Solver* solver, nb::handle options, const CancelFlag& cancel) {
+             new (solver) Solver(solver_options(options, cancel));
+           })
+      .def("edge_count", [](const Solver& solver) { return solver.graph().edges().size(); })
+      .def("graph", &Solver::graph, nb::rv_policy::copy)
+      .def("update", &Solver::update, no_gil)
+      .def("certify", &Solver::certify, no_gil);
+  bind_adding<D>(type);
+}
+
+nb::tuple read_files(const std::vector<Path>& paths, nb::handle convention) {
+  ReadOptions options;
+  options.convention = convention_named(convention);
+  GraphFile file = without_gil([&] { return read_graph(paths, options); });
+  nb::list warnings;
+  for (const ReadWarning& warning : file.warnings) warnings.append(warning.message);
+  const nb::object vertices =
+      std::visit([](const auto& map) { return pose_dict(map); }, file.vertices);
+  return nb::make_tuple(std::move(file.graph), vertices, warnings);
+}
+
+void bind(nb::module_& module) {
+  module.attr("version") = CERTIPOSE_VERSION;
+  const nb::exception<Error> error(module, "Error", PyExc_RuntimeError);
+  const nb::exception<InputError> input_error(module, "InputError",
+                                              nb::make_tuple(error, nb::handle(PyExc_ValueError)));
+  nb::class_<CancelFlag>(module, "CancelFlag")
+      .def(nb::init<bool>())
+      .def("store", [](CancelFlag& flag, bool value) { flag = value; });
+  bind_graph<2>(module, "Graph2");
+  bind_graph<3>(module, "Graph3");
+  bind_result<2>(module, "Result2");
+  bind_result<3>(module, "Result3");
+  bind_online_solver<2>(module, "Online2");
+  bind_online_solver<3>(module, "Online3");
+  module.def("read_graph", &read_files);
+}
+
+}  // namespace
+}  // namespace certipose::python
+
+NB_MODULE(_core, module) { certipose::python::bind(module); }

@@ -1,0 +1,94 @@
+#include "python/bindings/options.h"
+
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+
+#include <string>
+
+#include "src/cli/names.h"
+
+namespace certipose::python {
+namespace {
+
+namespace nb = nanobind;
+
+template <typename Enum, std::size_t N>
+Enum choice(nb::handle given, const std::string& what, const cli::Names<Enum, N>& names) {
+  std::string known;
+  for (const auto& [name, value] : names) {
+    if (given.equal(nb::str(name))) return value;
+    known += (known.empty() ? "" : ", ") + std::string(name);
+  }
+  throw InputError(what + " must be one of " + known + ", not " + nb::repr(given).c_str());
+}
+
+template <typename Value>
+void read(nb::handle options, const char* name, Value& value) {
+  const nb::object given = options.attr(name);
+  if (!nb::try_cast(given, value)) {
+    throw InputError(std::string(name) + " cannot be " + nb::repr(given).c_str());
+  }
+}
+
+template <typename Enum, std::size_t N>
+void read(nb::handle options, const char* name, Enum& value, const cli::Names<Enum, N>& names) {
+  value = choice(options.attr(name), name, names);
+}
+
+NoiseScale noise_scale(nb::handle given) {
+  NoiseScale scale;
+  for (const auto& [name, member] : kNoiseScaleFields) read(given, name, scale.*member);
+  return scale;
+}
+
+}  // namespace
+
+Options solver_options(nb::handle options, const CancelFlag& cancel) {
+  Options out;
+  read(options, "method", out.method, cli::kMethodNames);
+  read(options, "weights", out.weights, cli::kWeightsNames);
+  read(options, "local_solver", out.local_solver, cli::kLocalSolverNames);
+  read(options, "rotations_only", out.rotations_only);
+  read(options, "tolerance", out.tolerance);
+  read(options, "threads", out.threads);
+  read(options, "time_limit", out.time_limit);
+  read(options, "max_rank", out.max_rank);
+  read(options, "chordal_odometry", out.chordal_odometry);
+  read(options, "rotation_threshold", out.rotation_threshold);
+  read(options, "translation_threshold", out.translation_threshold);
+  read(options, "refine", out.refine);
+  if (const nb::object scale = options.attr("noise_scale"); !scale.is_none()) {
+    out.noise_scale = noise_scale(scale);
+  }
+  if (!options.attr("progress").is_none()) {
+    // The library copies this function without the GIL, so it must own no Python object.
+    out.progress = [options](const Progress& progress) {
+      const nb::gil_scoped_acquire gil;
+      options.attr("progress")(progress.stage, progress.detail, progress.seconds);
+    };
+  }
+  out.cancel = &cancel;
+  return out;
+}
+
+SimulationOptions simulation_options(nb::handle options) {
+  SimulationOptions out;
+  read(options, "topology", out.topology, cli::kTopologyNames);
+  read(options, "false_closures", out.false_closures, cli::kFalseClosureNames);
+  read(options, "poses", out.poses);
+  read(options, "seed", out.seed);
+  read(options, "translation_noise", out.translation_noise);
+  read(options, "rotation_noise", out.rotation_noise);
+  read(options, "outlier_share", out.outlier_share);
+  read(options, "edge_probability", out.edge_probability);
+  read(options, "radius", out.radius);
+  read(options, "false_odometry_share", out.false_odometry_share);
+  read(options, "robots", out.robots);
+  return out;
+}
+
+Convention convention_named(nb::handle name) {
+  return choice(name, "convention", cli::kConventionNames);
+}
+
+}  // namespace certipose::python

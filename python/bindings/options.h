@@ -1,0 +1,34 @@
+// From Python's options, which spell each choice as the command line does, to the library's.
+#pragma once
+
+#include <nanobind/nanobind.h>
+
+#include <array>
+#include <atomic>
+#include <utility>
+
+#include "certipose/io.h"
+#include "certipose/options.h"
+#include "certipose/simulate.h"
+
+namespace certipose::python {
+
+using CancelFlag = std::atomic<bool>;
+
+inline constexpr std::array<std::pair<const char*, double NoiseScale::*>, 6> kNoiseScaleFields{{
+    {"odometry_translation", &NoiseScale::odometry_translation},
+    {"odometry_rotation", &NoiseScale::odometry_rotation},
+    {"closure_translation", &NoiseScale::closure_translation},
+    {"closure_rotation", &NoiseScale::closure_rotation},
+    {"prior_translation", &NoiseScale::prior_translation},
+    {"prior_rotation", &NoiseScale::prior_rotation},
+}};
+
+/// `options` and `cancel` must outlive the result.
+Options solver_options(nanobind::handle options, const CancelFlag& cancel);
+
+SimulationOptions simulation_options(nanobind::handle options);
+
+Convention convention_named(nanobind::handle name);
+
+}  // namespace certipose::python

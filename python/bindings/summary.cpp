@@ -1,0 +1,72 @@
+#include "python/bindings/summary.h"
+
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+
+#include <cstdint>
+
+#include "python/bindings/arrays.h"
+#include "python/bindings/options.h"
+#include "src/cli/names.h"
+
+namespace certipose::python {
+namespace {
+
+nb::dict decision_fields(const std::vector<Decision>& decisions) {
+  nb::dict fields;
+  fields["kept"] = scalars_of<bool>(decisions, &Decision::kept);
+  fields["checked"] = scalars_of<bool>(decisions, &Decision::checked);
+  fields["translation_residual"] = scalars_of<double>(decisions, &Decision::translation_residual);
+  fields["rotation_residual"] = scalars_of<double>(decisions, &Decision::rotation_residual);
+  fields["log_odds"] = scalars_of<double>(decisions, &Decision::log_odds);
+  return fields;
+}
+
+nb::object noise_scale_fields(const std::optional<NoiseScale>& scale) {
+  if (!scale) return nb::none();
+  nb::dict fields;
+  for (const auto& [name, member] : kNoiseScaleFields) fields[name] = *scale.*member;
+  return fields;
+}
+
+template <typename Item, typename Convert>
+nb::list list_of(const std::vector<Item>& items, const Convert& convert) {
+  nb::list list;
+  for (const Item& item : items) list.append(convert(item));
+  return list;
+}
+
+}  // namespace
+
+nb::dict certificate_fields(const Certificate& certificate) {
+  nb::dict fields;
+  fields["problem"] = certificate.problem;
+  fields["not_covered"] = certificate.not_covered;
+  fields["status"] = cli::name_of(certificate.status, cli::kStatusNames);
+  fields["cost"] = certificate.cost;
+  fields["relaxed_cost"] = certificate.relaxed_cost;
+  fields["lower_bound"] = certificate.lower_bound;
+  fields["rank"] = certificate.rank;
+  fields["stable_rank"] = certificate.stable_rank;
+  fields["min_eigenvalue"] = certificate.min_eigenvalue;
+  return fields;
+}
+
+nb::dict summary_fields(const Summary& summary) {
+  nb::dict fields;
+  fields["keys"] = scalars_of<Key>(summary.keys);
+  fields["components"] = scalars_of<std::int64_t>(summary.components);
+  fields["world_component"] = summary.world_component;
+  fields["edges"] = decision_fields(summary.edges);
+  fields["priors"] = decision_fields(summary.priors);
+  fields["certificate"] = certificate_fields(summary.certificate);
+  fields["noise_scale"] = noise_scale_fields(summary.noise_scale);
+  fields["ambiguities"] = list_of(summary.ambiguities, [](const Ambiguity& ambiguity) {
+    return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges));
+  });
+  fields["warnings"] = list_of(summary.warnings, [](const Warning& w) { return w.message; });
+  fields["termination"] = cli::name_of(summary.termination, cli::kTerminationNames);
+  return fields;
+}
+
+}  // namespace certipose::python

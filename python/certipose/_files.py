@@ -1,0 +1,58 @@
+"""Graph and trajectory files. Each writer replaces its file in one step, or leaves it alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Literal, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._arrays import Floats, as_keyed_poses
+from ._graph import PoseGraph
+from ._result import Result
+
+Path: TypeAlias = str | PathLike[str]
+Convention = Literal["g2o", "gtsam"]
+
+
+@dataclass(frozen=True, eq=False)
+class GraphFile:
+    """A graph, the values on its vertex lines, and what was odd about the files."""
+
+    graph: PoseGraph
+    vertices: dict[int, Floats]
+    warnings: list[str]
+
+
+def read_graph(
+    path: Path, *more_paths: Path, convention: Convention = "g2o"
+) -> GraphFile:
+    """Reads g2o or TORO files, plain or gzipped, and merges them by id."""
+    native, vertices, warnings = _core.read_graph([path, *more_paths], convention)
+    return GraphFile(PoseGraph._wrap(native), vertices, warnings)
+
+
+def write_g2o(
+    path: Path,
+    graph: PoseGraph,
+    poses: Result | Mapping[int, ArrayLike] | None = None,
+    *,
+    convention: Convention = "g2o",
+) -> None:
+    """Writes a result's poses and what it kept, or else the whole graph with the vertices given."""
+    if isinstance(poses, Result):
+        graph._native.write_solved(path, poses._native_in(graph.dimension), convention)
+    else:
+        keys, values = as_keyed_poses({} if poses is None else poses, graph.dimension)
+        graph._native.write_whole(path, keys, values, convention)
+
+
+def write_tum(path: Path, result: Result) -> None:
+    """Writes a TUM trajectory, with keys for timestamps."""
+    result._native.write_tum(path)
+
+
+def write_kitti(path: Path, result: Result) -> None:
+    """Writes a KITTI trajectory, in ascending order of key."""
+    result._native.write_kitti(path)

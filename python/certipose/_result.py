@@ -1,0 +1,98 @@
+"""What a solve returns. The fields mean what they mean in certipose/result.h."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._arrays import Flags, Floats, Keys, as_key
+from ._options import NoiseScale
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What is proven: no poses have a cost below `lower_bound` in the `problem` named."""
+
+    problem: str
+    not_covered: str
+    status: Literal["optimal", "relaxation_solved", "bounded"]
+    cost: float
+    relaxed_cost: float
+    lower_bound: float
+    rank: int
+    stable_rank: float
+    min_eigenvalue: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Decisions:
+    """The verdicts on a graph's edges, or on its priors, in the graph's order."""
+
+    kept: Flags
+    checked: Flags
+    translation_residual: Floats
+    rotation_residual: Floats
+    log_odds: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Ambiguity:
+    """A second map, which decides otherwise on `edges` and explains the data about as well."""
+
+    score_margin: float
+    edges: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`poses` and `components` have a row for each of `keys`, which ascend."""
+
+    keys: Keys
+    poses: Floats
+    components: NDArray[np.int64]
+    world_component: int | None
+    edges: Decisions
+    priors: Decisions
+    certificate: Certificate
+    noise_scale: NoiseScale | None
+    ambiguities: list[Ambiguity]
+    warnings: list[str]
+    termination: Literal[
+        "converged", "stalled", "rank_limit", "time_limit", "cancelled"
+    ]
+    _native: _core._Result = field(repr=False)
+
+    @classmethod
+    def _wrap(cls, native: _core._Result) -> Result:
+        fields = native.fields()
+        # The writers and covariances read the native result, so an edit here would be lost on them.
+        for array in (
+            fields["poses"],
+            fields["edges"]["kept"],
+            fields["priors"]["kept"],
+        ):
+            array.flags.writeable = False
+        fields.update(
+            edges=Decisions(**fields["edges"]),
+            priors=Decisions(**fields["priors"]),
+            certificate=Certificate(**fields["certificate"]),
+            noise_scale=fields["noise_scale"] and NoiseScale(**fields["noise_scale"]),
+            ambiguities=[Ambiguity(*rival) for rival in fields["ambiguities"]],
+        )
+        return cls(_native=native, **fields)
+
+    def _native_in(self, dimension: int) -> _core._Result:
+        if self.poses.shape[-1] != dimension + 1:
+            raise _core.InputError("the result does not belong to this graph")
+        return self._native
+
+    def pose(self, key: int) -> Floats:
+        return self.poses[self._native.index_of(as_key(key))]
+
+    def outliers(self) -> NDArray[np.intp]:
+        """Positions of the edges that were not kept."""
+        return np.flatnonzero(~self.edges.kept)

@@ -1,0 +1,43 @@
+"""Solving, certifying and covariances of a whole graph."""
+
+from collections.abc import Mapping
+
+from numpy.typing import ArrayLike
+
+from ._arrays import Floats, as_keyed_poses, as_keys
+from ._core import CancelFlag
+from ._graph import PoseGraph
+from ._interrupts import run_interruptibly
+from ._options import Options
+from ._result import Certificate, Result
+
+
+def solve(graph: PoseGraph, options: Options | None = None) -> Result:
+    """Finds the poses, with no initial guess."""
+    cancel = CancelFlag(False)
+    return Result._wrap(
+        run_interruptibly(
+            lambda: graph._native.solve(options or Options(), cancel), cancel
+        )
+    )
+
+
+def certify(
+    graph: PoseGraph, poses: Mapping[int, ArrayLike], options: Options | None = None
+) -> Certificate:
+    """Judges poses that another solver found, over all of the graph's measurements.
+
+    `options.method` names the cost, with "auto" standing for least squares.
+    """
+    keys, values = as_keyed_poses(poses, graph.dimension)
+    cancel = CancelFlag(False)
+    fields = run_interruptibly(
+        lambda: graph._native.certify(keys, values, options or Options(), cancel),
+        cancel,
+    )
+    return Certificate(**fields)
+
+
+def marginal_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:
+    """The covariance of each of `keys` in its own frame, over (translation, rotation vector)."""
+    return graph._native.covariances(result._native_in(graph.dimension), as_keys(keys))
