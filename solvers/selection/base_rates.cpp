@@ -10,11 +10,13 @@ namespace {
 
 // Closures take the first four kinds: runs of 1, 2 to 3, 4 to 7, and longer.
 constexpr int kOdometryKind = 4;
-constexpr int kAccusedKind = 5;
-constexpr int kPriorKind = 6;
+constexpr int kPriorKind = 5;
 
-// The odds on odometry that no cycle has accused.
-#define kOdometryOdds TUNE(ODO, 1e5)
+// The odds that a graph has no false odometry at all, where no cycle has accused any.
+#define kSoundOdometryOdds TUNE(ODO, 30)
+
+// The chance that the only suspect on a broken cycle is guilty.
+constexpr double kMostBlame = 0.9;
 
 constexpr int kIterations = 8;
 
@@ -25,15 +27,21 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   for (Index run = 0; run < survey.runs.size(); ++run) {
     const Runs::Members members = survey.runs.members(run);
     const Source source = graph.edges[members.middle()].source;
-    const int kind = survey.accused[members.middle()] != 0 ? kAccusedKind
- : source == Source::kOdometry ? kOdometryKind
+    const int kind = source == Source::kOdometry ? kOdometryKind
                      : source == Source::kPrior  ? kPriorKind
                                                  : std::min(3, std::ilogb(members.size()));
     kinds_.push_back(static_cast<unsigned char>(kind));
   }
-  assumed_true_ = {1.2, 2, 4, 8, 1 / (survey.false_odometry_share + 1 / kOdometryOdds), 1.2, 4};
-  assumed_false_.fill(1);
-  for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind]);
+  const auto steps = static_cast<double>(1 + std::count(kinds_.begin(), kinds_.end(), kOdometryKind));
+  const double false_share = survey.false_odometry_share + 1 / (kSoundOdometryOdds * steps);
+  // A long run is presumed true, but only until one has been seen to be false.
+  assumed_true_ = {1.2, 2, 3, 4, 1, 4};
+  assumed_false_ = {1, TUNE(F2, 0.3), TUNE(F4, 0.1), TUNE(F8, 0.02), false_share, 1};
+  for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
+  for (Index run = 0; run < survey.runs.size(); ++run) {
+    const double blame = kMostBlame * survey.blame[survey.runs.members(run).middle()];
+    suspicion_.push_back(blame > false_share ? static_cast<float>(std::log(blame / (1 - blame) / false_share)) : 0);
+  }
 }
 
 double BaseRates::odometry_log_odds() const { return log_odds_[kOdometryKind]; }
@@ -53,6 +61,7 @@ void BaseRates::learn(const Assessment& assessment) {
     if (std::abs(evidence.log_ratio) <= kDecisive) open_ratios[kind].push_back(std::exp(evidence.log_ratio));
   }
   for (int kind = 0; kind < kKinds; ++kind) {
+    if (kind == kOdometryKind) continue;
     const double total = all[kind] + assumed_true_[kind] + assumed_false_[kind];
     double odds = std::exp(log_odds_[kind]);
     for (int iteration = 0; iteration < kIterations; ++iteration) {
@@ -79,7 +88,7 @@ std::vector<float> BaseRates::cautious_log_odds(const Runs& runs, const EdgeFlag
   }
   std::vector<float> odds;
   odds.reserve(kinds_.size());
-  for (const int kind : kinds_) odds.push_back(static_cast<float>(of_kind[kind]));
+  for (Index run = 0; run < runs.size(); ++run) odds.push_back(static_cast<float>(of_kind[kinds_[run]]) - suspicion_[run]);
   return odds;
 }
 

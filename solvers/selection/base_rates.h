@@ -15,7 +15,7 @@ class BaseRates {
   template <int D>
   BaseRates(const WeightedGraph<D>& graph, const Survey& survey);
 
-  [[nodiscard]] double log_odds(Index run) const { return log_odds_[kinds_[run]]; }
+  [[nodiscard]] double log_odds(Index run) const { return log_odds_[kinds_[run]] - suspicion_[run]; }
 
   [[nodiscard]] double odometry_log_odds() const;
 
@@ -26,9 +26,10 @@ class BaseRates {
   void learn(const Assessment& assessment);
 
  private:
-  static constexpr int kKinds = 7;
+  static constexpr int kKinds = 6;
 
   std::vector<unsigned char> kinds_;
+  std::vector<float> suspicion_;  // what a broken cycle takes off the log odds of odometry
   std::array<double, kKinds> assumed_true_{};  // cases assumed before any is seen
   std::array<double, kKinds> assumed_false_{};
   std::array<double, kKinds> log_odds_{};

@@ -42,7 +42,9 @@ class Challenge {
     for (Index run = 0; run < runs.size(); ++run) {
       const Evidence& evidence = best_.assessment.runs[run];
       const double margin = std::abs(model_.rates.log_odds(run) + evidence.log_ratio);
-      if (!evidence.checked || evidence.sway < kWeakSway || margin > kCloseMargin) continue;
+      const int middle = runs.members(run).middle();
+      const bool suspect_bridge = !evidence.checked && best_.kept[middle] != 0 && model_.survey.blame[middle] > 0;
+      if (!(suspect_bridge || evidence.sway > kWeakSway) || margin > kCloseMargin) continue;
       Rival call{margin, {runs.members(run).begin(), runs.members(run).end()}};
       std::sort(call.edges.begin(), call.edges.end());
       const auto is_same = [&](const Rival& rival) { return rival.edges == call.edges; };
@@ -116,7 +118,7 @@ class Challenge {
                       core.poses, run_.pool());
     // A join has to outweigh the odometry that it would overrule.
     const auto is_odometry = [](const Measurement<D>& edge) { return edge.source == Source::kOdometry; };
-    const double least_support = std::any_of(graph_.edges.begin(), graph_.edges.end(), is_odometry) ? model_.rates.odometry_log_odds() : kConfidentLogOdds;
+    const double least_support = std::any_of(graph_.edges.begin(), graph_.edges.end(), is_odometry) ? model_.rates.odometry_log_odds() - TUNE(JSLACK, 3) : TUNE(JMIN, 2);
     contenders.erase(std::remove_if(contenders.begin(), contenders.end(), [&](const Join& join) {
       return !(join.support >= least_support); }), contenders.end());
     for (int e = 0; e < graph_.size(); ++e) {

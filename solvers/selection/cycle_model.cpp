@@ -51,6 +51,17 @@ void add_to_equations(const Cycle& cycle, const Miss& miss, double truth, double
   }
 }
 
+// Cycles say little of a part whose noise the others drown, and it would sink without limit. So it
+// is drawn up towards the factor that the rest have in common, as if by one more residual.
+Table corrected(const Table& factors, const Table& observed, const Table& expected) {
+  if (!(expected.sum() > 0)) return factors;
+  const Table logs = factors.log();
+  const double common = (expected * logs).sum() / expected.sum();
+  const Table measured = expected * (observed / expected).max(1e-4).log() / 2;
+  const double pull = TUNE(PULL, 1);
+  return (expected > 0).select((logs + (measured + pull * (common - logs).max(0)) / (expected + pull)).exp(), factors);
+}
+
 }  // namespace
 
 template <int D>
@@ -130,8 +141,7 @@ std::optional<NoiseFactors> CycleModel<D>::fit(const std::vector<Cycle>& cycles)
       add_to_equations<D>(*sample[k], miss, truth, if_true.weight(distance, miss.dimensions),
                           observed, expected);
     }
-    const NoiseFactors next =
-        limits_.clamped(noise * (expected > 0).select((observed / expected).sqrt(), 1));
+    const NoiseFactors next = limits_.clamped(corrected(noise, observed * variances, expected * variances));
     const bool settled = ((next / noise - 1).abs() < TUNE(CSET, 0.02)).all();
     noise = next;
     DBG(3, "   cycles true %.1f of %g  odo %.3g %.3g clo %.3g %.3g\n", true_cycles, count, noise(0,0), noise(0,1), noise(1,0), noise(1,1));

@@ -144,7 +144,9 @@ class Growth {
   }
 
   [[nodiscard]] double standing(const Join& join) const {
-    if (join.log_odds <= 0 && join.support < kConfidentLogOdds / 2) return kNever;
+    // Even suspect odometry is a better guess than leaving a trajectory in pieces.
+    const bool odometry = graph_.edges[join.edge].source == Source::kOdometry;
+    if (join.log_odds <= 0 && join.support < kConfidentLogOdds / 2 && !odometry) return kNever;
     return join.log_odds - kStrikeCost * strikes_[join.edge];
   }
 

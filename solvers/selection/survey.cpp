@@ -77,19 +77,33 @@ EdgeFlags confirmed_edges(Index edges, const Chain& chain, const std::vector<Cyc
   return confirmed;
 }
 
-// Where a cycle is broken though its closures are confirmed, the blame falls on its odometry.
+template <int D>
+double confirmed_share_of_closures(const WeightedGraph<D>& graph, const EdgeFlags& confirmed) {
+  double closures = 1;
+  double count = 0;
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (graph.edges[e].source != Source::kClosure) continue;
+    ++closures;
+    count += confirmed[e];
+  }
+  return count / closures;
+}
+
+// Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. With
+// one closure unconfirmed, it does so as far as closures are sound in general.
 std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
-                                   const std::vector<double>& misses, const EdgeFlags& confirmed) {
+                                   const std::vector<double>& misses, const EdgeFlags& confirmed, double confirmed_share) {
   std::vector<double> blame(confirmed.size());
   for (std::size_t k = 0; k < cycles.size(); ++k) {
     const Cycle& cycle = cycles[k];
     if (cycle.is_triangle() || misses[k] < kBroken || cycle.steps() > TUNE(ASTEPS, 4)) continue;
-    if (confirmed[cycle.closures[0]] == 0 || confirmed[cycle.closures[1]] == 0) continue;
+    const int sound = confirmed[cycle.closures[0]] + confirmed[cycle.closures[1]];
+    if (sound == 0) continue;
     int suspects = 0;
     cycle.for_each_step(chain, [&](int e) { suspects += confirmed[e] == 0 ? 1 : 0; });
     if (suspects > kMostSuspects) continue;
     cycle.for_each_step(chain, [&](int e) {
-      if (confirmed[e] == 0) blame[e] = std::max(blame[e], 1.0 / suspects);
+      if (confirmed[e] == 0) blame[e] = std::max(blame[e], (sound == 2 ? 1 : TUNE(Q2, 0.7) * confirmed_share) / suspects);
     });
   }
   return blame;
@@ -130,20 +144,19 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   survey.runs = gather_runs(graph.size(), cycles, misses);
   survey.families = gather_families(graph.size(), cycles, misses);
   survey.confirmed = confirmed_edges(graph.size(), chain, cycles, misses);
-  const std::vector<double> blame = blame_odometry(chain, cycles, misses, survey.confirmed);
+  survey.blame = blame_odometry(chain, cycles, misses, survey.confirmed, confirmed_share_of_closures(graph, survey.confirmed));
 
   double tested = 1;
   for (Index e = 0; e < graph.size(); ++e) {
     if (graph.edges[e].source != Source::kOdometry) continue;
-    tested += survey.confirmed[e] + blame[e];
-    survey.false_odometry_share += blame[e];
+    tested += survey.confirmed[e] + survey.blame[e];
+    survey.false_odometry_share += survey.blame[e];
   }
   DBG(1, "survey: %zu cycles, %d runs, blame %.1f of %.0f; noise odo %.3g %.3g clo %.3g %.3g\n", cycles.size(), (int)survey.runs.size(), survey.false_odometry_share, tested, survey.noise(0,0), survey.noise(0,1), survey.noise(1,0), survey.noise(1,1));
-  survey.false_odometry_share /= tested;
+  survey.false_odometry_share = std::max(TUNE(MINSHARE, 0), survey.false_odometry_share / tested);
   const bool reliable = survey.false_odometry_share < kTolerableShare;
   for (Index e = 0; e < graph.size(); ++e) {
-    const bool trusted = survey.confirmed[e] != 0 || (reliable && blame[e] == 0);
-    survey.accused.push_back(blame[e] == 1);
+    const bool trusted = survey.confirmed[e] != 0 || (reliable && survey.blame[e] == 0);
     survey.presumed.push_back(graph.edges[e].certain ||
                               (graph.edges[e].source == Source::kOdometry && trusted));
   }

@@ -51,7 +51,7 @@ struct Survey {
   std::vector<int> families;
   std::vector<int> place_of;  ///< of each pose along the odometry
   EdgeFlags confirmed;        ///< odometry on a cycle that closes
-  EdgeFlags accused;          ///< odometry that is the only suspect on a broken cycle
+  std::vector<double> blame;  ///< odometry's share of the blame for a broken cycle, up to 1
   EdgeFlags presumed;         ///< the edges to start from
   double false_odometry_share = 0;
 };

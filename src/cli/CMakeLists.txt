@@ -3,7 +3,7 @@ find_package(nlohmann_json 3.10 REQUIRED)
 
 add_executable(certipose_cli
   arguments.cpp certify_command.cpp dead_reckoning.cpp edge_marks.cpp input.cpp interrupt.cpp
-  json_report.cpp main.cpp number_list.cpp output_set.cpp page_content.cpp progress_line.cpp simulate_command.cpp
+  json_report.cpp main.cpp number_list.cpp output_set.cpp page_content.cpp process_tuning.cpp progress_line.cpp simulate_command.cpp
   solve_command.cpp summary.cpp)
 certipose_compile_options(certipose_cli)
 set_target_properties(certipose_cli PROPERTIES OUTPUT_NAME certipose)
