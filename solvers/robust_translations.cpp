@@ -189,12 +189,13 @@ TranslationStage solve_robust_translations(const WeightedGraph<D>& graph,
   const double tolerance = run.options().tolerance;
   const double least_zone = 1e-12 * typical_length(graph);
   double zone = TUNE(TZ, 0.3) * problem.mean_residual(t);
-  for (int round = 0; round < kMostRounds && zone > least_zone; ++round, zone *= kZoneShrink) {
+  for (int round = 0; round < kMostRounds && zone > least_zone; ++round) {
     const double gap = stage.cost - stage.lower_bound;
     if (gap <= tolerance * stage.lower_bound || run.should_stop()) break;
     run.report("translations", "round " + std::to_string(round + 1));
     problem.smooth(zone);
-    minimise_by_trust_region(problem, {TUNE(TACC,1e-4) * gap * gap / stage.cost, 30}, run, t);
+    const LocalGoal goal{TUNE(TACC,1e-4) * gap * gap / stage.cost, int(TUNE(TITS, 30))};
+    if (minimise_by_trust_region(problem, goal, run, t)) zone *= kZoneShrink;
     stage.lower_bound = std::max(stage.lower_bound, problem.lower_bound(t));
     const double cost = problem.cost(t);
     DBG(1, "translations zone %g cost %.8g bound %.8g\n", zone, cost, stage.lower_bound);

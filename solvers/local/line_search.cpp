@@ -102,7 +102,7 @@ class StoppingRule final : public ceres::IterationCallback {
 
 }  // namespace
 
-void minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
+bool minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
                              Point& x) {
   if (x.size() > INT_MAX) throw Error("the factor is too large for Ceres's line search");
   const auto size = static_cast<int>(x.size());
@@ -126,6 +126,7 @@ void minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunC
   ceres::GradientProblemSolver::Summary summary;
   ceres::Solve(options, gradient_problem, moved.data(), &summary);
   if (problem.value(moved) < problem.value(x)) x.swap(moved);
+  return summary.termination_type != ceres::NO_CONVERGENCE;
 }
 
 }  // namespace certipose::internal

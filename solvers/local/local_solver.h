@@ -1,4 +1,5 @@
-// Local minimisers. Each leaves x no worse than it was, also when the run is stopped.
+// Local minimisers. Each leaves x no worse than it was, also when the run is stopped, and returns
+// false if it ran out of iterations.
 #pragma once
 
 #include "solvers/local/smooth_problem.h"
@@ -13,20 +14,16 @@ struct LocalGoal {
 
 /// Riemannian trust-region Newton with preconditioned, truncated conjugate gradients (Absil,
 /// Baker and Gallivan).
-void minimise_by_trust_region(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
+bool minimise_by_trust_region(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
                               Point& x);
 
 /// Riemannian L-BFGS with a Wolfe line search, by Ceres.
-void minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
+bool minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
                              Point& x);
 
 /// With the solver that the run's options name.
-inline void minimise(SmoothProblem& problem, const LocalGoal& goal, RunControl& run, Point& x) {
-  if (run.options().local_solver == LocalSolver::kLineSearch) {
-    minimise_by_line_search(problem, goal, run, x);
-  } else {
-    minimise_by_trust_region(problem, goal, run, x);
-  }
+inline bool minimise(SmoothProblem& problem, const LocalGoal& goal, RunControl& run, Point& x) {
+  return run.options().local_solver == LocalSolver::kLineSearch ? minimise_by_line_search(problem, goal, run, x) : minimise_by_trust_region(problem, goal, run, x);
 }
 
 }  // namespace certipose::internal

@@ -34,7 +34,7 @@ class TrustRegion {
         direction_(x.size()),
         work_(x.size()) {}
 
-  void minimise(const LocalGoal& goal) {
+  bool minimise(const LocalGoal& goal) {
     int products_since_update = 0;
     int total = 0, k = 0;
     for (; k < goal.iterations && !run_.should_stop(); ++k) {
@@ -52,6 +52,7 @@ class TrustRegion {
       if (decrease <= goal.decrease && (!step.on_boundary || decrease <= goal.decrease / 100)) break;
     }
     DBG(2, "  tr %d iterations %d products\n", k + 1, total);
+    return k < goal.iterations;
   }
 
  private:
@@ -66,7 +67,7 @@ class TrustRegion {
     if (radius_ == 0) radius_ = 4 * std::sqrt(energy);
     direction_ *= -1;
 
-    const double enough = TUNE(ETA, 0.01) * energy;
+    const double enough = TUNE(ETA, 0.02) * energy;
     double step_step = 0;  // inner products in the preconditioner's norm
     double step_direction = 0;
     double direction_direction = energy;
@@ -129,9 +130,9 @@ class TrustRegion {
 
 }  // namespace
 
-void minimise_by_trust_region(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
+bool minimise_by_trust_region(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
                               Point& x) {
-  TrustRegion(problem, run, x).minimise(goal);
+  return TrustRegion(problem, run, x).minimise(goal);
 }
 
 }  // namespace certipose::internal

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "solvers/tune.h"
 
@@ -15,8 +16,8 @@ constexpr int kPriorKind = 5;
 // The odds that a graph has no false odometry at all, where no cycle has accused any.
 #define kSoundOdometryOdds TUNE(ODO, 30)
 
-// The chance that the only suspect on a broken cycle is guilty.
-constexpr double kMostBlame = 0.9;
+// About this many accusations of odometry arise from false closures that lie beside true ones.
+#define kChanceAccusations TUNE(CHANCE, 2)
 
 constexpr int kIterations = 8;
 
@@ -38,8 +39,10 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   assumed_true_ = {1.2, 2, 3, 4, 1, 4};
   assumed_false_ = {1, TUNE(F2, 0.3), TUNE(F4, 0.1), TUNE(F8, 0.02), false_share, 1};
   for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
+  const double accusations = std::accumulate(survey.blame.begin(), survey.blame.end(), 0.0);
+  const double guilt = accusations / (accusations + kChanceAccusations);
   for (Index run = 0; run < survey.runs.size(); ++run) {
-    const double blame = kMostBlame * survey.blame[survey.runs.members(run).middle()];
+    const double blame = guilt * survey.blame[survey.runs.members(run).middle()];
     suspicion_.push_back(blame > false_share ? static_cast<float>(std::log(blame / (1 - blame) / false_share)) : 0);
   }
 }

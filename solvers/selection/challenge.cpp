@@ -112,6 +112,8 @@ class Challenge {
   std::vector<Join> find_contenders(Hypothesis<D>& core, std::vector<int>& roots) {
     const FittedMap<D> map(model_, core, run_);
     map.assess(model_, core, run_.pool());
+    // Edges that were rejected only for the sake of weak ones must not count against their kind.
+    if (TUNE(RELEARN, 1)) model_.rates.learn(core.assessment);
     roots = map.roots();
     std::vector<Join> contenders =
         propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots, map.samples(),
@@ -120,7 +122,7 @@ class Challenge {
     const auto is_odometry = [](const Measurement<D>& edge) { return edge.source == Source::kOdometry; };
     const double least_support = std::any_of(graph_.edges.begin(), graph_.edges.end(), is_odometry) ? model_.rates.odometry_log_odds() - TUNE(JSLACK, 3) : TUNE(JMIN, 2);
     contenders.erase(std::remove_if(contenders.begin(), contenders.end(), [&](const Join& join) {
-      return !(join.support >= least_support); }), contenders.end());
+      return !(join.support >= least_support || (is_odometry(graph_.edges[join.edge]) && join.support > -kCloseMargin)); }), contenders.end());
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
       const double odds = model_.base_log_odds(e) + evidence.log_ratio;

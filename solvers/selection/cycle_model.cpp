@@ -58,7 +58,7 @@ Table corrected(const Table& factors, const Table& observed, const Table& expect
   const Table logs = factors.log();
   const double common = (expected * logs).sum() / expected.sum();
   const Table measured = expected * (observed / expected).max(1e-4).log() / 2;
-  const double pull = TUNE(PULL, 1);
+  const double pull = TUNE(PULL, 0.02);
   return (expected > 0).select((logs + (measured + pull * (common - logs).max(0)) / (expected + pull)).exp(), factors);
 }
 

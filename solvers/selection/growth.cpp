@@ -192,13 +192,26 @@ class Growth {
                const std::vector<int>& roots) {
     double best = best_candidate();
     for (const Join& join : joins) best = std::max(best, standing(join));
-    if (best < kBand && !crossing.empty() && !std::exchange(relaxed_, true)) {
-      const std::vector<int> ranked = rank_by_relaxation(model_, crossing, roots, now_.poses, run_);
-      make_joins(graph_, ranked, roots, now_);
-      if (!ranked.empty()) return true;
+    const auto is_odometry = [&](const Join& join) { return graph_.edges[join.edge].source == Source::kOdometry; };
+    if (best < kBand && !joins.empty() && std::none_of(joins.begin(), joins.end(), is_odometry) && !std::exchange(relaxed_, true)) {
+      provisional_ = rank_by_relaxation(model_, crossing, roots, now_.poses, run_);
+      make_joins(graph_, provisional_, roots, now_);
+      if (!provisional_.empty()) return true;
     }
     return admit_from(best - kBand) + join_from(best - kBand, joins, roots) > 0 ||
-           place_by_positions(graph_, crossing, roots, now_);
+           place_by_positions(graph_, crossing, roots, now_) || withdraw_provisional_joins();
+  }
+
+  // The relaxation places everything, also components that never met. Its joins stand only where
+  // other edges have come to check them; the rest must win a hearing of their own.
+  bool withdraw_provisional_joins() {
+    bool withdrawn = false;
+    for (const int e : std::exchange(provisional_, {})) {
+      if (now_.kept[e] == 0 || now_.assessment.edges[e].checked) continue;
+      now_.kept[e] = 0;
+      withdrawn = true;
+    }
+    return withdrawn;
   }
 
   // Without short cycles, one factor for all noise is chosen by the likelihood of the candidates.
@@ -237,6 +250,7 @@ class Growth {
   EdgeFlags barred_;
   std::vector<char> strikes_;
   std::vector<float> cautious_;
+  std::vector<int> provisional_;
   int round_ = 0;
   bool relaxed_ = false;
 };

@@ -90,7 +90,7 @@ double confirmed_share_of_closures(const WeightedGraph<D>& graph, const EdgeFlag
 }
 
 // Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. With
-// one closure unconfirmed, it does so as far as closures are sound in general.
+// one closure unconfirmed, it does so only if most closures are confirmed.
 std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
                                    const std::vector<double>& misses, const EdgeFlags& confirmed, double confirmed_share) {
   std::vector<double> blame(confirmed.size());
@@ -98,12 +98,12 @@ std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>&
     const Cycle& cycle = cycles[k];
     if (cycle.is_triangle() || misses[k] < kBroken || cycle.steps() > TUNE(ASTEPS, 4)) continue;
     const int sound = confirmed[cycle.closures[0]] + confirmed[cycle.closures[1]];
-    if (sound == 0) continue;
+    if (sound == 0 || (sound == 1 && confirmed_share < 0.5)) continue;
     int suspects = 0;
     cycle.for_each_step(chain, [&](int e) { suspects += confirmed[e] == 0 ? 1 : 0; });
     if (suspects > kMostSuspects) continue;
     cycle.for_each_step(chain, [&](int e) {
-      if (confirmed[e] == 0) blame[e] = std::max(blame[e], (sound == 2 ? 1 : TUNE(Q2, 0.7) * confirmed_share) / suspects);
+      if (confirmed[e] == 0) blame[e] = std::max(blame[e], (sound == 2 ? 1 : 0.5) / suspects);
     });
   }
   return blame;

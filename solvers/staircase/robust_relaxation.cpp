@@ -215,7 +215,7 @@ auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
 
 template <int D>
 void RobustRelaxation<D>::tighten() {
-  zone_ *= zone_ > TUNE(ZF, 1e-2) ? kZoneShrink : TUNE(ZS2, 0.6);
+  zone_ *= zone_ > TUNE(ZF, 1e-2) ? kZoneShrink : TUNE(ZS2, 0.8);
   for (EdgeLoss& loss : losses_) {
     loss.recentre();
     loss.set_zone(zone_);

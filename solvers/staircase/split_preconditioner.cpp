@@ -61,7 +61,7 @@ void SplitPreconditioner<D>::apply(const FactorManifold<D>& manifold, const Poin
   });
   turning_.precondition(turns_.data(), 1);
   if (width > kRows) {
-    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(TUNE(DAMP2, 1e-3));
+    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(TUNE(DAMP2, 0.02));
     tilting_.precondition(result, width);
   }
   pool_.for_each(manifold.poses(), grain, [&](Index i) {

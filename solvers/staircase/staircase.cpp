@@ -44,13 +44,14 @@ class Staircase {
     record_iterate();
     gap_ = proof_.cost;
     while (!is_solved() && !run_.should_stop() && idle_rounds_ < kPatience) {
-      minimise_at_this_rank();
+      const bool settled = minimise_at_this_rank();
       record_iterate();
       if (is_solved() || run_.should_stop()) break;
       const Check check = check_dual(false);
       record_stair();
       if (is_solved()) break;
-      if (check.needs_tightening) relaxation_.tighten();
+      // A sharper loss is harder to minimise, so it waits until this one has been.
+      if (check.needs_tightening && (settled || idle_rounds_ > TUNE(WAIT, 1))) relaxation_.tighten();
       // With no way down and nothing to tighten, only rounding stands between cost and bound.
       if (check.directions.empty() && !check.needs_tightening) idle_rounds_ += kPatience / 4;
       if (check.directions.empty()) continue;
@@ -87,12 +88,12 @@ class Staircase {
   }
 
   // The bound errs to first order in the gradient and the cost to second, hence the square.
-  void minimise_at_this_rank() {
+  bool minimise_at_this_rank() {
     const double share = std::min(gap_ / proof_.relaxed_cost, 1.0);
     LocalGoal goal;
-    goal.decrease = TUNE(ACC, 0.1) * std::pow(std::min(share, TUNE(SHARE, 1e-2)), TUNE(POW,1.5)) * proof_.relaxed_cost * std::pow(0.1, idle_rounds_);
-    goal.iterations = TUNE(ITS, 30);
-    minimise(relaxation_, goal, run_, y_);
+    goal.decrease = TUNE(ACC, 0.1) * std::pow(std::min(share, TUNE(SHARE, 1e-2)), TUNE(POW,1.5)) * proof_.relaxed_cost * care_;
+    goal.iterations = TUNE(ITS, 30) * (1 + TUNE(MORE, 1) * idle_rounds_);
+    return minimise(relaxation_, goal, run_, y_);
   }
 
   void record_iterate() {
@@ -153,6 +154,9 @@ class Staircase {
   }
 
   void record_gap(double gap) {
+    // A round that gains far less than the gap promised shows that the gap is due to the gradient.
+    if (cost_at_last_check_ - iterate_cost_ < TUNE(CGAIN, 0.01) * gap_) care_ *= TUNE(CARE, 0.05);
+    cost_at_last_check_ = iterate_cost_;
     gap_ = std::max(gap, tolerance_ * target());
     const bool gained = gap < 0.9 * least_gap_ || proof_.relaxed_cost < (1 - tolerance_) * cost_at_last_gain_;
     idle_rounds_ = gained ? 0 : idle_rounds_ + 1;
@@ -235,6 +239,8 @@ class Staircase {
   double gap_ = kInfinity;  // between the cost and the bound that the last check suggests
   double least_gap_ = kInfinity;
   double cost_at_last_gain_ = kInfinity;
+  double cost_at_last_check_ = kInfinity;
+  double care_ = 1;  // scales the local solver's tolerance
   int idle_rounds_ = 0;
   int rounds_at_rank_limit_ = 0;
 };
