@@ -23,7 +23,8 @@ CholeskyProof<Scalar>::CholeskyProof(const BlockPattern& pattern, int block_size
 template <typename Scalar>
 bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
   Eigen::VectorXd shifts(gamma_.size());
-  for (Index row = 0; row < shifts.size(); ++row) shifts[row] = dual.is_constrained(row) ? shift : 0;
+  for (Index row = 0; row < shifts.size(); ++row)
+    shifts[row] = dual.is_constrained(row) ? shift : 0;
   const Eigen::ArrayXd diagonal = dual.matrix.diagonal() + shifts;
   if (!(diagonal > 0).all()) return false;
   const Eigen::ArrayXd root = diagonal.sqrt();

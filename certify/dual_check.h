@@ -18,16 +18,16 @@ struct Direction {
 
 template <typename Scalar>
 struct DualVerdict {
-  std::optional<double> proven_shift;        ///< S + shift P >= 0 is proven
+  std::optional<double> proven_shift;         ///< S + shift P >= 0 is proven
   std::vector<Direction<Scalar>> directions;  ///< of negative curvature, the steepest first
-  std::optional<double> least_curvature;     ///< if an eigenvalue search was made
+  std::optional<double> least_curvature;      ///< if an eigenvalue search was made
 };
 
 struct DualQuery {
   double shift = 0;        ///< the shift whose proof would end the search
   int directions = 1;      ///< how many to look for, if that proof fails
   bool any_bound = false;  ///< whether to prove a weaker bound then, where that takes extra work
-  int restarts = 30;       ///< of the Lanczos iteration
+  int restarts = 6;        ///< of the Lanczos iteration
 };
 
 /// Checks dual points that share a pattern: Spectra finds the least eigenvalues, and a Cholesky

@@ -15,6 +15,7 @@ target_sources(certipose PRIVATE
   selection/challenge.cpp
   selection/cycle_model.cpp
   selection/decoy_density.cpp
+  selection/doubts.cpp
   selection/edge_model.cpp
   selection/fitted_map.cpp
   selection/growth.cpp
@@ -22,6 +23,7 @@ target_sources(certipose PRIVATE
   selection/map_samples.cpp
   selection/noise_limits.cpp
   selection/placement.cpp
+  selection/scale_search.cpp
   selection/select_edges.cpp
   selection/short_cycles.cpp
   selection/survey.cpp

@@ -104,7 +104,8 @@ Certificate judge_poses(WeightedGraph<D> graph, Method method, const Poses<D>& p
   CertifiedProblem<D> problem(std::move(graph), method, &poses, run);
   const double cost = problem.cost(poses);
   const Poses<D> linear = problem.linear_start();
-  Certificate certificate = problem.relax(cost <= problem.cost(linear) ? poses : linear).certificate;
+  Certificate certificate =
+      problem.relax(cost <= problem.cost(linear) ? poses : linear).certificate;
   certificate.cost = cost;
   certificate.status =
       earned_status(certificate, run.options().tolerance, problem.negligible_cost());

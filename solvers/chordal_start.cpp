@@ -32,7 +32,8 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
   BlockMatrix<Scalar>& laplacian = solver.matrix();
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
-    laplacian.template add_laplacian_edge<kRows>(e, std::pow(edge.rotation_weight, 2), Lift<D>::block(edge.pose.rotation));
+    laplacian.template add_laplacian_edge<kRows>(e, std::pow(edge.rotation_weight, 2),
+                                                 Lift<D>::block(edge.pose.rotation));
   }
   RowMatrix<Scalar> rows = RowMatrix<Scalar>::Zero(laplacian.rows(), kRows);
   for (const int anchor : anchors(graph, &Measurement<D>::rotation_weight)) {
@@ -56,7 +57,8 @@ template <int D>
 void prepare_translation_laplacian(const WeightedGraph<D>& graph, LinearSolver<double>& solver) {
   BlockMatrix<double>& laplacian = solver.matrix();
   for (Index e = 0; e < graph.size(); ++e) {
-    laplacian.add_laplacian_edge<1>(e, std::pow(graph.edges[e].translation_weight, 2), Vector<1>(1.0));
+    laplacian.add_laplacian_edge<1>(e, std::pow(graph.edges[e].translation_weight, 2),
+                                    Vector<1>(1.0));
   }
   for (const int anchor : anchors(graph, &Measurement<D>::translation_weight)) {
     laplacian.node_block<1>(anchor) *= 2;

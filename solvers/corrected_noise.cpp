@@ -18,7 +18,8 @@ constexpr double kTolerableRatioIfClean = 100;
 constexpr double kRigidRatio = 50;
 
 double correction(double ratio, bool clean) {
-  return std::max(ratio, 1 / ratio) > (clean ? kTolerableRatioIfClean : kTolerableRatio) ? ratio : 1;
+  return std::max(ratio, 1 / ratio) > (clean ? kTolerableRatioIfClean : kTolerableRatio) ? ratio
+                                                                                         : 1;
 }
 
 }  // namespace
@@ -27,7 +28,8 @@ template <int D>
 NoiseFactors gross_corrections(const InformedGraph<D>& graph, const Selection<D>& selection) {
   const NoiseFactors& estimated = selection.noise;
   const NoiseFactors::Table stated = NoiseLimits(graph, 1).stated();
-  const bool clean = std::find(selection.kept.begin(), selection.kept.end(), 0) == selection.kept.end();
+  const bool clean =
+      std::find(selection.kept.begin(), selection.kept.end(), 0) == selection.kept.end();
   const Index odometry = NoiseFactors::row_of(Source::kOdometry);
   const Index base = stated(odometry, 1) > 0 ? odometry : NoiseFactors::row_of(Source::kClosure);
 

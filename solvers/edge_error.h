@@ -44,7 +44,8 @@ TwistMap<D> error_derivative(const Measurement<D>& edge, const Pose<D>& relative
 template <int D>
 class NoiseModel {
  public:
-  explicit NoiseModel(const InformedGraph<D>& graph) : graph_(&graph), length_(typical_length(graph)) {}
+  explicit NoiseModel(const InformedGraph<D>& graph)
+      : graph_(&graph), length_(typical_length(graph)) {}
 
   NoiseFactors factors;
 

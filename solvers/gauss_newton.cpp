@@ -58,15 +58,17 @@ double GaussNewton<D>::cost(const Poses<D>& poses) const {
 template <int D>
 double GaussNewton<D>::linearise(const Poses<D>& poses) {
   linearised_ = poses;
-  const double cost = sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
-    const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
-    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-    const Twist<D> error = edge_error(edge, relative);
-    const TwistMap<D> root = whitener(k);
-    terms_[k] = {root * error, root * error_derivative(edge, relative, error)};
-    return terms_[k].residual.squaredNorm();
-  });
-  for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>, [&](Index pose) { assemble(pose); });
+  const double cost =
+      sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+        const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
+        const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+        const Twist<D> error = edge_error(edge, relative);
+        const TwistMap<D> root = whitener(k);
+        terms_[k] = {root * error, root * error_derivative(edge, relative, error)};
+        return terms_[k].residual.squaredNorm();
+      });
+  for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>,
+                      [&](Index pose) { assemble(pose); });
   solver_.prepare();
   return cost;
 }
@@ -80,7 +82,8 @@ inline void GaussNewton<D>::assemble(Index pose) {
     TwistMap<D> own = term.jacobian;
     if (link.outgoing) {
       own = -term.jacobian * carry(pose, link.neighbour);
-      solver_.matrix().template edge_block<kDof>(link.edge).noalias() = own.transpose() * term.jacobian;
+      solver_.matrix().template edge_block<kDof>(link.edge).noalias() =
+          own.transpose() * term.jacobian;
     }
     block.noalias() += own.transpose() * own;
     descent.noalias() -= own.transpose() * term.residual;
@@ -96,11 +99,12 @@ typename GaussNewton<D>::Progress GaussNewton<D>::step(Poses<D>& poses) {
   Eigen::VectorXd twists = descent_;
   solve(twists.data(), 1);
   const auto twist = [&](Index pose) { return Twist<D>(twists.segment<kDof>(pose * kDof)); };
-  const double promised = sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
-    const auto [from, to] = pattern_.ends(k);
-    terms_[k].residual += terms_[k].jacobian * (twist(to) - carry(from, to) * twist(from));
-    return terms_[k].residual.squaredNorm();
-  });
+  const double promised =
+      sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+        const auto [from, to] = pattern_.ends(k);
+        terms_[k].residual += terms_[k].jacobian * (twist(to) - carry(from, to) * twist(from));
+        return terms_[k].residual.squaredNorm();
+      });
 
   for (int halvings = 0; halvings < kMostHalvings && promised < before; ++halvings, twists /= 2) {
     run_.pool().for_each(pattern_.nodes(), ThreadPool::grain_for(300), [&](Index pose) {

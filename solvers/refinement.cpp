@@ -1,7 +1,7 @@
 #include "solvers/refinement.h"
 
 #include "solvers/gauss_newton.h"
-#include "solvers/tune.h"
+#include "solvers/selection/thresholds.h"
 
 namespace certipose::internal {
 namespace {
@@ -11,9 +11,8 @@ constexpr int kMostSteps = 50;
 // The step after one that gains this share of the cost would gain about its square.
 constexpr double kLastGain = 1e-4;
 
-// True edges shade into false ones if this share of the kept edges has odds under 20 to 1.
+// True edges shade into false ones if this share of the kept edges are close calls.
 constexpr double kDoubtfulShare = 0.02;
-constexpr double kDoubtfulLogOdds = 3;
 constexpr int kLeastDoubtfulEdges = 10;
 
 template <int D>
@@ -23,7 +22,8 @@ bool true_shades_into_false(const Selection<D>& selection) {
   int narrowly_rejected = 0;
   for (std::size_t e = 0; e < selection.kept.size(); ++e) {
     kept += selection.kept[e];
-    if (std::abs(selection.log_odds[e]) < kDoubtfulLogOdds) ++(selection.kept[e] != 0 ? doubtful : narrowly_rejected);
+    if (std::abs(selection.log_odds[e]) < kCloseLogOdds)
+      ++(selection.kept[e] != 0 ? doubtful : narrowly_rejected);
   }
   return narrowly_rejected >= kLeastDoubtfulEdges && doubtful > kDoubtfulShare * kept;
 }
@@ -35,7 +35,8 @@ std::vector<double> tail_weights(const GaussNewton<D>& fit, const NoiseModel<D>&
   for (Index k = 0; k < fit.pattern().edges(); ++k) {
     const Measurement<D>& edge = noise.graph().edges[fit.graph_edge(k)];
     const Twist<D> error = edge_error(edge, poses[edge.from].between(poses[edge.to]));
-    weights[k] = shape.weight((noise.whitener(fit.graph_edge(k)) * error).squaredNorm(), measured_dimensions(edge));
+    weights[k] = shape.weight((noise.whitener(fit.graph_edge(k)) * error).squaredNorm(),
+                              measured_dimensions(edge));
   }
   return weights;
 }
@@ -51,14 +52,16 @@ void refine(const InformedGraph<D>& graph, const Selection<D>& selection,
   noise.factors = robust ? selection.noise : corrections;
   GaussNewton<D> fit(noise, selection.kept, run);
   for (int step = 0; step < kMostSteps && !run.should_stop(); ++step) {
-    if (robust) fit.set_weights(tail_weights(fit, noise, selection.likelihoods.tails.shape(), poses));
+    if (robust)
+      fit.set_weights(tail_weights(fit, noise, selection.likelihoods.tails.shape(), poses));
     const auto progress = fit.step(poses);
-    DBG(3, "    refine %d cost %.9g gain %.4g shortfall %.4g\n", robust, progress.cost, progress.gain, progress.shortfall);
     if (progress.gain <= kLastGain * progress.cost) break;
   }
 }
 
-template void refine(const InformedGraph<2>&, const Selection<2>&, const NoiseFactors&, RunControl&, Poses<2>&);
-template void refine(const InformedGraph<3>&, const Selection<3>&, const NoiseFactors&, RunControl&, Poses<3>&);
+template void refine(const InformedGraph<2>&, const Selection<2>&, const NoiseFactors&, RunControl&,
+                     Poses<2>&);
+template void refine(const InformedGraph<3>&, const Selection<3>&, const NoiseFactors&, RunControl&,
+                     Poses<3>&);
 
 }  // namespace certipose::internal

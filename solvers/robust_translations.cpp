@@ -8,16 +8,17 @@
 #include "solvers/connectivity.h"
 #include "solvers/disjoint_sets.h"
 #include "solvers/local/local_solver.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
 
-constexpr int kMostRounds = 30;
-#define kZoneShrink TUNE(TZS, 0.3)
+constexpr int kMostRounds = 40;
+constexpr int kIterationsPerRound = 30;
+constexpr double kZoneShrink = 0.3;
 
-// A saturated loss is flat along its gradient. The preconditioner keeps this share of its stiffness.
-#define kFlatShare TUNE(FLAT, 0.03)
+// A saturated loss is flat along its gradient. The preconditioner keeps this share of its
+// stiffness.
+constexpr double kFlatShare = 0.03;
 
 template <int D>
 class TranslationProblem final : public SmoothProblem {
@@ -26,7 +27,8 @@ class TranslationProblem final : public SmoothProblem {
                      const Poses<D>& poses, ThreadPool& pool)
       : graph_(graph), pattern_(pattern), poses_(poses), solver_(pattern, D, pool) {
     losses_.reserve(graph.size());
-    for (const Measurement<D>& edge : graph.edges) losses_.emplace_back(loss, edge.translation_weight);
+    for (const Measurement<D>& edge : graph.edges)
+      losses_.emplace_back(loss, edge.translation_weight);
   }
 
   double value(const Point& t) override {
@@ -188,17 +190,16 @@ TranslationStage solve_robust_translations(const WeightedGraph<D>& graph,
   TranslationStage stage{problem.cost(t), 0};
   const double tolerance = run.options().tolerance;
   const double least_zone = 1e-12 * typical_length(graph);
-  double zone = TUNE(TZ, 0.3) * problem.mean_residual(t);
+  double zone = kZoneShrink * problem.mean_residual(t);
   for (int round = 0; round < kMostRounds && zone > least_zone; ++round) {
     const double gap = stage.cost - stage.lower_bound;
     if (gap <= tolerance * stage.lower_bound || run.should_stop()) break;
     run.report("translations", "round " + std::to_string(round + 1));
     problem.smooth(zone);
-    const LocalGoal goal{TUNE(TACC,1e-4) * gap * gap / stage.cost, int(TUNE(TITS, 30))};
+    const LocalGoal goal{1e-4 * gap * gap / stage.cost, kIterationsPerRound};
     if (minimise_by_trust_region(problem, goal, run, t)) zone *= kZoneShrink;
     stage.lower_bound = std::max(stage.lower_bound, problem.lower_bound(t));
     const double cost = problem.cost(t);
-    DBG(1, "translations zone %g cost %.8g bound %.8g\n", zone, cost, stage.lower_bound);
     if (!(cost < stage.cost)) continue;
     stage.cost = cost;
     for (Index i = 0; i < graph.poses; ++i) poses[i].translation = t.segment<D>(i * D);

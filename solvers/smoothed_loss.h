@@ -25,7 +25,9 @@ class SmoothedLoss {
   SmoothedLoss(Loss loss, double weight)
       : radius_(loss == Loss::kHuber ? 2 * weight : weight),
         compliance_(loss == Loss::kHuber && weight > 0 ? 0.5 / (weight * weight) : 0),
-        shape_(weight == 0 ? Shape::kLinear : loss == Loss::kL1 ? Shape::kBox : Shape::kBall) {}
+        shape_(weight == 0         ? Shape::kLinear
+               : loss == Loss::kL1 ? Shape::kBox
+                                   : Shape::kBall) {}
 
   /// The cost <G, E> for a fixed G.
   explicit SmoothedLoss(const Residual& gradient) : multiplier_(gradient) {}

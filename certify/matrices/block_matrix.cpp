@@ -32,8 +32,8 @@ Eigen::VectorXd BlockMatrix<Scalar>::diagonal() const {
 template <typename Scalar>
 void BlockMatrix<Scalar>::multiply(const Scalar* in, Scalar* out, Index width,
                                    ThreadPool& pool) const {
-  const Index grain =
-      ThreadPool::grain_for((1 + pattern_->mean_degree()) * (20 + width * block_size_ * block_size_));
+  const Index grain = ThreadPool::grain_for((1 + pattern_->mean_degree()) *
+                                            (20 + width * block_size_ * block_size_));
   with_block_size<Scalar>(block_size_, [&](auto size) {
     constexpr int kSize = decltype(size)::value;
     // Blocks of 4 are those of spatial poses, which mostly meet three columns.

@@ -14,8 +14,10 @@ namespace {
 
 // Returns the value it had. CHOLMOD may have been built without OpenMP.
 int exchange_openmp_levels(int levels) {
-  static const auto get = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "omp_get_max_active_levels"));
-  static const auto set = reinterpret_cast<void (*)(int)>(dlsym(RTLD_DEFAULT, "omp_set_max_active_levels"));
+  static const auto get =
+      reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "omp_get_max_active_levels"));
+  static const auto set =
+      reinterpret_cast<void (*)(int)>(dlsym(RTLD_DEFAULT, "omp_set_max_active_levels"));
   if (get == nullptr || set == nullptr) return levels;
   const int previous = get();
   set(levels);

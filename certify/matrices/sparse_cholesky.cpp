@@ -23,7 +23,8 @@ void visit_rows(const std::vector<int>& order, Index block_size, Scalar* x, Inde
   constexpr std::size_t kLookAhead = 6;
   for (std::size_t k = 0; k < order.size(); ++k) {
     Scalar* row = x + order[k] * block_size * width;
-    const Scalar* later = x + order[std::min(k + kLookAhead, order.size() - 1)] * block_size * width;
+    const Scalar* later =
+        x + order[std::min(k + kLookAhead, order.size() - 1)] * block_size * width;
     for (Index r = 0; r < block_size; ++r, row += width, later += width, strip += strip_width) {
       __builtin_prefetch(later);
       visit(row, strip);
@@ -180,7 +181,8 @@ void SparseCholesky<Scalar>::solve(Scalar* x, Index width) const {
   const Index rows = pattern_.nodes() * block_size_;
   const Index strips = (width + kStrip - 1) / kStrip;
   const auto work = static_cast<Index>(plan.entries) * block_size_ * block_size_ * kStrip;
-  const Index lanes = ThreadPool::grain_for(work) > 1 ? 1 : std::min<Index>(strips, pool_.threads());
+  const Index lanes =
+      ThreadPool::grain_for(work) > 1 ? 1 : std::min<Index>(strips, pool_.threads());
   const Index lane_size = rows * factor_.strip_width(width);
   if (strips_.size() < lanes * lane_size) strips_.resize(lanes * lane_size);
 
@@ -192,10 +194,14 @@ void SparseCholesky<Scalar>::solve(Scalar* x, Index width) const {
       if (used < padded) std::fill_n(strip, rows * padded, Scalar(0));
       with_width<kStrip>(used, [&](auto count) {
         visit_rows(plan.order, block_size_, x + first, width, strip, padded,
-                   [count](const Scalar* row, Scalar* packed) { for (Index k = 0; k < count; ++k) packed[k] = row[k]; });
+                   [count](const Scalar* row, Scalar* packed) {
+                     for (Index k = 0; k < count; ++k) packed[k] = row[k];
+                   });
         factor_.solve_strip(strip, padded);
         visit_rows(plan.order, block_size_, x + first, width, strip, padded,
-                   [count](Scalar* row, const Scalar* packed) { for (Index k = 0; k < count; ++k) row[k] = packed[k]; });
+                   [count](Scalar* row, const Scalar* packed) {
+                     for (Index k = 0; k < count; ++k) row[k] = packed[k];
+                   });
       });
     }
   });

@@ -65,7 +65,8 @@ struct Options {
   /// Seconds after which the best estimate so far is returned, with a bound that is still true.
   double time_limit = std::numeric_limits<double>::infinity();
 
-  /// The staircase stops rising at this rank, which is at least the dimension; 0 sets no limit.
+  /// The staircase stops rising at this rank, which is at least the dimension. At 0 there is no
+  /// limit, except three times the dimension for kAuto.
   int max_rank = 0;
 
   LocalSolver local_solver = LocalSolver::kTrustRegion;
@@ -79,7 +80,7 @@ struct Options {
   std::optional<double> rotation_threshold;
   std::optional<double> translation_threshold;
 
-  /// kAuto: the noise scale to assume. Unset, it is estimated from the graph.
+  /// kAuto: the noise scale to assume, for the decisions and the map. Unset, it is estimated.
   std::optional<NoiseScale> noise_scale;
 
   /// kAuto: refines with the full information matrices. False returns the certified poses.

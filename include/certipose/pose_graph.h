@@ -10,7 +10,7 @@ namespace certipose {
 
 /// Odometry is presumed true until the data contradicts it; a closure has to earn its place.
 enum class EdgeKind {
-  kByKeys,  ///< odometry if the two keys are consecutive, a closure otherwise
+  kByKeys,  ///< odometry if the keys are consecutive, unless any two are joined about as often
   kOdometry,
   kClosure,
 };

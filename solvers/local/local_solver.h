@@ -23,7 +23,9 @@ bool minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunC
 
 /// With the solver that the run's options name.
 inline bool minimise(SmoothProblem& problem, const LocalGoal& goal, RunControl& run, Point& x) {
-  return run.options().local_solver == LocalSolver::kLineSearch ? minimise_by_line_search(problem, goal, run, x) : minimise_by_trust_region(problem, goal, run, x);
+  return run.options().local_solver == LocalSolver::kLineSearch
+             ? minimise_by_line_search(problem, goal, run, x)
+             : minimise_by_trust_region(problem, goal, run, x);
 }
 
 }  // namespace certipose::internal

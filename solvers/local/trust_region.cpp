@@ -2,12 +2,15 @@
 #include <cmath>
 
 #include "solvers/local/local_solver.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
 
 constexpr int kMostBacktracks = 12;
+constexpr int kMostProducts = 100;
+
+// Of the squared residual of the Newton equations, in the preconditioner's norm.
+constexpr double kResidualReduction = 0.02;
 
 // The quadratic model along a step s: value + slope + curvature / 2.
 struct Step {
@@ -36,7 +39,7 @@ class TrustRegion {
 
   bool minimise(const LocalGoal& goal) {
     int products_since_update = 0;
-    int total = 0, k = 0;
+    int k = 0;
     for (; k < goal.iterations && !run_.should_stop(); ++k) {
       const double value = problem_.linearise(x_, gradient_);
       if (k == 0 || products_since_update > problem_.preconditioner_cost()) {
@@ -44,14 +47,12 @@ class TrustRegion {
         products_since_update = 0;
       }
       const Step step = solve_model();
-      total += step.products;
       products_since_update += step.products;
       const double decrease = step.predicted_decrease(1);
-      DBG(3, "    tr %d value %.10g pred %.3g products %d radius %.3g %d\n", k, value, decrease, step.products, radius_, step.on_boundary);
       if (!(decrease > 0) || !advance(value, step)) break;
-      if (decrease <= goal.decrease && (!step.on_boundary || decrease <= goal.decrease / 100)) break;
+      if (decrease <= goal.decrease && (!step.on_boundary || decrease <= goal.decrease / 100))
+        break;
     }
-    DBG(2, "  tr %d iterations %d products\n", k + 1, total);
     return k < goal.iterations;
   }
 
@@ -67,11 +68,11 @@ class TrustRegion {
     if (radius_ == 0) radius_ = 4 * std::sqrt(energy);
     direction_ *= -1;
 
-    const double enough = TUNE(ETA, 0.02) * energy;
+    const double enough = kResidualReduction * energy;
     double step_step = 0;  // inner products in the preconditioner's norm
     double step_direction = 0;
     double direction_direction = energy;
-    while (step.products < TUNE(MAXCG, 100) && energy > enough && !run_.should_stop()) {
+    while (step.products < kMostProducts && energy > enough && !run_.should_stop()) {
       problem_.apply_hessian(x_, direction_, work_);
       ++step.products;
       const double curvature = direction_.dot(work_);
@@ -108,7 +109,7 @@ class TrustRegion {
       if (!(agreement > 0.1)) continue;
       x_.swap(work_);
       if (k > 0) {
-        radius_ = TUNE(SHR, 1.5) * share * step.length;
+        radius_ = 1.5 * share * step.length;
       } else if (step.on_boundary && agreement > 0.6) {
         radius_ *= 2.5;
       }

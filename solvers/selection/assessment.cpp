@@ -103,8 +103,10 @@ class Assessor {
 
     const double weight = likelihoods_.tails.weight(evidence);
     const auto record = [&](int part, int first, int count) {
-      shares_[term](0, part) = static_cast<float>(weight * residual.segment(first, count).squaredNorm());
-      shares_[term](1, part) = static_cast<float>(weight * redundancy.diagonal().segment(first, count).sum());
+      shares_[term](0, part) =
+          static_cast<float>(weight * residual.segment(first, count).squaredNorm());
+      shares_[term](1, part) =
+          static_cast<float>(weight * redundancy.diagonal().segment(first, count).sum());
     };
     if (edge.translation_weight > 0) record(0, 0, D);
     if (edge.rotation_weight > 0) record(1, D, kRotationDof<D>);
@@ -136,7 +138,8 @@ class Assessor {
     if (stiffness.cwiseProduct(own).sum() < kLeastRedundancy) return {};
     const TwistMap<D> root = inverse_root_of(stiffness);
     return likelihoods_.weigh(graph_.edges[pull.reference], noise_.whitener(pull.reference),
-                              root * (root.transpose() * pull.wrench), root * root.transpose() + own);
+                              root * (root.transpose() * pull.wrench),
+                              root * root.transpose() + own);
   }
 
   // U^-1 for matrix = U^T U, with the diagonal raised enough for that to exist.
@@ -168,8 +171,10 @@ Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
 }
 
 template Assessment assess(const NoiseModel<2>&, const Likelihoods<2>&, const Survey&,
-                           const GaussNewton<2>&, const MapSamples<2>&, const Poses<2>&, ThreadPool&);
+                           const GaussNewton<2>&, const MapSamples<2>&, const Poses<2>&,
+                           ThreadPool&);
 template Assessment assess(const NoiseModel<3>&, const Likelihoods<3>&, const Survey&,
-                           const GaussNewton<3>&, const MapSamples<3>&, const Poses<3>&, ThreadPool&);
+                           const GaussNewton<3>&, const MapSamples<3>&, const Poses<3>&,
+                           ThreadPool&);
 
 }  // namespace certipose::internal

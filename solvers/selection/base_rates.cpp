@@ -4,8 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 namespace {
 
@@ -14,10 +12,10 @@ constexpr int kOdometryKind = 4;
 constexpr int kPriorKind = 5;
 
 // The odds that a graph has no false odometry at all, where no cycle has accused any.
-#define kSoundOdometryOdds TUNE(ODO, 30)
+constexpr double kSoundOdometryOdds = 30;
 
 // About this many accusations of odometry arise from false closures that lie beside true ones.
-#define kChanceAccusations TUNE(CHANCE, 2)
+constexpr double kChanceAccusations = 2;
 
 constexpr int kIterations = 8;
 
@@ -33,17 +31,20 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
                                                  : std::min(3, std::ilogb(members.size()));
     kinds_.push_back(static_cast<unsigned char>(kind));
   }
-  const auto steps = static_cast<double>(1 + std::count(kinds_.begin(), kinds_.end(), kOdometryKind));
+  const auto steps =
+      static_cast<double>(1 + std::count(kinds_.begin(), kinds_.end(), kOdometryKind));
   const double false_share = survey.false_odometry_share + 1 / (kSoundOdometryOdds * steps);
   // A long run is presumed true, but only until one has been seen to be false.
   assumed_true_ = {1.2, 2, 3, 4, 1, 4};
-  assumed_false_ = {1, TUNE(F2, 0.3), TUNE(F4, 0.1), TUNE(F8, 0.02), false_share, 1};
-  for (int kind = 0; kind < kKinds; ++kind) log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
+  assumed_false_ = {1, 0.3, 0.1, 0.02, false_share, 1};
+  for (int kind = 0; kind < kKinds; ++kind)
+    log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
   const double accusations = std::accumulate(survey.blame.begin(), survey.blame.end(), 0.0);
   const double guilt = accusations / (accusations + kChanceAccusations);
   for (Index run = 0; run < survey.runs.size(); ++run) {
     const double blame = guilt * survey.blame[survey.runs.members(run).middle()];
-    suspicion_.push_back(blame > false_share ? static_cast<float>(std::log(blame / (1 - blame) / false_share)) : 0);
+    suspicion_.push_back(
+        blame > false_share ? static_cast<float>(std::log(blame / (1 - blame) / false_share)) : 0);
   }
 }
 
@@ -61,7 +62,8 @@ void BaseRates::learn(const Assessment& assessment) {
     if (!evidence.checked || kind == kOdometryKind) continue;
     ++all[kind];
     if (evidence.log_ratio > kDecisive) ++surely_true[kind];
-    if (std::abs(evidence.log_ratio) <= kDecisive) open_ratios[kind].push_back(std::exp(evidence.log_ratio));
+    if (std::abs(evidence.log_ratio) <= kDecisive)
+      open_ratios[kind].push_back(std::exp(evidence.log_ratio));
   }
   for (int kind = 0; kind < kKinds; ++kind) {
     if (kind == kOdometryKind) continue;
@@ -74,7 +76,6 @@ void BaseRates::learn(const Assessment& assessment) {
     }
     log_odds_[kind] = std::log(odds);
   }
-  DBG(2, "   rates %.1f/%g %.1f/%g %.1f/%g %.1f/%g odo %.1f\n", log_odds_[0], all[0], log_odds_[1], all[1], log_odds_[2], all[2], log_odds_[3], all[3], log_odds_[4]);
 }
 
 std::vector<float> BaseRates::cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const {
@@ -82,16 +83,19 @@ std::vector<float> BaseRates::cautious_log_odds(const Runs& runs, const EdgeFlag
   std::array<double, kKinds> out = assumed_false_;
   for (Index run = 0; run < runs.size(); ++run) {
     const Runs::Members members = runs.members(run);
-    const bool any = std::any_of(members.begin(), members.end(), [&](int e) { return kept[e] != 0; });
+    const bool any =
+        std::any_of(members.begin(), members.end(), [&](int e) { return kept[e] != 0; });
     ++(any ? in : out)[kinds_[run]];
   }
   std::array<double, kKinds> of_kind = log_odds_;
   for (int kind = 0; kind < kKinds; ++kind) {
-    if (kind != kOdometryKind) of_kind[kind] = std::min(of_kind[kind], std::log(in[kind] / out[kind]));
+    if (kind != kOdometryKind)
+      of_kind[kind] = std::min(of_kind[kind], std::log(in[kind] / out[kind]));
   }
   std::vector<float> odds;
   odds.reserve(kinds_.size());
-  for (Index run = 0; run < runs.size(); ++run) odds.push_back(static_cast<float>(of_kind[kinds_[run]]) - suspicion_[run]);
+  for (Index run = 0; run < runs.size(); ++run)
+    odds.push_back(static_cast<float>(of_kind[kinds_[run]]) - suspicion_[run]);
   return odds;
 }
 

@@ -15,7 +15,9 @@ class BaseRates {
   template <int D>
   BaseRates(const WeightedGraph<D>& graph, const Survey& survey);
 
-  [[nodiscard]] double log_odds(Index run) const { return log_odds_[kinds_[run]] - suspicion_[run]; }
+  [[nodiscard]] double log_odds(Index run) const {
+    return log_odds_[kinds_[run]] - suspicion_[run];
+  }
 
   [[nodiscard]] double odometry_log_odds() const;
 

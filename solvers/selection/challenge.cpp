@@ -2,35 +2,40 @@
 
 #include <algorithm>
 
+#include "solvers/selection/doubts.h"
 #include "solvers/selection/fitted_map.h"
 #include "solvers/selection/growth.h"
 #include "solvers/selection/joins.h"
-#include "solvers/tune.h"
+#include "solvers/selection/thresholds.h"
 
 namespace certipose::internal {
 namespace {
 
-// A run is uncorroborated if, without it, the map would be over four times vaguer than it is.
-#define kWeakSway TUNE(WEAK, 1.5)
-
-// A pose without odometry is firmly held by this many closures. Fewer may agree by chance.
-constexpr double kFirmHold = 4;
-
-// Rivals within this of the best score are reported: 20 to 1.
-constexpr double kCloseMargin = 3;
+constexpr int kMostPasses = 10;
+constexpr int kMostTrials = 12;  // in one pass
 constexpr std::size_t kMostRivals = 20;
 
-#define kMostTrials TUNE(TRIALS, 12)
-constexpr int kMostPasses = 10;
+// Differences of score below this are rounding and sampling.
+constexpr double kLeastGain = 0.1;
+
+// Among closures alone, a join contends if it has one witness.
+constexpr double kLeastSupport = 2;
 
 template <int D>
 class Challenge {
  public:
   Challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best)
-      : model_(model), graph_(model.graph()), run_(run), best_(best) {}
+      : model_(model),
+        graph_(model.graph()),
+        run_(run),
+        best_(best),
+        has_odometry_(std::any_of(
+            graph_.edges.begin(), graph_.edges.end(),
+            [](const Measurement<D>& edge) { return edge.source == Source::kOdometry; })) {}
 
   std::vector<Rival> run() {
-    for (int pass = 0; pass < kMostPasses && !run_.should_stop() && improve(); ++pass) rivals_.clear();
+    for (int pass = 0; pass < kMostPasses && !run_.should_stop() && improve(); ++pass)
+      rivals_.clear();
     add_close_calls();
     return std::move(rivals_);
   }
@@ -43,27 +48,29 @@ class Challenge {
       const Evidence& evidence = best_.assessment.runs[run];
       const double margin = std::abs(model_.rates.log_odds(run) + evidence.log_ratio);
       const int middle = runs.members(run).middle();
-      const bool suspect_bridge = !evidence.checked && best_.kept[middle] != 0 && model_.survey.blame[middle] > 0;
-      if (!(suspect_bridge || evidence.sway > kWeakSway) || margin > kCloseMargin) continue;
+      const bool suspect_bridge =
+          !evidence.checked && best_.kept[middle] != 0 && model_.survey.blame[middle] > 0;
+      if (!(suspect_bridge || evidence.sway > kWeakSway) || margin > kCloseLogOdds) continue;
       Rival call{margin, {runs.members(run).begin(), runs.members(run).end()}};
       std::sort(call.edges.begin(), call.edges.end());
       const auto is_same = [&](const Rival& rival) { return rival.edges == call.edges; };
       if (std::none_of(rivals_.begin(), rivals_.end(), is_same)) rivals_.push_back(std::move(call));
     }
-    std::stable_sort(rivals_.begin(), rivals_.end(), [](const Rival& a, const Rival& b) { return a.margin < b.margin; });
+    std::stable_sort(rivals_.begin(), rivals_.end(),
+                     [](const Rival& a, const Rival& b) { return a.margin < b.margin; });
     rivals_.resize(std::min(rivals_.size(), kMostRivals));
   }
 
   bool improve() {
-    const EdgeFlags weak = uncorroborated_edges();
-    DBG(1, "challenge t=%.3f: weak %d score %.1f\n", run_.seconds(), (int)std::count(weak.begin(), weak.end(), 1), model_.score(best_));
-    if (std::count(weak.begin(), weak.end(), 1) == 0 || std::count(best_.kept.begin(), best_.kept.end(), 0) == 0) return false;
+    const EdgeFlags weak = uncorroborated_edges(model_, best_);
+    if (std::count(weak.begin(), weak.end(), 1) == 0 ||
+        std::count(best_.kept.begin(), best_.kept.end(), 0) == 0)
+      return false;
     run_.report("challenging", "leaving out uncorroborated edges");
     Hypothesis<D> core = best_;
     for (Index e = 0; e < graph_.size(); ++e) core.kept[e] &= static_cast<char>(weak[e] == 0);
     std::vector<int> roots;
     const std::vector<Join> contenders = find_contenders(core, roots);
-    DBG(1, "  contenders %d best %.1f\n", (int)contenders.size(), contenders.empty() ? 0 : contenders[0].log_odds);
 
     // The confident ones move together, in case there are mistakes all over the map.
     std::vector<int> confident;
@@ -81,58 +88,36 @@ class Challenge {
     return false;
   }
 
-  [[nodiscard]] EdgeFlags uncorroborated_edges() const {
-    std::vector<double> holds(graph_.poses);
-    std::vector<bool> on_cycle(graph_.poses);
-    for (Index e = 0; e < graph_.size(); ++e) {
-      if (best_.kept[e] == 0) continue;
-      const Measurement<D>& edge = graph_.edges[e];
-      const double hold = edge.source == Source::kOdometry || edge.certain ? kFirmHold : std::clamp(best_.log_odds[e] / TUNE(HOLD, 6), 0.0, 1.0);
-      holds[edge.from] += hold;
-      holds[edge.to] += hold;
-      if (best_.assessment.edges[e].checked) on_cycle[edge.from] = on_cycle[edge.to] = true;
-    }
-    EdgeFlags weak(graph_.size());
-    for (Index e = 0; e < graph_.size(); ++e) {
-      if (best_.kept[e] == 0 || graph_.edges[e].certain) continue;
-      const Evidence& run = best_.assessment.runs[model_.survey.runs.of_edge(e)];
-      const Measurement<D>& edge = graph_.edges[e];
-      if (edge.source == Source::kOdometry) {
-        // Confirmed stretches stay whole, so that their closures can agree on where they belong.
-        const bool in_stretch = model_.survey.confirmed[e] != 0 && !(on_cycle[edge.from] && on_cycle[edge.to]);
-        weak[e] = !run.checked && !in_stretch;
-      } else {
-        weak[e] = !run.checked || run.sway > kWeakSway || std::min(holds[edge.from], holds[edge.to]) < kFirmHold;
-      }
-    }
-    return weak;
-  }
-
   // The rejected edges that have better than even odds under the core, best first.
   std::vector<Join> find_contenders(Hypothesis<D>& core, std::vector<int>& roots) {
     const FittedMap<D> map(model_, core, run_);
     map.assess(model_, core, run_.pool());
     // Edges that were rejected only for the sake of weak ones must not count against their kind.
-    if (TUNE(RELEARN, 1)) model_.rates.learn(core.assessment);
+    model_.rates.learn(core.assessment);
     roots = map.roots();
-    std::vector<Join> contenders =
-        propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots, map.samples(),
-                      core.poses, run_.pool());
-    // A join has to outweigh the odometry that it would overrule.
-    const auto is_odometry = [](const Measurement<D>& edge) { return edge.source == Source::kOdometry; };
-    const double least_support = std::any_of(graph_.edges.begin(), graph_.edges.end(), is_odometry) ? model_.rates.odometry_log_odds() - TUNE(JSLACK, 3) : TUNE(JMIN, 2);
-    contenders.erase(std::remove_if(contenders.begin(), contenders.end(), [&](const Join& join) {
-      return !(join.support >= least_support || (is_odometry(graph_.edges[join.edge]) && join.support > -kCloseMargin)); }), contenders.end());
+    std::vector<Join> contenders;
+    for (const Join& join : propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots,
+                                          map.samples(), core.poses, run_.pool())) {
+      if (join.support >= least_support(join)) contenders.push_back(join);
+    }
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
       const double odds = model_.base_log_odds(e) + evidence.log_ratio;
-      if (best_.kept[e] == 0 && evidence.checked && odds > TUNE(CONTEND, 0) && evidence.sway > TUNE(CSWAY, 0.7)) contenders.push_back({e, odds});
+      if (best_.kept[e] == 0 && evidence.checked && odds > 0 && evidence.sway > kHarmlessSway)
+        contenders.push_back({e, odds});
     }
     std::stable_sort(contenders.begin(), contenders.end(),
                      [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; });
     return contenders;
   }
 
+  // A closure has to come close to the odometry that it would overrule.
+  [[nodiscard]] double least_support(const Join& join) const {
+    if (graph_.edges[join.edge].source == Source::kOdometry) return -kCloseLogOdds;
+    return has_odometry_ ? model_.rates.odometry_log_odds() - kCloseLogOdds : kLeastSupport;
+  }
+
+  // True if the map grown from these first movers has replaced the best one.
   bool try_rival(const Hypothesis<D>& core, const std::vector<int>& roots,
                  const std::vector<int>& first_movers, const EdgeFlags& weak, EdgeFlags& tried) {
     Hypothesis<D> rival = core;
@@ -149,14 +134,17 @@ class Challenge {
       if (rival.kept[e] != 0 && first_movers.size() == 1) tried[model_.survey.runs.of_edge(e)] = 1;
     }
     tried[model_.survey.runs.of_edge(first_movers[0])] |= first_movers.size() == 1;
-    const bool stood = std::any_of(first_movers.begin(), first_movers.end(), [&](int e) { return rival.kept[e] != 0; });
-    DBG(1, "  rival %d-%d (%d) stood %d margin %.1f differs %d\n", graph_.edges[first_movers[0]].from, graph_.edges[first_movers[0]].to, (int)first_movers.size(), stood, outcome.margin, (int)outcome.edges.size());
+    const bool stood = std::any_of(first_movers.begin(), first_movers.end(),
+                                   [&](int e) { return rival.kept[e] != 0; });
     if (!stood) return false;
-    if (outcome.margin < -0.1) {
+    if (outcome.margin < -kLeastGain) {
       best_ = std::move(rival);
       return true;
     }
-    if (outcome.margin < kCloseMargin) rivals_.push_back(std::move(outcome));
+    if (outcome.margin < kCloseLogOdds) {
+      outcome.margin = std::max(0.0, outcome.margin);
+      rivals_.push_back(std::move(outcome));
+    }
     return false;
   }
 
@@ -164,6 +152,7 @@ class Challenge {
   const InformedGraph<D>& graph_;
   RunControl& run_;
   Hypothesis<D>& best_;
+  bool has_odometry_;
   std::vector<Rival> rivals_;
 };
 

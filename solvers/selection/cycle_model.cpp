@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "solvers/hashing.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
@@ -11,6 +10,11 @@ namespace {
 constexpr std::size_t kMostCycles = 4096;
 constexpr int kMostIterations = 40;
 constexpr double kLeastTrueCycles = 5;
+constexpr double kSettledChange = 0.02;
+constexpr double kTailFreedom = 4;
+
+// The weight of the draw towards a common factor, in residuals: any evidence at all outweighs it.
+constexpr double kPull = 0.02;
 
 using Table = NoiseFactors::Table;
 
@@ -52,14 +56,15 @@ void add_to_equations(const Cycle& cycle, const Miss& miss, double truth, double
 }
 
 // Cycles say little of a part whose noise the others drown, and it would sink without limit. So it
-// is drawn up towards the factor that the rest have in common, as if by one more residual.
+// is drawn up towards the factor that the rest have in common.
 Table corrected(const Table& factors, const Table& observed, const Table& expected) {
   if (!(expected.sum() > 0)) return factors;
   const Table logs = factors.log();
   const double common = (expected * logs).sum() / expected.sum();
   const Table measured = expected * (observed / expected).max(1e-4).log() / 2;
-  const double pull = TUNE(PULL, 0.02);
-  return (expected > 0).select((logs + (measured + pull * (common - logs).max(0)) / (expected + pull)).exp(), factors);
+  return (expected > 0)
+      .select((logs + (measured + kPull * (common - logs).max(0)) / (expected + kPull)).exp(),
+              factors);
 }
 
 }  // namespace
@@ -112,12 +117,13 @@ std::optional<NoiseFactors> CycleModel<D>::fit(const std::vector<Cycle>& cycles)
   const auto exact = std::stable_partition(sample.begin(), sample.end(), [](const Cycle* cycle) {
     return cycle->squared_turn > 1e-20 || cycle->squared_shift > 1e-20 * cycle->squared_extent;
   });
-  if (2 * (exact - sample.begin()) > static_cast<Index>(sample.size())) sample.erase(exact, sample.end());
+  if (2 * (exact - sample.begin()) > static_cast<Index>(sample.size()))
+    sample.erase(exact, sample.end());
   if (static_cast<double>(sample.size()) < kLeastTrueCycles) return std::nullopt;
 
   std::vector<double> if_false;
   for (const Cycle* cycle : sample) if_false.push_back(log_density_if_false(*cycle));
-  const StudentT if_true(TUNE(CNU, 4));
+  const StudentT if_true(kTailFreedom);
   NoiseFactors noise = tight_start(sample);
   const auto count = static_cast<double>(sample.size());
   double true_cycles = count / 2;
@@ -141,10 +147,10 @@ std::optional<NoiseFactors> CycleModel<D>::fit(const std::vector<Cycle>& cycles)
       add_to_equations<D>(*sample[k], miss, truth, if_true.weight(distance, miss.dimensions),
                           observed, expected);
     }
-    const NoiseFactors next = limits_.clamped(corrected(noise, observed * variances, expected * variances));
-    const bool settled = ((next / noise - 1).abs() < TUNE(CSET, 0.02)).all();
+    const NoiseFactors next =
+        limits_.clamped(corrected(noise, observed * variances, expected * variances));
+    const bool settled = ((next / noise - 1).abs() < kSettledChange).all();
     noise = next;
-    DBG(3, "   cycles true %.1f of %g  odo %.3g %.3g clo %.3g %.3g\n", true_cycles, count, noise(0,0), noise(0,1), noise(1,0), noise(1,1));
     if (settled) break;
   }
   if (true_cycles < kLeastTrueCycles) return std::nullopt;

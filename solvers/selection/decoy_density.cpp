@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "solvers/hashing.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
@@ -46,20 +45,23 @@ DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& pos
   for (int e = 0; e < graph.size(); ++e) {
     if (graph.edges[e].source == Source::kClosure) doubtful.push_back(e);
   }
-  const auto decoys = static_cast<std::uint64_t>(std::clamp<Index>(TUNE(DECOYS, 4) * graph.size(), 2048, 32768));
+  const auto decoys = static_cast<std::uint64_t>(std::clamp<Index>(4 * graph.size(), 2048, 32768));
   Matrix<kShifts, kTurns> counts = Matrix<kShifts, kTurns>::Zero();
   for (std::uint64_t k = 0; k < decoys; ++k) {
     const std::uint64_t bits = mixed_bits(2 * k);
     const std::uint64_t from = (bits >> 32) * poses.size() >> 32;
-    const std::uint64_t to = (from + 1 + ((bits & 0xffffffff) * (poses.size() - 1) >> 32)) % poses.size();
+    const std::uint64_t to =
+        (from + 1 + ((bits & 0xffffffff) * (poses.size() - 1) >> 32)) % poses.size();
     const std::uint64_t pick = mixed_bits(2 * k + 1);
     const Measurement<D>& edge =
-        graph.edges[doubtful.empty() ? pick % graph.edges.size() : doubtful[pick % doubtful.size()]];
+        graph
+            .edges[doubtful.empty() ? pick % graph.edges.size() : doubtful[pick % doubtful.size()]];
     const Pose<D> relative = poses[from].between(poses[to]);
     const double shift = (relative.translation - edge.pose.translation).squaredNorm();
     const double chord = (relative.rotation - edge.pose.rotation).squaredNorm() / 2;
     const double turn = chord * (1 + chord / 12 + chord * chord / 90);  // the angle, squared
-    ++counts(enclosing_cell(shift, least_shift_, kShifts), enclosing_cell(turn, kLeastTurn, kTurns));
+    ++counts(enclosing_cell(shift, least_shift_, kShifts),
+             enclosing_cell(turn, kLeastTurn, kTurns));
   }
   for (int a = 1; a < kShifts; ++a) counts.row(a) += counts.row(a - 1);
   for (int b = 1; b < kTurns; ++b) counts.col(b) += counts.col(b - 1);
@@ -72,7 +74,8 @@ DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& pos
                      (D * a + kRotationDof<D> * b) * kLog2;
       if (counts(a, b) >= kLeastDecoys) continue;
       const double wider = a + 1 < kShifts ? table_(a + 1, b) : table_(a, b + 1);
-      table_(a, b) = std::min(table_(a, b), b + 1 < kTurns ? std::max(wider, table_(a, b + 1)) : wider);
+      table_(a, b) =
+          std::min(table_(a, b), b + 1 < kTurns ? std::max(wider, table_(a, b + 1)) : wider);
     }
   }
 }
@@ -106,7 +109,8 @@ double DecoyDensity<D>::log_density(const Measurement<D>& edge, double squared_s
   if (edge.source != Source::kOdometry) return decoys;
   // False odometry does not land anywhere in the map: it turns any way, and misses by about a step.
   const double step = edge.pose.translation.squaredNorm() + squared_shift;
-  return std::max(decoys, -log_shift_volume(std::sqrt(step)) - log_turn_volume(std::sqrt(kPi * kPi + squared_turn)));
+  return std::max(decoys, -log_shift_volume(std::sqrt(step)) -
+                              log_turn_volume(std::sqrt(kPi * kPi + squared_turn)));
 }
 
 template class DecoyDensity<2>;

@@ -1,19 +1,21 @@
 #include "solvers/selection/edge_model.h"
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 namespace {
 
 // Enough cases to fit one number.
-constexpr Index kMostCases = 4096;
+constexpr Index kMostCases = 16384;
+
+// Beyond these, no tails would make an edge true.
+constexpr float kHopelessLogRatio = -20;
+constexpr float kHopelessDistance = 1e5;
 
 // The scale from short cycles counts as this many residuals, which holds a scale that the kept
 // edges say little of.
-#define kSurveyWeight TUNE(N0, 2)
+constexpr double kSurveyWeight = 2;
 
 // What each further edge of a run adds to the score: enough to prefer a whole run to part of it.
-#define kMemberScore TUNE(MEMBER, 0.5)
+constexpr double kMemberScore = 0.5;
 
 }  // namespace
 
@@ -33,14 +35,15 @@ void EdgeModel<D>::learn_odds(Assessment& assessment) {
   std::vector<Tails::Case> distant;
   for (Index e = 0; e < graph().size(); ++e) {
     const Evidence& evidence = assessment.edges[e];
-    if (evidence.checked && Tails::distant_share(evidence) == 0 && evidence.log_ratio > -20) {
+    if (evidence.checked && Tails::distant_share(evidence) == 0 &&
+        evidence.log_ratio > kHopelessLogRatio) {
       nearby.push_back({&evidence, base_log_odds(e)});
     }
   }
-  for (Index run = 0; run < survey.runs.size(); run += 1 + survey.runs.size() / (4 * kMostCases)) {
+  for (Index run = 0; run < survey.runs.size(); run += 1 + survey.runs.size() / kMostCases) {
     const Evidence& evidence = assessment.runs[run];
-    const bool odometry = graph().edges[survey.runs.members(run).middle()].source == Source::kOdometry;
-    if (evidence.checked && !odometry && Tails::distant_share(evidence) > 0 && evidence.distance < 1e5) {
+    if (evidence.checked && !is_odometry(run) && Tails::distant_share(evidence) > 0 &&
+        evidence.distance < kHopelessDistance) {
       distant.push_back({&evidence, rates.log_odds(run)});
     }
   }
@@ -49,7 +52,8 @@ void EdgeModel<D>::learn_odds(Assessment& assessment) {
   for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
     for (Evidence& evidence : *all) {
       if (!evidence.checked) continue;
-      evidence.log_ratio = evidence.baseline + static_cast<float>(likelihoods.tails.log_density(evidence));
+      evidence.log_ratio =
+          evidence.baseline + static_cast<float>(likelihoods.tails.log_density(evidence));
     }
   }
   rates.learn(assessment);
@@ -66,7 +70,6 @@ double EdgeModel<D>::learn_noise(const Assessment& assessment) {
   const NoiseFactors next = limits.clamped(noise.factors * step.exp());
   const double change = (next / noise.factors).log().abs().maxCoeff();
   noise.factors = next;
-  DBG(2, "   noise odo %.3g %.3g clo %.3g %.3g  dof %.0f %.0f %.0f %.0f\n", next(0,0), next(0,1), next(1,0), next(1,1), seen(0,0), seen(0,1), seen(1,0), seen(1,1));
   return change;
 }
 
@@ -79,7 +82,7 @@ double EdgeModel<D>::score(const Hypothesis<D>& hypothesis) const {
                                     [&](int e) { return hypothesis.kept[e] != 0; });
     if (kept == 0) continue;
     sum += rates.log_odds(run) + kMemberScore * static_cast<double>(kept - 1);
-    if (graph().edges[members.middle()].source == Source::kOdometry) continue;
+    if (is_odometry(run)) continue;
     sum += hypothesis.assessment.runs[run].log_ratio;
   }
   return sum;

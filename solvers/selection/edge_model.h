@@ -27,6 +27,10 @@ struct EdgeModel {
     return rates.log_odds(survey.runs.of_edge(edge));
   }
 
+  [[nodiscard]] bool is_odometry(Index run) const {
+    return graph().edges[survey.runs.members(run).middle()].source == Source::kOdometry;
+  }
+
   /// Learns the base rates and the tails, and restates the evidence under them.
   void learn_odds(Assessment& assessment);
 

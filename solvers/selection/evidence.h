@@ -45,7 +45,8 @@ struct Likelihoods {
 
     const double density = inverse_root.diagonal().prod();
     Evidence evidence;
-    evidence.baseline = static_cast<float>(std::log(density) - decoys.log_density(edge, shift, turn));
+    evidence.baseline =
+        static_cast<float>(std::log(density) - decoys.log_density(edge, shift, turn));
     evidence.distance = static_cast<float>(std::min(distance, 1e30));
     evidence.sway = static_cast<float>(std::log(own_density / density) / dimensions);
     evidence.dimensions = static_cast<short>(dimensions);

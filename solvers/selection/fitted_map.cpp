@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "solvers/chordal_start.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
@@ -11,10 +10,10 @@ namespace {
 constexpr int kMostSteps = 12;
 
 // A kept edge this many radians off may lead Gauss-Newton to a twisted minimum.
-#define kFarTurn TUNE(FAR, 0.3)
+constexpr double kFarTurn = 0.3;
 
 // A step whose linear model was right to this share of the cost needs no other.
-#define kLinearShare TUNE(LIN, 0.05)
+constexpr double kLinearShare = 0.05;
 
 }  // namespace
 
@@ -25,9 +24,9 @@ FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, Ru
   if (restarted) restart(model, hypothesis, run.pool());
   for (int step = 0; step < kMostSteps; ++step) {
     const auto progress = fit_.step(hypothesis.poses);
-    DBG(3, "    gn cost %.6g gain %.4g shortfall %.4g\n", progress.cost, progress.gain, progress.shortfall);
     if (progress.shortfall <= 1 + kLinearShare * progress.cost || run.should_stop()) break;
-    if (progress.shortfall > progress.gain / 2 && !std::exchange(restarted, true)) restart(model, hypothesis, run.pool());
+    if (progress.shortfall > progress.gain / 2 && !std::exchange(restarted, true))
+      restart(model, hypothesis, run.pool());
   }
   samples_.emplace(fit_, run.pool());
 }
@@ -36,17 +35,19 @@ template <int D>
 bool FittedMap<D>::is_far(const WeightedGraph<D>& graph, const Poses<D>& poses) const {
   for (Index k = 0; k < fit_.pattern().edges(); ++k) {
     const Measurement<D>& edge = graph.edges[fit_.graph_edge(k)];
-    const Matrix<D, D> chord = poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
+    const Matrix<D, D> chord =
+        poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
     if (edge.rotation_weight > 0 && chord.squaredNorm() > 2 * kFarTurn * kFarTurn) return true;
   }
   return false;
 }
 
 template <int D>
-void FittedMap<D>::restart(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const {
-  Poses<D> linear = chordal_start(
-      model.noise.factors.applied_to(subgraph(model.graph(), hypothesis.kept)), fit_.pattern(), pool);
-  DBG(3, "    restart %g vs %g\n", fit_.cost(linear), fit_.cost(hypothesis.poses));
+void FittedMap<D>::restart(const EdgeModel<D>& model, Hypothesis<D>& hypothesis,
+                           ThreadPool& pool) const {
+  Poses<D> linear =
+      chordal_start(model.noise.factors.applied_to(subgraph(model.graph(), hypothesis.kept)),
+                    fit_.pattern(), pool);
   if (fit_.cost(linear) < fit_.cost(hypothesis.poses)) hypothesis.poses = std::move(linear);
 }
 

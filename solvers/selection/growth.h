@@ -4,9 +4,6 @@
 
 namespace certipose::internal {
 
-/// Log odds at which an edge that can bend the map enters without waiting its turn: about 400 to 1.
-inline constexpr double kConfidentLogOdds = 6;
-
 struct GrowthRules {
   /// Whether to learn the model along the way. Scores compare only under one model.
   bool learn = false;
@@ -20,6 +17,7 @@ struct GrowthRules {
 /// Refits the map, evicts the kept edges that it speaks against, and admits and joins those that
 /// it speaks for, most certain first, until nothing changes.
 template <int D>
-void grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run, Hypothesis<D>& hypothesis);
+void grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run,
+          Hypothesis<D>& hypothesis);
 
 }  // namespace certipose::internal

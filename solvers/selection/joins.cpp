@@ -6,7 +6,6 @@
 #include "certify/matrices/vectorised_loop.h"
 #include "solvers/dead_reckoning.h"
 #include "solvers/disjoint_sets.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
@@ -84,11 +83,13 @@ class Hearing {
           Samples::covariance(drift) + lever * join_noise * lever.transpose();
       const double odds =
           model_.base_log_odds(witnesses_[k]) +
-          weigh_prediction(model_.noise, model_.likelihoods, witnesses_[k], relative, prediction).log_ratio;
+          weigh_prediction(model_.noise, model_.likelihoods, witnesses_[k], relative, prediction)
+              .log_ratio;
       // A witness gains only over what it would be worth with no evidence.
       if (odds <= std::max(0.0, model_.base_log_odds(witnesses_[k]))) continue;
       const std::vector<int>& families = model_.survey.families;
-      sum += families[witnesses_[k]] == families[witnesses_[trial]] ? std::min(odds, kKinLogOdds) : odds;
+      sum += families[witnesses_[k]] == families[witnesses_[trial]] ? std::min(odds, kKinLogOdds)
+                                                                    : odds;
       agreed_[k] = 1;
     }
     return sum;
@@ -159,17 +160,27 @@ void make_joins(const WeightedGraph<D>& graph, const std::vector<int>& edges,
     const Measurement<D>& edge = graph.edges[e];
     if (!joined.unite(roots[edge.from], roots[edge.to])) continue;
     hypothesis.kept[e] = 1;
-    forest.edges.push_back({roots[edge.from], roots[edge.to], implied_motion(edge, hypothesis.poses)});
+    forest.edges.push_back(
+        {roots[edge.from], roots[edge.to], implied_motion(edge, hypothesis.poses)});
   }
   const Poses<D> motions = dead_reckoning(forest);
-  for (int i = 0; i < graph.poses; ++i) hypothesis.poses[i] = motions[roots[i]] * hypothesis.poses[i];
+  for (int i = 0; i < graph.poses; ++i)
+    hypothesis.poses[i] = motions[roots[i]] * hypothesis.poses[i];
 }
 
-template std::vector<int> crossing_edges(const WeightedGraph<2>&, const std::vector<int>&, const EdgeFlags&);
-template std::vector<int> crossing_edges(const WeightedGraph<3>&, const std::vector<int>&, const EdgeFlags&);
-template std::vector<Join> propose_joins(const EdgeModel<2>&, const std::vector<int>&, const std::vector<int>&, const MapSamples<2>&, const Poses<2>&, ThreadPool&);
-template std::vector<Join> propose_joins(const EdgeModel<3>&, const std::vector<int>&, const std::vector<int>&, const MapSamples<3>&, const Poses<3>&, ThreadPool&);
-template void make_joins(const WeightedGraph<2>&, const std::vector<int>&, const std::vector<int>&, Hypothesis<2>&);
-template void make_joins(const WeightedGraph<3>&, const std::vector<int>&, const std::vector<int>&, Hypothesis<3>&);
+template std::vector<int> crossing_edges(const WeightedGraph<2>&, const std::vector<int>&,
+                                         const EdgeFlags&);
+template std::vector<int> crossing_edges(const WeightedGraph<3>&, const std::vector<int>&,
+                                         const EdgeFlags&);
+template std::vector<Join> propose_joins(const EdgeModel<2>&, const std::vector<int>&,
+                                         const std::vector<int>&, const MapSamples<2>&,
+                                         const Poses<2>&, ThreadPool&);
+template std::vector<Join> propose_joins(const EdgeModel<3>&, const std::vector<int>&,
+                                         const std::vector<int>&, const MapSamples<3>&,
+                                         const Poses<3>&, ThreadPool&);
+template void make_joins(const WeightedGraph<2>&, const std::vector<int>&, const std::vector<int>&,
+                         Hypothesis<2>&);
+template void make_joins(const WeightedGraph<3>&, const std::vector<int>&, const std::vector<int>&,
+                         Hypothesis<3>&);
 
 }  // namespace certipose::internal

@@ -76,10 +76,12 @@ class MapSamples {
   // scores only where they differ.
   [[nodiscard]] static Twists noise(Index edge) {
     static_assert(kCount == 32);
-    constexpr std::array<std::uint32_t, 6> kWalsh{0, 0xaaaaaaaa, 0xcccccccc, 0xf0f0f0f0, 0xff00ff00, 0xffff0000};
+    constexpr std::array<std::uint32_t, 6> kWalsh{0,          0xaaaaaaaa, 0xcccccccc,
+                                                  0xf0f0f0f0, 0xff00ff00, 0xffff0000};
     static constexpr auto kSigns = [] {
       std::array<std::array<double, 4>, 16> signs{};
-      for (int bit = 0; bit < 64; ++bit) signs[bit / 4][bit % 4] = (bit / 4 >> bit % 4) % 2 == 0 ? 1 : -1;
+      for (int bit = 0; bit < 64; ++bit)
+        signs[bit / 4][bit % 4] = (bit / 4 >> bit % 4) % 2 == 0 ? 1 : -1;
       return signs;
     }();
     const auto random = static_cast<std::uint32_t>(mixed_bits(edge));

@@ -1,7 +1,5 @@
 #include "solvers/selection/noise_limits.h"
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 namespace {
 
@@ -13,7 +11,7 @@ constexpr double kLeastShare = 1e-4;
 
 // Closures made against one map share its errors, which cancel in their cycles. So they may be
 // found only this much more precise than the odometry, or than they claim to be beside it.
-#define kClosureAdvantage TUNE(ADV, 3)
+constexpr double kClosureAdvantage = 3;
 
 }  // namespace
 
@@ -24,7 +22,8 @@ NoiseLimits::NoiseLimits(const WeightedGraph<D>& graph, double length) {
   for (const Measurement<D>& edge : graph.edges) {
     if (edge.hold) continue;
     const Index row = NoiseFactors::row_of(edge.source);
-    for (const auto& [part, weight] : {std::pair(0, edge.translation_weight * length), std::pair(1, edge.rotation_weight)}) {
+    for (const auto& [part, weight] :
+         {std::pair(0, edge.translation_weight * length), std::pair(1, edge.rotation_weight)}) {
       weights(row, part) += weight;
       counts(row, part) += weight > 0 ? 1 : 0;
     }

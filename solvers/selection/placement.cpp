@@ -5,13 +5,12 @@
 
 #include "solvers/certified_estimate.h"
 #include "solvers/connectivity.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
 
 // The rounded estimate is good long before the relaxation is solved, and only a ranking is needed.
-#define kRankPerDimension TUNE(RRANK, 2)
+constexpr int kRankPerDimension = 2;
 constexpr double kTolerance = 1e-2;
 
 // With half of the positions false, all of this many triples hold a false one once in 5,000 times.
@@ -36,8 +35,8 @@ Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, std::uint64_t seed) {
   }
   const Vector<D> fixed_centre = fixed.rowwise().mean();
   const Vector<D> moving_centre = moving.rowwise().mean();
-  const Matrix<D, D> rotation = nearest_rotation(
-      Matrix<D, D>((fixed.colwise() - fixed_centre) * (moving.colwise() - moving_centre).transpose()));
+  const Matrix<D, D> rotation = nearest_rotation(Matrix<D, D>(
+      (fixed.colwise() - fixed_centre) * (moving.colwise() - moving_centre).transpose()));
   return {rotation, fixed_centre - rotation * moving_centre};
 }
 
@@ -79,14 +78,16 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
   }
   // Only cycles through three segments or more can show what the pairs did not.
   std::vector<std::pair<int, int>> pairs;
-  for (const Measurement<D>& edge : segments.edges) pairs.emplace_back(std::minmax(edge.from, edge.to));
+  for (const Measurement<D>& edge : segments.edges)
+    pairs.emplace_back(std::minmax(edge.from, edge.to));
   std::vector<std::pair<int, int>> distinct = pairs;
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
   std::vector<Ends> ends;
   for (const auto& [low, high] : distinct) ends.push_back({low, high});
   const std::vector<std::uint64_t> labels = cut_labels({segments.poses, std::move(ends)});
-  if (std::all_of(labels.begin(), labels.end(), [](std::uint64_t label) { return label == 0; })) return {};
+  if (std::all_of(labels.begin(), labels.end(), [](std::uint64_t label) { return label == 0; }))
+    return {};
 
   Options options = run.options();
   options.max_rank = kRankPerDimension * D;
@@ -96,11 +97,14 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
 
   std::vector<std::pair<double, int>> misses;
   for (std::size_t k = 0; k < edges.size(); ++k) {
-    if (labels[std::lower_bound(distinct.begin(), distinct.end(), pairs[k]) - distinct.begin()] == 0) continue;
+    if (labels[std::lower_bound(distinct.begin(), distinct.end(), pairs[k]) - distinct.begin()] ==
+        0)
+      continue;
     const Measurement<D>& edge = graph.edges[edges[k]];
     const Pose<D> relative = (placed[segment(edge.from)] * in_segment(edge.from))
                                  .between(placed[segment(edge.to)] * in_segment(edge.to));
-    misses.emplace_back((model.noise.whitener(edges[k]) * edge_error(edge, relative)).squaredNorm(), edges[k]);
+    misses.emplace_back((model.noise.whitener(edges[k]) * edge_error(edge, relative)).squaredNorm(),
+                        edges[k]);
   }
   std::sort(misses.begin(), misses.end());
   edges.clear();
@@ -139,9 +143,13 @@ bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& c
   return true;
 }
 
-template std::vector<int> rank_by_relaxation(const EdgeModel<2>&, const std::vector<int>&, const std::vector<int>&, const Poses<2>&, RunControl&);
-template std::vector<int> rank_by_relaxation(const EdgeModel<3>&, const std::vector<int>&, const std::vector<int>&, const Poses<3>&, RunControl&);
-template bool place_by_positions(const WeightedGraph<2>&, const std::vector<int>&, const std::vector<int>&, Hypothesis<2>&);
-template bool place_by_positions(const WeightedGraph<3>&, const std::vector<int>&, const std::vector<int>&, Hypothesis<3>&);
+template std::vector<int> rank_by_relaxation(const EdgeModel<2>&, const std::vector<int>&,
+                                             const std::vector<int>&, const Poses<2>&, RunControl&);
+template std::vector<int> rank_by_relaxation(const EdgeModel<3>&, const std::vector<int>&,
+                                             const std::vector<int>&, const Poses<3>&, RunControl&);
+template bool place_by_positions(const WeightedGraph<2>&, const std::vector<int>&,
+                                 const std::vector<int>&, Hypothesis<2>&);
+template bool place_by_positions(const WeightedGraph<3>&, const std::vector<int>&,
+                                 const std::vector<int>&, Hypothesis<3>&);
 
 }  // namespace certipose::internal

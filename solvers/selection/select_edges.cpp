@@ -4,7 +4,6 @@
 #include "solvers/disjoint_sets.h"
 #include "solvers/selection/growth.h"
 #include "solvers/selection/joins.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
@@ -32,7 +31,8 @@ Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
 template <int D>
 bool nearly_fits(const NoiseModel<D>& noise, Index e, const Poses<D>& poses) {
   const Measurement<D>& edge = noise.graph().edges[e];
-  return (noise.whitener(e) * edge_error(edge, poses[edge.from].between(poses[edge.to]))).norm() < kNearDistance;
+  return (noise.whitener(e) * edge_error(edge, poses[edge.from].between(poses[edge.to]))).norm() <
+         kNearDistance;
 }
 
 template <int D>
@@ -43,9 +43,8 @@ Selection<D> conclude(EdgeModel<D>& model, Hypothesis<D>& best, bool challenged,
     rivals = challenge(model, run, best);
     if (best.kept != before) grow(model, GrowthRules::learning(), run, best);
   }
-  DBG(1, "selected t=%.3f\n", run.seconds());
   return {std::move(best.kept), std::move(best.poses), std::move(best.log_odds),
-          model.noise.factors, model.likelihoods, std::move(rivals)};
+          model.noise.factors,  model.likelihoods,     std::move(rivals)};
 }
 
 }  // namespace
@@ -80,19 +79,23 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlie
     return added[e] != 0 && model.survey.runs.members(model.survey.runs.of_edge(e)).size() > 1;
   };
   for (Index e = 0; e < graph.size(); ++e) {
-    if (graph.edges[e].certain || (is_new_in_run(e) && nearly_fits(model.noise, e, best.poses))) best.kept[e] = 1;
+    if (graph.edges[e].certain || (is_new_in_run(e) && nearly_fits(model.noise, e, best.poses)))
+      best.kept[e] = 1;
   }
   GrowthRules rules = GrowthRules::learning();
   rules.redraw_decoys = challenged;
   grow(model, rules, run, best);
 
-  for (Index e = 0; e < graph.size() && !challenged; ++e) challenged = best.kept[e] == 0 && is_new_in_run(e);
+  for (Index e = 0; e < graph.size() && !challenged; ++e)
+    challenged = best.kept[e] == 0 && is_new_in_run(e);
   return conclude(model, best, challenged, run);
 }
 
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
 template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
-template Selection<2> resume_selection(const InformedGraph<2>&, Selection<2>, const EdgeFlags&, bool, RunControl&);
-template Selection<3> resume_selection(const InformedGraph<3>&, Selection<3>, const EdgeFlags&, bool, RunControl&);
+template Selection<2> resume_selection(const InformedGraph<2>&, Selection<2>, const EdgeFlags&,
+                                       bool, RunControl&);
+template Selection<3> resume_selection(const InformedGraph<3>&, Selection<3>, const EdgeFlags&,
+                                       bool, RunControl&);
 
 }  // namespace certipose::internal

@@ -4,17 +4,15 @@
 #include <numeric>
 #include <tuple>
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 namespace {
 
 // Closures are neighbours if both ends lie within this many steps. Front ends that close a loop
 // at every fifth or tenth pose still give runs.
-#define kReach int(TUNE(REACH, 12))
+constexpr int kReach = 12;
 
 // More would add chance agreements, and little else.
-#define kNeighbours int(TUNE(NEIGH, 3))
+constexpr int kNeighbours = 3;
 
 // Enough to find the noise scale when only one triangle in a hundred is true.
 constexpr std::size_t kMostTriangles = 8192;
@@ -100,7 +98,7 @@ class CycleFinder {
   // With the closures that come after it, so that each pair is met once.
   void add_neighbour_cycles(Index s, std::vector<Cycle>& cycles) const {
     const Span& span = spans_[s];
-    std::array<std::pair<int, const Span*>, 9> nearest;
+    std::array<std::pair<int, const Span*>, kNeighbours + 1> nearest;
     nearest.fill({2 * kReach + 1, nullptr});
     const auto is_near = [&](int low) {
       return low < graph_.poses && pieces_[low] == pieces_[span.low] &&
@@ -129,7 +127,8 @@ class CycleFinder {
       std::size_t found = 0;
       for (int s = starts_[first.high]; s < starts_[first.high + 1] && found < each; ++s) {
         const Span* const third = first_from(first.low, spans_[s].high);
-        if (third == spans_.data() + starts_[first.low + 1] || third->high != spans_[s].high) continue;
+        if (third == spans_.data() + starts_[first.low + 1] || third->high != spans_[s].high)
+          continue;
         Cycle& cycle = cycles.emplace_back();
         cycle.closures = {first.edge, spans_[s].edge, third->edge};
         Walk<D> walk(graph_, chain_.pose_at[first.low], cycle);
@@ -211,9 +210,11 @@ std::vector<Cycle> short_cycles(const WeightedGraph<D>& graph, const Chain& chai
   pool.for_each(finder.closures(), kGrain,
                 [&](Index s) { finder.add_neighbour_cycles(s, parts[s / kGrain]); });
   std::vector<Cycle> cycles;
-  cycles.reserve(std::accumulate(parts.begin(), parts.end(), std::size_t{0},
-                                 [](std::size_t sum, const auto& part) { return sum + part.size(); }));
-  for (const std::vector<Cycle>& part : parts) cycles.insert(cycles.end(), part.begin(), part.end());
+  cycles.reserve(
+      std::accumulate(parts.begin(), parts.end(), std::size_t{0},
+                      [](std::size_t sum, const auto& part) { return sum + part.size(); }));
+  for (const std::vector<Cycle>& part : parts)
+    cycles.insert(cycles.end(), part.begin(), part.end());
   if (cycles.size() < kEnoughCycles) finder.add_triangles(cycles);
   return cycles;
 }

@@ -5,20 +5,20 @@
 
 #include "solvers/disjoint_sets.h"
 #include "solvers/selection/cycle_model.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
 
 // Limits on a cycle's squared miss for each degree of freedom. Between them it says nothing.
-#define kCloses TUNE(CLOSES, 9)
-#define kBroken TUNE(BROKEN, 50)
+constexpr double kCloses = 9;
+constexpr double kBroken = 50;
 
-// A broken cycle accuses its odometry only if it leaves so few suspects.
-#define kMostSuspects TUNE(SUSPECTS, 2)
+// A broken cycle accuses its odometry only if it has so few steps, and leaves so few suspects.
+constexpr int kLongestAccuser = 4;
+constexpr int kMostSuspects = 2;
 
 // Above this share of false odometry, unconfirmed odometry has to earn its place too.
-#define kTolerableShare TUNE(TOLERABLE, 0.003)
+constexpr double kTolerableShare = 0.003;
 
 // A cycle with this many times the median variance in rotation would close whatever its edges.
 constexpr double kVagueVariance = 100;
@@ -26,14 +26,17 @@ constexpr double kVagueVariance = 100;
 void drop_vague_cycles(const NoiseFactors& noise, std::vector<Cycle>& cycles) {
   if (cycles.empty()) return;
   const auto variance = [odometry = std::pow(noise.rotation(Source::kOdometry), 2),
-                         closure = std::pow(noise.rotation(Source::kClosure), 2)](const Cycle& cycle) {
+                         closure =
+                             std::pow(noise.rotation(Source::kClosure), 2)](const Cycle& cycle) {
     return odometry * cycle.turn_variance[0] + closure * cycle.turn_variance[1];
   };
   std::vector<double> variances(cycles.size());
   std::transform(cycles.begin(), cycles.end(), variances.begin(), variance);
   const auto median = variances.begin() + static_cast<Index>(variances.size() / 2);
   std::nth_element(variances.begin(), median, variances.end());
-  const auto is_vague = [&](const Cycle& cycle) { return variance(cycle) > kVagueVariance * *median; };
+  const auto is_vague = [&](const Cycle& cycle) {
+    return variance(cycle) > kVagueVariance * *median;
+  };
   cycles.erase(std::remove_if(cycles.begin(), cycles.end(), is_vague), cycles.end());
 }
 
@@ -57,10 +60,12 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vecto
   return {runs.names(), order};
 }
 
-std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles, const std::vector<double>& misses) {
+std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
+                                 const std::vector<double>& misses) {
   DisjointSets families(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (!cycles[k].is_triangle() && misses[k] < kBroken) families.unite(cycles[k].closures[0], cycles[k].closures[1]);
+    if (!cycles[k].is_triangle() && misses[k] < kBroken)
+      families.unite(cycles[k].closures[0], cycles[k].closures[1]);
   }
   return families.names();
 }
@@ -92,11 +97,12 @@ double confirmed_share_of_closures(const WeightedGraph<D>& graph, const EdgeFlag
 // Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. With
 // one closure unconfirmed, it does so only if most closures are confirmed.
 std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
-                                   const std::vector<double>& misses, const EdgeFlags& confirmed, double confirmed_share) {
+                                   const std::vector<double>& misses, const EdgeFlags& confirmed,
+                                   double confirmed_share) {
   std::vector<double> blame(confirmed.size());
   for (std::size_t k = 0; k < cycles.size(); ++k) {
     const Cycle& cycle = cycles[k];
-    if (cycle.is_triangle() || misses[k] < kBroken || cycle.steps() > TUNE(ASTEPS, 4)) continue;
+    if (cycle.is_triangle() || misses[k] < kBroken || cycle.steps() > kLongestAccuser) continue;
     const int sound = confirmed[cycle.closures[0]] + confirmed[cycle.closures[1]];
     if (sound == 0 || (sound == 1 && confirmed_share < 0.5)) continue;
     int suspects = 0;
@@ -144,7 +150,8 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   survey.runs = gather_runs(graph.size(), cycles, misses);
   survey.families = gather_families(graph.size(), cycles, misses);
   survey.confirmed = confirmed_edges(graph.size(), chain, cycles, misses);
-  survey.blame = blame_odometry(chain, cycles, misses, survey.confirmed, confirmed_share_of_closures(graph, survey.confirmed));
+  survey.blame = blame_odometry(chain, cycles, misses, survey.confirmed,
+                                confirmed_share_of_closures(graph, survey.confirmed));
 
   double tested = 1;
   for (Index e = 0; e < graph.size(); ++e) {
@@ -152,8 +159,7 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
     tested += survey.confirmed[e] + survey.blame[e];
     survey.false_odometry_share += survey.blame[e];
   }
-  DBG(1, "survey: %zu cycles, %d runs, blame %.1f of %.0f; noise odo %.3g %.3g clo %.3g %.3g\n", cycles.size(), (int)survey.runs.size(), survey.false_odometry_share, tested, survey.noise(0,0), survey.noise(0,1), survey.noise(1,0), survey.noise(1,1));
-  survey.false_odometry_share = std::max(TUNE(MINSHARE, 0), survey.false_odometry_share / tested);
+  survey.false_odometry_share /= tested;
   const bool reliable = survey.false_odometry_share < kTolerableShare;
   for (Index e = 0; e < graph.size(); ++e) {
     const bool trusted = survey.confirmed[e] != 0 || (reliable && survey.blame[e] == 0);

@@ -46,8 +46,8 @@ struct Survey {
   NoiseFactors noise;
   bool noise_is_known = false;  ///< given, or fitted to enough cycles
   Runs runs;
-  /// For each edge, a name for all closures linked to it by neighbours that do not plainly disagree.
-  /// A run may be only a piece of its family.
+  /// For each edge, a name for all closures linked to it by neighbours that do not plainly
+  /// disagree. A run may be only a piece of its family.
   std::vector<int> families;
   std::vector<int> place_of;  ///< of each pose along the odometry
   EdgeFlags confirmed;        ///< odometry on a cycle that closes

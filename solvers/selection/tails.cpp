@@ -3,8 +3,6 @@
 #include <array>
 #include <limits>
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 namespace {
 
@@ -16,7 +14,7 @@ constexpr int kFirstOctave = -8;
 
 // A tail is seen only in many edges, so few must not argue for a light one: doubling the degrees
 // of freedom beyond 4 has to gain this much likelihood.
-#define kLightTailCost TUNE(LIGHT, 10)
+constexpr double kLightTailCost = 10;
 
 }  // namespace
 
@@ -40,7 +38,8 @@ double Tails::learn_shape(const std::vector<Case>& nearby_edges) {
     constexpr int kReach = 12;
     std::array<double, kBins + 2 * kReach> densities{};
     for (int bin = 0; bin < static_cast<int>(densities.size()); ++bin) {
-      densities[bin] = shape.log_density(std::exp2((bin - kReach + 0.5) / 2 + kFirstOctave), dimensions);
+      densities[bin] =
+          shape.log_density(std::exp2((bin - kReach + 0.5) / 2 + kFirstOctave), dimensions);
     }
     for (int shift = -kReach; shift <= kReach; ++shift) {
       const double log_scale = shift * std::log(2.0) / 4;
@@ -61,14 +60,14 @@ double Tails::learn_drift(const std::vector<Case>& distant_runs) {
   double best = -std::numeric_limits<double>::infinity();
   for (int doublings = 0; doublings <= 5; ++doublings) {
     trial.log_drift_ = doublings * std::log(2.0);
-    double likelihood = -trial.log_drift_ * TUNE(DPRIOR, 1);
+    double likelihood = -trial.log_drift_;  // a mild preference for no drift
     for (const auto& [evidence, base_log_odds] : distant_runs) {
-      likelihood += std::log1p(std::exp(base_log_odds + evidence->baseline + trial.log_density(*evidence)));
+      likelihood +=
+          std::log1p(std::exp(base_log_odds + evidence->baseline + trial.log_density(*evidence)));
     }
     if (likelihood > best) log_drift_ = trial.log_drift_;
     best = std::max(best, likelihood);
   }
-  DBG(2, "   tails nu %g drift %g (%d)\n", shape_.freedom(), std::exp(log_drift_), (int)distant_runs.size());
   return log_drift_ - before;
 }
 

@@ -25,7 +25,8 @@ class Tails {
  public:
   [[nodiscard]] double log_density(const Evidence& evidence) const {
     const double log_scale = log_drift_ * distant_share(evidence);
-    const double distance = log_scale > 0 ? evidence.distance * std::exp(-2 * log_scale) : evidence.distance;
+    const double distance =
+        log_scale > 0 ? evidence.distance * std::exp(-2 * log_scale) : evidence.distance;
     return shape_.log_density(distance, evidence.dimensions) - evidence.dimensions * log_scale;
   }
 

@@ -28,7 +28,8 @@ std::vector<int> colour_poses(const BlockPattern& pattern, Index most_colours) {
     for (const Link& link : pattern.links(i)) {
       if (link.outgoing) avoid_row(link.neighbour);
     }
-    const auto free = std::find_if(taken_for.begin(), taken_for.end(), [i](int k) { return k != i; });
+    const auto free =
+        std::find_if(taken_for.begin(), taken_for.end(), [i](int k) { return k != i; });
     if (free != taken_for.end()) colours[i] = static_cast<int>(free - taken_for.begin());
   }
   return colours;
@@ -82,7 +83,8 @@ Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
   }
   frame /= graph.poses;
 
-  Point y = manifold.zero(width + Index{kRows} * (1 + *std::max_element(colours.begin(), colours.end())));
+  Point y =
+      manifold.zero(width + Index{kRows} * (1 + *std::max_element(colours.begin(), colours.end())));
   auto rows = manifold.matrix(y);
   for (Index i = 0; i < graph.poses; ++i) {
     auto own = rows.middleRows(i * (kRows + 1), kRows + 1);
@@ -95,8 +97,8 @@ Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
   for (const Measurement<D>& edge : graph.edges) {
     if (colours[edge.from] < 0 || edge.translation_weight == 0) continue;
     const typename Lift<D>::Column residual = lifted_residual(rows, edge);
-    rows.row(Index{edge.to} * (kRows + 1) + kRows).template segment<kRows>(own_columns(edge.from)) -=
-        residual.adjoint() / tilt;
+    rows.row(Index{edge.to} * (kRows + 1) + kRows)
+        .template segment<kRows>(own_columns(edge.from)) -= residual.adjoint() / tilt;
   }
   return y;
 }
@@ -113,9 +115,10 @@ void extend_to_one_stage(const WeightedGraph<D>& graph, const BlockPattern& patt
   Certificate& proof = result.certificate;
   const double rotation_cost = proof.relaxed_cost;
   const double tolerance = run.options().tolerance;
-  const double allowed = proof.status == Status::kBounded
-                             ? (1 + tolerance) * rotation_cost
-                             : std::max((1 + tolerance) * proof.lower_bound, rotations.negligible_cost());
+  const double allowed =
+      proof.status == Status::kBounded
+          ? (1 + tolerance) * rotation_cost
+          : std::max((1 + tolerance) * proof.lower_bound, rotations.negligible_cost());
   for (double tilt = 0.03; tilt > kLeastTilt; tilt /= 3) {
     result.factor = joint_factor(graph, pattern, rotation_factor, fitted, tilt, run.pool());
     proof.relaxed_cost = joint_cost(graph, loss, rotations, manifold, result.factor);

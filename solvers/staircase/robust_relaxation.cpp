@@ -1,14 +1,18 @@
 #include "solvers/staircase/robust_relaxation.h"
 
 #include "solvers/staircase/rounding.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
 
 // The losses start quadratic up to residuals of this size, which are those of gross errors.
-#define kFirstZone TUNE(ZONE, 0.2)
-#define kZoneShrink TUNE(ZS, 0.3)
+constexpr double kFirstZone = 0.2;
+
+// The zone shrinks quickly to the size of noise. From there the multipliers do most of the work,
+// and a sharper loss would only slow the local solver.
+constexpr double kFineZone = 0.01;
+constexpr double kCoarseShrink = 0.3;
+constexpr double kFineShrink = 0.8;
 
 // The weight of the loss of a block's entries, such that it equals the contract's term.
 template <int D>
@@ -110,12 +114,14 @@ double RobustRelaxation<D>::sum_over_edges(const Point& y, const Term& term) {
 
 template <int D>
 double RobustRelaxation<D>::value(const Point& y) {
-  return sum_over_edges(y, [&](Index e, const auto& residual) { return losses_[e].value(residual); });
+  return sum_over_edges(y,
+                        [&](Index e, const auto& residual) { return losses_[e].value(residual); });
 }
 
 template <int D>
 double RobustRelaxation<D>::cost(const Point& y) {
-  return sum_over_edges(y, [&](Index e, const auto& residual) { return losses_[e].cost(residual); });
+  return sum_over_edges(y,
+                        [&](Index e, const auto& residual) { return losses_[e].cost(residual); });
 }
 
 template <int D>
@@ -215,7 +221,7 @@ auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
 
 template <int D>
 void RobustRelaxation<D>::tighten() {
-  zone_ *= zone_ > TUNE(ZF, 1e-2) ? kZoneShrink : TUNE(ZS2, 0.8);
+  zone_ *= zone_ > kFineZone ? kCoarseShrink : kFineShrink;
   for (EdgeLoss& loss : losses_) {
     loss.recentre();
     loss.set_zone(zone_);

@@ -2,8 +2,6 @@
 
 #include <Eigen/Eigenvalues>
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 
 template <int D>
@@ -23,7 +21,7 @@ double turn_to_principal_axes(const FactorManifold<D>& manifold, Point& y) {
   const Eigen::VectorXd spectrum = axes.eigenvalues().reverse();
 
   // A column goes if it is negligible in absolute terms, or beside the first one past rank D.
-  const double negligible = std::max(1e-10 * spectrum[0], TUNE(DROP, 1e-4) * spectrum[kRows]);
+  const double negligible = std::max(1e-10 * spectrum[0], 1e-4 * spectrum[kRows]);
   const Index kept = std::max<Index>(kRows, (spectrum.array() > std::min(negligible, 0.1)).count());
   const Dense turn = axes.eigenvectors().rowwise().reverse().leftCols(kept);
   Point turned = manifold.zero(kept);

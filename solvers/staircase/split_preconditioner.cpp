@@ -2,13 +2,17 @@
 
 #include <utility>
 
-#include "solvers/tune.h"
-
 namespace certipose::internal {
 namespace {
 
 // Keeps the Laplacians definite along the gauge.
-#define kDamping TUNE(DAMP, 1e-6)
+constexpr double kTurningDamping = 1e-6;
+
+// Tilts of all poses alike are nearly free, and would be magnified beyond what the model supports.
+constexpr double kTiltingDamping = 0.02;
+
+// About this share of a tilt lies along the directions in which two spans differ.
+constexpr double kTiltedShare = 0.3;
 
 }  // namespace
 
@@ -30,7 +34,8 @@ void SplitPreconditioner<D>::update(const std::vector<Block>& products,
     const auto [stiffness, force] = curvature(e);
     const double bending = force / std::sqrt(kRows);
     const double apart = std::max(0.0, kRows - products[e].squaredNorm());
-    tilting_.matrix().template add_laplacian_edge<kRows>(e, TUNE(BEND, 1) * bending + TUNE(APART, 0.3) * stiffness * apart, products[e]);
+    tilting_.matrix().template add_laplacian_edge<kRows>(
+        e, bending + kTiltedShare * stiffness * apart, products[e]);
     if constexpr (D == 2) {
       turning_.matrix().template add_laplacian_edge<1>(e, stiffness + bending, Vector<1>(1.0));
     } else {
@@ -38,7 +43,7 @@ void SplitPreconditioner<D>::update(const std::vector<Block>& products,
       turning_.matrix().template add_laplacian_edge<3>(e, 2 * (stiffness + bending), products[e]);
     }
   }
-  turning_.prepare(kDamping);
+  turning_.prepare(kTurningDamping);
   tilting_is_prepared_ = false;
 }
 
@@ -61,7 +66,7 @@ void SplitPreconditioner<D>::apply(const FactorManifold<D>& manifold, const Poin
   });
   turning_.precondition(turns_.data(), 1);
   if (width > kRows) {
-    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(TUNE(DAMP2, 0.02));
+    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(kTiltingDamping);
     tilting_.precondition(result, width);
   }
   pool_.for_each(manifold.poses(), grain, [&](Index i) {

@@ -5,10 +5,11 @@
 #include "solvers/chordal_start.h"
 #include "solvers/local/local_solver.h"
 #include "solvers/staircase/rounding.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
+
+constexpr int kProductsPerFactorisation = 20;
 
 template <int D, int Size>
 struct EdgeForm {
@@ -219,7 +220,7 @@ void SquaredRelaxation<D>::update_preconditioner(const Point& y) {
 
 template <int D>
 int SquaredRelaxation<D>::preconditioner_cost() const {
-  return TUNE(PC, 20);
+  return kProductsPerFactorisation;
 }
 
 template <int D>
@@ -297,7 +298,8 @@ auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
     trace += std::real(multipliers_[i].trace());
     magnitude += size;
     // An edge's term is a sum of outer products a a^H, and |a| |a|^T <= 5 diag(|a|^2).
-    auto rounding = dual_.rounding.segment(Index{i} * manifold_.block_size(), manifold_.block_size());
+    auto rounding =
+        dual_.rounding.segment(Index{i} * manifold_.block_size(), manifold_.block_size());
     rounding.template head<Lift<D>::kRows>().array() += 2 * size;
     rounding *= summation_error(pattern_.links(i).size());
   }

@@ -7,7 +7,6 @@
 #include "certify/dual_check.h"
 #include "solvers/local/local_solver.h"
 #include "solvers/staircase/rounding.h"
-#include "solvers/tune.h"
 
 namespace certipose::internal {
 namespace {
@@ -19,6 +18,16 @@ constexpr int kPatience = 10;
 
 // After a stop, one more proof is made only if it takes no more than a few hundredths of a second.
 constexpr double kQuickProofOperations = 1e8;
+
+constexpr int kIterationsPerRound = 30;
+
+// The width at most doubles on each stair. Past a few dozen vectors, Lanczos costs more than a
+// stair.
+constexpr Index kFewestDirections = 3;
+constexpr Index kMostDirections = 24;
+
+// The share of the tolerance that smoothing may take up.
+constexpr double kSmoothingShare = 0.3;
 
 bool within(double cost, double bound, double tolerance, double negligible_cost) {
   return cost <= negligible_cost || cost - bound <= tolerance * bound;
@@ -51,7 +60,7 @@ class Staircase {
       record_stair();
       if (is_solved()) break;
       // A sharper loss is harder to minimise, so it waits until this one has been.
-      if (check.needs_tightening && (settled || idle_rounds_ > TUNE(WAIT, 1))) relaxation_.tighten();
+      if (check.needs_tightening && (settled || idle_rounds_ > 1)) relaxation_.tighten();
       // With no way down and nothing to tighten, only rounding stands between cost and bound.
       if (check.directions.empty() && !check.needs_tightening) idle_rounds_ += kPatience / 4;
       if (check.directions.empty()) continue;
@@ -87,12 +96,13 @@ class Staircase {
     return (limit > 0 ? std::min(limit, full) : full) - manifold_.width(y_);
   }
 
-  // The bound errs to first order in the gradient and the cost to second, hence the square.
+  // The bound errs to first order in the gradient and the cost to second, so the local solver
+  // has to go well below the gap.
   bool minimise_at_this_rank() {
-    const double share = std::min(gap_ / proof_.relaxed_cost, 1.0);
+    const double share = std::min(gap_ / proof_.relaxed_cost, 0.01);
     LocalGoal goal;
-    goal.decrease = TUNE(ACC, 0.1) * std::pow(std::min(share, TUNE(SHARE, 1e-2)), TUNE(POW,1.5)) * proof_.relaxed_cost * care_;
-    goal.iterations = TUNE(ITS, 30) * (1 + TUNE(MORE, 1) * idle_rounds_);
+    goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
+    goal.iterations = kIterationsPerRound * (1 + idle_rounds_);
     return minimise(relaxation_, goal, run_, y_);
   }
 
@@ -124,13 +134,14 @@ class Staircase {
     const double smoothing_gap = std::max(0.0, target() - dual.value);
     // While smoothing accounts for most of the gap, a higher rank is needed only if it would
     // gain more than that.
-    const double loss = smoothing_gap < 0.7 * allowed ? 0.9 * (allowed - smoothing_gap)
-                                                      : smoothing_gap;
+    const double loss = smoothing_gap < (1 - kSmoothingShare) * allowed
+                            ? 0.9 * (allowed - smoothing_gap)
+                            : smoothing_gap;
     DualQuery query;
     query.shift = loss / dual.trace();
-    query.directions = static_cast<int>(std::clamp<Index>(manifold_.width(y_) * TUNE(GROW, 1), TUNE(DIRS, 3), TUNE(MAXDIRS, 24)));
+    query.directions = static_cast<int>(
+        std::clamp<Index>(manifold_.width(y_), kFewestDirections, kMostDirections));
     query.any_bound = last;
- query.restarts = TUNE(RESTARTS, 6);
     DualVerdict<Scalar> verdict = check_.check(dual, query);
 
     if (verdict.proven_shift && dual.bound(*verdict.proven_shift) > best_dual_bound_) {
@@ -141,12 +152,11 @@ class Staircase {
     const double curvature = std::min(0.0, verdict.least_curvature.value_or(-query.shift));
     if (verdict.least_curvature) proof_.estimated_bound = dual.bound(-curvature);
     record_gap(smoothing_gap - curvature * dual.trace());
-    DBG(1, "rank %d cost %.8g relaxed %.8g smoothing %.2e curvature %.2e proven %.2e dirs %d\n", manifold_.rank(y_), proof_.cost, iterate_cost_, smoothing_gap / target(), curvature * dual.trace() / target(), verdict.proven_shift.value_or(-1) * dual.trace() / target(), (int)verdict.directions.size());
 
     Check check;
-    check.needs_tightening = iterate_cost_ - dual.value > TUNE(TIGHT, 0.3) * allowed;
+    check.needs_tightening = iterate_cost_ - dual.value > kSmoothingShare * allowed;
     for (Direction<Scalar>& direction : verdict.directions) {
-      if (direction.curvature < std::min(-query.shift / 2, curvature / TUNE(REL, 10))) {
+      if (direction.curvature < std::min(-query.shift / 2, curvature / 10)) {
         check.directions.push_back(std::move(direction));
       }
     }
@@ -155,10 +165,11 @@ class Staircase {
 
   void record_gap(double gap) {
     // A round that gains far less than the gap promised shows that the gap is due to the gradient.
-    if (cost_at_last_check_ - iterate_cost_ < TUNE(CGAIN, 0.01) * gap_) care_ *= TUNE(CARE, 0.05);
+    if (cost_at_last_check_ - iterate_cost_ < gap_ / 100) care_ /= 20;
     cost_at_last_check_ = iterate_cost_;
     gap_ = std::max(gap, tolerance_ * target());
-    const bool gained = gap < 0.9 * least_gap_ || proof_.relaxed_cost < (1 - tolerance_) * cost_at_last_gain_;
+    const bool gained =
+        gap < 0.9 * least_gap_ || proof_.relaxed_cost < (1 - tolerance_) * cost_at_last_gain_;
     idle_rounds_ = gained ? 0 : idle_rounds_ + 1;
     if (gained) cost_at_last_gain_ = proof_.relaxed_cost;
     least_gap_ = gap < 0.9 * least_gap_ ? gap : least_gap_;
@@ -240,7 +251,7 @@ class Staircase {
   double least_gap_ = kInfinity;
   double cost_at_last_gain_ = kInfinity;
   double cost_at_last_check_ = kInfinity;
-  double care_ = 1;  // scales the local solver's tolerance
+  double care_ = 0.1;  // scales the local solver's tolerance
   int idle_rounds_ = 0;
   int rounds_at_rank_limit_ = 0;
 };

@@ -1,9 +1,9 @@
 #include "src/cli/edge_marks.h"
-#include "src/graph/odometry.h"
 
 #include <utility>
 
 #include "src/cli/number_list.h"
+#include "src/graph/odometry.h"
 
 namespace certipose::cli {
 namespace {

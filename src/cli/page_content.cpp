@@ -4,9 +4,9 @@
 
 #include "src/cli/dead_reckoning.h"
 #include "src/cli/edge_marks.h"
-#include "src/graph/odometry.h"
 #include "src/cli/names.h"
 #include "src/cli/summary.h"
+#include "src/graph/odometry.h"
 
 namespace certipose::cli {
 namespace {
@@ -47,7 +47,8 @@ void add_edges(const Input& input, const PoseGraph<D>& graph, const Result<D>& r
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
     const Edge<D>& edge = graph.edges()[e];
     const Decision& decision = result.edges[e];
-    const html::Layer kept_layer = internal::is_odometry(edge) ? html::kOdometry : html::kKeptClosure;
+    const html::Layer kept_layer =
+        internal::is_odometry(edge) ? html::kOdometry : html::kKeptClosure;
     page.edges.push_back({result.index_of(edge.from), result.index_of(edge.to),
                           decision.kept ? kept_layer : html::kRejected,
                           static_cast<float>(decision.translation_residual),

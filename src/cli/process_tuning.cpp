@@ -10,7 +10,10 @@
 // Takes the place of libgomp's entry to a parallel region. The library has CHOLMOD run each region
 // on one thread anyway, but libgomp makes a system call even then, several for every supernode.
 // NOLINTNEXTLINE(readability-identifier-naming)
-extern "C" __attribute__((visibility("default"))) void GOMP_parallel(void (*body)(void*), void* data, unsigned /*threads*/, unsigned /*flags*/) {
+extern "C" __attribute__((visibility("default"))) void GOMP_parallel(void (*body)(void*),
+                                                                     void* data,
+                                                                     unsigned /*threads*/,
+                                                                     unsigned /*flags*/) {
   body(data);
 }
 

@@ -3,7 +3,6 @@
 #include "certipose/solve.h"
 #include "src/cli/commands.h"
 #include "src/cli/edge_marks.h"
-#include "src/graph/odometry.h"
 #include "src/cli/input.h"
 #include "src/cli/json_report.h"
 #include "src/cli/number_list.h"
@@ -14,6 +13,7 @@
 #include "src/cli/summary.h"
 #include "src/formats/g2o_writer.h"
 #include "src/formats/trajectory_writer.h"
+#include "src/graph/odometry.h"
 
 namespace certipose::cli {
 namespace {

@@ -13,7 +13,8 @@ bool has_consecutive_keys(const Edge<D>& edge) {
 
 template <int D>
 bool is_odometry(const Edge<D>& edge) {
-  return edge.kind == EdgeKind::kByKeys ? has_consecutive_keys(edge) : edge.kind == EdgeKind::kOdometry;
+  return edge.kind == EdgeKind::kByKeys ? has_consecutive_keys(edge)
+                                        : edge.kind == EdgeKind::kOdometry;
 }
 
 }  // namespace certipose::internal

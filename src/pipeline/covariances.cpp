@@ -37,12 +37,14 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
   internal::RunControl run({});
   const Problem<D> problem = internal::make_problem(graph, run.options());
   if (result.keys != problem.keys || result.poses.size() != problem.keys.size() ||
-      result.edges.size() != graph.edges().size() || result.priors.size() != graph.priors().size()) {
+      result.edges.size() != graph.edges().size() ||
+      result.priors.size() != graph.priors().size()) {
     throw InputError("the result does not belong to this graph");
   }
   std::vector<Index> wanted;
   wanted.reserve(keys.size());
-  for (const Key key : keys) wanted.push_back(static_cast<Index>(result.index_of(key)) + problem.first_keyed_pose());
+  for (const Key key : keys)
+    wanted.push_back(static_cast<Index>(result.index_of(key)) + problem.first_keyed_pose());
 
   EdgeFlags kept(problem.graph.size(), 1);
   drop_rejected(problem.measurement_of_edge, result.edges, kept);
@@ -56,7 +58,9 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
   for (std::size_t first = 0; first < wanted.size(); first += kBatch) {
     const auto count = static_cast<Index>(std::min(kBatch, wanted.size() - first));
     columns.setZero(Index{problem.graph.poses} * kDof, count * kDof);
-    const auto block = [&](Index pose, Index k) { return columns.block<kDof, kDof>(pose * kDof, k * kDof); };
+    const auto block = [&](Index pose, Index k) {
+      return columns.block<kDof, kDof>(pose * kDof, k * kDof);
+    };
     for (Index k = 0; k < count; ++k) {
       const Index pose = wanted[first + k];
       block(pose, k).setIdentity();
@@ -74,7 +78,9 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
   return covariances;
 }
 
-template std::vector<Covariance<2>> marginal_covariances(const PoseGraph2&, const Result<2>&, const std::vector<Key>&);
-template std::vector<Covariance<3>> marginal_covariances(const PoseGraph3&, const Result<3>&, const std::vector<Key>&);
+template std::vector<Covariance<2>> marginal_covariances(const PoseGraph2&, const Result<2>&,
+                                                         const std::vector<Key>&);
+template std::vector<Covariance<3>> marginal_covariances(const PoseGraph3&, const Result<3>&,
+                                                         const std::vector<Key>&);
 
 }  // namespace certipose

@@ -19,7 +19,8 @@ std::vector<Ambiguity> ambiguities(const Problem<D>& problem, const std::vector<
   for (const Rival& rival : rivals) {
     Ambiguity& ambiguity = found.emplace_back(Ambiguity{rival.margin, {}});
     for (std::size_t e = 0; e < problem.measurement_of_edge.size(); ++e) {
-      if (std::binary_search(rival.edges.begin(), rival.edges.end(), problem.measurement_of_edge[e])) {
+      if (std::binary_search(rival.edges.begin(), rival.edges.end(),
+                             problem.measurement_of_edge[e])) {
         ambiguity.edges.push_back(e);
       }
     }
@@ -32,8 +33,9 @@ double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
   double cost = 0;
   for (const Measurement<D>& edge : graph.edges) {
     const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-    cost += (edge.rotation_weight * (relative.rotation - edge.pose.rotation)).squaredNorm() / 2 +
-            (edge.translation_weight * (relative.translation - edge.pose.translation)).squaredNorm();
+    cost +=
+        (edge.rotation_weight * (relative.rotation - edge.pose.rotation)).squaredNorm() / 2 +
+        (edge.translation_weight * (relative.translation - edge.pose.translation)).squaredNorm();
   }
   return cost;
 }
@@ -60,8 +62,9 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
   Options certifying = run.options();
   if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
   RunControl stage = run.with(certifying);
-  Estimate<D> estimate = certified_estimate(corrections.applied_to(subgraph(problem.graph, selection.kept)),
-                                            Method::kLeastSquares, stage, &selection.poses);
+  Estimate<D> estimate =
+      certified_estimate(corrections.applied_to(subgraph(problem.graph, selection.kept)),
+                         Method::kLeastSquares, stage, &selection.poses);
   if (run.options().refine) refine(problem.graph, selection, corrections, run, estimate.poses);
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
   if ((corrections != 1).any()) describe_corrections(corrections.scale(), given, result);
@@ -82,9 +85,13 @@ Result<D> uncertified_result(const PoseGraph<D>& graph, const Problem<D>& proble
   return result;
 }
 
-template Result<2> certified_result(const PoseGraph2&, const Problem<2>&, const Selection<2>&, RunControl&);
-template Result<3> certified_result(const PoseGraph3&, const Problem<3>&, const Selection<3>&, RunControl&);
-template Result<2> uncertified_result(const PoseGraph2&, const Problem<2>&, const Selection<2>&, RunControl&);
-template Result<3> uncertified_result(const PoseGraph3&, const Problem<3>&, const Selection<3>&, RunControl&);
+template Result<2> certified_result(const PoseGraph2&, const Problem<2>&, const Selection<2>&,
+                                    RunControl&);
+template Result<3> certified_result(const PoseGraph3&, const Problem<3>&, const Selection<3>&,
+                                    RunControl&);
+template Result<2> uncertified_result(const PoseGraph2&, const Problem<2>&, const Selection<2>&,
+                                      RunControl&);
+template Result<3> uncertified_result(const PoseGraph3&, const Problem<3>&, const Selection<3>&,
+                                      RunControl&);
 
 }  // namespace certipose::internal

@@ -60,19 +60,21 @@ void describe_corrections(const NoiseScale& factors, bool given, Summary& summar
   std::ostringstream words;
   words.imbue(std::locale::classic());
   const char* separator = "stated deviations multiplied by ";
-  for (const auto& [factor, name] : {std::pair(factors.odometry_translation, "odometry translation"),
-                                     std::pair(factors.odometry_rotation, "odometry rotation"),
-                                     std::pair(factors.closure_translation, "closure translation"),
-                                     std::pair(factors.closure_rotation, "closure rotation"),
-                                     std::pair(factors.prior_translation, "prior translation"),
-                                     std::pair(factors.prior_rotation, "prior rotation")}) {
+  for (const auto& [factor, name] :
+       {std::pair(factors.odometry_translation, "odometry translation"),
+        std::pair(factors.odometry_rotation, "odometry rotation"),
+        std::pair(factors.closure_translation, "closure translation"),
+        std::pair(factors.closure_rotation, "closure rotation"),
+        std::pair(factors.prior_translation, "prior translation"),
+        std::pair(factors.prior_rotation, "prior rotation")}) {
     if (factor == 1) continue;
     words << separator << factor << " for " << name;
     separator = ", ";
   }
   summary.certificate.problem += ", with " + words.str();
   if (given) return;
-  summary.warnings.push_back({"the stated information is grossly out of proportion (" + words.str() + ")", {}});
+  summary.warnings.push_back(
+      {"the stated information is grossly out of proportion (" + words.str() + ")", {}});
 }
 
 }  // namespace certipose::internal

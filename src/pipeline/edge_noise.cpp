@@ -16,7 +16,7 @@ template <int D>
 bool take_root(const Information<D>& information, TwistMap<D>& whitener) {
   whitener = upper_root(information);
   return (whitener.diagonal().array().square() > kLeastPivotShare * information.diagonal().array())
-             .all();
+      .all();
 }
 
 // A part with a zero diagonal is not measured, and stands aside as an identity block.
@@ -56,7 +56,8 @@ EdgeNoise<D> edge_noise(const Information<D>& information, const Options& option
 
   if (options.weights == Weights::kSeSync) {
     // kappa = w_R^2 / 2, from the block as g2o states it: in 3D, a quaternion's is 4 times ours.
-    noise.translation_weight = std::sqrt(D / usable.template topLeftCorner<D, D>().inverse().trace());
+    noise.translation_weight =
+        std::sqrt(D / usable.template topLeftCorner<D, D>().inverse().trace());
     const double trace = usable.template bottomRightCorner<kTurn, kTurn>().inverse().trace();
     noise.rotation_weight = std::sqrt((D == 2 ? 2 : 12) / trace);
   } else {

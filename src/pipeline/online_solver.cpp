@@ -54,13 +54,20 @@ class OnlineSolver<D>::State {
  private:
   // New keys may fall between old ones, so the last state is numbered anew.
   Selection<D> resume(const Problem<D>& problem, bool challenge, internal::RunControl& run) const {
-    Selection<D> earlier{EdgeFlags(problem.graph.size()), internal::Poses<D>(problem.graph.poses),
-                         {}, selection_.noise, selection_.likelihoods, {}};
+    Selection<D> earlier{EdgeFlags(problem.graph.size()),
+                         internal::Poses<D>(problem.graph.poses),
+                         {},
+                         selection_.noise,
+                         selection_.likelihoods,
+                         {}};
     EdgeFlags added(problem.graph.size(), 1);
-    carry_decisions(problem_.measurement_of_edge, selection_.kept, problem.measurement_of_edge, earlier.kept, added);
-    carry_decisions(problem_.measurement_of_prior, selection_.kept, problem.measurement_of_prior, earlier.kept, added);
+    carry_decisions(problem_.measurement_of_edge, selection_.kept, problem.measurement_of_edge,
+                    earlier.kept, added);
+    carry_decisions(problem_.measurement_of_prior, selection_.kept, problem.measurement_of_prior,
+                    earlier.kept, added);
     for (std::size_t k = 0; k < problem_.keys.size(); ++k) {
-      earlier.poses[problem.pose_of(problem_.keys[k])] = selection_.poses[k + problem_.first_keyed_pose()];
+      earlier.poses[problem.pose_of(problem_.keys[k])] =
+          selection_.poses[k + problem_.first_keyed_pose()];
     }
     if (problem_.has_world) {
       Pose<D> shift;
@@ -79,7 +86,8 @@ class OnlineSolver<D>::State {
 
 template <int D>
 OnlineSolver<D>::OnlineSolver(const Options& options) : state_(std::make_unique<State>(options)) {
-  if (options.method != Method::kAuto) throw InputError("online solving takes the default method only");
+  if (options.method != Method::kAuto)
+    throw InputError("online solving takes the default method only");
   internal::check_options(options, D);
 }
 

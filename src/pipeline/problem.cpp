@@ -21,7 +21,8 @@ constexpr double kFixedPoseStiffness = 30;
 template <int D>
 bool keys_mark_odometry(const PoseGraph<D>& graph, std::size_t poses) {
   const auto& edges = graph.edges();
-  const auto steps = static_cast<double>(std::count_if(edges.begin(), edges.end(), has_consecutive_keys<D>));
+  const auto steps =
+      static_cast<double>(std::count_if(edges.begin(), edges.end(), has_consecutive_keys<D>));
   const double other_pairs_for_each_step = (static_cast<double>(poses) - 2) / 2;
   return steps * other_pairs_for_each_step >= 2.5 * (static_cast<double>(edges.size()) - steps);
 }
@@ -52,7 +53,8 @@ class ProblemBuilder {
 
   Problem<D> build() {
     problem_.keys = source_.keys();
-    keys_mark_odometry_ = options_.method != Method::kAuto || keys_mark_odometry(source_, problem_.keys.size());
+    keys_mark_odometry_ =
+        options_.method != Method::kAuto || keys_mark_odometry(source_, problem_.keys.size());
     problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty();
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
     const std::size_t measurements =
@@ -88,7 +90,8 @@ class ProblemBuilder {
       problem_.measurement_of_edge.push_back(Problem<D>::kUnused);
       return;
     }
-    const bool odometry = is_odometry(edge) && (keys_mark_odometry_ || edge.kind != EdgeKind::kByKeys);
+    const bool odometry =
+        is_odometry(edge) && (keys_mark_odometry_ || edge.kind != EdgeKind::kByKeys);
     const Source source = odometry ? Source::kOdometry : Source::kClosure;
     problem_.measurement_of_edge.push_back(
         add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0, source,

@@ -103,11 +103,10 @@ class ResultBuilder {
       decision.kept = kept_[number] != 0;
       decision.log_odds = edge.certain ? kInfinity : log_odds_[number];
     } else if (!edge.certain) {
-      decision.kept =
-          decision.translation_residual <
-              options_.translation_threshold.value_or(threshold(D, edge.translation_weight)) &&
-          decision.rotation_residual <
-              options_.rotation_threshold.value_or(threshold(kRotationDof<D>, edge.rotation_weight));
+      decision.kept = decision.translation_residual < options_.translation_threshold.value_or(
+                                                          threshold(D, edge.translation_weight)) &&
+                      decision.rotation_residual < options_.rotation_threshold.value_or(threshold(
+                                                       kRotationDof<D>, edge.rotation_weight));
     }
     return decision;
   }
@@ -129,7 +128,8 @@ class ResultBuilder {
     for (std::size_t e = 0; e < graph_.edges().size() && !warning.first_edge; ++e) {
       const Edge<D>& edge = graph_.edges()[e];
       const int root = roots_[problem_.first_keyed_pose()];
-      if (roots_[problem_.pose_of(edge.from)] != root || roots_[problem_.pose_of(edge.to)] != root) {
+      if (roots_[problem_.pose_of(edge.from)] != root ||
+          roots_[problem_.pose_of(edge.to)] != root) {
         warning.first_edge = e;
       }
     }

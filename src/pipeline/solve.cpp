@@ -25,7 +25,8 @@ Poses<D> numbered_poses(const Problem<D>& problem, const std::map<Key, Pose<D>>&
   for (const Key key : problem.keys) {
     if (!measured[problem.pose_of(key)]) continue;
     const auto found = given.find(key);
-    const char* fault = found == given.end() ? "it has no value" : internal::pose_fault(found->second);
+    const char* fault =
+        found == given.end() ? "it has no value" : internal::pose_fault(found->second);
     if (fault != nullptr) throw InputError("pose " + std::to_string(key) + ": " + fault);
     if (!origin) origin = found->second.translation;
     Pose<D>& pose = poses[problem.pose_of(key)];
@@ -42,11 +43,12 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   internal::RunControl run(options);
   const Problem<D> problem = internal::make_problem(graph, options);
   if (options.method == Method::kAuto) {
-    return internal::certified_result(graph, problem, internal::select_edges(problem.graph, run), run);
+    return internal::certified_result(graph, problem, internal::select_edges(problem.graph, run),
+                                      run);
   }
-  return internal::assemble_result(graph, problem, options,
-                                   internal::certified_estimate<D>(problem.graph, options.method, run),
-                                   internal::EdgeFlags(problem.graph.size(), 1), {});
+  return internal::assemble_result(
+      graph, problem, options, internal::certified_estimate<D>(problem.graph, options.method, run),
+      internal::EdgeFlags(problem.graph.size(), 1), {});
 }
 
 template <int D>
