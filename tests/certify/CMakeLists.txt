@@ -1,0 +1,1 @@
+certipose_add_tests(certify_test matrices_test.cpp)
