@@ -12,6 +12,9 @@
 namespace certipose::internal {
 namespace {
 
+// The rest of a time limit is left for the translations.
+constexpr double kRotationShareOfTime = 0.8;
+
 std::optional<Loss> robust_loss(Method method) {
   if (method == Method::kHuberTwoStage || method == Method::kHuberOneStage) return Loss::kHuber;
   if (method == Method::kL2TwoStage || method == Method::kL2OneStage) return Loss::kL2;
@@ -47,7 +50,10 @@ class CertifiedProblem {
   }
 
   [[nodiscard]] StaircaseResult<D> relax(const Poses<D>& start) {
-    StaircaseResult<D> result = climb_staircase(*relaxation_, start, run_);
+    Options first = run_.options();
+    if (loss_ && graph_.has_translations()) first.time_limit *= kRotationShareOfTime;
+    RunControl stage = run_.with(first);
+    StaircaseResult<D> result = climb_staircase(*relaxation_, start, stage);
     if (joint_) extend_to_one_stage(graph_, pattern_, *loss_, *relaxation_, run_, result);
     return result;
   }

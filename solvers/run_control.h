@@ -27,14 +27,14 @@ class RunControl {
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] ThreadPool& pool() { return shared_->pool; }
 
-  /// Once true, it stays true.
+  /// Whether the run is cancelled, or this stage is out of time.
   [[nodiscard]] bool should_stop() {
     std::optional<Termination>& stop = shared_->stop;
-    if (!stop && options_.cancel != nullptr && options_.cancel->load()) {
-      stop = Termination::kCancelled;
-    }
-    if (!stop && seconds() >= options_.time_limit) stop = Termination::kTimeLimit;
-    return stop.has_value();
+    if (options_.cancel != nullptr && options_.cancel->load()) stop = Termination::kCancelled;
+    if (stop == Termination::kCancelled) return true;
+    if (seconds() < options_.time_limit) return false;
+    stop = Termination::kTimeLimit;
+    return true;
   }
 
   /// Set if a call of should_stop has cut work short.

@@ -1,6 +1,7 @@
 #include "solvers/selection/challenge.h"
 
 #include <algorithm>
+#include <limits>
 
 #include "solvers/selection/doubts.h"
 #include "solvers/selection/fitted_map.h"
@@ -18,20 +19,14 @@ constexpr std::size_t kMostRivals = 20;
 // Differences of score below this are rounding and sampling.
 constexpr double kLeastGain = 0.1;
 
-// Among closures alone, a join contends if it has one witness.
-constexpr double kLeastSupport = 2;
+// A join contends only with about one witness behind it, or the odds of a short run.
+constexpr double kLeastSupport = 1;
 
 template <int D>
 class Challenge {
  public:
   Challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best)
-      : model_(model),
-        graph_(model.graph()),
-        run_(run),
-        best_(best),
-        has_odometry_(std::any_of(
-            graph_.edges.begin(), graph_.edges.end(),
-            [](const Measurement<D>& edge) { return edge.source == Source::kOdometry; })) {}
+      : model_(model), graph_(model.graph()), run_(run), best_(best) {}
 
   std::vector<Rival> run() {
     for (int pass = 0; pass < kMostPasses && !run_.should_stop() && improve(); ++pass)
@@ -95,10 +90,12 @@ class Challenge {
     // Edges that were rejected only for the sake of weak ones must not count against their kind.
     model_.rates.learn(core.assessment);
     roots = map.roots();
+    const double least = least_support(core.kept);
     std::vector<Join> contenders;
     for (const Join& join : propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots,
                                           map.samples(), core.poses, run_.pool())) {
-      if (join.support >= least_support(join)) contenders.push_back(join);
+      const bool odometry = graph_.edges[join.edge].source == Source::kOdometry;
+      if (join.support >= (odometry ? -kCloseLogOdds : least)) contenders.push_back(join);
     }
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
@@ -111,10 +108,15 @@ class Challenge {
     return contenders;
   }
 
-  // A closure has to come close to the odometry that it would overrule.
-  [[nodiscard]] double least_support(const Join& join) const {
-    if (graph_.edges[join.edge].source == Source::kOdometry) return -kCloseLogOdds;
-    return has_odometry_ ? model_.rates.odometry_log_odds() - kCloseLogOdds : kLeastSupport;
+  // A join of closures has to come close to the weakest of the bridges that it might overrule.
+  [[nodiscard]] double least_support(const EdgeFlags& core) const {
+    double weakest = std::numeric_limits<double>::infinity();
+    for (Index e = 0; e < graph_.size(); ++e) {
+      const bool bridge = !best_.assessment.runs[model_.survey.runs.of_edge(e)].checked;
+      if (best_.kept[e] != 0 && core[e] == 0 && bridge)
+        weakest = std::min(weakest, model_.base_log_odds(e));
+    }
+    return std::isinf(weakest) ? kLeastSupport : std::max(kLeastSupport, weakest - kCloseLogOdds);
   }
 
   // True if the map grown from these first movers has replaced the best one.
@@ -152,7 +154,6 @@ class Challenge {
   const InformedGraph<D>& graph_;
   RunControl& run_;
   Hypothesis<D>& best_;
-  bool has_odometry_;
   std::vector<Rival> rivals_;
 };
 

@@ -102,7 +102,10 @@ NoiseFactors CycleModel<D>::tight_start(std::vector<const Cycle*> cycles) const 
   };
   Table start = alike;
   start.col(1) *= lowest(std::min(cycles.size(), 4 + cycles.size() / 100), turn) / 2;
-  start.col(0) *= lowest(1 + cycles.size() / 4, shift) / 4;
+  cycles.erase(std::remove_if(cycles.begin(), cycles.end(),
+                              [](const Cycle* cycle) { return !cycle->has_shift; }),
+               cycles.end());
+  if (!cycles.empty()) start.col(0) *= lowest(1 + cycles.size() / 4, shift) / 4;
   start.row(2).setOnes();
   return limits_.clamped(start);
 }

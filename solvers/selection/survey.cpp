@@ -20,24 +20,26 @@ constexpr int kMostSuspects = 2;
 // Above this share of false odometry, unconfirmed odometry has to earn its place too.
 constexpr double kTolerableShare = 0.003;
 
-// A cycle with this many times the median variance in rotation would close whatever its edges.
+// A cycle with this many times the median variance would close whatever its edges.
 constexpr double kVagueVariance = 100;
 
-void drop_vague_cycles(const NoiseFactors& noise, std::vector<Cycle>& cycles) {
-  if (cycles.empty()) return;
-  const auto variance = [odometry = std::pow(noise.rotation(Source::kOdometry), 2),
-                         closure =
-                             std::pow(noise.rotation(Source::kClosure), 2)](const Cycle& cycle) {
-    return odometry * cycle.turn_variance[0] + closure * cycle.turn_variance[1];
-  };
-  std::vector<double> variances(cycles.size());
-  std::transform(cycles.begin(), cycles.end(), variances.begin(), variance);
-  const auto median = variances.begin() + static_cast<Index>(variances.size() / 2);
-  std::nth_element(variances.begin(), median, variances.end());
-  const auto is_vague = [&](const Cycle& cycle) {
-    return variance(cycle) > kVagueVariance * *median;
-  };
-  cycles.erase(std::remove_if(cycles.begin(), cycles.end(), is_vague), cycles.end());
+// Odometry and closures are each measured against their own typical deviation.
+void drop_vague_cycles(const NoiseFactors::Table& stated, std::vector<Cycle>& cycles) {
+  const NoiseFactors::Table units = (stated > 0).select(stated.square().inverse(), 0);
+  for (int part = 0; part < 2 && !cycles.empty(); ++part) {
+    const auto variance = [&](const Cycle& cycle) {
+      const std::array<double, 2>& shares = part == 0 ? cycle.shift_variance : cycle.turn_variance;
+      return units(0, part) * shares[0] + units(1, part) * shares[1];
+    };
+    std::vector<double> variances(cycles.size());
+    std::transform(cycles.begin(), cycles.end(), variances.begin(), variance);
+    const auto median = variances.begin() + static_cast<Index>(variances.size() / 2);
+    std::nth_element(variances.begin(), median, variances.end());
+    const auto is_vague = [&](const Cycle& cycle) {
+      return variance(cycle) > kVagueVariance * *median;
+    };
+    cycles.erase(std::remove_if(cycles.begin(), cycles.end(), is_vague), cycles.end());
+  }
 }
 
 Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vector<double>& misses) {
@@ -135,6 +137,7 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   const WeightedGraph<D>& graph = stated.graph();
   Chain chain = odometry_chain(graph);
   std::vector<Cycle> cycles = short_cycles(graph, chain, run.pool());
+  drop_vague_cycles(limits.stated(), cycles);
 
   Survey survey;
   const std::optional<NoiseScale>& given = run.options().noise_scale;
@@ -143,7 +146,6 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   survey.noise = noise.value_or(NoiseFactors());
   survey.noise_is_known = noise.has_value();
 
-  drop_vague_cycles(survey.noise, cycles);
   std::vector<double> misses;
   misses.reserve(cycles.size());
   for (const Cycle& cycle : cycles) misses.push_back(CycleModel<D>::surprise(cycle, survey.noise));

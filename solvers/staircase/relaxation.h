@@ -27,6 +27,9 @@ class Relaxation : public SmoothProblem {
   /// Valid at any y, stationary or not, until the next call of a non-const function.
   [[nodiscard]] virtual const DualPoint<Scalar>& dual(const Point& y) = 0;
 
+  /// Sets the smoothing to suit the residuals at the first iterate.
+  virtual void begin(const Point& /*y*/) {}
+
   /// Brings the smoothed cost closer to the true one around the point last passed to `dual`.
   virtual void tighten() {}
 

@@ -5,8 +5,10 @@
 namespace certipose::internal {
 namespace {
 
-// The losses start quadratic up to residuals of this size, which are those of gross errors.
+// The losses start quadratic up to a few mean residuals, and at most to those of gross errors.
+constexpr double kZoneOverResidual = 4;
 constexpr double kFirstZone = 0.2;
+constexpr double kLeastZone = 1e-9;
 
 // The zone shrinks quickly to the size of noise. From there the multipliers do most of the work,
 // and a sharper loss would only slow the local solver.
@@ -217,6 +219,15 @@ auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
   }
   dual_.value = value - error - summation_error(graph_.poses) * magnitude;
   return dual_;
+}
+
+template <int D>
+void RobustRelaxation<D>::begin(const Point& y) {
+  const double sum =
+      sum_over_edges(y, [](Index /*e*/, const auto& residual) { return residual.norm(); });
+  zone_ = std::clamp(kZoneOverResidual * sum / static_cast<double>(graph_.size()), kLeastZone,
+                     kFirstZone);
+  for (EdgeLoss& loss : losses_) loss.set_zone(zone_);
 }
 
 template <int D>

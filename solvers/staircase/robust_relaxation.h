@@ -24,6 +24,7 @@ class RobustRelaxation final : public Relaxation<D> {
   double cost(const Point& y) override;
   [[nodiscard]] double negligible_cost() const override;
   const DualPoint<Scalar>& dual(const Point& y) override;
+  void begin(const Point& y) override;
   void tighten() override;
   Poses<D> round(const Point& y) override;
 

@@ -8,9 +8,6 @@ namespace {
 // Keeps the Laplacians definite along the gauge.
 constexpr double kTurningDamping = 1e-6;
 
-// Tilts of all poses alike are nearly free, and would be magnified beyond what the model supports.
-constexpr double kTiltingDamping = 0.02;
-
 // About this share of a tilt lies along the directions in which two spans differ.
 constexpr double kTiltedShare = 0.3;
 
@@ -66,7 +63,9 @@ void SplitPreconditioner<D>::apply(const FactorManifold<D>& manifold, const Poin
   });
   turning_.precondition(turns_.data(), 1);
   if (width > kRows) {
-    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(kTiltingDamping);
+    // Tilts of all poses alike are nearly free, and would be magnified beyond what the model holds.
+    const double damping = 1 / static_cast<double>(pattern_.nodes());
+    if (!std::exchange(tilting_is_prepared_, true)) tilting_.prepare(damping);
     tilting_.precondition(result, width);
   }
   pool_.for_each(manifold.poses(), grain, [&](Index i) {

@@ -15,6 +15,7 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // The climb has stalled after this many rounds that each failed to shrink the gap by a tenth.
 constexpr int kPatience = 10;
+constexpr int kMostRounds = 60;
 
 // After a stop, one more proof is made only if it takes no more than a few hundredths of a second.
 constexpr double kQuickProofOperations = 1e8;
@@ -50,9 +51,11 @@ class Staircase {
 
   StaircaseResult<D> climb(const Poses<D>& start) {
     y_ = manifold_.lift(start);
+    relaxation_.begin(y_);
     record_iterate();
     gap_ = proof_.cost;
-    while (!is_solved() && !run_.should_stop() && idle_rounds_ < kPatience) {
+    for (int round = 0; round < kMostRounds && idle_rounds_ < kPatience; ++round) {
+      if (is_solved() || run_.should_stop()) break;
       const bool settled = minimise_at_this_rank();
       record_iterate();
       if (is_solved() || run_.should_stop()) break;

@@ -49,7 +49,7 @@ TEST(OnlineSolver, ReversesDecisionsEitherWay) {
     return online.add_edge(
         {key, key + 1000, random_pose<2>(random, 0.1, 0.01), isotropic<2>(10, 100)});
   };
-  const std::size_t wrong = online.add_edge({20, 1200, {}, isotropic<2>(10, 100)});
+  const std::size_t wrong = online.add_edge({120, 1200, pose2(30, -20, 2), isotropic<2>(10, 100)});
   EXPECT_TRUE(online.update().edges[wrong].kept);
   const std::size_t right = meet(100);
   EXPECT_FALSE(online.update().edges[right].kept);

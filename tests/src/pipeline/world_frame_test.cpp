@@ -60,7 +60,9 @@ template <int D>
 void expect_fixed_poses(Method method) {
   Simulation<D> simulation = far_walk<D>(0);
   for (Key key = 7; key < 300; key += 30) simulation.graph.fix_pose(key, simulation.truth[key]);
-  const Result<D> result = solve(simulation.graph, using_method(method));
+  Options options = using_method(method);
+  options.chordal_odometry = true;
+  const Result<D> result = solve(simulation.graph, options);
   EXPECT_TRUE(result.pose(37).translation == simulation.truth[37].translation);
   EXPECT_LT(worst_position(result, simulation.truth), 2);
   EXPECT_NE(result.certificate.status, Status::kBounded);
