@@ -10,7 +10,7 @@ constexpr int kMostBacktracks = 12;
 constexpr int kMostProducts = 100;
 
 // Of the squared residual of the Newton equations, in the preconditioner's norm.
-constexpr double kResidualReduction = 0.02;
+constexpr double kResidualReduction = 0.05;
 
 // The quadratic model along a step s: value + slope + curvature / 2.
 struct Step {

@@ -8,7 +8,7 @@
 namespace certipose::internal {
 namespace {
 
-// Online, a new closure in a run, within this many of its own deviations of the map, goes straight
+// Online, a new edge within this many of its own deviations of the map, goes straight
 // into the fit and is tested there. That spares most updates a second round.
 constexpr double kNearDistance = 100;
 
@@ -75,19 +75,21 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlie
     if (added[e] != 0 && model.survey.presumed[e] != 0) presumed.push_back(e);
   }
   make_joins(graph, presumed, components.names(), best);
-  const auto is_new_in_run = [&](Index e) {
-    return added[e] != 0 && model.survey.runs.members(model.survey.runs.of_edge(e)).size() > 1;
-  };
-  for (Index e = 0; e < graph.size(); ++e) {
-    if (graph.edges[e].certain || (is_new_in_run(e) && nearly_fits(model.noise, e, best.poses)))
-      best.kept[e] = 1;
+  for (const int e : presumed) components.unite(graph.edges[e].from, graph.edges[e].to);
+  for (int e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (added[e] == 0) continue;
+    const bool in_one_map = components.find(edge.from) == components.find(edge.to);
+    if (edge.certain || (in_one_map && nearly_fits(model.noise, e, best.poses))) best.kept[e] = 1;
   }
   GrowthRules rules = GrowthRules::learning();
   rules.redraw_decoys = challenged;
   grow(model, rules, run, best);
 
-  for (Index e = 0; e < graph.size() && !challenged; ++e)
-    challenged = best.kept[e] == 0 && is_new_in_run(e);
+  for (Index e = 0; e < graph.size() && !challenged; ++e) {
+    const Runs& runs = model.survey.runs;
+    challenged = added[e] != 0 && best.kept[e] == 0 && runs.members(runs.of_edge(e)).size() > 1;
+  }
   return conclude(model, best, challenged, run);
 }
 

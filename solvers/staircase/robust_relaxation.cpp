@@ -24,6 +24,17 @@ double block_weight(Loss loss, double weight) {
   return loss == Loss::kL2 ? weight * std::sqrt(kMultiplicity / 2) : weight * kMultiplicity / 2;
 }
 
+// A planar block is one short row, whose loop costs more than its arithmetic unless it is unrolled.
+template <int D, Index Width = Lift<D>::kRows, typename Body>
+void with_factor_width(Index width, const Body& body) {
+  if (width == Width) return body(Fixed<Width>());
+  if constexpr (D == 2 && Width < 10) {
+    with_factor_width<D, Width + 1>(width, body);
+  } else {
+    body(width);
+  }
+}
+
 template <int D, typename Scalar, typename Width>
 CERTIPOSE_KERNEL void multiply_ends(const BlockPattern& pattern, const Scalar* y, Width width,
                                     typename Lift<D>::Block* products, Index begin, Index end) {
@@ -103,7 +114,7 @@ template <typename Term>
 double RobustRelaxation<D>::sum_over_edges(const Point& y, const Term& term) {
   const Index grain = ThreadPool::grain_for(Lift<D>::kEntries * (20 + manifold_.width(y)));
   return run_.pool().sum_chunks(graph_.size(), grain, [&](Index begin, Index end) {
-    with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
+    with_factor_width<D>(manifold_.width(y), [&](auto width) {
       multiply_ends<D>(pattern_, Lift<D>::scalars(y), width, products_.data(), begin, end);
     });
     double sum = 0;
@@ -158,7 +169,7 @@ void RobustRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Po
   const Scalar* const rows = Lift<D>::scalars(y);
   const Scalar* const v = Lift<D>::scalars(tangent);
   const Index work = 2 * Lift<D>::kEntries * (10 + manifold_.width(y));
-  with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
+  with_factor_width<D>(manifold_.width(y), [&](auto width) {
     run_.pool().for_chunks(graph_.size(), ThreadPool::grain_for(work), [&](Index begin, Index end) {
       differentiate_multipliers<D>(pattern_, losses_.data(), rows, v, width, changes_.data(), begin,
                                    end);

@@ -158,6 +158,8 @@ class Staircase {
 
     Check check;
     check.needs_tightening = iterate_cost_ - dual.value > kSmoothingShare * allowed;
+    // With next to no noise, rounding alone exceeds the tolerance.
+    if (dual.rounding.minCoeff() * dual.trace() > allowed) idle_rounds_ = kPatience;
     for (Direction<Scalar>& direction : verdict.directions) {
       if (direction.curvature < std::min(-query.shift / 2, curvature / 10)) {
         check.directions.push_back(std::move(direction));
