@@ -208,6 +208,22 @@ TEST(Certificate, LeastSquaresIsOptimalAndOtherPosesAreNot) {
   EXPECT_THROW((void)certify(simulation.graph, faulty), InputError);
 }
 
+TEST(Certificate, EachKindOfWeightsReadsTheInformationAsDocumented) {
+  Edge<3> edge{0, 1, {}};
+  edge.information.diagonal() << 1, 2, 4, 10, 20, 20;
+  edge.information(0, 3) = edge.information(3, 0) = 2;
+  PoseGraph3 graph;
+  graph.add_edge(edge);
+  PoseMap<3> poses{{0, {}}, {1, turn_about_z<3>(kPi / 2)}};  // |E|_F^2 = 4
+  poses[1].translation.x() = 1;
+  Options options;
+  // The covariance has the diagonal (10 / 6, 1 / 2, 1 / 4) and (1 / 6, 1 / 20, 1 / 20).
+  EXPECT_NEAR(certify(graph, poses, options).cost,
+              3 / (10.0 / 6 + 0.75) + 4 * 1.5 / (1.0 / 6 + 0.1), 1e-9);
+  options.weights = Weights::kSeSync;  // g2o states the rotation block as (40, 80, 80)
+  EXPECT_NEAR(certify(graph, poses, options).cost, 3 / 1.75 + 4 * 1.5 / 0.05, 1e-9);
+}
+
 TEST(Certificate, ChordalOdometryCostsItsSquaredResidual) {
   const Simulation<2> simulation = simulate<2>(scene(Topology::kManhattan, 60, 0));
   const auto part = [&](bool odometry) {
