@@ -197,7 +197,7 @@ void RobustRelaxation<D>::precondition(const Point& y, const Point& tangent, Poi
 
 template <int D>
 double RobustRelaxation<D>::negligible_cost() const {
-  const int power = loss_ == Loss::kHuber ? 2 : 1;
+  const int power = loss_ == Loss::kHuber || run_.options().chordal_odometry ? 2 : 1;
   return static_cast<double>(graph_.size()) * std::pow(this->negligible_residual(), power);
 }
 
