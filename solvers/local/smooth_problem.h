@@ -30,9 +30,6 @@ class SmoothProblem {
   /// Applies a positive definite approximation of the inverse Hessian.
   virtual void precondition(const Point& x, const Point& tangent, Point& out) = 0;
 
-  /// How many Hessian products an update of the preconditioner is worth.
-  [[nodiscard]] virtual int preconditioner_cost() const { return 0; }
-
   virtual void retract(const Point& x, const Point& tangent, Point& out) = 0;
 
   /// Projects `vector` on the tangent space at x.

@@ -9,8 +9,11 @@ namespace {
 constexpr int kMostBacktracks = 12;
 constexpr int kMostProducts = 100;
 
+// An update of the preconditioner costs about this many Hessian products.
+constexpr int kProductsPerUpdate = 12;
+
 // Of the squared residual of the Newton equations, in the preconditioner's norm.
-constexpr double kResidualReduction = 0.05;
+constexpr double kResidualReduction = 0.08;
 
 // The quadratic model along a step s: value + slope + curvature / 2.
 struct Step {
@@ -42,7 +45,7 @@ class TrustRegion {
     int k = 0;
     for (; k < goal.iterations && !run_.should_stop(); ++k) {
       const double value = problem_.linearise(x_, gradient_);
-      if (k == 0 || products_since_update > problem_.preconditioner_cost()) {
+      if (k == 0 || products_since_update > kProductsPerUpdate) {
         problem_.update_preconditioner(x_);
         products_since_update = 0;
       }

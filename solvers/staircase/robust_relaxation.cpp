@@ -1,13 +1,14 @@
 #include "solvers/staircase/robust_relaxation.h"
 
 #include "solvers/staircase/rounding.h"
+#include "solvers/staircase/wide_blocks.h"
 
 namespace certipose::internal {
 namespace {
 
 // The losses start quadratic up to a few mean residuals, and at most to those of gross errors.
 constexpr double kZoneOverResidual = 4;
-constexpr double kFirstZone = 0.2;
+constexpr double kFirstZone = 0.1;
 constexpr double kLeastZone = 1e-9;
 
 // The zone shrinks quickly to the size of noise. From there the multipliers do most of the work,
@@ -24,24 +25,27 @@ double block_weight(Loss loss, double weight) {
   return loss == Loss::kL2 ? weight * std::sqrt(kMultiplicity / 2) : weight * kMultiplicity / 2;
 }
 
-// A planar block is one short row, whose loop costs more than its arithmetic unless it is unrolled.
-template <int D, Index Width = Lift<D>::kRows, typename Body>
-void with_factor_width(Index width, const Body& body) {
-  if (width == Width) return body(Fixed<Width>());
-  if constexpr (D == 2 && Width < 10) {
-    with_factor_width<D, Width + 1>(width, body);
-  } else {
-    body(width);
-  }
+template <typename Scalar>
+const double* parts(const Scalar* values) {
+  return reinterpret_cast<const double*>(values);
 }
+
+// Any width above the least is wide enough for the kernels of wide_blocks.h.
+template <typename Width>
+constexpr bool kIsWide = std::is_same_v<Width, Index>;
 
 template <int D, typename Scalar, typename Width>
 CERTIPOSE_KERNEL void multiply_ends(const BlockPattern& pattern, const Scalar* y, Width width,
                                     typename Lift<D>::Block* products, Index begin, Index end) {
   const Index stride = Lift<D>::kRows * width;
   for (Index e = begin; e < end; ++e) {
-    products[e] =
-        block_product(y + pattern.ends(e).from * stride, y + pattern.ends(e).to * stride, width);
+    const Scalar* const from = y + pattern.ends(e).from * stride;
+    const Scalar* const to = y + pattern.ends(e).to * stride;
+    if constexpr (kIsWide<Width>) {
+      products[e] = sum_of_products<D, 1>({parts(from)}, {parts(to)}, width * kParts<Scalar>);
+    } else {
+      products[e] = block_product(from, to, width);
+    }
   }
 }
 
@@ -55,13 +59,19 @@ CERTIPOSE_KERNEL void differentiate_multipliers(const BlockPattern& pattern,
   for (Index e = begin; e < end; ++e) {
     const Index i = pattern.ends(e).from * stride;
     const Index j = pattern.ends(e).to * stride;
-    const typename Lift<D>::Block change =
-        block_product(v + i, y + j, width) + block_product(y + i, v + j, width);
-    changes[e] = Lift<D>::from_entries(0.5 * losses[e].derivative(Lift<D>::entries(change)));
+    if constexpr (kIsWide<Width>) {
+      changes[e] = sum_of_products<D, 2>({parts(v + i), parts(y + i)}, {parts(y + j), parts(v + j)},
+                                         width * kParts<Scalar>);
+    } else {
+      changes[e] = block_product(v + i, y + j, width) + block_product(y + i, v + j, width);
+    }
+  }
+  for (Index e = begin; e < end; ++e) {
+    changes[e] = Lift<D>::from_entries(0.5 * losses[e].derivative(Lift<D>::entries(changes[e])));
   }
 }
 
-// out = S V + dC Y, in one pass over the neighbours.
+// out = S V + dC Y.
 template <int D, typename Scalar, typename Width>
 CERTIPOSE_KERNEL void gather_hessian(const BlockMatrix<Scalar>& matrix,
                                      const typename Lift<D>::Block* changes, const Scalar* y,
@@ -69,16 +79,35 @@ CERTIPOSE_KERNEL void gather_hessian(const BlockMatrix<Scalar>& matrix,
                                      Index end) {
   constexpr int kRows = Lift<D>::kRows;
   const Index stride = kRows * width;
-  std::fill(out + begin * stride, out + end * stride, Scalar(0));
+  Index most_links = 0;
+  for (Index node = begin; node < end; ++node)
+    most_links = std::max(most_links, matrix.pattern().links(node).size());
+  std::vector<WeightedBlock<D>> terms(1 + 2 * most_links);
+
   for (Index node = begin; node < end; ++node) {
-    Scalar* const sum = out + node * stride;
-    add_product<kRows, kRows>(matrix.template node_block<kRows>(node), v + node * stride, sum,
-                              width);
+    WeightedBlock<D>* term = terms.data();
+    *term++ = {matrix.template node_block<kRows>(node), parts(v + node * stride)};
     for (const Link& link : matrix.pattern().links(node)) {
-      typename Lift<D>::Block change = changes[link.edge];
-      if (!link.outgoing) change.adjointInPlace();
-      add_product(matrix.template link_block<kRows>(link), v + link.neighbour * stride, sum, width);
-      add_product(change, y + link.neighbour * stride, sum, width);
+      term[0].rows = parts(v + link.neighbour * stride);
+      term[1].rows = parts(y + link.neighbour * stride);
+      if (link.outgoing) {
+        term[0].weight = matrix.template edge_block<kRows>(link.edge);
+        term[1].weight = changes[link.edge];
+      } else {
+        term[0].weight = matrix.template edge_block<kRows>(link.edge).adjoint();
+        term[1].weight = changes[link.edge].adjoint();
+      }
+      term += 2;
+    }
+    Scalar* const sum = out + node * stride;
+    if constexpr (kIsWide<Width>) {
+      sum_weighted_blocks<D>(terms.data(), term - terms.data(), width * kParts<Scalar>,
+                             reinterpret_cast<double*>(sum));
+    } else {
+      std::fill_n(sum, stride, Scalar(0));
+      for (const WeightedBlock<D>* each = terms.data(); each != term; ++each) {
+        add_product(each->weight, reinterpret_cast<const Scalar*>(each->rows), sum, width);
+      }
     }
   }
 }
@@ -114,7 +143,7 @@ template <typename Term>
 double RobustRelaxation<D>::sum_over_edges(const Point& y, const Term& term) {
   const Index grain = ThreadPool::grain_for(Lift<D>::kEntries * (20 + manifold_.width(y)));
   return run_.pool().sum_chunks(graph_.size(), grain, [&](Index begin, Index end) {
-    with_factor_width<D>(manifold_.width(y), [&](auto width) {
+    with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
       multiply_ends<D>(pattern_, Lift<D>::scalars(y), width, products_.data(), begin, end);
     });
     double sum = 0;
@@ -169,7 +198,7 @@ void RobustRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Po
   const Scalar* const rows = Lift<D>::scalars(y);
   const Scalar* const v = Lift<D>::scalars(tangent);
   const Index work = 2 * Lift<D>::kEntries * (10 + manifold_.width(y));
-  with_factor_width<D>(manifold_.width(y), [&](auto width) {
+  with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
     run_.pool().for_chunks(graph_.size(), ThreadPool::grain_for(work), [&](Index begin, Index end) {
       differentiate_multipliers<D>(pattern_, losses_.data(), rows, v, width, changes_.data(), begin,
                                    end);

@@ -9,8 +9,6 @@
 namespace certipose::internal {
 namespace {
 
-constexpr int kProductsPerFactorisation = 20;
-
 template <int D, int Size>
 struct EdgeForm {
   using Scalar = typename Lift<D>::Scalar;
@@ -216,11 +214,6 @@ void SquaredRelaxation<D>::update_preconditioner(const Point& y) {
   data_solver_.emplace(pattern_, manifold_.block_size(), run_.pool());
   fill_data_matrix(data_solver_->matrix());
   data_solver_->prepare(1e-9);
-}
-
-template <int D>
-int SquaredRelaxation<D>::preconditioner_cost() const {
-  return kProductsPerFactorisation;
 }
 
 template <int D>

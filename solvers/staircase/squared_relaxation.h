@@ -22,7 +22,6 @@ class SquaredRelaxation final : public Relaxation<D> {
   void apply_hessian(const Point& y, const Point& tangent, Point& out) override;
   void update_preconditioner(const Point& y) override;
   void precondition(const Point& y, const Point& tangent, Point& out) override;
-  [[nodiscard]] int preconditioner_cost() const override;
 
   /// Also moves the translations to their optimum. A turn swings distant poses along arcs, which a
   /// straight step misses, and the dual value equals the cost only where translations are optimal.

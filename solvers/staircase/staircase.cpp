@@ -22,9 +22,9 @@ constexpr double kQuickProofOperations = 1e8;
 
 constexpr int kIterationsPerRound = 30;
 
-// The width at most doubles on each stair. Past a few dozen vectors, Lanczos costs more than a
+// The width about doubles on each stair. Past a few dozen vectors, Lanczos costs more than a
 // stair.
-constexpr Index kFewestDirections = 3;
+constexpr Index kFewestDirections = 5;
 constexpr Index kMostDirections = 24;
 
 // The share of the tolerance that smoothing may take up.
@@ -102,7 +102,7 @@ class Staircase {
   // The bound errs to first order in the gradient and the cost to second, so the local solver
   // has to go well below the gap.
   bool minimise_at_this_rank() {
-    const double share = std::min(gap_ / proof_.relaxed_cost, 0.01);
+    const double share = std::min(gap_ / proof_.relaxed_cost, 0.02);
     LocalGoal goal;
     goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
     goal.iterations = kIterationsPerRound * (1 + idle_rounds_);
@@ -169,8 +169,8 @@ class Staircase {
   }
 
   void record_gap(double gap) {
-    // A round that gains far less than the gap promised shows that the gap is due to the gradient.
-    if (cost_at_last_check_ - iterate_cost_ < gap_ / 100) care_ /= 20;
+    // A gap that stays, though the cost hardly falls, is due to the gradient.
+    if (gap > gap_ / 2 && cost_at_last_check_ - iterate_cost_ < gap_ / 100) care_ /= 20;
     cost_at_last_check_ = iterate_cost_;
     gap_ = std::max(gap, tolerance_ * target());
     const bool gained =
