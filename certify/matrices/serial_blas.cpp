@@ -1,16 +1,23 @@
 #include "certify/matrices/serial_blas.h"
 
 #include <dlfcn.h>
+#include <sys/mman.h>
 
+#include <atomic>
 #include <mutex>
 
 extern "C" {
 int openblas_get_num_threads();
 void openblas_set_num_threads(int threads);
+void* blas_memory_alloc(int position);
+void blas_memory_free(void* workspace);
 }
 
 namespace certipose::internal {
 namespace {
+
+// A little over the 128 MiB that OpenBLAS maps.
+constexpr std::size_t kWorkspaceBytes = std::size_t{130} << 20;
 
 // Returns the value it had. CHOLMOD may have been built without OpenMP.
 int exchange_openmp_levels(int levels) {
@@ -44,6 +51,18 @@ SerialBlas::SerialBlas() : openmp_levels_(exchange_openmp_levels(0)) { count_ope
 SerialBlas::~SerialBlas() {
   count_openblas_user(-1);
   exchange_openmp_levels(openmp_levels_);
+}
+
+bool reserve_blas_workspace() {
+  static std::atomic<bool> reserved(false);
+  if (reserved) return true;
+  void* const probe =
+      mmap(nullptr, kWorkspaceBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (probe == MAP_FAILED) return false;
+  munmap(probe, kWorkspaceBytes);
+  blas_memory_free(blas_memory_alloc(0));  // freed workspace stays in OpenBLAS's pool
+  reserved = true;
+  return true;
 }
 
 }  // namespace certipose::internal

@@ -51,7 +51,8 @@ SparseCholesky<Scalar>::SparseCholesky(const BlockPattern& pattern, int block_si
     : pattern_(pattern), block_size_(block_size), pool_(pool), storage_(new Storage) {
   const Elimination& plan = pattern.elimination();
   const bool supernodal =
-      plan.operations * block_size * kParts<Scalar> > kSupernodalDensity * plan.entries;
+      plan.operations * block_size * kParts<Scalar> > kSupernodalDensity * plan.entries &&
+      reserve_blas_workspace();
   storage_->triangle.lower = supernodal;
   lay_out_triangle();
 

@@ -1,5 +1,6 @@
 #include <csignal>
 #include <cstdio>
+#include <cstdlib>
 #include <exception>
 #include <new>
 #include <type_traits>
@@ -27,6 +28,18 @@ ExitCode answer(const Request& request) {
       request);
 }
 
+ExitCode answer_or_fail(int argc, char** argv) {
+  try {
+    return answer(parse_arguments(argc, argv));
+  } catch (const InputError& error) {
+    return fail(error.what(), kBadInput);
+  } catch (const std::bad_alloc&) {
+    return fail("out of memory", kFailed);
+  } catch (const std::exception& error) {
+    return fail(error.what(), kFailed);
+  }
+}
+
 }  // namespace
 }  // namespace certipose::cli
 
@@ -36,13 +49,9 @@ int main(int argc, char** argv) {
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
   cli::keep_freed_memory();
-  try {
-    return cli::answer(cli::parse_arguments(argc, argv));
-  } catch (const certipose::InputError& error) {
-    return cli::fail(error.what(), cli::kBadInput);
-  } catch (const std::bad_alloc&) {
-    return cli::fail("out of memory", cli::kFailed);
-  } catch (const std::exception& error) {
-    return cli::fail(error.what(), cli::kFailed);
-  }
+  const cli::ExitCode code = cli::answer_or_fail(argc, argv);
+  // OpenBLAS's exit handler waits for its threads, which never end if memory was short at the
+  // start.
+  std::fflush(nullptr);
+  std::_Exit(code);
 }
