@@ -4,6 +4,8 @@ function(certipose_compile_options target)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -fopenmp-simd -fno-math-errno)
+  # Clang warns of each `omp simd` loop that it leaves scalar.
+  target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
   if(CERTIPOSE_WERROR)
     target_compile_options(${target} PRIVATE -Werror)
   endif()

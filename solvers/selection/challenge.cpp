@@ -45,7 +45,7 @@ class Challenge {
       const int middle = runs.members(run).middle();
       const bool suspect_bridge =
           !evidence.checked && best_.kept[middle] != 0 && model_.survey.blame[middle] > 0;
-      if (!(suspect_bridge || evidence.sway > kWeakSway) || margin > kCloseLogOdds) continue;
+      if (!(suspect_bridge || evidence.sway > kHarmlessSway) || margin > kCloseLogOdds) continue;
       Rival call{margin, {runs.members(run).begin(), runs.members(run).end()}};
       std::sort(call.edges.begin(), call.edges.end());
       const auto is_same = [&](const Rival& rival) { return rival.edges == call.edges; };
