@@ -4,14 +4,19 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 #include "solvers/staircase/lift.h"
 
 namespace certipose::internal {
 
-using Quad = double __attribute__((vector_size(32), aligned(8), may_alias));
+using Quad = double __attribute__((vector_size(32)));
 
-inline const Quad& quad_at(const double* first) { return *reinterpret_cast<const Quad*>(first); }
+/// Four doubles at any address. A bare Quad cannot be returned unless AVX is on.
+struct Loaded {
+  explicit Loaded(const double* first) { std::memcpy(&quad, first, sizeof(quad)); }
+  Quad quad;
+};
 
 /// The sum of A B^H over pairs of blocks, whose rows are `length` doubles long.
 template <int D, std::size_t Pairs>
@@ -20,23 +25,23 @@ typename Lift<D>::Block sum_of_products(const std::array<const double*, Pairs>& 
   constexpr int kRows = Lift<D>::kRows;
   static constexpr std::array<double, 7> kMasks{0, 0, 0, 1, 1, 1, 1};
   Quad sums[Lift<D>::kEntries] = {};
-  const auto add = [&](Index at, const Quad* mask) {
+  const auto add = [&](Index at, const double* mask) {
 #pragma GCC unroll 2
     for (std::size_t pair = 0; pair < Pairs; ++pair) {
 #pragma GCC unroll 3
       for (int i = 0; i < kRows; ++i) {
-        Quad left = quad_at(a[pair] + i * length + at);
-        if (mask != nullptr) left *= *mask;
+        Quad left = Loaded(a[pair] + i * length + at).quad;
+        if (mask != nullptr) left *= Loaded(mask).quad;
 #pragma GCC unroll 3
         for (int j = 0; j < kRows; ++j)
-          sums[i + j * kRows] += left * quad_at(b[pair] + j * length + at);
+          sums[i + j * kRows] += left * Loaded(b[pair] + j * length + at).quad;
         if constexpr (D == 2)
-          sums[1] += Quad{left[1], left[0], left[3], left[2]} * quad_at(b[pair] + at);
+          sums[1] += Quad{left[1], left[0], left[3], left[2]} * Loaded(b[pair] + at).quad;
       }
     }
   };
   for (Index at = 0; at + 4 <= length; at += 4) add(at, nullptr);
-  if (length % 4 != 0) add(length - 4, &quad_at(&kMasks[length % 4 - 1]));
+  if (length % 4 != 0) add(length - 4, &kMasks[length % 4 - 1]);
 
   Vector<Lift<D>::kEntries> entries;
 #pragma GCC unroll 9
@@ -66,7 +71,7 @@ void sum_strip(const WeightedBlock<D>* terms, Index count, Index length, Index a
     for (int j = 0; j < kRows; ++j) {
 #pragma GCC unroll 3
       for (int q = 0; q < Quads; ++q) {
-        const Quad in = quad_at(term->rows + j * length + at + Index{4} * q);
+        const Quad in = Loaded(term->rows + j * length + at + Index{4} * q).quad;
 #pragma GCC unroll 3
         for (int i = 0; i < kSums; ++i) sums[i][q] += weights[i + j * kRows] * in;
       }
@@ -78,7 +83,7 @@ void sum_strip(const WeightedBlock<D>* terms, Index count, Index length, Index a
       sums[0][q] += Quad{-sums[1][q][1], sums[1][q][0], -sums[1][q][3], sums[1][q][2]};
 #pragma GCC unroll 3
     for (int i = 0; i < kRows; ++i)
-      *reinterpret_cast<Quad*>(out + i * length + at + Index{4} * q) = sums[i][q];
+      std::memcpy(out + i * length + at + Index{4} * q, &sums[i][q], sizeof(Quad));
   }
 }
 

@@ -10,7 +10,7 @@ using testing::ElementsAre;
 using testing::HasSubstr;
 using testing::StartsWith;
 
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#ifdef CERTIPOSE_SANITIZED
 constexpr bool kCanLimitMemory = false;  // sanitizers reserve terabytes of address space
 #else
 constexpr bool kCanLimitMemory = true;
