@@ -31,7 +31,7 @@ typename Lift<D>::Block sum_of_products(const std::array<const double*, Pairs>& 
 #pragma GCC unroll 3
       for (int i = 0; i < kRows; ++i) {
         Quad left = Loaded(a[pair] + i * length + at).quad;
-        if (mask != nullptr) left *= Loaded(mask).quad;
+        if (mask != nullptr) left = left * Loaded(mask).quad;
 #pragma GCC unroll 3
         for (int j = 0; j < kRows; ++j)
           sums[i + j * kRows] += left * Loaded(b[pair] + j * length + at).quad;
