@@ -48,8 +48,6 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   }
 }
 
-double BaseRates::odometry_log_odds() const { return log_odds_[kOdometryKind]; }
-
 void BaseRates::learn(const Assessment& assessment) {
   // Most runs are decided whatever the odds, and need no iteration.
   constexpr float kDecisive = 16;

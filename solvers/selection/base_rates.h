@@ -19,8 +19,6 @@ class BaseRates {
     return log_odds_[kinds_[run]] - suspicion_[run];
   }
 
-  [[nodiscard]] double odometry_log_odds() const;
-
   /// For each run, the lower of those odds and the odds so far borne out: kept against not kept.
   [[nodiscard]] std::vector<float> cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const;
 

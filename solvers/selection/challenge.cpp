@@ -133,9 +133,13 @@ class Challenge {
     Rival outcome{model_.score(best_) - model_.score(rival), {}};
     for (int e = 0; e < graph_.size(); ++e) {
       if (rival.kept[e] != best_.kept[e]) outcome.edges.push_back(e);
-      if (rival.kept[e] != 0 && first_movers.size() == 1) tried[model_.survey.runs.of_edge(e)] = 1;
     }
-    tried[model_.survey.runs.of_edge(first_movers[0])] |= first_movers.size() == 1;
+    // A run that came in behind a lone first mover has had its trial too.
+    if (first_movers.size() == 1) {
+      for (int e = 0; e < graph_.size(); ++e) {
+        if (rival.kept[e] != 0 || e == first_movers[0]) tried[model_.survey.runs.of_edge(e)] = 1;
+      }
+    }
     const bool stood = std::any_of(first_movers.begin(), first_movers.end(),
                                    [&](int e) { return rival.kept[e] != 0; });
     if (!stood) return false;

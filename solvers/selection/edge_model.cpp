@@ -47,8 +47,9 @@ void EdgeModel<D>::learn_odds(Assessment& assessment) {
       distant.push_back({&evidence, rates.log_odds(run)});
     }
   }
-  const double change = std::abs(likelihoods.tails.learn_shape(nearby));
-  if (change + std::abs(likelihoods.tails.learn_drift(distant)) == 0) return;
+  const bool new_shape = likelihoods.tails.learn_shape(nearby);
+  const bool new_drift = likelihoods.tails.learn_drift(distant);
+  if (!new_shape && !new_drift) return;
   for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
     for (Evidence& evidence : *all) {
       if (!evidence.checked) continue;

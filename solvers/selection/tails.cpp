@@ -19,8 +19,8 @@ constexpr double kLightTailCost = 10;
 }  // namespace
 
 // One step of expectation maximisation, with the scale left free.
-double Tails::learn_shape(const std::vector<Case>& nearby_edges) {
-  if (nearby_edges.empty()) return 0;
+bool Tails::learn_shape(const std::vector<Case>& nearby_edges) {
+  if (nearby_edges.empty()) return false;
   const int dimensions = nearby_edges[nearby_edges.size() / 2].evidence->dimensions;
   std::array<double, kBins> counts{};
   for (const auto& [evidence, base_log_odds] : nearby_edges) {
@@ -51,10 +51,10 @@ double Tails::learn_shape(const std::vector<Case>& nearby_edges) {
       best = std::max(best, likelihood);
     }
   }
-  return std::log(shape_.freedom() / before);
+  return shape_.freedom() != before;
 }
 
-double Tails::learn_drift(const std::vector<Case>& distant_runs) {
+bool Tails::learn_drift(const std::vector<Case>& distant_runs) {
   const double before = log_drift_;
   Tails trial = *this;
   double best = -std::numeric_limits<double>::infinity();
@@ -68,7 +68,7 @@ double Tails::learn_drift(const std::vector<Case>& distant_runs) {
     if (likelihood > best) log_drift_ = trial.log_drift_;
     best = std::max(best, likelihood);
   }
-  return log_drift_ - before;
+  return log_drift_ != before;
 }
 
 }  // namespace certipose::internal

@@ -48,9 +48,9 @@ class Tails {
     double base_log_odds;
   };
 
-  /// Each maximises the likelihood of the cases, and returns the log of the ratio of new to old.
-  double learn_shape(const std::vector<Case>& nearby_edges);
-  double learn_drift(const std::vector<Case>& distant_runs);
+  /// Each maximises the likelihood of the cases, and returns whether anything changed.
+  bool learn_shape(const std::vector<Case>& nearby_edges);
+  bool learn_drift(const std::vector<Case>& distant_runs);
 
  private:
   StudentT shape_{4};
