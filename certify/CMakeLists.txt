@@ -4,7 +4,11 @@ target_sources(certipose PRIVATE
   lanczos.cpp
   matrices/block_matrix.cpp
   matrices/block_pattern.cpp
+  matrices/branches.cpp
+  matrices/elimination.cpp
   matrices/linear_solver.cpp
+  matrices/matrix_part.cpp
+  matrices/ordered_cholesky.cpp
   matrices/serial_blas.cpp
   matrices/sparse_cholesky.cpp
   matrices/thread_pool.cpp

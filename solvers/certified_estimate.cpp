@@ -33,7 +33,7 @@ class CertifiedProblem {
  public:
   CertifiedProblem(WeightedGraph<D> graph, Method method, const Poses<D>* start, RunControl& run)
       : graph_(connected(std::move(graph), start)),
-        pattern_(graph_.pattern()),
+        pattern_(run.ordered(graph_.pattern())),
         loss_(robust_loss(method)),
         joint_(is_one_stage(method) && graph_.has_translations()),
         run_(run) {

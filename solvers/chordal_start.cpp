@@ -71,15 +71,15 @@ void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern
                       Poses<D>& poses) {
   LinearSolver<double> solver(pattern, 1, pool);
   prepare_translation_laplacian(graph, solver);
-  RowMatrix<double> positions = RowMatrix<double>::Zero(graph.poses, D);
+  RowMatrix<double> moves = RowMatrix<double>::Zero(graph.poses, D);
   for (const Measurement<D>& edge : graph.edges) {
-    const Vector<D> pull =
-        std::pow(edge.translation_weight, 2) * (poses[edge.from].rotation * edge.pose.translation);
-    positions.row(edge.to) += pull.transpose();
-    positions.row(edge.from) -= pull.transpose();
+    const Vector<D> miss = (poses[edge.from] * edge.pose).translation - poses[edge.to].translation;
+    const Vector<D> pull = std::pow(edge.translation_weight, 2) * miss;
+    moves.row(edge.to) += pull.transpose();
+    moves.row(edge.from) -= pull.transpose();
   }
-  solver.solve(positions.data(), D);
-  for (int i = 0; i < graph.poses; ++i) poses[i].translation = positions.row(i).transpose();
+  solver.solve(moves.data(), D);
+  for (int i = 0; i < graph.poses; ++i) poses[i].translation += moves.row(i).transpose();
 }
 
 template Poses<2> chordal_rotations(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&);

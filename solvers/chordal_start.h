@@ -18,7 +18,7 @@ template <int D>
 void prepare_translation_laplacian(const WeightedGraph<D>& graph, LinearSolver<double>& solver);
 
 /// Sets the translations that minimise the squared residuals, given the rotations. The first pose
-/// of each component goes to the origin.
+/// of each component stays where it is.
 template <int D>
 void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
                       Poses<D>& poses);

@@ -1,12 +1,16 @@
 #include "solvers/gauss_newton.h"
 
 #include "certify/matrices/vectorised_loop.h"
+#include "solvers/chordal_start.h"
 #include "solvers/connectivity.h"
 
 namespace certipose::internal {
 namespace {
 
 constexpr int kMostHalvings = 10;
+
+// A step that misses its promised cost by more than this share has its positions fitted anew.
+constexpr double kArcShare = 0.05;
 
 std::vector<int> flagged(const EdgeFlags& flags) {
   std::vector<int> edges;
@@ -17,11 +21,12 @@ std::vector<int> flagged(const EdgeFlags& flags) {
 }
 
 template <int D>
-BlockPattern pattern_of_edges(const WeightedGraph<D>& graph, const std::vector<int>& edges) {
+BlockPattern pattern_of_edges(const WeightedGraph<D>& graph, const std::vector<int>& edges,
+                              RunControl& run) {
   std::vector<Ends> ends;
   ends.reserve(edges.size());
   for (const int e : edges) ends.push_back({graph.edges[e].from, graph.edges[e].to});
-  return {graph.poses, std::move(ends)};
+  return run.ordered({graph.poses, std::move(ends)});
 }
 
 template <int D>
@@ -34,7 +39,7 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
     : noise_(noise),
       run_(run),
       edges_(flagged(kept)),
-      pattern_(pattern_of_edges(noise.graph(), edges_)),
+      pattern_(pattern_of_edges(noise.graph(), edges_, run)),
       roots_(component_roots(pattern_)),
       solver_(pattern_, kDof, run.pool()),
       terms_(edges_.size()),
@@ -94,27 +99,56 @@ inline void GaussNewton<D>::assemble(Index pose) {
 }
 
 template <int D>
-typename GaussNewton<D>::Progress GaussNewton<D>::step(Poses<D>& poses) {
-  const double before = linearise(poses);
-  Eigen::VectorXd twists = descent_;
-  solve(twists.data(), 1);
-  const auto twist = [&](Index pose) { return Twist<D>(twists.segment<kDof>(pose * kDof)); };
-  const double promised =
-      sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
-        const auto [from, to] = pattern_.ends(k);
-        terms_[k].residual += terms_[k].jacobian * (twist(to) - carry(from, to) * twist(from));
-        return terms_[k].residual.squaredNorm();
-      });
+double GaussNewton<D>::solve_linear_model() {
+  twists_ = descent_;
+  solve(twists_.data(), 1);
+  return sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+    terms_[k].residual += terms_[k].jacobian * relative_twist(pattern_.ends(k));
+    return terms_[k].residual.squaredNorm();
+  });
+}
 
-  for (int halvings = 0; halvings < kMostHalvings && promised < before; ++halvings, twists /= 2) {
-    run_.pool().for_each(pattern_.nodes(), ThreadPool::grain_for(300), [&](Index pose) {
-      poses[pose] = linearised_[pose] * pose_exp(twist(pose));
-    });
-    const double after = cost(poses);
-    if (after < before) return {after, before - promised, std::abs(after - promised)};
+template <int D>
+double GaussNewton<D>::move_on_arcs(double share, Poses<D>& poses) const {
+  run_.pool().for_each(pattern_.nodes(), ThreadPool::grain_for(300), [&](Index pose) {
+    poses[pose] = linearised_[pose] * pose_exp(Twist<D>(share * twist(pose)));
+  });
+  return cost(poses);
+}
+
+// Where a step swings long chains, the arcs of neighbours that turn a little differently end far
+// apart. The step is still right about each edge's relative pose, so positions are fitted to those.
+template <int D>
+double GaussNewton<D>::refit_positions(Poses<D>& poses) const {
+  const WeightedGraph<D>& graph = noise_.graph();
+  WeightedGraph<D> promised{graph.poses, std::vector<Measurement<D>>(edges_.size())};
+  run_.pool().for_each(promised.size(), ThreadPool::grain_for(kTermOperations<D>), [&](Index k) {
+    Measurement<D>& edge = promised.edges[k] = graph.edges[edges_[k]];
+    edge.pose = linearised_[edge.from].between(linearised_[edge.to]) *
+                pose_exp(relative_twist(pattern_.ends(k)));
+  });
+  fit_translations(noise_.factors.applied_to(std::move(promised)), pattern_, run_.pool(), poses);
+  return cost(poses);
+}
+
+template <int D>
+auto GaussNewton<D>::step(Poses<D>& poses) -> Progress {
+  const double before = linearise(poses);
+  const double promised = solve_linear_model();
+  for (int halvings = 0; halvings < kMostHalvings && promised < before; ++halvings) {
+    const double on_arcs = move_on_arcs(std::ldexp(1.0, -halvings), poses);
+    double after = on_arcs;
+    if (halvings == 0 && on_arcs > 1 + (1 + kArcShare) * promised) {
+      Poses<D> refitted = poses;
+      after = std::min(on_arcs, refit_positions(refitted));
+      if (after < on_arcs) poses.swap(refitted);
+    }
+    if (after < before) {
+      return {after, before - promised, std::abs(after - promised), on_arcs > 1 + 2 * promised};
+    }
   }
   poses = linearised_;
-  return {before, 0, 0};
+  return {before, 0, 0, false};
 }
 
 template class GaussNewton<2>;

@@ -41,6 +41,7 @@ class GaussNewton {
     double cost = 0;       ///< after the step
     double gain = 0;       ///< that the linear model promised
     double shortfall = 0;  ///< of the true gain against that
+    bool swung = false;    ///< so far that the linearisation no longer describes the map
   };
 
   /// Linearises, and moves the poses along the step as far as the cost falls. The terms' residuals
@@ -62,7 +63,16 @@ class GaussNewton {
 
  private:
   [[nodiscard]] TwistMap<D> whitener(Index term) const;
+  [[nodiscard]] Twist<D> twist(Index pose) const { return twists_.segment<kDof>(pose * kDof); }
+  [[nodiscard]] Twist<D> relative_twist(const Ends& ends) const {
+    return twist(ends.to) - carry(ends.from, ends.to) * twist(ends.from);
+  }
   void assemble(Index pose);
+
+  // Each returns the cost that it leads to.
+  double solve_linear_model();
+  double move_on_arcs(double share, Poses<D>& poses) const;
+  double refit_positions(Poses<D>& poses) const;
 
   const NoiseModel<D>& noise_;
   RunControl& run_;
@@ -74,6 +84,7 @@ class GaussNewton {
   Poses<D> linearised_;
   std::vector<Term> terms_;
   Eigen::VectorXd descent_;  // minus half the gradient
+  Eigen::VectorXd twists_;   // the step
 };
 
 }  // namespace certipose::internal

@@ -5,6 +5,7 @@
 #include <optional>
 #include <string>
 
+#include "certify/matrices/block_pattern.h"
 #include "certify/matrices/thread_pool.h"
 #include "certipose/options.h"
 #include "certipose/result.h"
@@ -26,6 +27,14 @@ class RunControl {
 
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] ThreadPool& pool() { return shared_->pool; }
+
+  /// The pattern with its order of elimination. Stages mostly work on nearly the same graph, so
+  /// each
+  /// order is offered to the next.
+  [[nodiscard]] BlockPattern ordered(BlockPattern pattern) {
+    shared_->last_order = pattern.order_after(shared_->last_order.get());
+    return pattern;
+  }
 
   /// Whether the run is cancelled, or this stage is out of time.
   [[nodiscard]] bool should_stop() {
@@ -57,6 +66,7 @@ class RunControl {
     ThreadPool pool;
     Clock::time_point start = Clock::now();
     std::optional<Termination> stop;
+    std::shared_ptr<const Elimination> last_order;
   };
 
   Options options_;

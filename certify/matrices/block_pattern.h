@@ -1,8 +1,9 @@
 #pragma once
 
-#include <optional>
+#include <memory>
 #include <vector>
 
+#include "certify/matrices/elimination.h"
 #include "certify/matrices/kernel.h"
 
 namespace certipose::internal {
@@ -18,14 +19,6 @@ struct Link {
   int neighbour = 0;
   int edge = 0;
   bool outgoing = false;
-};
-
-/// A fill-reducing order of the nodes, and the size of the Cholesky factor under it, in blocks.
-struct Elimination {
-  std::vector<int> order;     ///< the node at each position
-  std::vector<int> position;  ///< of each node
-  double entries = 0;
-  double operations = 0;
 };
 
 /// A graph as the sparsity pattern of block matrices.
@@ -53,6 +46,9 @@ class BlockPattern {
   /// Found on first use, and shared by every matrix of this pattern.
   [[nodiscard]] const Elimination& elimination() const;
 
+  /// Finds it now, and returns it. The order of an earlier pattern, if any, is kept if it suits.
+  std::shared_ptr<const Elimination> order_after(const Elimination* earlier);
+
   /// For each node, the number of blocks in its row of the factor.
   [[nodiscard]] std::vector<int> factor_row_lengths() const;
 
@@ -67,7 +63,7 @@ class BlockPattern {
   std::vector<Ends> ends_;
   std::vector<int> starts_;
   std::vector<Link> links_;
-  mutable std::optional<Elimination> elimination_;
+  mutable std::shared_ptr<const Elimination> elimination_;
 };
 
 /// The pattern of edges that have members `from` and `to`.

@@ -3,8 +3,8 @@
 #include <dlfcn.h>
 #include <sys/mman.h>
 
-#include <atomic>
 #include <mutex>
+#include <vector>
 
 extern "C" {
 int openblas_get_num_threads();
@@ -53,15 +53,20 @@ SerialBlas::~SerialBlas() {
   exchange_openmp_levels(openmp_levels_);
 }
 
-bool reserve_blas_workspace() {
-  static std::atomic<bool> reserved(false);
-  if (reserved) return true;
+bool reserve_blas_workspaces(int threads) {
+  static std::mutex mutex;
+  static int reserved = 0;
+  const std::lock_guard lock(mutex);
+  if (threads <= reserved) return true;
+  std::vector<void*> workspaces(threads);
+  const std::size_t bytes = (threads - reserved) * kWorkspaceBytes;
   void* const probe =
-      mmap(nullptr, kWorkspaceBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+      mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (probe == MAP_FAILED) return false;
-  munmap(probe, kWorkspaceBytes);
-  blas_memory_free(blas_memory_alloc(0));  // freed workspace stays in OpenBLAS's pool
-  reserved = true;
+  munmap(probe, bytes);
+  for (void*& workspace : workspaces) workspace = blas_memory_alloc(0);
+  for (void* workspace : workspaces) blas_memory_free(workspace);  // it stays in OpenBLAS's pool
+  reserved = threads;
   return true;
 }
 

@@ -18,8 +18,8 @@ class SerialBlas {
   int openmp_levels_ = 0;
 };
 
-/// Has OpenBLAS take its workspace now, and returns false if there is no room for it. Left to
-/// itself, it would wait for that memory for ever.
-[[nodiscard]] bool reserve_blas_workspace();
+/// Has OpenBLAS take the workspace for so many calling threads now, and returns false if there is
+/// no room for it. Left to itself, it would wait for that memory for ever.
+[[nodiscard]] bool reserve_blas_workspaces(int threads);
 
 }  // namespace certipose::internal

@@ -1,224 +1,170 @@
 #include "certify/matrices/sparse_cholesky.h"
 
 #include <algorithm>
-#include <climits>
-#include <cmath>
+#include <atomic>
 
-#include "certify/matrices/cholmod_handle.h"
-#include "certify/matrices/serial_blas.h"
+#include "certify/matrices/branches.h"
+#include "certify/matrices/matrix_part.h"
 
 namespace certipose::internal {
 namespace {
 
-// Operations per entry of the factor above which BLAS calls on supernodes repay their overhead.
-constexpr double kSupernodalDensity = 80;
-
-template <typename Scalar>
-constexpr int kCholmodType = kParts<Scalar> == 2 ? CHOLMOD_COMPLEX : CHOLMOD_REAL;
-
-// Pairs each row of an array with its place in a strip that is in the order of elimination.
-template <typename Scalar, typename Visit>
-void visit_rows(const std::vector<int>& order, Index block_size, Scalar* x, Index width,
-                Scalar* strip, Index strip_width, const Visit& visit) {
-  constexpr std::size_t kLookAhead = 6;
-  for (std::size_t k = 0; k < order.size(); ++k) {
-    Scalar* row = x + order[k] * block_size * width;
-    const Scalar* later =
-        x + order[std::min(k + kLookAhead, order.size() - 1)] * block_size * width;
-    for (Index r = 0; r < block_size; ++r, row += width, later += width, strip += strip_width) {
-      __builtin_prefetch(later);
-      visit(row, strip);
-    }
+// The positions of each branch, and then those that are left for the trunk.
+std::vector<std::vector<int>> share_positions(Index nodes, const std::vector<Branch>& branches) {
+  std::vector<std::vector<int>> shares(branches.size() + 1);
+  std::vector<char> in_branch(nodes);
+  for (std::size_t k = 0; k < branches.size(); ++k) {
+    shares[k].resize(branches[k].end - branches[k].begin);
+    std::iota(shares[k].begin(), shares[k].end(), branches[k].begin);
+    std::fill(in_branch.begin() + branches[k].begin, in_branch.begin() + branches[k].end, 1);
   }
+  for (int position = 0; position < nodes; ++position) {
+    if (in_branch[position] == 0) shares.back().push_back(position);
+  }
+  return shares;
 }
 
-}  // namespace
+// Pairs the first `used` entries of these nodes' rows with their places in a strip.
+template <Index CommonWidth, typename Given, typename Packed, typename Visit>
+void visit_rows(const std::vector<int>& nodes, Index block_size, Given* x, Index width, Index used,
+                Packed* strip, Index strip_width, const Visit& visit) {
+  constexpr std::size_t kLookAhead = 6;
+  with_width<CommonWidth>(used, [&](auto count) {
+    for (std::size_t k = 0; k < nodes.size(); ++k) {
+      Given* row = x + nodes[k] * block_size * width;
+      const Given* later =
+          x + nodes[std::min(k + kLookAhead, nodes.size() - 1)] * block_size * width;
+      for (Index r = 0; r < block_size; ++r, row += width, later += width, strip += strip_width) {
+        __builtin_prefetch(later);
+        for (Index column = 0; column < count; ++column) visit(row[column], strip[column]);
+      }
+    }
+  });
+}
 
-// The matrix is laid out already permuted, and in the triangle that CHOLMOD's chosen method reads,
-// so that it makes no copy. A scalar column holds its whole diagonal block, of which CHOLMOD
-// ignores the other triangle, and then one block for each neighbour in that triangle.
-template <typename Scalar>
-struct SparseCholesky<Scalar>::Storage {
-  CholmodHandle cholmod;
-  Triangle triangle;
-  std::vector<Scalar> values;
-  std::vector<int> slot_of_edge;
-};
+constexpr auto kPack = [](const auto& given, auto& packed) { packed = given; };
+constexpr auto kUnpack = [](auto& given, const auto& packed) { given = packed; };
+constexpr auto kAddBack = [](auto& given, const auto& packed) { given += packed; };
+
+}  // namespace
 
 template <typename Scalar>
 SparseCholesky<Scalar>::SparseCholesky(const BlockPattern& pattern, int block_size,
                                        ThreadPool& pool)
-    : pattern_(pattern), block_size_(block_size), pool_(pool), storage_(new Storage) {
-  const Elimination& plan = pattern.elimination();
-  const bool supernodal =
-      plan.operations * block_size * kParts<Scalar> > kSupernodalDensity * plan.entries &&
-      reserve_blas_workspace();
-  storage_->triangle.lower = supernodal;
-  lay_out_triangle();
-
-  CholmodHandle& cholmod = storage_->cholmod;
-  cholmod.common.method[0].ordering = CHOLMOD_NATURAL;
-  cholmod.common.postorder = 0;
-  cholmod.common.supernodal = supernodal ? CHOLMOD_SUPERNODAL : CHOLMOD_SIMPLICIAL;
-  cholmod.common.final_ll = 1;  // LDL^T would pass indefinite matrices
-  cholmod.common.grow2 = 0;
-  cholmod.common.quick_return_if_not_posdef = 1;
-  cholmod_sparse matrix = storage_->triangle.view(kCholmodType<Scalar>, storage_->values.data());
-  cholmod.factor = cholmod_analyze(&matrix, &cholmod.common);
-  cholmod.throw_on_error();
-  factor_.block_size = block_size;
+    : pattern_(pattern), block_size_(block_size), pool_(pool), first_rows_{0} {
+  std::vector<std::vector<int>> shares = share_positions(
+      pattern.nodes(), choose_branches(pattern.elimination(), block_size, kParts<Scalar>));
+  parts_.resize(shares.size());
+  pool.for_each(branches() + 1, 1, [&](Index k) {
+    parts_[k] = std::make_unique<Part>(pattern, block_size, std::move(shares[k]));
+  });
+  for (Index k = 0; k < branches(); ++k) parts_.back()->adopt(*parts_[k]);
+  const auto concurrent = static_cast<int>(std::clamp<Index>(branches(), 1, pool.threads()));
+  pool.for_each(branches() + 1, 1, [&](Index k) { parts_[k]->analyse(concurrent); });
+  for (const auto& part : parts_) first_rows_.push_back(first_rows_.back() + part->rows());
 }
 
 template <typename Scalar>
 SparseCholesky<Scalar>::~SparseCholesky() = default;
 
 template <typename Scalar>
-void SparseCholesky<Scalar>::lay_out_triangle() {
-  const Elimination& plan = pattern_.elimination();
-  const Index most_entries = (pattern_.nodes() + pattern_.edges()) * block_size_ * block_size_;
-  if (most_entries > INT_MAX) throw Error("a sparse matrix is too large to index");
-  Triangle& triangle = storage_->triangle;
-  triangle.starts.reserve(pattern_.nodes() * block_size_ + 1);
-  triangle.rows.reserve(most_entries);
-  storage_->slot_of_edge.resize(pattern_.edges());
-
-  std::vector<int> blocks;
-  std::vector<int> slot_of_block(pattern_.nodes(), -1);
-  for (int k = 0; k < pattern_.nodes(); ++k) {
-    blocks.assign(1, k);
-    for (const Link& link : pattern_.links(plan.order[k])) {
-      const int other = plan.position[link.neighbour];
-      if ((other > k) != triangle.lower) continue;
-      if (slot_of_block[other] < 0) {
-        slot_of_block[other] = static_cast<int>(blocks.size());
-        blocks.push_back(other);
-      }
-      storage_->slot_of_edge[link.edge] = slot_of_block[other];
-    }
-    for (int column = 0; column < block_size_; ++column) {
-      triangle.starts.push_back(static_cast<int>(triangle.rows.size()));
-      for (const int block : blocks) {
-        for (int r = 0; r < block_size_; ++r) triangle.rows.push_back(block * block_size_ + r);
-      }
-    }
-    for (const int block : blocks) slot_of_block[block] = -1;
-  }
-  triangle.starts.push_back(static_cast<int>(triangle.rows.size()));
-  storage_->values.resize(triangle.rows.size());
-}
-
-template <typename Scalar>
-void SparseCholesky<Scalar>::assemble(const BlockMatrix<Scalar>& matrix,
-                                      const Eigen::VectorXd& shift) {
-  const Elimination& plan = pattern_.elimination();
-  const Triangle& triangle = storage_->triangle;
-  with_block_size<Scalar>(block_size_, [&](auto size) {
-    constexpr int kSize = decltype(size)::value;
-    using Slot = Eigen::Map<Small<Scalar, kSize>, 0, Eigen::OuterStride<>>;
-    const Index grain = ThreadPool::grain_for((2 + pattern_.mean_degree()) * 8 * kSize * kSize);
-    pool_.for_each(pattern_.nodes(), grain, [&](Index k) {
-      const int node = plan.order[k];
-      Scalar* const first = storage_->values.data() + triangle.starts[k * kSize];
-      const Index height = triangle.starts[k * kSize + 1] - triangle.starts[k * kSize];
-      std::fill_n(first, height * kSize, Scalar(0));
-      Slot diagonal(first, Eigen::OuterStride<>(height));
-      diagonal = matrix.template node_block<kSize>(node);
-      for (int r = 0; r < kSize; ++r) {
-        diagonal(r, r) = std::real(diagonal(r, r)) + shift[node * kSize + r];
-      }
-      for (const Link& link : pattern_.links(node)) {
-        if ((plan.position[link.neighbour] > k) != triangle.lower) continue;
-        Slot(first + Index{storage_->slot_of_edge[link.edge]} * kSize,
-             Eigen::OuterStride<>(height)) += matrix.template link_block<kSize>(link).adjoint();
-      }
-    });
-  });
-}
-
-template <typename Scalar>
 bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
                                        const Eigen::VectorXd& shift) {
-  assemble(matrix, shift);
-  CholmodHandle& cholmod = storage_->cholmod;
-  cholmod_sparse view = storage_->triangle.view(kCholmodType<Scalar>, storage_->values.data());
-  const SerialBlas serial;
-  cholmod_factorize(&view, cholmod.factor, &cholmod.common);
-  cholmod.throw_on_error();
-  if (cholmod.factor->minor < cholmod.factor->n) return false;
-  view_factor();
-  // Not every LAPACK reports a NaN, but one anywhere in a row reaches that row's pivot.
-  return std::all_of(factor_.columns.begin(), factor_.columns.end(), [](const auto& column) {
-    return std::isfinite(std::real(*column.values)) && std::real(*column.values) > 0;
+  std::atomic<bool> definite(true);
+  pool_.for_each(branches() + 1, 1, [&](Index k) {
+    if (!definite) return;
+    parts_[k]->assemble(matrix, shift);
+    if (k < branches() && !parts_[k]->factorise()) definite = false;
   });
+  if (!definite) return false;
+  for (Index k = 0; k < branches(); ++k) parts_.back()->absorb(*parts_[k]);
+  return parts_.back()->factorise();
+}
+
+// A strip holds a branch's border apart from the trunk, so that branches share no row.
+template <typename Scalar>
+template <typename Entry, typename Visit>
+void SparseCholesky<Scalar>::pair_border_with_trunk(Index branch, Entry* strip, Index width,
+                                                    const Visit& visit) const {
+  const Part& part = *parts_[branch];
+  visit_rows<1>(part.places_in_trunk(), block_size_, strip + first_rows_[branches()] * width, width,
+                width, strip + (first_rows_[branch] + part.own_rows()) * width, width, visit);
 }
 
 template <typename Scalar>
-void SparseCholesky<Scalar>::view_factor() {
-  const cholmod_factor& factor = *storage_->cholmod.factor;
-  const auto* const values = static_cast<const Scalar*>(factor.x);
-  const auto ints = [](const void* array) { return static_cast<const int*>(array); };
-  factor_.columns.resize(factor.n);
-  if (factor.is_super == 0) {
-    for (std::size_t j = 0; j < factor.n; ++j) {
-      const int start = ints(factor.p)[j];
-      factor_.columns[j] = {values + start, ints(factor.i) + start, ints(factor.nz)[j]};
+void SparseCholesky<Scalar>::solve_strip(Scalar* x, Index width, Index used, Scalar* strip) const {
+  constexpr Index kStrip = TriangularFactor<Scalar>::kWidestStrip;
+  const Index padded = TriangularFactor<Scalar>::strip_width(used);
+  const auto rows_of = [&](Index k) { return strip + first_rows_[k] * padded; };
+  const auto exchange = [&](Index k, const auto& visit) {
+    visit_rows<kStrip>(parts_[k]->own_nodes(), block_size_, x, width, used, rows_of(k), padded,
+                       visit);
+  };
+  const auto forward = [&](Index k) {
+    parts_[k]->factor().solve_forward(parts_[k]->own_rows(), rows_of(k), padded);
+  };
+  const auto backward = [&](Index k) {
+    parts_[k]->factor().solve_backward(parts_[k]->own_rows(), rows_of(k), padded);
+  };
+
+  pool_.for_each(branches() + 1, 1, [&](Index k) {
+    const Index filled = used < padded ? 0 : parts_[k]->own_rows();
+    std::fill(rows_of(k) + filled * padded, rows_of(k + 1), Scalar(0));
+    exchange(k, kPack);
+    if (k < branches()) forward(k);
+  });
+  for (Index k = 0; k < branches(); ++k) pair_border_with_trunk(k, strip, padded, kAddBack);
+  forward(branches());
+  backward(branches());
+  pool_.for_each(branches() + 1, 1, [&](Index k) {
+    if (k < branches()) {
+      pair_border_with_trunk(k, strip, padded, kPack);
+      backward(k);
     }
-    return;
-  }
-  for (std::size_t s = 0; s < factor.nsuper; ++s) {
-    const int first = ints(factor.super)[s];
-    const int height = ints(factor.pi)[s + 1] - ints(factor.pi)[s];
-    for (int c = 0; first + c < ints(factor.super)[s + 1]; ++c) {
-      factor_.columns[first + c] = {values + ints(factor.px)[s] + Index{c} * (height + 1),
-                                    ints(factor.s) + ints(factor.pi)[s] + c, height - c};
-    }
-  }
+    exchange(k, kUnpack);
+  });
 }
 
+// The threads share out the strips of a wide array, and the branches under a narrow one.
 template <typename Scalar>
 void SparseCholesky<Scalar>::solve(Scalar* x, Index width) const {
   constexpr Index kStrip = TriangularFactor<Scalar>::kWidestStrip;
-  const Elimination& plan = pattern_.elimination();
-  const Index rows = pattern_.nodes() * block_size_;
   const Index strips = (width + kStrip - 1) / kStrip;
-  const auto work = static_cast<Index>(plan.entries) * block_size_ * block_size_ * kStrip;
+  const auto work =
+      static_cast<Index>(pattern_.elimination().entries) * block_size_ * block_size_ * kStrip;
   const Index lanes =
       ThreadPool::grain_for(work) > 1 ? 1 : std::min<Index>(strips, pool_.threads());
-  const Index lane_size = rows * factor_.strip_width(width);
+  const Index lane_size = first_rows_.back() * TriangularFactor<Scalar>::strip_width(width);
   if (strips_.size() < lanes * lane_size) strips_.resize(lanes * lane_size);
 
   pool_.for_each(lanes, 1, [&](Index lane) {
-    Scalar* const strip = strips_.data() + lane * lane_size;
     for (Index first = lane * kStrip; first < width; first += lanes * kStrip) {
-      const Index used = std::min(kStrip, width - first);
-      const Index padded = factor_.strip_width(used);
-      if (used < padded) std::fill_n(strip, rows * padded, Scalar(0));
-      with_width<kStrip>(used, [&](auto count) {
-        visit_rows(plan.order, block_size_, x + first, width, strip, padded,
-                   [count](const Scalar* row, Scalar* packed) {
-                     for (Index k = 0; k < count; ++k) packed[k] = row[k];
-                   });
-        factor_.solve_strip(strip, padded);
-        visit_rows(plan.order, block_size_, x + first, width, strip, padded,
-                   [count](Scalar* row, const Scalar* packed) {
-                     for (Index k = 0; k < count; ++k) row[k] = packed[k];
-                   });
-      });
+      solve_strip(x + first, width, std::min(kStrip, width - first),
+                  strips_.data() + lane * lane_size);
     }
   });
 }
 
 template <typename Scalar>
 Eigen::VectorXd SparseCholesky<Scalar>::magnitude_product(const Eigen::VectorXd& v) const {
-  const Elimination& plan = pattern_.elimination();
-  const auto permuted = [&](const Eigen::VectorXd& source, const std::vector<int>& nodes) {
-    Eigen::VectorXd target(source.size());
-    for (Index row = 0; row < source.size(); ++row) {
-      target[row] = source[Index{nodes[row / block_size_]} * block_size_ + row % block_size_];
-    }
-    return target;
-  };
-  return permuted(factor_.magnitude_product(permuted(v, plan.order)), plan.position);
+  Eigen::VectorXd in(first_rows_.back());
+  Eigen::VectorXd out = Eigen::VectorXd::Zero(in.size());
+  Eigen::VectorXd product(v.size());
+  for (Index k = 0; k <= branches(); ++k) {
+    visit_rows<1>(parts_[k]->own_nodes(), block_size_, v.data(), 1, 1, in.data() + first_rows_[k],
+                  1, kPack);
+  }
+  pool_.for_each(branches() + 1, 1, [&](Index k) {
+    pair_border_with_trunk(k, in.data(), 1, kPack);
+    parts_[k]->factor().add_magnitude_product(parts_[k]->own_rows(), in.data() + first_rows_[k],
+                                              out.data() + first_rows_[k]);
+  });
+  for (Index k = 0; k <= branches(); ++k) {
+    pair_border_with_trunk(k, out.data(), 1, kAddBack);
+    visit_rows<1>(parts_[k]->own_nodes(), block_size_, product.data(), 1, 1,
+                  out.data() + first_rows_[k], 1, kUnpack);
+  }
+  return product;
 }
 
 template class SparseCholesky<double>;

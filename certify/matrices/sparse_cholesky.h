@@ -4,11 +4,14 @@
 #include <vector>
 
 #include "certify/matrices/block_matrix.h"
-#include "certify/matrices/triangular_factor.h"
 
 namespace certipose::internal {
 
-/// CHOLMOD's Cholesky factorisation of block matrices that share a pattern, analysed once.
+template <typename Scalar>
+class MatrixPart;
+
+/// CHOLMOD's Cholesky factorisation of block matrices that share a pattern, analysed once. The
+/// branches of the elimination tree are factorised side by side, and then its trunk.
 template <typename Scalar>
 class SparseCholesky {
  public:
@@ -29,17 +32,20 @@ class SparseCholesky {
   [[nodiscard]] Eigen::VectorXd magnitude_product(const Eigen::VectorXd& v) const;
 
  private:
-  struct Storage;
+  using Part = MatrixPart<Scalar>;
 
-  void lay_out_triangle();
-  void assemble(const BlockMatrix<Scalar>& matrix, const Eigen::VectorXd& shift);
-  void view_factor();
+  [[nodiscard]] Index branches() const { return static_cast<Index>(parts_.size()) - 1; }
+
+  template <typename Entry, typename Visit>
+  void pair_border_with_trunk(Index branch, Entry* strip, Index width, const Visit& visit) const;
+
+  void solve_strip(Scalar* x, Index width, Index used, Scalar* strip) const;
 
   const BlockPattern& pattern_;
   int block_size_;
   ThreadPool& pool_;
-  std::unique_ptr<Storage> storage_;
-  TriangularFactor<Scalar> factor_;
+  std::vector<std::unique_ptr<Part>> parts_;  // the branches, then the trunk
+  std::vector<Index> first_rows_;             // of each part in a strip, then the strip's height
   mutable Eigen::Matrix<Scalar, Eigen::Dynamic, 1> strips_;
 };
 

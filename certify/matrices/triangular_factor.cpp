@@ -24,8 +24,8 @@ void divide(Scalar pivot, Scalar* x) {
 
 // Each pass takes Group columns at once, so that a row of x is read once for all of them.
 template <int Group, int Width, typename Scalar>
-CERTIPOSE_KERNEL void substitute_forward(const Columns<Scalar>& columns, Scalar* x) {
-  for (std::size_t first = 0; first < columns.size(); first += Group) {
+CERTIPOSE_KERNEL void substitute_forward(const Columns<Scalar>& columns, Index count, Scalar* x) {
+  for (Index first = 0; first < count; first += Group) {
     const auto* const column = &columns[first];
     std::array<Scalar, std::size_t{Group} * Width> solved;
     std::array<const Scalar*, Group> values;
@@ -48,8 +48,8 @@ CERTIPOSE_KERNEL void substitute_forward(const Columns<Scalar>& columns, Scalar*
 }
 
 template <int Group, int Width, typename Scalar>
-CERTIPOSE_KERNEL void substitute_backward(const Columns<Scalar>& columns, Scalar* x) {
-  for (Index first = static_cast<Index>(columns.size()) - Group; first >= 0; first -= Group) {
+CERTIPOSE_KERNEL void substitute_backward(const Columns<Scalar>& columns, Index count, Scalar* x) {
+  for (Index first = count - Group; first >= 0; first -= Group) {
     const auto* const column = &columns[first];
     std::array<Scalar, std::size_t{Group} * Width> sums;
     std::array<const Scalar*, Group> values;
@@ -71,17 +71,20 @@ CERTIPOSE_KERNEL void substitute_backward(const Columns<Scalar>& columns, Scalar
   }
 }
 
-template <int Width, typename Scalar>
-void substitute(const Columns<Scalar>& columns, int block_size, Scalar* x) {
-  const auto both_ways = [&](auto group) {
-    substitute_forward<decltype(group)::value, Width>(columns, x);
-    substitute_backward<decltype(group)::value, Width>(columns, x);
+// Calls body(group, width) with compile-time constants.
+template <typename Scalar, typename Body>
+void with_shape(int block_size, Index width, const Body& body) {
+  constexpr Index kWidest = TriangularFactor<Scalar>::kWidestStrip;
+  const auto with_group = [&](auto group) {
+    if (width == 1) return body(group, Fixed<1>());
+    if (width == kWidest) return body(group, Fixed<kWidest>());
+    body(group, Fixed<kWidest / 2>());
   };
   if constexpr (kParts<Scalar> == 1) {
-    if (block_size % 3 == 0) return both_ways(Fixed<3>());
+    if (block_size % 3 == 0) return with_group(Fixed<3>());
   }
-  if (block_size % 2 == 0) return both_ways(Fixed<2>());
-  both_ways(Fixed<1>());
+  if (block_size % 2 == 0) return with_group(Fixed<2>());
+  with_group(Fixed<1>());
 }
 
 double magnitude(double a) { return std::abs(a); }
@@ -96,23 +99,29 @@ Index TriangularFactor<Scalar>::strip_width(Index remaining) {
 }
 
 template <typename Scalar>
-void TriangularFactor<Scalar>::solve_strip(Scalar* x, Index width) const {
-  if (width == 1) return substitute<1>(columns, block_size, x);
-  if (width == kWidestStrip) return substitute<kWidestStrip>(columns, block_size, x);
-  substitute<kWidestStrip / 2>(columns, block_size, x);
+void TriangularFactor<Scalar>::solve_forward(Index count, Scalar* x, Index width) const {
+  with_shape<Scalar>(block_size, width, [&](auto group, auto entries) {
+    substitute_forward<decltype(group)::value, decltype(entries)::value>(columns, count, x);
+  });
 }
 
 template <typename Scalar>
-Eigen::VectorXd TriangularFactor<Scalar>::magnitude_product(const Eigen::VectorXd& v) const {
-  Eigen::VectorXd product = Eigen::VectorXd::Zero(v.size());
-  for (const Column& column : columns) {
+void TriangularFactor<Scalar>::solve_backward(Index count, Scalar* x, Index width) const {
+  with_shape<Scalar>(block_size, width, [&](auto group, auto entries) {
+    substitute_backward<decltype(group)::value, decltype(entries)::value>(columns, count, x);
+  });
+}
+
+template <typename Scalar>
+void TriangularFactor<Scalar>::add_magnitude_product(Index count, const double* v,
+                                                     double* out) const {
+  for (Index j = 0; j < count; ++j) {
+    const Column& column = columns[j];
     double sum = 0;
     for (int p = 0; p < column.length; ++p) sum += magnitude(column.values[p]) * v[column.rows[p]];
-    for (int p = 0; p < column.length; ++p) {
-      product[column.rows[p]] += magnitude(column.values[p]) * sum;
-    }
+    for (int p = 0; p < column.length; ++p)
+      out[column.rows[p]] += magnitude(column.values[p]) * sum;
   }
-  return product;
 }
 
 template struct TriangularFactor<double>;

@@ -29,11 +29,14 @@ struct TriangularFactor {
   /// The width of the next strip, when `remaining` columns of a right side are left to solve.
   [[nodiscard]] static Index strip_width(Index remaining);
 
-  /// x = (L L^H)^-1 x, for a row-major strip of a width that strip_width gave.
-  void solve_strip(Scalar* x, Index width) const;
+  // Each of these reads only the first `count` columns of L, as if the rest were the identity's.
 
-  /// |L| |L^H| v, with magnitudes taken entry by entry.
-  [[nodiscard]] Eigen::VectorXd magnitude_product(const Eigen::VectorXd& v) const;
+  /// x = L^-1 x and x = L^-H x, for a row-major strip of a width that strip_width gave.
+  void solve_forward(Index count, Scalar* x, Index width) const;
+  void solve_backward(Index count, Scalar* x, Index width) const;
+
+  /// out += |L| |L^H| v over those columns alone, with magnitudes taken entry by entry.
+  void add_magnitude_product(Index count, const double* v, double* out) const;
 };
 
 }  // namespace certipose::internal

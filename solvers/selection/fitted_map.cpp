@@ -24,7 +24,8 @@ FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, Ru
   if (restarted) restart(model, hypothesis, run.pool());
   for (int step = 0; step < kMostSteps; ++step) {
     const auto progress = fit_.step(hypothesis.poses);
-    if (progress.shortfall <= 1 + kLinearShare * progress.cost || run.should_stop()) break;
+    const bool linear = !progress.swung && progress.shortfall <= 1 + kLinearShare * progress.cost;
+    if (linear || run.should_stop()) break;
     if (progress.shortfall > progress.gain / 2 && !std::exchange(restarted, true))
       restart(model, hypothesis, run.pool());
   }
