@@ -76,17 +76,25 @@ void print_times(const std::vector<Step>& steps, std::ostream& out) {
       << " between the medians, " << quantile(ratios, 0.5) << " in the median sampled step\n";
 }
 
+// Between an online map and the batch map of the same graph.
+struct Difference {
+  double share_of_radius = 0;
+  std::size_t decisions = 0;
+};
+
 template <int D>
-void print_distance(const char* name, const Result<D>& map, const Result<D>& batch,
-                    std::ostream& out) {
-  std::size_t disagreements = 0;
+Difference difference(const Result<D>& map, const Result<D>& batch) {
+  Difference found{position_errors(map.poses, batch.poses).norm() /
+                   centred_positions(batch.poses).norm()};
   for (std::size_t e = 0; e < batch.edges.size(); ++e) {
-    disagreements += map.edges[e].kept != batch.edges[e].kept ? 1 : 0;
+    found.decisions += map.edges[e].kept != batch.edges[e].kept ? 1 : 0;
   }
-  const double distance =
-      position_errors(map.poses, batch.poses).norm() / centred_positions(batch.poses).norm();
-  out << name << " against the batch map: " << 100 * distance << "% of its radius away, "
-      << disagreements << " of " << batch.edges.size() << " edges decided differently\n";
+  return found;
+}
+
+void print_difference(const char* name, const Difference& found, std::ostream& out) {
+  out << name << " against the batch map: " << 100 * found.share_of_radius
+      << "% of its radius away, " << found.decisions << " edges decided differently\n";
 }
 
 template <int D>
@@ -98,6 +106,7 @@ void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out
   std::vector<Step> steps((keys.size() + plan.poses_per_step - 1) / plan.poses_per_step);
   const std::vector<bool> sampled = sampled_steps(steps.size(), plan.batch_samples);
   Result<D> latest;
+  Difference worst;
   for (std::size_t k = 0; k < steps.size(); ++k) {
     const std::size_t first = k * plan.poses_per_step;
     steps[k].poses = std::min(keys.size(), first + plan.poses_per_step);
@@ -108,14 +117,18 @@ void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out
     steps[k].update_seconds = update.seconds();
     if (!sampled[k]) continue;
     const cli::Stopwatch batch;
-    static_cast<void>(solve(online.graph(), options));
+    const Result<D> so_far = solve(online.graph(), options);
     steps[k].batch_seconds = batch.seconds();
+    const Difference found = difference(latest, so_far);
+    worst = {std::max(worst.share_of_radius, found.share_of_radius),
+             std::max(worst.decisions, found.decisions)};
   }
   out.precision(3);
   print_times(steps, out);
   const Result<D> batch = solve(online.graph(), options);
-  print_distance("last update", latest, batch, out);
-  print_distance("after certify", online.certify(), batch, out);
+  print_difference("sampled updates, at worst,", worst, out);
+  print_difference("last update", difference(latest, batch), out);
+  print_difference("after certify", difference(online.certify(), batch), out);
   if (!plan.csv.empty()) write_steps(steps, plan.csv);
 }
 

@@ -6,6 +6,7 @@ target_sources(certipose PRIVATE
   matrices/block_pattern.cpp
   matrices/branches.cpp
   matrices/elimination.cpp
+  matrices/growing_cholesky.cpp
   matrices/linear_solver.cpp
   matrices/matrix_part.cpp
   matrices/ordered_cholesky.cpp

@@ -10,6 +10,9 @@ target_sources(certipose PRIVATE
   weighted_graph.cpp
   local/line_search.cpp
   local/trust_region.cpp
+  online/growing_map.cpp
+  online/resume_selection.cpp
+  online/screening.cpp
   selection/assessment.cpp
   selection/base_rates.cpp
   selection/challenge.cpp

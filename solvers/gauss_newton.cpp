@@ -12,14 +12,6 @@ constexpr int kMostHalvings = 10;
 // A step that misses its promised cost by more than this share has its positions fitted anew.
 constexpr double kArcShare = 0.05;
 
-std::vector<int> flagged(const EdgeFlags& flags) {
-  std::vector<int> edges;
-  for (int e = 0; e < static_cast<int>(flags.size()); ++e) {
-    if (flags[e] != 0) edges.push_back(e);
-  }
-  return edges;
-}
-
 template <int D>
 BlockPattern pattern_of_edges(const WeightedGraph<D>& graph, const std::vector<int>& edges,
                               RunControl& run) {

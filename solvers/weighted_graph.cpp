@@ -22,6 +22,14 @@ double typical_weight(const WeightedGraph<D>& graph, double Measurement<D>::*wei
 
 }  // namespace
 
+std::vector<int> flagged(const EdgeFlags& flags) {
+  std::vector<int> edges;
+  for (int e = 0; e < static_cast<int>(flags.size()); ++e) {
+    if (flags[e] != 0) edges.push_back(e);
+  }
+  return edges;
+}
+
 template <int D>
 WeightedGraph<D> bridged(WeightedGraph<D> graph) {
   const bool translations = graph.has_translations();

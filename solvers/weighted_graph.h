@@ -52,6 +52,9 @@ struct InformedGraph : WeightedGraph<D> {
 /// One flag for each edge of a graph.
 using EdgeFlags = std::vector<char>;
 
+/// The numbers of the edges whose flags are set.
+std::vector<int> flagged(const EdgeFlags& flags);
+
 template <int D>
 WeightedGraph<D> subgraph(const WeightedGraph<D>& graph, const EdgeFlags& kept) {
   WeightedGraph<D> part{graph.poses, {}};

@@ -88,18 +88,12 @@ class Assessor {
                             Samples::covariance(samples_.relative(edge.from, edge.to)));
   }
 
-  // A whitened residual r of covariance C would be C^-1 r, of covariance C^-1, were the edge left
-  // out of the fit.
   Evidence assess_kept(int e, int term, const Twists& residuals) {
     const TwistMap<D> redundancy = Samples::covariance(residuals);
     if (redundancy.trace() < kLeastRedundancy) return {};
     const Measurement<D>& edge = graph_.edges[e];
     const Twist<D>& residual = fit_.term(term).residual;
-    const TwistMap<D> whitener = noise_.whitener(e);
-    const TwistMap<D> inverse_root = inverse_root_of(redundancy);
-    const TwistMap<D> root = upper_inverse(whitener) * inverse_root;
-    const Evidence evidence = likelihoods_.weigh(
-        edge, whitener, root * (inverse_root.transpose() * residual), root * root.transpose());
+    const Evidence evidence = weigh_left_out(noise_, likelihoods_, e, residual, redundancy);
 
     const double weight = likelihoods_.tails.weight(evidence);
     const auto record = [&](int part, int first, int count) {
@@ -140,12 +134,6 @@ class Assessor {
     return likelihoods_.weigh(graph_.edges[pull.reference], noise_.whitener(pull.reference),
                               root * (root.transpose() * pull.wrench),
                               root * root.transpose() + own);
-  }
-
-  // U^-1 for matrix = U^T U, with the diagonal raised enough for that to exist.
-  static TwistMap<D> inverse_root_of(TwistMap<D> matrix) {
-    matrix.diagonal() *= 1 + 1e-12;
-    return upper_inverse(upper_root(matrix));
   }
 
   const InformedGraph<D>& graph_;

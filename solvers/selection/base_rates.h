@@ -12,6 +12,9 @@ namespace certipose::internal {
 /// counts for much where false closures come singly, and for little where they come in runs.
 class BaseRates {
  public:
+  static constexpr int kKinds = 6;
+  using Table = std::array<double, kKinds>;
+
   template <int D>
   BaseRates(const WeightedGraph<D>& graph, const Survey& survey);
 
@@ -25,14 +28,16 @@ class BaseRates {
   /// Maximises the likelihood of the runs that the map can check.
   void learn(const Assessment& assessment);
 
- private:
-  static constexpr int kKinds = 6;
+  /// The log odds of each kind, to carry from a graph to a slightly larger one.
+  [[nodiscard]] const Table& learnt() const { return log_odds_; }
+  void recall(const Table& learnt) { log_odds_ = learnt; }
 
+ private:
   std::vector<unsigned char> kinds_;
   std::vector<float> suspicion_;  // what a broken cycle takes off the log odds of odometry
-  std::array<double, kKinds> assumed_true_{};  // cases assumed before any is seen
-  std::array<double, kKinds> assumed_false_{};
-  std::array<double, kKinds> log_odds_{};
+  Table assumed_true_{};          // cases assumed before any is seen
+  Table assumed_false_{};
+  Table log_odds_{};
 };
 
 }  // namespace certipose::internal

@@ -70,4 +70,23 @@ Evidence weigh_prediction(const NoiseModel<D>& noise, const Likelihoods<D>& like
   return likelihoods.weigh(edge, noise.whitener(e), error, covariance + noise.covariance(e));
 }
 
+/// U^-1 for matrix = U^T U, with the diagonal raised enough for that to exist.
+template <int N>
+Matrix<N, N> inverse_root_of(Matrix<N, N> matrix) {
+  matrix.diagonal() *= 1 + 1e-12;
+  return upper_inverse(upper_root(matrix));
+}
+
+/// The evidence on an edge that the map holds. Its whitened residual r, of covariance C, would be
+/// C^-1 r, of covariance C^-1, were the edge left out of the fit.
+template <int D>
+Evidence weigh_left_out(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, Index e,
+                        const Twist<D>& residual, const TwistMap<D>& redundancy) {
+  const TwistMap<D> whitener = noise.whitener(e);
+  const TwistMap<D> inverse_root = inverse_root_of(redundancy);
+  const TwistMap<D> root = upper_inverse(whitener) * inverse_root;
+  return likelihoods.weigh(noise.graph().edges[e], whitener,
+                           root * (inverse_root.transpose() * residual), root * root.transpose());
+}
+
 }  // namespace certipose::internal

@@ -15,6 +15,7 @@ struct Selection {
   std::vector<double> log_odds;
   NoiseFactors noise;
   Likelihoods<D> likelihoods;
+  BaseRates::Table rates{};
   std::vector<Rival> rivals;
 };
 
@@ -22,10 +23,9 @@ struct Selection {
 template <int D>
 Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run);
 
-/// Goes on from an earlier selection, restated for a graph that has gained the `added` edges. The
-/// earlier map is challenged if asked, or if it rejects a run with an added edge.
+/// What a hypothesis comes to under its model, after a challenge if one is asked for.
 template <int D>
-Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlier,
-                              const EdgeFlags& added, bool challenged, RunControl& run);
+Selection<D> conclude_selection(EdgeModel<D>& model, Hypothesis<D> best, bool challenged,
+                                RunControl& run);
 
 }  // namespace certipose::internal

@@ -1,7 +1,10 @@
 #include "certipose/online_solver.h"
 
-#include <optional>
+#include <algorithm>
+#include <numeric>
+#include <utility>
 
+#include "solvers/online/resume_selection.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/option_checks.h"
 
@@ -12,18 +15,35 @@ using internal::EdgeFlags;
 using internal::Problem;
 using internal::Selection;
 
-// Once the graph has grown by these factors, the map is challenged, or selected afresh, so that
-// nothing learnt from a small graph lasts. Either costs a constant for each edge in the long run.
+// Once the graph has grown by these factors, every decision is reviewed, the map is challenged, or
+// it is selected afresh, so that nothing learnt from a small graph lasts. Each costs a constant for
+// each edge in the long run.
+constexpr double kGrowthBeforeReview = 1.05;
 constexpr double kGrowthBeforeChallenge = 1.1;
 constexpr double kGrowthBeforeRestart = 1.5;
 
-void carry_decisions(const std::vector<int>& old_numbers, const EdgeFlags& old_kept,
-                     const std::vector<int>& numbers, EdgeFlags& kept, EdgeFlags& added) {
-  for (std::size_t k = 0; k < old_numbers.size(); ++k) {
-    if (numbers[k] < 0) continue;
-    kept[numbers[k]] = old_kept[old_numbers[k]];
-    added[numbers[k]] = 0;
+// The new number of each old measurement, or -1 for the hold of a fixed pose that may have changed.
+template <int D>
+std::vector<int> renumbering(const Problem<D>& old, std::size_t old_size, const Problem<D>& now,
+                             std::size_t same_holds) {
+  std::vector<int> numbers(old_size, -1);
+  for (const auto kind : {&Problem<D>::measurement_of_edge, &Problem<D>::measurement_of_prior}) {
+    for (std::size_t k = 0; k < (old.*kind).size(); ++k) {
+      if ((old.*kind)[k] != Problem<D>::kUnused) numbers[(old.*kind)[k]] = (now.*kind)[k];
+    }
   }
+  std::iota(numbers.end() - same_holds, numbers.end(),
+            static_cast<int>(now.graph.edges.size() - same_holds));
+  return numbers;
+}
+
+template <int D>
+bool are_equal(const std::map<Key, Pose<D>>& first, const std::map<Key, Pose<D>>& second) {
+  return std::equal(first.begin(), first.end(), second.begin(), second.end(),
+                    [](const auto& a, const auto& b) {
+                      return a.first == b.first && a.second.rotation == b.second.rotation &&
+                             a.second.translation == b.second.translation;
+                    });
 }
 
 }  // namespace
@@ -36,35 +56,64 @@ class OnlineSolver<D>::State {
   Result<D> update(const PoseGraph<D>& graph, bool certify) {
     internal::RunControl run(options_);
     Problem<D> problem = internal::make_problem(graph, options_);
+    std::map<Key, Pose<D>> fixed_poses = graph.fixed_poses();
     const auto size = static_cast<double>(problem.graph.size());
     const bool restart = size > kGrowthBeforeRestart * size_at_restart_;
     const bool challenge = restart || certify || size > kGrowthBeforeChallenge * size_at_challenge_;
+    const bool same_holds = are_equal(fixed_poses, fixed_poses_);
+    // The map is of use only where small updates follow one another, and leave the poses' numbers.
+    const bool gradual = same_holds && keeps_pose_numbers(problem) &&
+                         size <= kGrowthBeforeReview * static_cast<double>(selection_.kept.size());
+
+    GrowingMapPointer map = std::move(map_);  // a call that throws may have spoilt it
+    if (!gradual || challenge || size > kGrowthBeforeReview * size_at_review_) map.reset();
     Selection<D> selection =
-        restart ? internal::select_edges(problem.graph, run) : resume(problem, challenge, run);
+        restart ? internal::select_edges(problem.graph, run)
+                : resume(problem, same_holds ? fixed_poses.size() : 0, challenge, map, run);
+    const bool reviewed = map == nullptr;
+    if (reviewed && gradual && !run.stop())
+      map = internal::growing_map(problem.graph, selection, run);
     Result<D> result = certify ? internal::certified_result(graph, problem, selection, run)
                                : internal::uncertified_result(graph, problem, selection, run);
     problem.graph = {};
     problem_ = std::move(problem);
+    fixed_poses_ = std::move(fixed_poses);
     selection_ = std::move(selection);
+    map_ = std::move(map);
     if (restart) size_at_restart_ = size;
     if (challenge) size_at_challenge_ = size;
+    if (reviewed) size_at_review_ = size;
     return result;
   }
 
  private:
+  using GrowingMapPointer = std::unique_ptr<internal::GrowingMap<D>>;
+
+  [[nodiscard]] bool keeps_pose_numbers(const Problem<D>& problem) const {
+    return problem.has_world == problem_.has_world &&
+           std::equal(problem_.keys.begin(), problem_.keys.end(), problem.keys.begin());
+  }
+
   // New keys may fall between old ones, so the last state is numbered anew.
-  Selection<D> resume(const Problem<D>& problem, bool challenge, internal::RunControl& run) const {
+  Selection<D> resume(const Problem<D>& problem, std::size_t same_holds, bool challenge,
+                      GrowingMapPointer& map, internal::RunControl& run) const {
     Selection<D> earlier{EdgeFlags(problem.graph.size()),
                          internal::Poses<D>(problem.graph.poses),
-                         {},
+                         std::vector<double>(problem.graph.size()),
                          selection_.noise,
                          selection_.likelihoods,
+                         selection_.rates,
                          {}};
+    const std::vector<int> numbers =
+        renumbering(problem_, selection_.kept.size(), problem, same_holds);
     EdgeFlags added(problem.graph.size(), 1);
-    carry_decisions(problem_.measurement_of_edge, selection_.kept, problem.measurement_of_edge,
-                    earlier.kept, added);
-    carry_decisions(problem_.measurement_of_prior, selection_.kept, problem.measurement_of_prior,
-                    earlier.kept, added);
+    for (std::size_t e = 0; e < numbers.size(); ++e) {
+      if (numbers[e] < 0) continue;
+      earlier.kept[numbers[e]] = selection_.kept[e];
+      earlier.log_odds[numbers[e]] = selection_.log_odds[e];
+      added[numbers[e]] = 0;
+    }
+    if (map) map->renumber_edges(numbers);
     for (std::size_t k = 0; k < problem_.keys.size(); ++k) {
       earlier.poses[problem.pose_of(problem_.keys[k])] =
           selection_.poses[k + problem_.first_keyed_pose()];
@@ -74,14 +123,18 @@ class OnlineSolver<D>::State {
       shift.translation = problem.world_origin - problem_.world_origin;
       earlier.poses[0] = selection_.poses[0] * shift;
     }
-    return internal::resume_selection(problem.graph, std::move(earlier), added, challenge, run);
+    return internal::resume_selection(problem.graph, std::move(earlier), internal::flagged(added),
+                                      challenge, map, run);
   }
 
   Options options_;
   Problem<D> problem_;  // its numbering alone
+  std::map<Key, Pose<D>> fixed_poses_;
   Selection<D> selection_;
+  GrowingMapPointer map_;
   double size_at_restart_ = 0;
   double size_at_challenge_ = 0;
+  double size_at_review_ = 0;
 };
 
 template <int D>

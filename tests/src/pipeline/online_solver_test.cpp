@@ -32,6 +32,45 @@ TEST(OnlineSolver, AReplayEndsAtTheBatchMap) {
   expect_replay_to_end_at_the_batch_map<3>(1);
 }
 
+// Small updates screen only the new edges. The stated noise is given, so that `solve` fits the same
+// cost, and a fixed pose and priors come in on the way.
+template <int D>
+void expect_small_updates_to_track_the_batch_map() {
+  const Simulation<D> walk = simulate<D>(scene(Topology::kManhattan, 600, 0.4));
+  Options options;
+  options.noise_scale = NoiseScale();
+  int reviews = 0;
+  options.progress = [&](const Progress& progress) {
+    reviews += progress.stage == std::string("reviewing");
+  };
+  OnlineSolver<D> online(options);
+  online.fix_pose(0, walk.truth.at(0));
+  int updates = 0;
+  const std::vector<Edge<D>>& edges = walk.graph.edges();
+  for (std::size_t e = 0; e + 1 < edges.size(); ++e) {
+    Edge<D> edge = edges[e];
+    if (e % 3 == 0) edge = {edge.to, edge.from, edge.measurement.inverse(), edge.information};
+    online.add_edge(edge);
+    const Key last = std::max(edge.from, edge.to);
+    if (e % 200 == 150) online.add_prior({last, walk.truth.at(last), isotropic<D>(1, 10)});
+    const bool pose_is_complete = std::max(edges[e + 1].from, edges[e + 1].to) > last;
+    if (!pose_is_complete || last < 300 || last % 3 != 0) continue;
+    const Result<D> updated = online.update();
+    if (++updates % 11 != 0) continue;
+    const Result<D> batch = solve(online.graph(), options);
+    EXPECT_EQ(updated.outliers(), batch.outliers());
+    EXPECT_LT(map_error(pose_map(updated), pose_map(batch)), 1e-3);
+    EXPECT_LT((updated.pose(last).translation - batch.pose(last).translation).norm(), 0.05);
+  }
+  EXPECT_GT(reviews, 0);
+  EXPECT_LT(reviews, updates / 3);
+}
+
+TEST(OnlineSolver, SmallUpdatesTrackTheBatchMapWithFewReviews) {
+  expect_small_updates_to_track_the_batch_map<2>();
+  expect_small_updates_to_track_the_batch_map<3>();
+}
+
 // A second robot is first placed by one false closure, which a true one then contradicts in vain,
 // until more true ones come.
 TEST(OnlineSolver, ReversesDecisionsEitherWay) {

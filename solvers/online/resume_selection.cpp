@@ -1,0 +1,88 @@
+#include "solvers/online/resume_selection.h"
+
+#include <algorithm>
+
+#include "solvers/disjoint_sets.h"
+#include "solvers/online/screening.h"
+#include "solvers/selection/growth.h"
+#include "solvers/selection/joins.h"
+
+namespace certipose::internal {
+namespace {
+
+// A new edge within this many of its own deviations of the map goes straight into the fit, and is
+// tested there. That spares most reviews a second round.
+constexpr double kNearDistance = 100;
+
+template <int D>
+bool nearly_fits(const NoiseModel<D>& noise, Index e, const Poses<D>& poses) {
+  const Measurement<D>& edge = noise.graph().edges[e];
+  return (noise.whitener(e) * edge_error(edge, poses[edge.from].between(poses[edge.to]))).norm() <
+         kNearDistance;
+}
+
+template <int D>
+void presume_additions(const EdgeModel<D>& model, const std::vector<int>& added,
+                       Hypothesis<D>& hypothesis) {
+  const InformedGraph<D>& graph = model.graph();
+  DisjointSets components(graph.poses);
+  for (const int e : flagged(hypothesis.kept))
+    components.unite(graph.edges[e].from, graph.edges[e].to);
+  std::vector<int> presumed;
+  std::copy_if(added.begin(), added.end(), std::back_inserter(presumed),
+               [&](int e) { return model.survey.presumed[e] != 0; });
+  make_joins(graph, presumed, components.names(), hypothesis);
+  for (const int e : presumed) components.unite(graph.edges[e].from, graph.edges[e].to);
+  for (const int e : added) {
+    const Measurement<D>& edge = graph.edges[e];
+    const bool in_one_map = components.find(edge.from) == components.find(edge.to);
+    if (edge.certain || (in_one_map && nearly_fits(model.noise, e, hypothesis.poses)))
+      hypothesis.kept[e] = 1;
+  }
+}
+
+}  // namespace
+
+template <int D>
+Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlier,
+                              const std::vector<int>& added, bool challenged,
+                              std::unique_ptr<GrowingMap<D>>& map, RunControl& run) {
+  Options known_noise = run.options();
+  known_noise.noise_scale = earlier.noise.scale();
+  RunControl surveying = run.with(known_noise);
+  EdgeModel<D> model(graph, surveying);
+  model.likelihoods = earlier.likelihoods;
+  Hypothesis<D> best{
+      std::move(earlier.kept), std::move(earlier.poses), {}, std::move(earlier.log_odds)};
+
+  if (map && !run.should_stop()) {
+    const BaseRates unlearnt = model.rates;
+    model.rates.recall(earlier.rates);
+    Hypothesis<D> screened = best;
+    if (screen_additions(model, added, *map, screened, run.pool())) {
+      return conclude_selection(model, std::move(screened), false, run);
+    }
+    model.rates = unlearnt;
+  }
+  map.reset();
+
+  run.report("reviewing", "every edge");
+  presume_additions(model, added, best);
+  GrowthRules rules = GrowthRules::learning();
+  rules.redraw_decoys = challenged;
+  grow(model, rules, run, best);
+  const Runs& runs = model.survey.runs;
+  const bool rejects_run = std::any_of(added.begin(), added.end(), [&](int e) {
+    return best.kept[e] == 0 && runs.members(runs.of_edge(e)).size() > 1;
+  });
+  return conclude_selection(model, std::move(best), challenged || rejects_run, run);
+}
+
+template Selection<2> resume_selection(const InformedGraph<2>&, Selection<2>,
+                                       const std::vector<int>&, bool,
+                                       std::unique_ptr<GrowingMap<2>>&, RunControl&);
+template Selection<3> resume_selection(const InformedGraph<3>&, Selection<3>,
+                                       const std::vector<int>&, bool,
+                                       std::unique_ptr<GrowingMap<3>>&, RunControl&);
+
+}  // namespace certipose::internal
