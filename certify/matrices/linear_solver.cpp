@@ -10,8 +10,9 @@ constexpr int kMostIterations = 2000;
 // The squared residual, in the preconditioner's norm, falls by this factor.
 constexpr double kResidualReduction = 1e-10;
 
-std::optional<BlockPattern> diagonal_if_iterative(const BlockPattern& pattern, int block_size) {
-  if (!pattern.is_expander() && pattern.factor_fits(block_size)) return std::nullopt;
+std::optional<BlockPattern> diagonal_if_iterative(const BlockPattern& pattern, int block_size,
+                                                  bool iterative) {
+  if (!iterative && !pattern.is_expander() && pattern.factor_fits(block_size)) return std::nullopt;
   return BlockPattern(pattern.nodes(), {});
 }
 
@@ -32,10 +33,11 @@ Eigen::RowVectorXd ratios(const Eigen::RowVectorXd& above, const Eigen::RowVecto
 }  // namespace
 
 template <typename Scalar>
-LinearSolver<Scalar>::LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool)
+LinearSolver<Scalar>::LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool,
+                                   bool iterative)
     : pool_(pool),
       matrix_(pattern, block_size),
-      diagonal_pattern_(diagonal_if_iterative(pattern, block_size)),
+      diagonal_pattern_(diagonal_if_iterative(pattern, block_size, iterative)),
       cholesky_(diagonal_pattern_ ? *diagonal_pattern_ : pattern, block_size, pool) {}
 
 template <typename Scalar>

@@ -11,8 +11,9 @@ namespace certipose::internal {
 template <typename Scalar>
 class LinearSolver {
  public:
-  /// The pattern and the pool must outlive this.
-  LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool);
+  /// The pattern and the pool must outlive this. `iterative` rules out the factor in any case.
+  LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool,
+               bool iterative = false);
 
   /// Fill this, then call prepare.
   [[nodiscard]] BlockMatrix<Scalar>& matrix() { return matrix_; }

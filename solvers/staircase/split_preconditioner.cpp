@@ -5,11 +5,14 @@
 namespace certipose::internal {
 namespace {
 
-// Keeps the Laplacians definite along the gauge.
-constexpr double kTurningDamping = 1e-6;
-
 // About this share of a tilt lies along the directions in which two spans differ.
-constexpr double kTiltedShare = 0.3;
+constexpr double kTiltedShare = 0.2;
+
+// With a factor over half full, no cut is narrow. The diagonals then do as well, at far less cost.
+bool is_well_knit(const BlockPattern& pattern) {
+  const auto nodes = static_cast<double>(pattern.nodes());
+  return pattern.elimination().entries > nodes * nodes / 4;
+}
 
 }  // namespace
 
@@ -17,8 +20,8 @@ template <int D>
 SplitPreconditioner<D>::SplitPreconditioner(const BlockPattern& pattern, ThreadPool& pool)
     : pattern_(pattern),
       pool_(pool),
-      turning_(pattern, kRotationDof<D>, pool),
-      tilting_(pattern, Lift<D>::kRows, pool),
+      turning_(pattern, kRotationDof<D>, pool, is_well_knit(pattern)),
+      tilting_(pattern, Lift<D>::kRows, pool, is_well_knit(pattern)),
       turns_(pattern.nodes() * kRotationDof<D>) {}
 
 template <int D>
@@ -29,7 +32,7 @@ void SplitPreconditioner<D>::update(const std::vector<Block>& products,
   tilting_.matrix().set_zero();
   for (Index e = 0; e < pattern_.edges(); ++e) {
     const auto [stiffness, force] = curvature(e);
-    const double bending = force / std::sqrt(kRows);
+    const double bending = force / (2 * std::sqrt(kRows));
     const double apart = std::max(0.0, kRows - products[e].squaredNorm());
     tilting_.matrix().template add_laplacian_edge<kRows>(
         e, bending + kTiltedShare * stiffness * apart, products[e]);
@@ -40,7 +43,10 @@ void SplitPreconditioner<D>::update(const std::vector<Block>& products,
       turning_.matrix().template add_laplacian_edge<3>(e, 2 * (stiffness + bending), products[e]);
     }
   }
-  turning_.prepare(kTurningDamping);
+  // A firm hold on one pose. A weak one would magnify the gauge, along which there is no
+  // curvature to stop a step.
+  turning_.matrix().node_block(0) *= 2;
+  turning_.prepare();
   tilting_is_prepared_ = false;
 }
 
