@@ -14,6 +14,9 @@ constexpr double kEvictionBand = 4;
 // chance.
 constexpr double kFirmHold = 4;
 
+// Of the estimated over the stated deviation.
+constexpr double kInflation = 2;
+
 }  // namespace
 
 template <int D>
@@ -70,6 +73,27 @@ EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& h
   return weak;
 }
 
+template <int D>
+bool rests_on_inflated_noise(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
+  const bool has_odometry =
+      model.limits.stated().row(NoiseFactors::row_of(Source::kOdometry)).sum() > 0;
+  if (!has_odometry || model.noise.factors.template topRows<2>().maxCoeff() < kInflation)
+    return false;
+  const Runs& runs = model.survey.runs;
+  Index lead_of_weak = 0;
+  for (Index run = 0; run < static_cast<Index>(hypothesis.assessment.runs.size()); ++run) {
+    const Evidence& evidence = hypothesis.assessment.runs[run];
+    const int middle = runs.members(run).middle();
+    if (hypothesis.kept[middle] == 0 || !evidence.checked || model.is_odometry(run) ||
+        model.graph().edges[middle].certain)
+      continue;
+    lead_of_weak += evidence.log_ratio < kCloseLogOdds ? 1 : -1;
+  }
+  return lead_of_weak > 0;
+}
+
+template bool rests_on_inflated_noise(const EdgeModel<2>&, const Hypothesis<2>&);
+template bool rests_on_inflated_noise(const EdgeModel<3>&, const Hypothesis<3>&);
 template std::vector<int> worst_failing_edges(const EdgeModel<2>&, const Hypothesis<2>&);
 template std::vector<int> worst_failing_edges(const EdgeModel<3>&, const Hypothesis<3>&);
 template EdgeFlags uncorroborated_edges(const EdgeModel<2>&, const Hypothesis<2>&);

@@ -16,4 +16,10 @@ std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis
 template <int D>
 EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
 
+/// True if a trajectory's noise has been found well above the stated, yet most kept closures fit
+/// little better than chance. Enough noise explains any false edge, so such a finding shows
+/// nothing.
+template <int D>
+bool rests_on_inflated_noise(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
+
 }  // namespace certipose::internal

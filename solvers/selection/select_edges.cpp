@@ -2,6 +2,7 @@
 
 #include "solvers/dead_reckoning.h"
 #include "solvers/disjoint_sets.h"
+#include "solvers/selection/doubts.h"
 #include "solvers/selection/growth.h"
 
 namespace certipose::internal {
@@ -45,6 +46,12 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   EdgeModel<D> model(graph, run);
   Hypothesis<D> best{model.survey.presumed, first_poses(graph, model.survey.presumed), {}, {}};
   grow(model, GrowthRules::learning(), run, best);
+  if (!run.options().noise_scale && !run.stop() && rests_on_inflated_noise(model, best)) {
+    Options as_stated = run.options();
+    as_stated.noise_scale = NoiseScale();
+    RunControl again = run.with(as_stated);
+    return select_edges(graph, again);
+  }
   return conclude_selection(model, std::move(best), true, run);
 }
 

@@ -209,5 +209,20 @@ TEST(DefaultMethod, TwoEquallyGoodMapsAreReported) {
   EXPECT_FALSE(result.edges[0].checked);
 }
 
+// With no true closure to contradict it, fifty times the noise would let every false one fit.
+TEST(DefaultMethod, DoesNotInflateTheNoiseToFitFalseClosures) {
+  for (const std::uint64_t seed : {1, 2, 3, 4}) {
+    const Simulation<2> walk = simulate<2>(scene(Topology::kManhattan, 400, 0.2, seed));
+    const PoseGraph2 graph = edited(walk.graph, [&](const Edge<2>& edge, std::size_t e) {
+      return walk.is_outlier[e] || edge.to == edge.from + 1;
+    });
+    const Result<2> result = solve(graph);
+    const std::size_t false_edges = graph.edges().size() - 399;
+    ASSERT_GT(false_edges, 10);
+    EXPECT_GE(result.outliers().size(), false_edges - 1);
+    EXPECT_LT(result.noise_scale->odometry_rotation, 2);
+  }
+}
+
 }  // namespace
 }  // namespace certipose::test
