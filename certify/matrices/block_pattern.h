@@ -5,6 +5,7 @@
 
 #include "certify/matrices/elimination.h"
 #include "certify/matrices/kernel.h"
+#include "certify/matrices/slice.h"
 
 namespace certipose::internal {
 
@@ -24,14 +25,6 @@ struct Link {
 /// A graph as the sparsity pattern of block matrices.
 class BlockPattern {
  public:
-  struct Links {
-    const Link* first;
-    const Link* last;
-    [[nodiscard]] const Link* begin() const { return first; }
-    [[nodiscard]] const Link* end() const { return last; }
-    [[nodiscard]] Index size() const { return last - first; }
-  };
-
   BlockPattern(Index nodes, std::vector<Ends> ends);
 
   [[nodiscard]] Index nodes() const { return static_cast<Index>(starts_.size()) - 1; }
@@ -39,7 +32,7 @@ class BlockPattern {
   [[nodiscard]] const Ends& ends(Index edge) const { return ends_[edge]; }
   [[nodiscard]] Index mean_degree() const { return 2 * edges() / (nodes() + 1); }
 
-  [[nodiscard]] Links links(Index node) const {
+  [[nodiscard]] Slice<Link> links(Index node) const {
     return {links_.data() + starts_[node], links_.data() + starts_[node + 1]};
   }
 

@@ -39,15 +39,16 @@ double DecoyDensity<D>::log_turn_volume(double radius) {
 }
 
 template <int D>
-DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length)
+DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length,
+                              ThreadPool& pool)
     : least_shift_(length / (1 << 20)) {
   std::vector<int> doubtful;
   for (int e = 0; e < graph.size(); ++e) {
     if (graph.edges[e].source == Source::kClosure) doubtful.push_back(e);
   }
   const auto decoys = static_cast<std::uint64_t>(std::clamp<Index>(4 * graph.size(), 2048, 32768));
-  Matrix<kShifts, kTurns> counts = Matrix<kShifts, kTurns>::Zero();
-  for (std::uint64_t k = 0; k < decoys; ++k) {
+  std::vector<std::pair<int, int>> cells(decoys);
+  pool.for_each(static_cast<Index>(decoys), ThreadPool::grain_for(100), [&](std::uint64_t k) {
     const std::uint64_t bits = mixed_bits(2 * k);
     const std::uint64_t from = (bits >> 32) * poses.size() >> 32;
     const std::uint64_t to =
@@ -60,9 +61,11 @@ DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& pos
     const double shift = (relative.translation - edge.pose.translation).squaredNorm();
     const double chord = (relative.rotation - edge.pose.rotation).squaredNorm() / 2;
     const double turn = chord * (1 + chord / 12 + chord * chord / 90);  // the angle, squared
-    ++counts(enclosing_cell(shift, least_shift_, kShifts),
-             enclosing_cell(turn, kLeastTurn, kTurns));
-  }
+    cells[k] = {enclosing_cell(shift, least_shift_, kShifts),
+                enclosing_cell(turn, kLeastTurn, kTurns)};
+  });
+  Matrix<kShifts, kTurns> counts = Matrix<kShifts, kTurns>::Zero();
+  for (const auto& [a, b] : cells) ++counts(a, b);
   for (int a = 1; a < kShifts; ++a) counts.row(a) += counts.row(a - 1);
   for (int b = 1; b < kTurns; ++b) counts.col(b) += counts.col(b - 1);
 

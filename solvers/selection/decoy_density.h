@@ -1,5 +1,6 @@
 #pragma once
 
+#include "certify/matrices/thread_pool.h"
 #include "solvers/weighted_graph.h"
 
 namespace certipose::internal {
@@ -12,7 +13,8 @@ template <int D>
 class DecoyDensity {
  public:
   DecoyDensity() = default;
-  DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length);
+  DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& poses, double length,
+               ThreadPool& pool);
 
   /// The logarithm of the mean density of this edge's error, were it false, within these squared
   /// radii of zero. It is over the parts that the edge measures.

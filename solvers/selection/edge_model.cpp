@@ -29,7 +29,7 @@ EdgeModel<D>::EdgeModel(const InformedGraph<D>& graph, RunControl& run)
 }
 
 template <int D>
-void EdgeModel<D>::learn_odds(Assessment& assessment) {
+void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
   rates.learn(assessment);
   std::vector<Tails::Case> nearby;
   std::vector<Tails::Case> distant;
@@ -48,14 +48,15 @@ void EdgeModel<D>::learn_odds(Assessment& assessment) {
     }
   }
   const bool new_shape = likelihoods.tails.learn_shape(nearby);
-  const bool new_drift = likelihoods.tails.learn_drift(distant);
+  const bool new_drift = likelihoods.tails.learn_drift(distant, pool);
   if (!new_shape && !new_drift) return;
   for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
-    for (Evidence& evidence : *all) {
-      if (!evidence.checked) continue;
+    pool.for_each(static_cast<Index>(all->size()), ThreadPool::grain_for(100), [&](Index k) {
+      Evidence& evidence = (*all)[k];
+      if (!evidence.checked) return;
       evidence.log_ratio =
           evidence.baseline + static_cast<float>(likelihoods.tails.log_density(evidence));
-    }
+    });
   }
   rates.learn(assessment);
 }

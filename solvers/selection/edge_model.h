@@ -32,7 +32,7 @@ struct EdgeModel {
   }
 
   /// Learns the base rates and the tails, and restates the evidence under them.
-  void learn_odds(Assessment& assessment);
+  void learn_odds(Assessment& assessment, ThreadPool& pool);
 
   /// Moves the noise scale towards the residuals of the kept edges. Returns the largest change, as
   /// the logarithm of a ratio.

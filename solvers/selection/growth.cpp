@@ -84,10 +84,11 @@ class Growth {
   void assess(const FittedMap<D>& map) {
     // The decoys need only the map's rough shape, which settles early: rounds 1, 2, 4, 8 will do.
     if (rules_.redraw_decoys && (round_ & (round_ - 1)) == 0) {
-      model_.likelihoods.decoys = {graph_, now_.poses, model_.noise.length()};
+      model_.likelihoods.decoys = {graph_, now_.poses, model_.noise.length(), run_.pool()};
     }
     map.assess(model_, now_, run_.pool());
-    if (rules_.learn && model_.survey.noise_is_known) model_.learn_odds(now_.assessment);
+    if (rules_.learn && model_.survey.noise_is_known)
+      model_.learn_odds(now_.assessment, run_.pool());
     weigh_edges();
   }
 

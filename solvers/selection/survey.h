@@ -15,14 +15,7 @@ class Runs {
  public:
   static constexpr int kLongest = 16;
 
-  struct Members {
-    const int* first;
-    const int* last;
-    [[nodiscard]] const int* begin() const { return first; }
-    [[nodiscard]] const int* end() const { return last; }
-    [[nodiscard]] Index size() const { return last - first; }
-    [[nodiscard]] int middle() const { return first[size() / 2]; }
-  };
+  using Members = Slice<int>;
 
   Runs() = default;
 

@@ -54,17 +54,25 @@ bool Tails::learn_shape(const std::vector<Case>& nearby_edges) {
   return shape_.freedom() != before;
 }
 
-bool Tails::learn_drift(const std::vector<Case>& distant_runs) {
+bool Tails::learn_drift(const std::vector<Case>& distant_runs, ThreadPool& pool) {
   const double before = log_drift_;
   Tails trial = *this;
   double best = -std::numeric_limits<double>::infinity();
   for (int doublings = 0; doublings <= 5; ++doublings) {
     trial.log_drift_ = doublings * std::log(2.0);
-    double likelihood = -trial.log_drift_;  // a mild preference for no drift
-    for (const auto& [evidence, base_log_odds] : distant_runs) {
-      likelihood +=
-          std::log1p(std::exp(base_log_odds + evidence->baseline + trial.log_density(*evidence)));
-    }
+    const auto sum = [&](ThreadPool::Index begin, ThreadPool::Index end) {
+      double part = 0;
+      for (; begin < end; ++begin) {
+        const auto& [evidence, base_log_odds] = distant_runs[begin];
+        part +=
+            std::log1p(std::exp(base_log_odds + evidence->baseline + trial.log_density(*evidence)));
+      }
+      return part;
+    };
+    const double likelihood =  // with a mild preference for no drift
+        pool.sum_chunks(static_cast<ThreadPool::Index>(distant_runs.size()),
+                        ThreadPool::grain_for(300), sum) -
+        trial.log_drift_;
     if (likelihood > best) log_drift_ = trial.log_drift_;
     best = std::max(best, likelihood);
   }

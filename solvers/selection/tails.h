@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "certify/matrices/thread_pool.h"
 #include "solvers/selection/student_t.h"
 
 namespace certipose::internal {
@@ -50,7 +51,7 @@ class Tails {
 
   /// Each maximises the likelihood of the cases, and returns whether anything changed.
   bool learn_shape(const std::vector<Case>& nearby_edges);
-  bool learn_drift(const std::vector<Case>& distant_runs);
+  bool learn_drift(const std::vector<Case>& distant_runs, ThreadPool& pool);
 
  private:
   StudentT shape_{4};
