@@ -28,11 +28,12 @@ class RunControl {
   [[nodiscard]] const Options& options() const { return options_; }
   [[nodiscard]] ThreadPool& pool() { return shared_->pool; }
 
-  /// The pattern with its order of elimination. Stages mostly work on nearly the same graph, so
-  /// each
-  /// order is offered to the next.
+  /// The pattern, with a worker finding its order of elimination until that is needed. Stages
+  /// mostly work on nearly the same graph, so each order is offered to the next.
   [[nodiscard]] BlockPattern ordered(BlockPattern pattern) {
-    shared_->last_order = pattern.order_after(shared_->last_order.get());
+    constexpr Index kEdgesWorthAWorker = 2000;
+    const auto order = shared_->last_order = pattern.order_after(shared_->last_order);
+    if (pattern.edges() > kEdgesWorthAWorker) pool().offer([order] { order.wait(); });
     return pattern;
   }
 
@@ -66,7 +67,7 @@ class RunControl {
     ThreadPool pool;
     Clock::time_point start = Clock::now();
     std::optional<Termination> stop;
-    std::shared_ptr<const Elimination> last_order;
+    std::shared_future<Elimination> last_order;
   };
 
   Options options_;

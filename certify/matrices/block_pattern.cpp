@@ -25,12 +25,19 @@ BlockPattern::BlockPattern(Index nodes, std::vector<Ends> ends)
 }
 
 const Elimination& BlockPattern::elimination() const {
-  if (!elimination_) elimination_ = std::make_shared<Elimination>(plan_elimination(*this, nullptr));
-  return *elimination_;
+  if (!elimination_.valid()) order_after({});
+  return elimination_.get();
 }
 
-std::shared_ptr<const Elimination> BlockPattern::order_after(const Elimination* earlier) {
-  return elimination_ = std::make_shared<Elimination>(plan_elimination(*this, earlier));
+// The computation may outlive this pattern, so it takes a copy, and lets go of it when done.
+std::shared_future<Elimination> BlockPattern::order_after(
+    std::shared_future<Elimination> earlier) const {
+  const auto plan = [](BlockPattern&& copy, std::shared_future<Elimination>&& hint) {
+    const BlockPattern pattern = std::move(copy);
+    const std::shared_future<Elimination> before = std::move(hint);
+    return plan_elimination(pattern, before.valid() ? &before.get() : nullptr);
+  };
+  return elimination_ = std::async(std::launch::deferred, plan, *this, std::move(earlier));
 }
 
 // Row k of the factor holds the paths in the elimination tree from k's earlier neighbours up to k.

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <memory>
+#include <future>
 #include <vector>
 
 #include "certify/matrices/elimination.h"
@@ -39,8 +39,9 @@ class BlockPattern {
   /// Found on first use, and shared by every matrix of this pattern.
   [[nodiscard]] const Elimination& elimination() const;
 
-  /// Finds it now, and returns it. The order of an earlier pattern, if any, is kept if it suits.
-  std::shared_ptr<const Elimination> order_after(const Elimination* earlier);
+  /// Makes it a computation that any thread may carry out, and returns that. It keeps the order of
+  /// an `earlier` pattern, if that is valid and suits.
+  std::shared_future<Elimination> order_after(std::shared_future<Elimination> earlier) const;
 
   /// For each node, the number of blocks in its row of the factor.
   [[nodiscard]] std::vector<int> factor_row_lengths() const;
@@ -56,7 +57,7 @@ class BlockPattern {
   std::vector<Ends> ends_;
   std::vector<int> starts_;
   std::vector<Link> links_;
-  mutable std::shared_ptr<const Elimination> elimination_;
+  mutable std::shared_future<Elimination> elimination_;
 };
 
 /// The pattern of edges that have members `from` and `to`.

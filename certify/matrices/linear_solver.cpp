@@ -10,12 +10,6 @@ constexpr int kMostIterations = 2000;
 // The squared residual, in the preconditioner's norm, falls by this factor.
 constexpr double kResidualReduction = 1e-10;
 
-std::optional<BlockPattern> diagonal_if_iterative(const BlockPattern& pattern, int block_size,
-                                                  bool iterative) {
-  if (!iterative && !pattern.is_expander() && pattern.factor_fits(block_size)) return std::nullopt;
-  return BlockPattern(pattern.nodes(), {});
-}
-
 template <typename Scalar>
 Eigen::RowVectorXd column_products(const RowMatrix<Scalar>& a, const RowMatrix<Scalar>& b) {
   Eigen::RowVectorXd products = Eigen::RowVectorXd::Zero(a.cols());
@@ -35,18 +29,26 @@ Eigen::RowVectorXd ratios(const Eigen::RowVectorXd& above, const Eigen::RowVecto
 template <typename Scalar>
 LinearSolver<Scalar>::LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool,
                                    bool iterative)
-    : pool_(pool),
-      matrix_(pattern, block_size),
-      diagonal_pattern_(diagonal_if_iterative(pattern, block_size, iterative)),
-      cholesky_(diagonal_pattern_ ? *diagonal_pattern_ : pattern, block_size, pool) {}
+    : pool_(pool), matrix_(pattern, block_size), iterative_(iterative) {}
+
+template <typename Scalar>
+bool LinearSolver<Scalar>::is_direct() const {
+  const BlockPattern& pattern = matrix_.pattern();
+  return !iterative_ && !pattern.is_expander() && pattern.factor_fits(matrix_.block_size());
+}
 
 template <typename Scalar>
 void LinearSolver<Scalar>::prepare(double damping) {
   const Eigen::VectorXd diagonal = matrix_.diagonal();
+  if (!cholesky_) {
+    if (!is_direct()) diagonal_pattern_.emplace(matrix_.pattern().nodes(), std::vector<Ends>());
+    cholesky_.emplace(is_direct() ? matrix_.pattern() : *diagonal_pattern_, matrix_.block_size(),
+                      pool_);
+  }
   for (double share = damping; share < 10; share = std::max(1e-14, 100 * share)) {
     // An unknown that nothing constrains has a zero row, and any pivot serves for it.
     shift_ = (diagonal.array() > 0).select(share * diagonal, 1);
-    if (cholesky_.factorise(matrix_, shift_)) return;
+    if (cholesky_->factorise(matrix_, shift_)) return;
   }
   throw Error("a linear system cannot be factorised: the graph's numbers span too wide a range");
 }

@@ -26,15 +26,17 @@ class LinearSolver {
   void solve(Scalar* x, Index width) const;
 
   /// The same with the factor alone, which may be only that of the diagonal blocks.
-  void precondition(Scalar* x, Index width) const { cholesky_.solve(x, width); }
+  void precondition(Scalar* x, Index width) const { cholesky_->solve(x, width); }
 
-  [[nodiscard]] bool is_direct() const { return !diagonal_pattern_; }
+  [[nodiscard]] bool is_direct() const;
 
  private:
   ThreadPool& pool_;
   BlockMatrix<Scalar> matrix_;
+  bool iterative_;
+  // Made on first use, so that the matrix can be filled while a worker orders its pattern.
   std::optional<BlockPattern> diagonal_pattern_;
-  SparseCholesky<Scalar> cholesky_;
+  std::optional<SparseCholesky<Scalar>> cholesky_;
   Eigen::VectorXd shift_;
 };
 

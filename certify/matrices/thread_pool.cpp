@@ -69,6 +69,25 @@ void ThreadPool::run(Index chunks, const void* body, Call call) {
   if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
+void ThreadPool::offer(std::function<void()> errand) {
+  if (threads_ == 1 || running_) return;
+  start_workers(1);
+  {
+    const std::lock_guard lock(mutex_);
+    errand_ = std::move(errand);
+    has_errand_ = true;
+  }
+  wake_.notify_one();
+}
+
+void ThreadPool::take_errand() {
+  std::unique_lock lock(mutex_);
+  if (!has_errand_.exchange(false)) return;
+  const std::function<void()> errand = std::exchange(errand_, nullptr);
+  lock.unlock();
+  errand();
+}
+
 void ThreadPool::start_workers(Index wanted) {
   try {
     while (static_cast<Index>(workers_.size()) < wanted) workers_.emplace_back([this] { work(); });
@@ -78,12 +97,13 @@ void ThreadPool::start_workers(Index wanted) {
 }
 
 void ThreadPool::work() {
-  const auto called = [this] { return unclaimed_ > 0 || closing_; };
+  const auto called = [this] { return unclaimed_ > 0 || has_errand_ || closing_; };
   while (!closing_) {
     if (!poll_briefly(called)) {
       std::unique_lock lock(mutex_);
       wake_.wait(lock, called);
     }
+    if (has_errand_) take_errand();
     take_chunks();
   }
 }

@@ -6,6 +6,7 @@
 #include <condition_variable>
 #include <cstddef>
 #include <exception>
+#include <functional>
 #include <mutex>
 #include <numeric>
 #include <thread>
@@ -61,6 +62,10 @@ class ThreadPool {
     return std::accumulate(parts.begin(), parts.end(), 0.0);
   }
 
+  /// Has a worker do this while the caller goes on, if one comes free before the next offer. So it
+  /// must be work that the caller can do without, and must own its data and throw nothing.
+  void offer(std::function<void()> errand);
+
  private:
   using Call = void (*)(const void*, Index);
 
@@ -68,6 +73,7 @@ class ThreadPool {
   void start_workers(Index wanted);
   void work();
   void take_chunks();
+  void take_errand();
 
   int threads_;
   std::vector<std::thread> workers_;
@@ -83,6 +89,9 @@ class ThreadPool {
   std::atomic<Index> unclaimed_{0};
   std::atomic<Index> unfinished_{0};
   std::exception_ptr failure_;
+
+  std::function<void()> errand_;
+  std::atomic<bool> has_errand_{false};
 };
 
 }  // namespace certipose::internal

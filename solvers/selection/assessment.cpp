@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "certify/matrices/vectorised_loop.h"
-#include "solvers/connectivity.h"
 
 namespace certipose::internal {
 namespace {
@@ -19,7 +18,8 @@ class Assessor {
   using Twists = typename Samples::Twists;
 
   Assessor(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, const Survey& survey,
-           const GaussNewton<D>& fit, const Samples& samples, const Poses<D>& poses)
+           const GaussNewton<D>& fit, const std::vector<std::uint64_t>& cut_labels,
+           const Samples& samples, const Poses<D>& poses)
       : graph_(noise.graph()),
         noise_(noise),
         likelihoods_(likelihoods),
@@ -27,7 +27,7 @@ class Assessor {
         fit_(fit),
         samples_(samples),
         poses_(poses),
-        cut_labels_(cut_labels(fit.pattern())),
+        cut_labels_(cut_labels),
         term_of_edge_(graph_.size(), -1),
         shares_(fit.pattern().edges(), Shares::Zero()) {
     for (int k = 0; k < fit.pattern().edges(); ++k) term_of_edge_[fit.graph_edge(k)] = k;
@@ -143,7 +143,7 @@ class Assessor {
   const GaussNewton<D>& fit_;
   const Samples& samples_;
   const Poses<D>& poses_;
-  std::vector<std::uint64_t> cut_labels_;
+  const std::vector<std::uint64_t>& cut_labels_;
   std::vector<int> term_of_edge_;
   std::vector<Shares> shares_;
   Assessment result_;
@@ -153,16 +153,17 @@ class Assessor {
 
 template <int D>
 Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
-                  const Survey& survey, const GaussNewton<D>& fit, const MapSamples<D>& samples,
+                  const Survey& survey, const GaussNewton<D>& fit,
+                  const std::vector<std::uint64_t>& cut_labels, const MapSamples<D>& samples,
                   const Poses<D>& poses, ThreadPool& pool) {
-  return Assessor<D>(noise, likelihoods, survey, fit, samples, poses).assess(pool);
+  return Assessor<D>(noise, likelihoods, survey, fit, cut_labels, samples, poses).assess(pool);
 }
 
 template Assessment assess(const NoiseModel<2>&, const Likelihoods<2>&, const Survey&,
-                           const GaussNewton<2>&, const MapSamples<2>&, const Poses<2>&,
-                           ThreadPool&);
+                           const GaussNewton<2>&, const std::vector<std::uint64_t>&,
+                           const MapSamples<2>&, const Poses<2>&, ThreadPool&);
 template Assessment assess(const NoiseModel<3>&, const Likelihoods<3>&, const Survey&,
-                           const GaussNewton<3>&, const MapSamples<3>&, const Poses<3>&,
-                           ThreadPool&);
+                           const GaussNewton<3>&, const std::vector<std::uint64_t>&,
+                           const MapSamples<3>&, const Poses<3>&, ThreadPool&);
 
 }  // namespace certipose::internal

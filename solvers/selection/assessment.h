@@ -22,7 +22,8 @@ struct Assessment {
 /// `poses` come from the fit's last step, and the samples from its last linearisation.
 template <int D>
 Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
-                  const Survey& survey, const GaussNewton<D>& fit, const MapSamples<D>& samples,
+                  const Survey& survey, const GaussNewton<D>& fit,
+                  const std::vector<std::uint64_t>& cut_labels, const MapSamples<D>& samples,
                   const Poses<D>& poses, ThreadPool& pool);
 
 }  // namespace certipose::internal

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "solvers/chordal_start.h"
+#include "solvers/connectivity.h"
 
 namespace certipose::internal {
 namespace {
@@ -19,7 +20,7 @@ constexpr double kLinearShare = 0.05;
 
 template <int D>
 FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run)
-    : fit_(model.noise, hypothesis.kept, run) {
+    : fit_(model.noise, hypothesis.kept, run), cut_labels_(cut_labels(fit_.pattern())) {
   bool restarted = is_far(model.graph(), hypothesis.poses);
   if (restarted) restart(model, hypothesis, run.pool());
   for (int step = 0; step < kMostSteps; ++step) {
@@ -56,7 +57,7 @@ template <int D>
 void FittedMap<D>::assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis,
                           ThreadPool& pool) const {
   hypothesis.assessment = internal::assess(model.noise, model.likelihoods, model.survey, fit_,
-                                           *samples_, hypothesis.poses, pool);
+                                           cut_labels_, *samples_, hypothesis.poses, pool);
 }
 
 template class FittedMap<2>;

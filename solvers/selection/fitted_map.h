@@ -26,6 +26,7 @@ class FittedMap {
   void restart(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const;
 
   GaussNewton<D> fit_;
+  std::vector<std::uint64_t> cut_labels_;  // found early, while a worker orders the pattern
   std::optional<MapSamples<D>> samples_;
 };
 

@@ -30,6 +30,25 @@ std::size_t append_checked(Measured<D> item, std::vector<Measured<D>>& items) {
   return items.size() - 1;
 }
 
+// Keys mostly have few gaps, and then need only be ticked off.
+std::vector<Key> distinct_ascending(std::vector<Key> keys) {
+  if (keys.empty()) return keys;
+  const auto [least, most] = std::minmax_element(keys.begin(), keys.end());
+  const Key first = *least;
+  if (*most - first >= keys.size()) {
+    std::stable_sort(keys.begin(),
+                     keys.end());  // a merge sort: quick on keys that are half in order
+    return {keys.begin(), std::unique(keys.begin(), keys.end())};
+  }
+  std::vector<char> seen(*most - first + 1);
+  for (const Key key : keys) seen[key - first] = 1;
+  std::vector<Key> distinct;
+  for (Key offset = 0; offset < seen.size(); ++offset) {
+    if (seen[offset] != 0) distinct.push_back(first + offset);
+  }
+  return distinct;
+}
+
 }  // namespace
 
 template <int D>
@@ -57,8 +76,7 @@ std::vector<Key> PoseGraph<D>::keys() const {
   for (const Edge<D>& edge : edges_) keys.insert(keys.end(), {edge.from, edge.to});
   for (const Prior<D>& prior : priors_) keys.push_back(prior.key);
   for (const auto& fixed : fixed_poses_) keys.push_back(fixed.first);
-  std::stable_sort(keys.begin(), keys.end());  // a merge sort: quick on keys that are half in order
-  return {keys.begin(), std::unique(keys.begin(), keys.end())};
+  return distinct_ascending(std::move(keys));
 }
 
 template class PoseGraph<2>;

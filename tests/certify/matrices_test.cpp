@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 
 #include <Eigen/Eigenvalues>
+#include <future>
 #include <random>
 
 #include "certify/dual_check.h"
@@ -163,6 +164,21 @@ TEST(ThreadPool, CoversEachItemOnceAndPassesOnExceptions) {
   EXPECT_THROW(pool.for_each(100, 1, fail), std::bad_alloc);
   EXPECT_EQ(pool.sum_chunks(1000, 1, [](Index begin, Index end) { return 1.0 * (end - begin); }),
             1000);
+}
+
+TEST(ThreadPool, LoopsGoOnWhileTheOnlyWorkerIsOnAnErrand) {
+  std::promise<void> started;
+  std::promise<void> released;
+  ThreadPool pool(2);
+  pool.offer([&] {
+    started.set_value();
+    released.get_future().wait();
+  });
+  started.get_future().wait();
+  std::vector<int> visits(100);
+  pool.for_each(100, 1, [&](Index k) { ++visits[k]; });
+  released.set_value();
+  EXPECT_EQ(std::count(visits.begin(), visits.end(), 1), 100);
 }
 
 }  // namespace
