@@ -12,6 +12,9 @@ namespace certipose::internal {
 /// Stability of Numerical Algorithms, theorem 10.3). For any positive s, E is below the diagonal
 /// matrix of (|E| s)_i / s_i. So the proof subtracts a diagonal margin first, factorises, and then
 /// checks from L that the margin was wide enough.
+///
+/// The theorem holds for any order of summation, and so for a factor made by branches. The stray
+/// terms that MatrixPart describes lie far within the hundredth that the check leaves spare.
 template <typename Scalar>
 class CholeskyProof {
  public:
