@@ -22,6 +22,14 @@ constexpr double kLeastGain = 0.1;
 // A join contends only with about one witness behind it, or the odds of a short run.
 constexpr double kLeastSupport = 1;
 
+// A join of closures has to beat a bridge, or to come close though its rival placements count
+// against it. The score alone is too kind: it credits each closure with fitting the placement that
+// they chose.
+bool may_overrule(const Join& join, double bridge_log_odds) {
+  return join.support >= kLeastSupport &&
+         (join.support >= bridge_log_odds || join.log_odds >= bridge_log_odds - kCloseLogOdds);
+}
+
 template <int D>
 class Challenge {
  public:
@@ -90,12 +98,13 @@ class Challenge {
     // Edges that were rejected only for the sake of weak ones must not count against their kind.
     model_.rates.learn(core.assessment);
     roots = map.roots();
-    const double least = least_support(core.kept);
+    const double weakest = weakest_bridge(core.kept);
     std::vector<Join> contenders;
     for (const Join& join : propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots,
                                           map.samples(), core.poses, run_.pool())) {
       const bool odometry = graph_.edges[join.edge].source == Source::kOdometry;
-      if (join.support >= (odometry ? -kCloseLogOdds : least)) contenders.push_back(join);
+      if (odometry ? join.support >= -kCloseLogOdds : may_overrule(join, weakest))
+        contenders.push_back(join);
     }
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
@@ -108,15 +117,15 @@ class Challenge {
     return contenders;
   }
 
-  // A join of closures has to come close to the weakest of the bridges that it might overrule.
-  [[nodiscard]] double least_support(const EdgeFlags& core) const {
+  // The base odds of the weakest bridge that the core leaves out, or minus infinity if it has all.
+  [[nodiscard]] double weakest_bridge(const EdgeFlags& core) const {
     double weakest = std::numeric_limits<double>::infinity();
     for (Index e = 0; e < graph_.size(); ++e) {
       const bool bridge = !best_.assessment.runs[model_.survey.runs.of_edge(e)].checked;
       if (best_.kept[e] != 0 && core[e] == 0 && bridge)
         weakest = std::min(weakest, model_.base_log_odds(e));
     }
-    return std::isinf(weakest) ? kLeastSupport : std::max(kLeastSupport, weakest - kCloseLogOdds);
+    return std::isinf(weakest) ? -weakest : weakest;
   }
 
   // True if the map grown from these first movers has replaced the best one.
