@@ -5,7 +5,8 @@
 namespace certipose::internal {
 
 template <int D>
-double turn_to_principal_axes(const FactorManifold<D>& manifold, Point& y) {
+double turn_to_principal_axes(const FactorManifold<D>& manifold, double negligible_share,
+                              Point& y) {
   using Scalar = typename Lift<D>::Scalar;
   using Dense = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
   constexpr int kRows = Lift<D>::kRows;
@@ -21,7 +22,7 @@ double turn_to_principal_axes(const FactorManifold<D>& manifold, Point& y) {
   const Eigen::VectorXd spectrum = axes.eigenvalues().reverse();
 
   // A column goes if it is negligible in absolute terms, or beside the first one past rank D.
-  const double negligible = std::max(1e-10 * spectrum[0], 1e-4 * spectrum[kRows]);
+  const double negligible = std::max(1e-10 * spectrum[0], negligible_share * spectrum[kRows]);
   const Index kept = std::max<Index>(kRows, (spectrum.array() > std::min(negligible, 0.1)).count());
   const Dense turn = axes.eigenvectors().rowwise().reverse().leftCols(kept);
   Point turned = manifold.zero(kept);
@@ -64,8 +65,8 @@ Poses<D> round_to_poses(const FactorManifold<D>& manifold, const Point& y) {
   return poses;
 }
 
-template double turn_to_principal_axes(const FactorManifold<2>&, Point&);
-template double turn_to_principal_axes(const FactorManifold<3>&, Point&);
+template double turn_to_principal_axes(const FactorManifold<2>&, double, Point&);
+template double turn_to_principal_axes(const FactorManifold<3>&, double, Point&);
 template Poses<2> round_to_poses(const FactorManifold<2>&, const Point&);
 template Poses<3> round_to_poses(const FactorManifold<3>&, const Point&);
 

@@ -5,10 +5,10 @@
 namespace certipose::internal {
 
 /// Turns the factor's columns to the principal axes of its rotation rows, largest first, which
-/// leaves X as it is, and drops columns that carry nothing. Returns the stable rank of X's
-/// rotation blocks.
+/// leaves X as it is, and drops columns that carry a negligible share of what the first one past
+/// rank D does. Returns the stable rank of X's rotation blocks.
 template <int D>
-double turn_to_principal_axes(const FactorManifold<D>& manifold, Point& y);
+double turn_to_principal_axes(const FactorManifold<D>& manifold, double negligible_share, Point& y);
 
 /// The paper's rounding of a factor on its principal axes: keep the leading columns, and project
 /// each block on SO(D). If the factor has translations, they are (1 / n) R X^Rt.

@@ -110,7 +110,7 @@ class Staircase {
   }
 
   void record_iterate() {
-    const double stable_rank = turn_to_principal_axes(manifold_, y_);
+    const double stable_rank = turn_to_principal_axes(manifold_, negligible_share_, y_);
     iterate_cost_ = relaxation_.cost(y_);
     record_factor(y_, iterate_cost_, stable_rank);
     Poses<D> poses = relaxation_.round(y_);
@@ -176,6 +176,8 @@ class Staircase {
     const bool gained =
         gap < 0.9 * least_gap_ || proof_.relaxed_cost < (1 - tolerance_) * cost_at_last_gain_;
     idle_rounds_ = gained ? 0 : idle_rounds_ + 1;
+    // Under a stiff loss, the column that mends the bound may be a very slight one.
+    if (idle_rounds_ > 1) negligible_share_ /= 100;
     if (gained) cost_at_last_gain_ = proof_.relaxed_cost;
     least_gap_ = gap < 0.9 * least_gap_ ? gap : least_gap_;
   }
@@ -256,7 +258,8 @@ class Staircase {
   double least_gap_ = kInfinity;
   double cost_at_last_gain_ = kInfinity;
   double cost_at_last_check_ = kInfinity;
-  double care_ = 0.1;  // scales the local solver's tolerance
+  double care_ = 0.1;               // scales the local solver's tolerance
+  double negligible_share_ = 1e-4;  // below which a column of the factor is dropped
   int idle_rounds_ = 0;
   int rounds_at_rank_limit_ = 0;
 };

@@ -261,5 +261,15 @@ TEST(Certificate, CancellingAtAnyStageLeavesPosesAndATrueBound) {
   }
 }
 
+// Here the bound needs columns of the factor that carry almost nothing of X.
+TEST(Certificate, SparseGeometricGraphsAreSolvedToTheTolerance) {
+  for (std::uint64_t seed = 1; seed <= 15; ++seed) {
+    const PoseGraph2 graph = simulate<2>(scene(Topology::kGeometric, 20, 0.2, seed)).graph;
+    EXPECT_NE(solve(graph, using_method(Method::kHuberTwoStage)).certificate.status,
+              Status::kBounded)
+        << seed;
+  }
+}
+
 }  // namespace
 }  // namespace certipose::test
