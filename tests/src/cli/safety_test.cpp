@@ -91,12 +91,13 @@ TEST_F(Safety, EndlessInputEndsInAMessageUnderAMemoryLimit) {
   EXPECT_EQ(shell(folder, "echo EDGE2 1 18446744073709551615 1 0 0" + limited + ")").code, 0);
 }
 
-// The signal is sent once its handler is set, to a solve that cannot reach its tolerance.
+// The signal is sent once its handler is set, to a solve that cannot reach its tolerance. The name
+// is read first, since the shell that starts the program has a handler too.
 TEST_F(Safety, AnInterruptedEstimateGoesBesideAnExistingFile) {
   const Outcome outcome = shell(folder, R"(
       certipose simulate -q --poses 5000 --outliers 0.5 -o graph.g2o
       certipose solve graph.g2o --method l1-1stage --tolerance 1e-12 -o old.g2o --report new.json &
-      until grep -q '^SigCgt:.*[2367abef]$' /proc/$!/status && grep -q certipose /proc/$!/comm; do
+      until grep -q certipose /proc/$!/comm && grep -q '^SigCgt:.*[2367abef]$' /proc/$!/status; do
         test -d /proc/$! || exit 99
         sleep 0.01
       done
