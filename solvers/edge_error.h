@@ -70,6 +70,12 @@ class NoiseModel {
     return whitener;
   }
 
+  /// An edge's whitened error in a map.
+  [[nodiscard]] Twist<D> residual(Index e, const Poses<D>& poses) const {
+    const Measurement<D>& edge = graph_->edges[e];
+    return whitener(e) * edge_error(edge, poses[edge.from].between(poses[edge.to]));
+  }
+
   [[nodiscard]] TwistMap<D> covariance(Index e) const {
     const TwistMap<D> root = upper_inverse(whitener(e));
     return root * root.transpose();

@@ -13,15 +13,6 @@ constexpr int kMostHalvings = 10;
 constexpr double kArcShare = 0.05;
 
 template <int D>
-BlockPattern pattern_of_edges(const WeightedGraph<D>& graph, const std::vector<int>& edges,
-                              RunControl& run) {
-  std::vector<Ends> ends;
-  ends.reserve(edges.size());
-  for (const int e : edges) ends.push_back({graph.edges[e].from, graph.edges[e].to});
-  return run.ordered({graph.poses, std::move(ends)});
-}
-
-template <int D>
 constexpr Index kTermOperations = D == 2 ? 300 : 1000;
 
 }  // namespace
@@ -31,7 +22,7 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
     : noise_(noise),
       run_(run),
       edges_(flagged(kept)),
-      pattern_(pattern_of_edges(noise.graph(), edges_, run)),
+      pattern_(run.ordered(noise.graph().pattern(edges_))),
       roots_(component_roots(pattern_)),
       solver_(pattern_, kDof, run.pool()),
       terms_(edges_.size()),

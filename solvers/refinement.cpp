@@ -33,10 +33,9 @@ std::vector<double> tail_weights(const GaussNewton<D>& fit, const NoiseModel<D>&
                                  const StudentT& shape, const Poses<D>& poses) {
   std::vector<double> weights(fit.pattern().edges());
   for (Index k = 0; k < fit.pattern().edges(); ++k) {
-    const Measurement<D>& edge = noise.graph().edges[fit.graph_edge(k)];
-    const Twist<D> error = edge_error(edge, poses[edge.from].between(poses[edge.to]));
-    weights[k] = shape.weight((noise.whitener(fit.graph_edge(k)) * error).squaredNorm(),
-                              measured_dimensions(edge));
+    const Index e = fit.graph_edge(k);
+    weights[k] = shape.weight(noise.residual(e, poses).squaredNorm(),
+                              measured_dimensions(noise.graph().edges[e]));
   }
   return weights;
 }

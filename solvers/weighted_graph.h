@@ -36,6 +36,14 @@ struct WeightedGraph {
   [[nodiscard]] Index size() const { return static_cast<Index>(edges.size()); }
   [[nodiscard]] BlockPattern pattern() const { return pattern_of(poses, edges); }
 
+  /// Of the edges with these numbers alone, in that order.
+  [[nodiscard]] BlockPattern pattern(const std::vector<int>& numbers) const {
+    std::vector<Ends> ends;
+    ends.reserve(numbers.size());
+    for (const int e : numbers) ends.push_back({edges[e].from, edges[e].to});
+    return {poses, std::move(ends)};
+  }
+
   [[nodiscard]] bool has_translations() const {
     return std::any_of(edges.begin(), edges.end(),
                        [](const Measurement<D>& edge) { return edge.translation_weight > 0; });

@@ -42,8 +42,8 @@ void LinearSolver<Scalar>::prepare(double damping) {
   const Eigen::VectorXd diagonal = matrix_.diagonal();
   if (!cholesky_) {
     if (!is_direct()) diagonal_pattern_.emplace(matrix_.pattern().nodes(), std::vector<Ends>());
-    cholesky_.emplace(is_direct() ? matrix_.pattern() : *diagonal_pattern_, matrix_.block_size(),
-                      pool_);
+    cholesky_.emplace(diagonal_pattern_ ? *diagonal_pattern_ : matrix_.pattern(),
+                      matrix_.block_size(), pool_);
   }
   for (double share = damping; share < 10; share = std::max(1e-14, 100 * share)) {
     // An unknown that nothing constrains has a zero row, and any pivot serves for it.
@@ -55,7 +55,7 @@ void LinearSolver<Scalar>::prepare(double damping) {
 
 template <typename Scalar>
 void LinearSolver<Scalar>::solve(Scalar* x, Index width) const {
-  if (is_direct()) return precondition(x, width);
+  if (!diagonal_pattern_) return precondition(x, width);
   Eigen::Map<RowMatrix<Scalar>> solution(x, matrix_.rows(), width);
   RowMatrix<Scalar> residual = solution;
   RowMatrix<Scalar> direction = residual;

@@ -35,10 +35,11 @@ template <int D>
 std::unique_ptr<GrowingMap<D>> GrowingMap<D>::start(const NoiseModel<D>& noise,
                                                     const EdgeFlags& kept, const Poses<D>& poses,
                                                     RunControl& run) {
-  const BlockPattern pattern = run.ordered(subgraph(noise.graph(), kept).pattern());
+  const std::vector<int> edges = flagged(kept);
+  const BlockPattern pattern = run.ordered(noise.graph().pattern(edges));
   if (pattern.is_expander() || !pattern.factor_fits(kDof)) return nullptr;
   std::unique_ptr<GrowingMap> map(new GrowingMap(poses, component_roots(pattern)));
-  for (const int e : flagged(kept)) map->record(noise, e, poses);
+  for (const int e : edges) map->record(noise, e, poses);
   std::vector<Row>& rows = map->rows_;
   for (int pose = 0; pose < pattern.nodes(); ++pose) {
     if (map->components_[pose] != pose) continue;
@@ -122,11 +123,8 @@ bool GrowingMap<D>::settle(const NoiseModel<D>& noise, Poses<D>& poses, ThreadPo
   };
   double last_gain = std::numeric_limits<double>::infinity();
   for (int step = 0; step < kMostSteps; ++step) {
-    pool.for_each(terms, ThreadPool::grain_for(100 * kDof), [&](Index k) {
-      const Measurement<D>& edge = noise.graph().edges[edges_[k]];
-      residuals_[k] =
-          noise.whitener(edges_[k]) * edge_error(edge, poses[edge.from].between(poses[edge.to]));
-    });
+    pool.for_each(terms, ThreadPool::grain_for(100 * kDof),
+                  [&](Index k) { residuals_[k] = noise.residual(edges_[k], poses); });
     descent.setZero();
     for (Index k = 0; k < terms; ++k) {
       part(descent, rows_[k].ends.from) -= rows_[k].on_from.transpose() * residuals_[k];

@@ -15,13 +15,6 @@ namespace {
 constexpr double kNearDistance = 100;
 
 template <int D>
-bool nearly_fits(const NoiseModel<D>& noise, Index e, const Poses<D>& poses) {
-  const Measurement<D>& edge = noise.graph().edges[e];
-  return (noise.whitener(e) * edge_error(edge, poses[edge.from].between(poses[edge.to]))).norm() <
-         kNearDistance;
-}
-
-template <int D>
 void presume_additions(const EdgeModel<D>& model, const std::vector<int>& added,
                        Hypothesis<D>& hypothesis) {
   const InformedGraph<D>& graph = model.graph();
@@ -36,7 +29,8 @@ void presume_additions(const EdgeModel<D>& model, const std::vector<int>& added,
   for (const int e : added) {
     const Measurement<D>& edge = graph.edges[e];
     const bool in_one_map = components.find(edge.from) == components.find(edge.to);
-    if (edge.certain || (in_one_map && nearly_fits(model.noise, e, hypothesis.poses)))
+    if (edge.certain ||
+        (in_one_map && model.noise.residual(e, hypothesis.poses).norm() < kNearDistance))
       hypothesis.kept[e] = 1;
   }
 }

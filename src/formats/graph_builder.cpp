@@ -16,11 +16,6 @@ Pose<D> parse_valid_pose(Fields& fields, Dialect dialect) {
   return pose;
 }
 
-template <int D>
-bool differ(const Pose<D>& first, const Pose<D>& second) {
-  return first.rotation != second.rotation || first.translation != second.translation;
-}
-
 }  // namespace
 
 template <int D>

@@ -17,4 +17,10 @@ const char* information_fault(const Information<D>& information);
 template <int D>
 Pose<D> orthonormalised(const Pose<D>& pose);
 
+/// In any entry, by however little.
+template <int D>
+bool differ(const Pose<D>& first, const Pose<D>& second) {
+  return first.rotation != second.rotation || first.translation != second.translation;
+}
+
 }  // namespace certipose::internal

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "solvers/online/resume_selection.h"
+#include "src/graph/validation.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/option_checks.h"
 
@@ -41,8 +42,7 @@ template <int D>
 bool are_equal(const std::map<Key, Pose<D>>& first, const std::map<Key, Pose<D>>& second) {
   return std::equal(first.begin(), first.end(), second.begin(), second.end(),
                     [](const auto& a, const auto& b) {
-                      return a.first == b.first && a.second.rotation == b.second.rotation &&
-                             a.second.translation == b.second.translation;
+                      return a.first == b.first && !internal::differ(a.second, b.second);
                     });
 }
 

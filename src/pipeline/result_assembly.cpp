@@ -20,11 +20,7 @@ class ResultBuilder {
   ResultBuilder(const PoseGraph<D>& graph, const Problem<D>& problem, const Options& options,
                 const EdgeFlags& kept, const std::vector<double>& log_odds)
       : graph_(graph), problem_(problem), options_(options), kept_(kept), log_odds_(log_odds) {
-    std::vector<Ends> ends;
-    for (Index e = 0; e < problem.graph.size(); ++e) {
-      if (kept[e] != 0) ends.push_back({problem.graph.edges[e].from, problem.graph.edges[e].to});
-    }
-    const BlockPattern pattern(problem.graph.poses, std::move(ends));
+    const BlockPattern pattern = problem.graph.pattern(flagged(kept));
     roots_ = component_roots(pattern);
     const std::vector<std::uint64_t> labels = cut_labels(pattern);
     for (Index e = 0, next = 0; e < problem.graph.size(); ++e) {
