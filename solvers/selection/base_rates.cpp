@@ -4,12 +4,15 @@
 #include <cmath>
 #include <numeric>
 
+#include "solvers/selection/thresholds.h"
+
 namespace certipose::internal {
 namespace {
 
 // Closures take the first four kinds: runs of 1, 2 to 3, 4 to 7, and longer.
 constexpr int kOdometryKind = 4;
 constexpr int kPriorKind = 5;
+constexpr int kMember = BaseRates::kKinds;
 
 // The odds that a graph has no false odometry at all, where no cycle has accused any.
 constexpr double kSoundOdometryOdds = 30;
@@ -17,7 +20,35 @@ constexpr double kSoundOdometryOdds = 30;
 // About this many accusations of odometry arise from false closures that lie beside true ones.
 constexpr double kChanceAccusations = 2;
 
-constexpr int kIterations = 8;
+// Cases of one kind, each with the ratio of its likelihoods if true and if false.
+class Tally {
+ public:
+  void add(float log_ratio) {
+    // Most cases are decided whatever the odds, and need no iteration.
+    constexpr float kDecisive = 16;
+    ++all_;
+    if (log_ratio > kDecisive) ++surely_true_;
+    if (std::abs(log_ratio) <= kDecisive) open_ratios_.push_back(std::exp(log_ratio));
+  }
+
+  // By expectation maximisation.
+  [[nodiscard]] double likeliest_log_odds(double start, double assumed_true,
+                                          double assumed_false) const {
+    constexpr int kIterations = 8;
+    double odds = std::exp(start);
+    for (int iteration = 0; iteration < kIterations; ++iteration) {
+      double true_cases = surely_true_;
+      for (const double ratio : open_ratios_) true_cases += 1 - 1 / (1 + odds * ratio);
+      odds = (true_cases + assumed_true) / (all_ - true_cases + assumed_false);
+    }
+    return std::log(odds);
+  }
+
+ private:
+  double all_ = 0;
+  double surely_true_ = 0;
+  std::vector<double> open_ratios_;
+};
 
 }  // namespace
 
@@ -35,9 +66,9 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
       static_cast<double>(1 + std::count(kinds_.begin(), kinds_.end(), kOdometryKind));
   const double false_share = survey.false_odometry_share + 1 / (kSoundOdometryOdds * steps);
   // A long run is presumed true, but only until one has been seen to be false.
-  assumed_true_ = {1.2, 2, 3, 4, 1, 4};
-  assumed_false_ = {1, 0.3, 0.1, 0.02, false_share, 1};
-  for (int kind = 0; kind < kKinds; ++kind)
+  assumed_true_ = {1.2, 2, 3, 4, 1, 4, 20};
+  assumed_false_ = {1, 0.3, 0.1, 0.02, false_share, 1, 0.02};
+  for (int kind = 0; kind <= kMember; ++kind)
     log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
   const double accusations = std::accumulate(survey.blame.begin(), survey.blame.end(), 0.0);
   const double guilt = accusations / (accusations + kChanceAccusations);
@@ -48,44 +79,39 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   }
 }
 
-void BaseRates::learn(const Assessment& assessment) {
-  // Most runs are decided whatever the odds, and need no iteration.
-  constexpr float kDecisive = 16;
-  std::array<double, kKinds> surely_true = assumed_true_;
-  std::array<double, kKinds> all{};
-  std::array<std::vector<double>, kKinds> open_ratios;
-  for (std::size_t run = 0; run < kinds_.size(); ++run) {
+double BaseRates::member_log_odds(Index run) const {
+  if (kinds_[run] == 0 || kinds_[run] >= kOdometryKind) return log_odds(run);
+  return std::min(log_odds(run), log_odds_[kMember]);
+}
+
+void BaseRates::learn(const Runs& runs, const Assessment& assessment) {
+  std::array<Tally, kKinds + 1> tallies;
+  for (Index run = 0; run < runs.size(); ++run) {
     const Evidence& evidence = assessment.runs[run];
-    const int kind = kinds_[run];
-    if (!evidence.checked || kind == kOdometryKind) continue;
-    ++all[kind];
-    if (evidence.log_ratio > kDecisive) ++surely_true[kind];
-    if (std::abs(evidence.log_ratio) <= kDecisive)
-      open_ratios[kind].push_back(std::exp(evidence.log_ratio));
-  }
-  for (int kind = 0; kind < kKinds; ++kind) {
-    if (kind == kOdometryKind) continue;
-    const double total = all[kind] + assumed_true_[kind] + assumed_false_[kind];
-    double odds = std::exp(log_odds_[kind]);
-    for (int iteration = 0; iteration < kIterations; ++iteration) {
-      double true_runs = surely_true[kind];
-      for (const double ratio : open_ratios[kind]) true_runs += 1 - 1 / (1 + odds * ratio);
-      odds = true_runs / (total - true_runs);
+    if (!evidence.checked || kinds_[run] == kOdometryKind) continue;
+    tallies[kinds_[run]].add(evidence.log_ratio);
+    if (runs.members(run).size() == 1 || evidence.log_ratio < kConfidentLogOdds) continue;
+    for (const int e : runs.members(run)) {
+      if (assessment.edges[e].checked) tallies[kMember].add(assessment.edges[e].log_ratio);
     }
-    log_odds_[kind] = std::log(odds);
+  }
+  for (int kind = 0; kind <= kMember; ++kind) {
+    if (kind == kOdometryKind) continue;
+    log_odds_[kind] = tallies[kind].likeliest_log_odds(log_odds_[kind], assumed_true_[kind],
+                                                       assumed_false_[kind]);
   }
 }
 
 std::vector<float> BaseRates::cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const {
-  std::array<double, kKinds> in = assumed_true_;
-  std::array<double, kKinds> out = assumed_false_;
+  Table in = assumed_true_;
+  Table out = assumed_false_;
   for (Index run = 0; run < runs.size(); ++run) {
     const Runs::Members members = runs.members(run);
     const bool any =
         std::any_of(members.begin(), members.end(), [&](int e) { return kept[e] != 0; });
     ++(any ? in : out)[kinds_[run]];
   }
-  std::array<double, kKinds> of_kind = log_odds_;
+  Table of_kind = log_odds_;
   for (int kind = 0; kind < kKinds; ++kind) {
     if (kind != kOdometryKind)
       of_kind[kind] = std::min(of_kind[kind], std::log(in[kind] / out[kind]));

@@ -13,7 +13,8 @@ namespace certipose::internal {
 class BaseRates {
  public:
   static constexpr int kKinds = 6;
-  using Table = std::array<double, kKinds>;
+  /// An entry for each kind of run, and a last one for the members of true runs.
+  using Table = std::array<double, kKinds + 1>;
 
   template <int D>
   BaseRates(const WeightedGraph<D>& graph, const Survey& survey);
@@ -22,17 +23,22 @@ class BaseRates {
     return log_odds_[kinds_[run]] - suspicion_[run];
   }
 
+  /// For one edge of a run of several, which may be a false one that agreed by chance.
+  [[nodiscard]] double member_log_odds(Index run) const;
+
   /// For each run, the lower of those odds and the odds so far borne out: kept against not kept.
   [[nodiscard]] std::vector<float> cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const;
 
   /// Maximises the likelihood of the runs that the map can check.
-  void learn(const Assessment& assessment);
+  void learn(const Runs& runs, const Assessment& assessment);
 
   /// The log odds of each kind, to carry from a graph to a slightly larger one.
   [[nodiscard]] const Table& learnt() const { return log_odds_; }
   void recall(const Table& learnt) { log_odds_ = learnt; }
 
  private:
+  void learn_members(const Runs& runs, const Assessment& assessment);
+
   std::vector<unsigned char> kinds_;
   std::vector<float> suspicion_;  // what a broken cycle takes off the log odds of odometry
   Table assumed_true_{};          // cases assumed before any is seen

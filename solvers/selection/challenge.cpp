@@ -16,6 +16,15 @@ constexpr int kMostPasses = 10;
 constexpr int kMostTrials = 12;  // in one pass
 constexpr std::size_t kMostRivals = 20;
 
+// Trials end once their rounds of growth pass both a number and an amount of work, in entries of
+// the edges' Jacobians. So a small graph gets them all, and a large one the likeliest.
+struct Budget {
+  int rounds;
+  double entries;
+};
+constexpr Budget kForLongShots{6, 2e6};
+constexpr Budget kForAllTrials{100, 1e7};
+
 // Differences of score below this are rounding and sampling.
 constexpr double kLeastGain = 0.1;
 
@@ -34,16 +43,25 @@ template <int D>
 class Challenge {
  public:
   Challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best)
-      : model_(model), graph_(model.graph()), run_(run), best_(best) {}
+      : model_(model),
+        graph_(model.graph()),
+        run_(run),
+        best_(best),
+        has_led_(model.survey.runs.size()) {}
 
   std::vector<Rival> run() {
-    for (int pass = 0; pass < kMostPasses && !run_.should_stop() && improve(); ++pass)
+    for (int pass = 0; pass < kMostPasses && can_afford(kForAllTrials) && improve(); ++pass)
       rivals_.clear();
     add_close_calls();
     return std::move(rivals_);
   }
 
  private:
+  [[nodiscard]] bool can_afford(const Budget& budget) const {
+    const double entries = static_cast<double>(graph_.size()) * kPoseDof<D> * kPoseDof<D>;
+    return !run_.should_stop() && (rounds_ < budget.rounds || rounds_ * entries < budget.entries);
+  }
+
   // A run that can bend the map, at nearly even odds, gives a rival map on its own.
   void add_close_calls() {
     const Runs& runs = model_.survey.runs;
@@ -80,12 +98,15 @@ class Challenge {
     for (const Join& contender : contenders) {
       if (contender.log_odds > kConfidentLogOdds) confident.push_back(contender.edge);
     }
-    EdgeFlags tried(model_.survey.runs.size());
+    EdgeFlags tried = has_led_;
     if (confident.size() > 1 && try_rival(core, roots, confident, weak, tried)) return true;
     int trials = 0;
     for (const Join& contender : contenders) {
       if (tried[model_.survey.runs.of_edge(contender.edge)] != 0) continue;
-      if (++trials > kMostTrials || run_.should_stop()) break;
+      const bool long_shot = std::max(contender.log_odds, contender.support) < kCloseLogOdds;
+      if (!can_afford(long_shot ? kForLongShots : kForAllTrials)) continue;
+      if (++trials > kMostTrials) break;
+      has_led_[model_.survey.runs.of_edge(contender.edge)] = 1;
       if (try_rival(core, roots, {contender.edge}, weak, tried)) return true;
     }
     return false;
@@ -96,7 +117,7 @@ class Challenge {
     const FittedMap<D> map(model_, core, run_);
     map.assess(model_, core, run_.pool());
     // Edges that were rejected only for the sake of weak ones must not count against their kind.
-    model_.rates.learn(core.assessment);
+    model_.rates.learn(model_.survey.runs, core.assessment);
     roots = map.roots();
     const double weakest = weakest_bridge(core.kept);
     std::vector<Join> contenders;
@@ -123,7 +144,7 @@ class Challenge {
     for (Index e = 0; e < graph_.size(); ++e) {
       const bool bridge = !best_.assessment.runs[model_.survey.runs.of_edge(e)].checked;
       if (best_.kept[e] != 0 && core[e] == 0 && bridge)
-        weakest = std::min(weakest, model_.base_log_odds(e));
+        weakest = std::min(weakest, model_.run_log_odds(e));
     }
     return std::isinf(weakest) ? -weakest : weakest;
   }
@@ -136,7 +157,7 @@ class Challenge {
     for (const int e : first_movers) {
       if (roots[graph_.edges[e].from] == roots[graph_.edges[e].to]) rival.kept[e] = 1;
     }
-    grow(model_, {false, false, weak}, run_, rival);
+    rounds_ += grow(model_, {false, false, weak}, run_, rival);
     if (run_.stop()) return false;
 
     Rival outcome{model_.score(best_) - model_.score(rival), {}};
@@ -168,6 +189,8 @@ class Challenge {
   RunControl& run_;
   Hypothesis<D>& best_;
   std::vector<Rival> rivals_;
+  EdgeFlags has_led_;  // for each run, whether it has been a lone first mover
+  int rounds_ = 0;
 };
 
 }  // namespace

@@ -40,6 +40,16 @@ Miss weigh(const Cycle& cycle, const Table& variances) {
   return miss;
 }
 
+template <int D>
+double log_density_if_true(const Miss& miss) {
+  static const StudentT shape(kTailFreedom);
+  double volume = 1;
+  for (int axis = 0; axis < kPoseDof<D>; ++axis) {
+    volume *= axis < D ? miss.shift_variance : miss.turn_variance;
+  }
+  return shape.log_density(miss.shift + miss.turn, miss.dimensions) - std::log(volume) / 2;
+}
+
 // The two sides of the likelihood equations, whose ratio corrects each variance.
 template <int D>
 void add_to_equations(const Cycle& cycle, const Miss& miss, double truth, double precision,
@@ -73,6 +83,11 @@ template <int D>
 double CycleModel<D>::surprise(const Cycle& cycle, const NoiseFactors& noise) {
   const Miss miss = weigh<D>(cycle, noise.square());
   return (miss.shift + miss.turn) / miss.dimensions;
+}
+
+template <int D>
+double CycleModel<D>::log_ratio(const Cycle& cycle, const NoiseFactors& noise) const {
+  return log_density_if_true<D>(weigh<D>(cycle, noise.square())) - log_density_if_false(cycle);
 }
 
 template <int D>
@@ -139,12 +154,8 @@ std::optional<NoiseFactors> CycleModel<D>::fit(const std::vector<Cycle>& cycles)
     for (std::size_t k = 0; k < sample.size(); ++k) {
       const Miss miss = weigh<D>(*sample[k], variances);
       const double distance = miss.shift + miss.turn;
-      double volume = 1;
-      for (int axis = 0; axis < kPoseDof<D>; ++axis) {
-        volume *= axis < D ? miss.shift_variance : miss.turn_variance;
-      }
-      const double against = std::exp(if_false[k] - if_true.log_density(distance, miss.dimensions));
-      const double truth = 1 / (1 + odds_against * against * std::sqrt(volume));
+      const double truth =
+          1 / (1 + odds_against * std::exp(if_false[k] - log_density_if_true<D>(miss)));
       if (!(truth > 0)) continue;
       true_cycles += truth;
       add_to_equations<D>(*sample[k], miss, truth, if_true.weight(distance, miss.dimensions),

@@ -23,6 +23,9 @@ class CycleModel {
   /// The squared miss in standard deviations, for each degree of freedom.
   [[nodiscard]] static double surprise(const Cycle& cycle, const NoiseFactors& noise);
 
+  /// The log of how much likelier the miss is if the cycle is true than if it is false.
+  [[nodiscard]] double log_ratio(const Cycle& cycle, const NoiseFactors& noise) const;
+
  private:
   [[nodiscard]] NoiseFactors tight_start(std::vector<const Cycle*> cycles) const;
   [[nodiscard]] double log_density_if_false(const Cycle& cycle) const;

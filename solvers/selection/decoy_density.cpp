@@ -16,6 +16,23 @@ constexpr double kLeastTurn = 4.0 / (1 << 23);
 // A cell with fewer decoys takes the density of the densest larger one.
 constexpr double kLeastDecoys = 4;
 
+// False edges may land nearer the truth than chance does. Those that are this many radians off show
+// how near, if there are enough closures that no one of them stands for many decoys.
+constexpr double kPlainlyFalseTurn = 1;
+constexpr std::size_t kEnoughClosures = 256;
+
+struct SquaredMiss {
+  double shift;
+  double turn;
+};
+
+template <int D>
+SquaredMiss squared_miss(const Pose<D>& measured, const Pose<D>& relative) {
+  const double chord = (relative.rotation - measured.rotation).squaredNorm() / 2;
+  return {(relative.translation - measured.translation).squaredNorm(),
+          chord * (1 + chord / 12 + chord * chord / 90)};
+}
+
 // The cell, not rounded, of a squared radius.
 double cell_of(double squared_radius, double least_radius) {
   return std::max(0.0, std::log2(squared_radius / (least_radius * least_radius)) / 2);
@@ -57,12 +74,13 @@ DecoyDensity<D>::DecoyDensity(const WeightedGraph<D>& graph, const Poses<D>& pos
     const Measurement<D>& edge =
         graph
             .edges[doubtful.empty() ? pick % graph.edges.size() : doubtful[pick % doubtful.size()]];
-    const Pose<D> relative = poses[from].between(poses[to]);
-    const double shift = (relative.translation - edge.pose.translation).squaredNorm();
-    const double chord = (relative.rotation - edge.pose.rotation).squaredNorm() / 2;
-    const double turn = chord * (1 + chord / 12 + chord * chord / 90);  // the angle, squared
-    cells[k] = {enclosing_cell(shift, least_shift_, kShifts),
-                enclosing_cell(turn, kLeastTurn, kTurns)};
+    SquaredMiss miss = squared_miss(edge.pose, poses[from].between(poses[to]));
+    if (doubtful.size() >= kEnoughClosures) {
+      const SquaredMiss own = squared_miss(edge.pose, poses[edge.from].between(poses[edge.to]));
+      if (own.turn > kPlainlyFalseTurn * kPlainlyFalseTurn) miss.shift = own.shift;
+    }
+    cells[k] = {enclosing_cell(miss.shift, least_shift_, kShifts),
+                enclosing_cell(miss.turn, kLeastTurn, kTurns)};
   });
   Matrix<kShifts, kTurns> counts = Matrix<kShifts, kTurns>::Zero();
   for (const auto& [a, b] : cells) ++counts(a, b);

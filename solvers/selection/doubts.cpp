@@ -17,6 +17,9 @@ constexpr double kFirmHold = 4;
 // Of the estimated over the stated deviation.
 constexpr double kInflation = 2;
 
+// Fewer kept runs than this cannot correct a noise scale that false ones have set.
+constexpr Index kFewRuns = 5;
+
 }  // namespace
 
 template <int D>
@@ -27,7 +30,7 @@ std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis
     if (hypothesis.kept[e] == 0 || graph.edges[e].certain) continue;
     const Evidence& together = hypothesis.assessment.runs[model.survey.runs.of_edge(e)];
     double odds = hypothesis.assessment.edges[e].checked ? hypothesis.log_odds[e] : 0;
-    if (together.checked) odds = std::min(odds, model.base_log_odds(e) + together.log_ratio);
+    if (together.checked) odds = std::min(odds, model.run_log_odds(e) + together.log_ratio);
     if (odds < kEvictionLogOdds) failing.emplace_back(odds, e);
   }
   if (failing.empty()) return {};
@@ -92,6 +95,25 @@ bool rests_on_inflated_noise(const EdgeModel<D>& model, const Hypothesis<D>& hyp
   return lead_of_weak > 0;
 }
 
+template <int D>
+bool rests_on_rejected_runs(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
+  if (model.noise.factors.template topRows<2>().log().abs().maxCoeff() < std::log(kInflation))
+    return false;
+  const Runs& runs = model.survey.runs;
+  Index kept_runs = 0;
+  Index lead_of_rejected = 0;  // in edges
+  for (Index run = 0; run < runs.size(); ++run) {
+    const Runs::Members members = runs.members(run);
+    if (members.size() == 1) continue;
+    const bool kept = hypothesis.kept[members.middle()] != 0;
+    kept_runs += kept ? 1 : 0;
+    lead_of_rejected += kept ? -members.size() : members.size();
+  }
+  return kept_runs < kFewRuns && lead_of_rejected > 0;
+}
+
+template bool rests_on_rejected_runs(const EdgeModel<2>&, const Hypothesis<2>&);
+template bool rests_on_rejected_runs(const EdgeModel<3>&, const Hypothesis<3>&);
 template bool rests_on_inflated_noise(const EdgeModel<2>&, const Hypothesis<2>&);
 template bool rests_on_inflated_noise(const EdgeModel<3>&, const Hypothesis<3>&);
 template std::vector<int> worst_failing_edges(const EdgeModel<2>&, const Hypothesis<2>&);

@@ -30,7 +30,7 @@ EdgeModel<D>::EdgeModel(const InformedGraph<D>& graph, RunControl& run)
 
 template <int D>
 void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
-  rates.learn(assessment);
+  rates.learn(survey.runs, assessment);
   std::vector<Tails::Case> nearby;
   std::vector<Tails::Case> distant;
   for (Index e = 0; e < graph().size(); ++e) {
@@ -58,7 +58,7 @@ void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
           evidence.baseline + static_cast<float>(likelihoods.tails.log_density(evidence));
     });
   }
-  rates.learn(assessment);
+  rates.learn(survey.runs, assessment);
 }
 
 // Foerstner's estimate of variance components, with the weights of the t distribution.

@@ -23,8 +23,12 @@ struct EdgeModel {
 
   [[nodiscard]] const InformedGraph<D>& graph() const { return noise.graph(); }
 
-  [[nodiscard]] double base_log_odds(Index edge) const {
+  /// That an edge's run is true, and that the edge itself is, before the map has had its say.
+  [[nodiscard]] double run_log_odds(Index edge) const {
     return rates.log_odds(survey.runs.of_edge(edge));
+  }
+  [[nodiscard]] double base_log_odds(Index edge) const {
+    return rates.member_log_odds(survey.runs.of_edge(edge));
   }
 
   [[nodiscard]] bool is_odometry(Index run) const {

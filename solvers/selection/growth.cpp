@@ -29,6 +29,9 @@ constexpr int kMostStrikes = 3;
 // The noise scale has settled when it moves by less than a fifth.
 constexpr double kSettledNoise = 0.2;
 
+// Evidence that assumed this many times too much noise would admit false edges, and is not used.
+constexpr double kStaleNoise = 2;
+
 // Harmless changes to no more than this share of the kept edges are not worth another round.
 constexpr double kNegligibleShare = 0.01;
 
@@ -46,11 +49,12 @@ class Growth {
         barred_(graph_.size()),
         strikes_(graph_.size()) {}
 
-  void run() {
+  int run() {
     for (round_ = 1; advance() && round_ < kMostRounds && !run_.should_stop(); ++round_) {
       run_.report("selecting edges",
                   std::to_string(kept_count()) + " of " + std::to_string(graph_.size()) + " kept");
     }
+    return round_;
   }
 
  private:
@@ -65,7 +69,9 @@ class Growth {
     const std::vector<int> crossing = crossing_edges(graph_, map.roots(), barred_);
     const std::vector<Join> joins =
         propose_joins(model_, crossing, map.roots(), map.samples(), now_.poses, run_.pool());
+    const NoiseFactors assumed = model_.noise.factors;
     const bool noise_moved = learn_noise();
+    if ((assumed / model_.noise.factors).maxCoeff() > kStaleNoise) return true;
     const std::vector<int> leaving = worst_failing_edges(model_, now_);
     const Index harmless = admit_harmless() + static_cast<Index>(leaving.size());
     const Index swaying =
@@ -238,12 +244,12 @@ class Growth {
 }  // namespace
 
 template <int D>
-void grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run,
-          Hypothesis<D>& hypothesis) {
-  Growth<D>(model, rules, run, hypothesis).run();
+int grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run,
+         Hypothesis<D>& hypothesis) {
+  return Growth<D>(model, rules, run, hypothesis).run();
 }
 
-template void grow(EdgeModel<2>&, const GrowthRules&, RunControl&, Hypothesis<2>&);
-template void grow(EdgeModel<3>&, const GrowthRules&, RunControl&, Hypothesis<3>&);
+template int grow(EdgeModel<2>&, const GrowthRules&, RunControl&, Hypothesis<2>&);
+template int grow(EdgeModel<3>&, const GrowthRules&, RunControl&, Hypothesis<3>&);
 
 }  // namespace certipose::internal

@@ -15,9 +15,8 @@ struct GrowthRules {
 };
 
 /// Refits the map, evicts the kept edges that it speaks against, and admits and joins those that
-/// it speaks for, most certain first, until nothing changes.
+/// it speaks for, most certain first, until nothing changes. Returns the number of rounds.
 template <int D>
-void grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run,
-          Hypothesis<D>& hypothesis);
+int grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run, Hypothesis<D>& hypothesis);
 
 }  // namespace certipose::internal

@@ -56,7 +56,7 @@ class Hearing {
 
   // The log odds of a trial edge, plus those of each witness that fits the map it implies.
   double support(std::size_t trial) {
-    double sum = model_.base_log_odds(witnesses_[trial]);
+    double sum = model_.run_log_odds(witnesses_[trial]);
     if (witnesses_.size() == 1) return sum;
     const Measurement<D>& join = edge(trial);
     const Pose<D> motion = implied_motion(join, poses_);
@@ -82,11 +82,11 @@ class Hearing {
       const TwistMap<D> prediction =
           Samples::covariance(drift) + lever * join_noise * lever.transpose();
       const double odds =
-          model_.base_log_odds(witnesses_[k]) +
+          model_.run_log_odds(witnesses_[k]) +
           weigh_prediction(model_.noise, model_.likelihoods, witnesses_[k], relative, prediction)
               .log_ratio;
       // A witness gains only over what it would be worth with no evidence.
-      if (odds <= std::max(0.0, model_.base_log_odds(witnesses_[k]))) continue;
+      if (odds <= std::max(0.0, model_.run_log_odds(witnesses_[k]))) continue;
       const std::vector<int>& families = model_.survey.families;
       sum += families[witnesses_[k]] == families[witnesses_[trial]] ? std::min(odds, kKinLogOdds)
                                                                     : odds;
@@ -125,7 +125,7 @@ std::vector<Join> propose_joins(const EdgeModel<D>& model, const std::vector<int
   std::vector<std::tuple<std::pair<int, int>, double, std::uint64_t, int>> sorted;
   for (const int e : crossing) {
     const Measurement<D>& edge = model.graph().edges[e];
-    sorted.emplace_back(std::minmax(roots[edge.from], roots[edge.to]), -model.base_log_odds(e),
+    sorted.emplace_back(std::minmax(roots[edge.from], roots[edge.to]), -model.run_log_odds(e),
                         mixed_bits(model.survey.runs.of_edge(e)), e);
   }
   std::sort(sorted.begin(), sorted.end());

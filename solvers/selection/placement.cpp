@@ -11,7 +11,7 @@ namespace {
 
 // The rounded estimate is good long before the relaxation is solved, and only a ranking is needed.
 constexpr int kRankPerDimension = 2;
-constexpr double kTolerance = 1e-2;
+constexpr double kTolerance = 0.1;
 
 // With half of the positions false, all of this many triples hold a false one once in 5,000 times.
 constexpr int kTriples = 64;

@@ -46,7 +46,8 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   EdgeModel<D> model(graph, run);
   Hypothesis<D> best{model.survey.presumed, first_poses(graph, model.survey.presumed), {}, {}};
   grow(model, GrowthRules::learning(), run, best);
-  if (!run.options().noise_scale && !run.stop() && rests_on_inflated_noise(model, best)) {
+  if (!run.options().noise_scale && !run.stop() &&
+      (rests_on_inflated_noise(model, best) || rests_on_rejected_runs(model, best))) {
     Options as_stated = run.options();
     as_stated.noise_scale = NoiseScale();
     RunControl again = run.with(as_stated);

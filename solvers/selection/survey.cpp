@@ -10,8 +10,14 @@ namespace certipose::internal {
 namespace {
 
 // Limits on a cycle's squared miss for each degree of freedom. Between them it says nothing.
-constexpr double kCloses = 9;
-constexpr double kBroken = 50;
+constexpr double kClosingMiss = 9;
+constexpr double kBrokenMiss = 50;
+
+// Under much noise a long cycle closes whatever its edges. It counts only at these log odds.
+constexpr double kLeastCycleEvidence = 1;
+
+// Where most closures are false, some pairs of them agree by chance.
+constexpr Index kShortestSoundRun = 3;
 
 // A broken cycle accuses its odometry only if it has so few steps, and leaves so few suspects.
 constexpr int kLongestAccuser = 4;
@@ -22,6 +28,18 @@ constexpr double kTolerableShare = 0.003;
 
 // A cycle with this many times the median variance would close whatever its edges.
 constexpr double kVagueVariance = 100;
+
+enum class Verdict : char { kCloses, kOpen, kBroken };
+
+// Triangles serve only to find the noise scale.
+template <int D>
+Verdict judge(const CycleModel<D>& model, const Cycle& cycle, const NoiseFactors& noise) {
+  if (cycle.is_triangle()) return Verdict::kOpen;
+  const double miss = CycleModel<D>::surprise(cycle, noise);
+  if (miss <= kClosingMiss && model.log_ratio(cycle, noise) >= kLeastCycleEvidence)
+    return Verdict::kCloses;
+  return miss < kBrokenMiss ? Verdict::kOpen : Verdict::kBroken;
+}
 
 // Odometry and closures are each measured against their own typical deviation.
 void drop_vague_cycles(const NoiseFactors::Table& stated, std::vector<Cycle>& cycles) {
@@ -42,7 +60,8 @@ void drop_vague_cycles(const NoiseFactors::Table& stated, std::vector<Cycle>& cy
   }
 }
 
-Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vector<double>& misses) {
+Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
+                 const std::vector<Verdict>& verdicts) {
   DisjointSets runs(edges);
   std::vector<int> sizes(edges, 1);
   std::vector<int> order;
@@ -51,7 +70,7 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vecto
     if (std::exchange(listed[e], 1) == 0) order.push_back(e);
   };
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (cycles[k].is_triangle() || misses[k] > kCloses) continue;
+    if (verdicts[k] != Verdict::kCloses) continue;
     const int a = runs.find(cycles[k].closures[0]);
     const int b = runs.find(cycles[k].closures[1]);
     list(cycles[k].closures[0]);
@@ -63,10 +82,10 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles, const std::vecto
 }
 
 std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
-                                 const std::vector<double>& misses) {
+                                 const std::vector<Verdict>& verdicts) {
   DisjointSets families(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (!cycles[k].is_triangle() && misses[k] < kBroken)
+    if (!cycles[k].is_triangle() && verdicts[k] != Verdict::kBroken)
       families.unite(cycles[k].closures[0], cycles[k].closures[1]);
   }
   return families.names();
@@ -74,10 +93,10 @@ std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
 
 // Flags the edges, of any kind, on a cycle that closes.
 EdgeFlags confirmed_edges(Index edges, const Chain& chain, const std::vector<Cycle>& cycles,
-                          const std::vector<double>& misses) {
+                          const std::vector<Verdict>& verdicts) {
   EdgeFlags confirmed(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (cycles[k].is_triangle() || misses[k] > kCloses) continue;
+    if (verdicts[k] != Verdict::kCloses) continue;
     confirmed[cycles[k].closures[0]] = confirmed[cycles[k].closures[1]] = 1;
     cycles[k].for_each_step(chain, [&](int e) { confirmed[e] = 1; });
   }
@@ -99,14 +118,21 @@ double confirmed_share_of_closures(const WeightedGraph<D>& graph, const EdgeFlag
 // Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. With
 // one closure unconfirmed, it does so only if most closures are confirmed.
 std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
-                                   const std::vector<double>& misses, const EdgeFlags& confirmed,
+                                   const std::vector<Verdict>& verdicts, const Survey& survey,
                                    double confirmed_share) {
+  const EdgeFlags& confirmed = survey.confirmed;
+  const bool most_are_confirmed = confirmed_share >= 0.5;
+  const auto is_sound = [&](int e) {
+    return confirmed[e] != 0 &&
+           (most_are_confirmed ||
+            survey.runs.members(survey.runs.of_edge(e)).size() >= kShortestSoundRun);
+  };
   std::vector<double> blame(confirmed.size());
   for (std::size_t k = 0; k < cycles.size(); ++k) {
     const Cycle& cycle = cycles[k];
-    if (cycle.is_triangle() || misses[k] < kBroken || cycle.steps() > kLongestAccuser) continue;
-    const int sound = confirmed[cycle.closures[0]] + confirmed[cycle.closures[1]];
-    if (sound == 0 || (sound == 1 && confirmed_share < 0.5)) continue;
+    if (verdicts[k] != Verdict::kBroken || cycle.steps() > kLongestAccuser) continue;
+    const int sound = is_sound(cycle.closures[0]) + is_sound(cycle.closures[1]);
+    if (sound == 0 || (sound == 1 && !most_are_confirmed)) continue;
     int suspects = 0;
     cycle.for_each_step(chain, [&](int e) { suspects += confirmed[e] == 0 ? 1 : 0; });
     if (suspects > kMostSuspects) continue;
@@ -141,18 +167,18 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
 
   Survey survey;
   const std::optional<NoiseScale>& given = run.options().noise_scale;
-  const std::optional<NoiseFactors> noise =
-      given ? NoiseFactors(*given) : CycleModel<D>(limits, stated.length()).fit(cycles);
+  const CycleModel<D> model(limits, stated.length());
+  const std::optional<NoiseFactors> noise = given ? NoiseFactors(*given) : model.fit(cycles);
   survey.noise = noise.value_or(NoiseFactors());
   survey.noise_is_known = noise.has_value();
 
-  std::vector<double> misses;
-  misses.reserve(cycles.size());
-  for (const Cycle& cycle : cycles) misses.push_back(CycleModel<D>::surprise(cycle, survey.noise));
-  survey.runs = gather_runs(graph.size(), cycles, misses);
-  survey.families = gather_families(graph.size(), cycles, misses);
-  survey.confirmed = confirmed_edges(graph.size(), chain, cycles, misses);
-  survey.blame = blame_odometry(chain, cycles, misses, survey.confirmed,
+  std::vector<Verdict> verdicts;
+  verdicts.reserve(cycles.size());
+  for (const Cycle& cycle : cycles) verdicts.push_back(judge(model, cycle, survey.noise));
+  survey.runs = gather_runs(graph.size(), cycles, verdicts);
+  survey.families = gather_families(graph.size(), cycles, verdicts);
+  survey.confirmed = confirmed_edges(graph.size(), chain, cycles, verdicts);
+  survey.blame = blame_odometry(chain, cycles, verdicts, survey,
                                 confirmed_share_of_closures(graph, survey.confirmed));
 
   double tested = 1;

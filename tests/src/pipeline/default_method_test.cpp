@@ -51,6 +51,55 @@ TEST(DefaultMethod, RunsOfFalseClosuresThatAgree) {
 
 TEST(DefaultMethod, NoOdometryAtAll) { expect_right_maps(scene(Topology::kErdosRenyi, 50, 0.5)); }
 
+// False edges here land near the truth, and a heavy tail or more noise would cover them all.
+TEST(DefaultMethod, EightyPercentFalseAndNoOdometry) {
+  const Simulation<2> planar = simulate<2>(scene(Topology::kErdosRenyi, 100, 0.8, 18));
+  expect_right_map(planar, planar.graph);
+  for (const std::uint64_t seed : {2, 13}) {
+    const Simulation<3> spatial = simulate<3>(scene(Topology::kErdosRenyi, 120, 0.8, seed));
+    expect_right_map(spatial, spatial.graph);
+  }
+}
+
+// Under this much noise, false closures agree with true neighbours by chance.
+TEST(DefaultMethod, FalseClosuresDoNotShelterInTrueRuns) {
+  for (const std::uint64_t seed : {3, 5, 6}) {
+    SimulationOptions options = scene(Topology::kManhattan, 600, 0.5, seed);
+    options.rotation_noise = 0.15;
+    const Simulation<2> simulation = simulate<2>(options);
+    const Result<2> result = solve(simulation.graph);
+    for (std::size_t e = 0; e < result.edges.size(); ++e)
+      EXPECT_NE(result.edges[e].kept, simulation.is_outlier[e]) << "seed " << seed;
+  }
+}
+
+// The only short cycles are those of one false run, which follows the odometry almost exactly.
+TEST(DefaultMethod, AFalseRunDoesNotSetTheNoiseScale) {
+  constexpr Key kLap = 200;
+  std::mt19937_64 random(1);
+  const Pose2 step = pose2(1, 0, 2 * M_PI / kLap);
+  const Information<2> information = isotropic<2>(20, 500);
+  PoseGraph2 graph;
+  std::vector<Pose2> reckoned(1);
+  for (Key i = 0; i < kLap + 50; ++i) {
+    const Pose2 odometry = step * random_pose<2>(random, 0.05, 0.002);
+    graph.add_edge({i, i + 1, odometry, information});
+    reckoned.push_back(reckoned.back() * odometry);
+  }
+  for (const Key i : {0, 20, 40})
+    graph.add_edge({i, i + kLap, random_pose<2>(random, 0.05, 0.002), information});
+  std::vector<std::size_t> false_run;
+  const Pose2 mistake = reckoned[60] * reckoned[150].inverse();
+  for (Key i = 0; i < 5; ++i) {
+    const Pose2 seen = reckoned[60 + i].between(mistake * reckoned[150 + i]);
+    false_run.push_back(
+        graph.add_edge({60 + i, 150 + i, seen * random_pose<2>(random, 1e-5, 1e-6), information}));
+  }
+  const Result<2> result = solve(graph);
+  EXPECT_EQ(result.outliers(), false_run);
+  EXPECT_GT(result.noise_scale->odometry_translation, 0.5);
+}
+
 TEST(DefaultMethod, SeveralRobots) {
   SimulationOptions options = walk(0.5, FalseClosures::kRandom);
   options.robots = 3;
