@@ -150,8 +150,10 @@ class CycleFinder {
   [[nodiscard]] Cycle neighbour_cycle(const Span& first, const Span& second) const {
     Cycle cycle;
     cycle.closures = {first.edge, second.edge, -1};
-    cycle.stretches = {{{first.low, second.low},
-                        {std::min(first.high, second.high), std::max(first.high, second.high)}}};
+    // Steps that the cycle takes there and back cancel, whether they are true or not.
+    std::array<int, 4> places{first.low, second.low, first.high, second.high};
+    std::sort(places.begin(), places.end());
+    cycle.stretches = {{{places[0], places[1]}, {places[2], places[3]}}};
     Walk<D> walk(graph_, chain_.pose_at[first.low], cycle);
     walk.cross(first.edge);
     walk.follow(chain_, second.high);

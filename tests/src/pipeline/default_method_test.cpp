@@ -122,6 +122,21 @@ TEST(DefaultMethod, FalseOdometryIsFoundOrTheMapIsCalledAmbiguous) {
   EXPECT_GE(right, 7);
 }
 
+// The cycle of two short closures passes the odometry between them twice, and so cannot confirm it.
+TEST(DefaultMethod, AFalseStepInsideAGridIsFound) {
+  const Simulation<2> grid = simulate<2>(scene(Topology::kGrid, 100, 0));
+  for (const Key step : {31, 34, 45, 57}) {
+    std::size_t broken = 0;
+    const Result<2> result = solve(edited(grid.graph, [&](Edge<2>& edge, std::size_t e) {
+      if (edge.from != step || edge.to != step + 1) return true;
+      edge.measurement = edge.measurement * pose2(0, 0, 2);
+      broken = e;
+      return true;
+    }));
+    EXPECT_EQ(result.outliers(), std::vector{broken}) << step;
+  }
+}
+
 TEST(DefaultMethod, ACleanGraphKeepsEveryEdgeAndItsLeastSquaresAnswer) {
   for (const auto& [topology, poses] :
        {std::pair(Topology::kManhattan, 300), std::pair(Topology::kGrid, 9),
