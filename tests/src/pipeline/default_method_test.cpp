@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <set>
+
 #include "tests/scenes.h"
 
 namespace certipose::test {
@@ -123,18 +125,18 @@ TEST(DefaultMethod, FalseOdometryIsFoundOrTheMapIsCalledAmbiguous) {
 }
 
 // The cycle of two short closures passes the odometry between them twice, and so cannot confirm it.
-TEST(DefaultMethod, AFalseStepInsideAGridIsFound) {
-  const Simulation<2> grid = simulate<2>(scene(Topology::kGrid, 100, 0));
-  for (const Key step : {31, 34, 45, 57}) {
-    std::size_t broken = 0;
-    const Result<2> result = solve(edited(grid.graph, [&](Edge<2>& edge, std::size_t e) {
-      if (edge.from != step || edge.to != step + 1) return true;
-      edge.measurement = edge.measurement * pose2(0, 0, 2);
-      broken = e;
-      return true;
-    }));
-    EXPECT_EQ(result.outliers(), std::vector{broken}) << step;
-  }
+TEST(DefaultMethod, FalseStepsInsideAGridAreFound) {
+  const std::set<Key> false_steps{31, 37, 52, 54, 67};
+  std::vector<std::size_t> broken;
+  const PoseGraph2 graph =
+      edited(simulate<2>(scene(Topology::kGrid, 100, 0)).graph, [&](Edge<2>& edge, std::size_t e) {
+        if (false_steps.count(edge.from) == 0 || edge.to != edge.from + 1) return true;
+        edge.measurement = edge.measurement * pose2(0, 0, 2);
+        broken.push_back(e);
+        return true;
+      });
+  ASSERT_EQ(broken.size(), false_steps.size());
+  EXPECT_EQ(solve(graph).outliers(), broken);
 }
 
 TEST(DefaultMethod, ACleanGraphKeepsEveryEdgeAndItsLeastSquaresAnswer) {
