@@ -11,7 +11,7 @@
 namespace certipose {
 
 /// Finds the poses, with no initial guess. Calls share no state and may run concurrently.
-/// The same graph, options and thread count give the same result, unless time runs out.
+/// The same graph and options give the same result on any number of threads, unless time runs out.
 template <int D>
 [[nodiscard]] Result<D> solve(const PoseGraph<D>& graph, const Options& options = {});
 

@@ -37,8 +37,6 @@ class BaseRates {
   void recall(const Table& learnt) { log_odds_ = learnt; }
 
  private:
-  void learn_members(const Runs& runs, const Assessment& assessment);
-
   std::vector<unsigned char> kinds_;
   std::vector<float> suspicion_;  // what a broken cycle takes off the log odds of odometry
   Table assumed_true_{};          // cases assumed before any is seen

@@ -47,7 +47,7 @@ class Challenge {
         graph_(model.graph()),
         run_(run),
         best_(best),
-        has_led_(model.survey.runs.size()) {}
+        settled_(model.survey.runs.size()) {}
 
   std::vector<Rival> run() {
     for (int pass = 0; pass < kMostPasses && can_afford(kForAllTrials) && improve(); ++pass)
@@ -98,7 +98,7 @@ class Challenge {
     for (const Join& contender : contenders) {
       if (contender.log_odds > kConfidentLogOdds) confident.push_back(contender.edge);
     }
-    EdgeFlags tried = has_led_;
+    EdgeFlags tried = settled_;
     if (confident.size() > 1 && try_rival(core, roots, confident, weak, tried)) return true;
     int trials = 0;
     for (const Join& contender : contenders) {
@@ -106,8 +106,10 @@ class Challenge {
       const bool long_shot = std::max(contender.log_odds, contender.support) < kCloseLogOdds;
       if (!can_afford(long_shot ? kForLongShots : kForAllTrials)) continue;
       if (++trials > kMostTrials) break;
-      has_led_[model_.survey.runs.of_edge(contender.edge)] = 1;
-      if (try_rival(core, roots, {contender.edge}, weak, tried)) return true;
+      const std::size_t close_calls = rivals_.size();
+      const bool won = try_rival(core, roots, {contender.edge}, weak, tried);
+      settled_[model_.survey.runs.of_edge(contender.edge)] = rivals_.size() == close_calls;
+      if (won) return true;
     }
     return false;
   }
@@ -189,7 +191,7 @@ class Challenge {
   RunControl& run_;
   Hypothesis<D>& best_;
   std::vector<Rival> rivals_;
-  EdgeFlags has_led_;  // for each run, whether it has been a lone first mover
+  EdgeFlags settled_;  // the runs that have moved first alone, and won or plainly lost
   int rounds_ = 0;
 };
 

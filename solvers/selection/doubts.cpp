@@ -97,8 +97,7 @@ bool rests_on_inflated_noise(const EdgeModel<D>& model, const Hypothesis<D>& hyp
 
 template <int D>
 bool rests_on_rejected_runs(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
-  if (model.noise.factors.template topRows<2>().log().abs().maxCoeff() < std::log(kInflation))
-    return false;
+  if (model.noise.factors.template topRows<2>().minCoeff() > 1 / kInflation) return false;
   const Runs& runs = model.survey.runs;
   Index kept_runs = 0;
   Index lead_of_rejected = 0;  // in edges

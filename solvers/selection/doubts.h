@@ -22,7 +22,7 @@ EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& h
 template <int D>
 bool rests_on_inflated_noise(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
 
-/// True if a noise scale far from the stated one came from runs that have mostly been rejected.
+/// True if a noise scale far below the stated one came from runs that have mostly been rejected.
 /// False runs may agree with the odometry far better than true closures do.
 template <int D>
 bool rests_on_rejected_runs(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);

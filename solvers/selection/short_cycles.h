@@ -22,7 +22,8 @@ Chain odometry_chain(const WeightedGraph<D>& graph);
 /// comes back to where it began, up to noise, whatever the map.
 struct Cycle {
   std::array<int, 3> closures{-1, -1, -1};
-  std::array<std::array<int, 2>, 2> stretches{};  ///< of the chain, as half-open ranges of places
+  /// Of the chain, as half-open ranges of places: the steps that the cycle takes just once.
+  std::array<std::array<int, 2>, 2> stretches{};
 
   // Of the miss, and its variance along each axis by the stated noise. Arrays hold the shares of
   // odometry and of closures.

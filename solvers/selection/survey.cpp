@@ -115,8 +115,8 @@ double confirmed_share_of_closures(const WeightedGraph<D>& graph, const EdgeFlag
   return count / closures;
 }
 
-// Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. With
-// one closure unconfirmed, it does so only if most closures are confirmed.
+// Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. Where
+// most closures are confirmed, one of the two is enough.
 std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
                                    const std::vector<Verdict>& verdicts, const Survey& survey,
                                    double confirmed_share) {

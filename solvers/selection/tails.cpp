@@ -80,7 +80,8 @@ double mixture_likelihood(const std::vector<Cell>& cells, const StudentT& shape,
 
 }  // namespace
 
-// Expectation maximisation would keep a heavy tail for the sake of the false edges that it admits.
+// The likelihoods are compared directly. Expectation maximisation would keep a heavy tail for the
+// sake of the false edges that it admits.
 bool Tails::learn_shape(const std::vector<Case>& nearby_edges) {
   if (nearby_edges.empty()) return false;
   const int dimensions = nearby_edges[nearby_edges.size() / 2].evidence->dimensions;
