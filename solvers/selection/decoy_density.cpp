@@ -26,6 +26,7 @@ struct SquaredMiss {
   double turn;
 };
 
+// The squared angle comes from its series in the squared chord.
 template <int D>
 SquaredMiss squared_miss(const Pose<D>& measured, const Pose<D>& relative) {
   const double chord = (relative.rotation - measured.rotation).squaredNorm() / 2;

@@ -89,10 +89,10 @@ bool Tails::learn_shape(const std::vector<Case>& nearby_edges) {
   const double before = shape_.freedom();
   double best = -std::numeric_limits<double>::infinity();
   // While the map is vague, a heavy tail can stand in for the false edges. So it comes by steps.
-  const double least =
-      *std::prev(std::find(kFreedoms.begin() + 1, kFreedoms.end(), std::max(before, kFreedoms[1])));
+  const auto* first = std::find(kFreedoms.begin(), kFreedoms.end(), before);
+  if (first != kFreedoms.begin()) --first;
   for (const double freedom : kFreedoms) {
-    if (freedom < least) continue;
+    if (freedom < *first) continue;
     const StudentT shape(freedom);
     const double likelihood = mixture_likelihood(cells, shape, dimensions) -
                               std::abs(std::log2(freedom / 4)) * (freedom > 4 ? kLightTailCost : 1);
