@@ -25,23 +25,20 @@ endif()
 
 include(cmake/dependencies.cmake)
 include(cmake/compiler_options.cmake)
+include(cmake/layers.cmake)
 
-# The sources are compiled once, into this archive. The command and the tests link it as it is;
-# everyone else links certipose::certipose, which is made from it.
-add_library(certipose STATIC)
-certipose_compile_options(certipose)
-set_target_properties(certipose PROPERTIES
-  OUTPUT_NAME certipose_internal POSITION_INDEPENDENT_CODE ON)
-# Symbols cannot be renamed in objects that await link-time optimisation.
-target_compile_options(certipose PRIVATE -fno-semantic-interposition -fno-lto)
-target_include_directories(certipose PUBLIC ${PROJECT_SOURCE_DIR}/include)
-target_include_directories(certipose SYSTEM PRIVATE ${CHOLMOD_INCLUDE_DIR} ${SPECTRA_INCLUDE_DIR})
-target_link_libraries(certipose PUBLIC Eigen3::Eigen PRIVATE ${CERTIPOSE_PRIVATE_LIBRARIES})
+# Each folder may use only folders that come before it here.
+foreach(folder src/parallel src/geometry src/sparse certify solvers/measurements solvers/problem
+               solvers/least_squares solvers/local solvers/staircase solvers/selection solvers/online
+               src/graph src/formats src/pipeline src/simulation)
+  add_subdirectory(${folder})
+endforeach()
+certipose_gather_layers(certipose)
 target_link_options(certipose INTERFACE ${CERTIPOSE_OPENBLAS_FIRST})
-
-add_subdirectory(certify)
-add_subdirectory(solvers)
-add_subdirectory(src)
+if(CERTIPOSE_BUILD_CLI)
+  add_subdirectory(src/html)
+  add_subdirectory(src/cli)
+endif()
 
 include(cmake/public_library.cmake)
 if(CERTIPOSE_INSTALL)

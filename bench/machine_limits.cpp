@@ -7,8 +7,8 @@
 #include <numeric>
 #include <vector>
 
-#include "certify/matrices/kernel.h"
 #include "src/cli/stopwatch.h"
+#include "src/parallel/kernel.h"
 
 namespace certipose::bench {
 namespace {

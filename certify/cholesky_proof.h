@@ -1,7 +1,7 @@
 #pragma once
 
 #include "certify/dual_point.h"
-#include "certify/matrices/sparse_cholesky.h"
+#include "src/sparse/sparse_cholesky.h"
 
 namespace certipose::internal {
 

@@ -2,7 +2,7 @@
 
 #include <limits>
 
-#include "certify/matrices/block_matrix.h"
+#include "src/sparse/block_matrix.h"
 
 namespace certipose::internal {
 

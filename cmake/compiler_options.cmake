@@ -2,7 +2,6 @@
 function(certipose_compile_options target)
   target_compile_features(${target} PRIVATE cxx_std_17)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -fopenmp-simd -fno-math-errno)
   # Clang warns of each `omp simd` loop that it leaves scalar.
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
@@ -17,4 +16,10 @@ function(certipose_compile_options target)
       -fsanitize=${CERTIPOSE_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
     target_link_options(${target} PRIVATE -fsanitize=${CERTIPOSE_SANITIZE})
   endif()
+endfunction()
+
+# For the tests, benchmarks and bindings, which may include any header of the project.
+function(certipose_client_options target)
+  certipose_compile_options(${target})
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
 endfunction()

@@ -9,7 +9,7 @@
 
 #include "certipose/simulate.h"
 #include "certipose/solve.h"
-#include "solvers/geometry.h"
+#include "src/geometry/geometry.h"
 
 namespace certipose::test {
 

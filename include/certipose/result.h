@@ -74,11 +74,39 @@ struct Decision {
 struct Ambiguity {
   double score_margin = 0;         ///< by which the returned map leads, in log odds
   std::vector<std::size_t> edges;  ///< on which the two maps decide differently
+  /// The root mean square distance between the two maps' positions, over the map's radius.
+  double displacement = 0;
+  /// Where this map puts each of `keys`, a row of D numbers after another, aligned with the
+  /// returned map. Only rivals that differ visibly have them.
+  std::vector<double> positions = {};
 };
 
 struct Warning {
   std::string message;                    ///< holds the count of what it concerns
   std::optional<std::size_t> first_edge;  ///< position of the first edge concerned
+};
+
+/// What makes a map doubtful.
+enum class DoubtCause {
+  kRivalMap,        ///< a visibly different map explains the data about as well
+  kUncorroborated,  ///< much of the map rests on measurements that nothing else confirms
+  kNoise,           ///< the noise that was learnt is far from the stated
+  kRecordsLeftOut,  ///< a file held records that were not read; only the command line knows of it
+  kUnfinished,      ///< the choice of measurements was cut short
+};
+
+struct Doubt {
+  DoubtCause cause = DoubtCause::kRivalMap;
+  std::string message;             ///< the cause, for people; its wording may change
+  std::string advice;              ///< what to try, likewise
+  std::vector<std::size_t> edges;  ///< positions of the edges concerned, if it concerns any
+};
+
+/// Whether the map is likely to be the right one. This is a statistical judgement, not a proof.
+enum class Verdict {
+  kNotJudged,  ///< only kAuto judges its map
+  kConfident,
+  kDoubtful,
 };
 
 /// The part of a result that is the same in 2D and 3D.
@@ -101,6 +129,8 @@ struct Summary {
   std::vector<Ambiguity> ambiguities;     ///< kAuto
   std::vector<Warning> warnings;
   Termination termination = Termination::kConverged;
+  Verdict verdict = Verdict::kNotJudged;
+  std::vector<Doubt> doubts;  ///< why the verdict is kDoubtful
 
   /// Positions of the edges that were not kept.
   [[nodiscard]] std::vector<std::size_t> outliers() const;

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "solvers/local/smooth_problem.h"
-#include "solvers/run_control.h"
+#include "solvers/problem/run_control.h"
 
 namespace certipose::internal {
 

@@ -3,7 +3,7 @@
 #include <limits>
 #include <numeric>
 
-#include "solvers/connectivity.h"
+#include "solvers/problem/connectivity.h"
 
 namespace certipose::internal {
 namespace {
@@ -39,14 +39,16 @@ std::unique_ptr<GrowingMap<D>> GrowingMap<D>::start(const NoiseModel<D>& noise,
   const BlockPattern pattern = run.ordered(noise.graph().pattern(edges));
   if (pattern.is_expander() || !pattern.factor_fits(kDof)) return nullptr;
   std::unique_ptr<GrowingMap> map(new GrowingMap(poses, component_roots(pattern)));
+  map->constant_ = constant_poses(noise.graph());
   for (const int e : edges) map->record(noise, e, poses);
   std::vector<Row>& rows = map->rows_;
   for (int pose = 0; pose < pattern.nodes(); ++pose) {
-    if (map->components_[pose] != pose) continue;
+    if (map->components_[pose] != pose && !map->is_constant(pose)) continue;
     // Any hold on one pose fixes the gauge, and bears no load.
     const auto links = pattern.links(pose);
-    const TwistMap<D> hold =
-        links.size() > 0 ? rows[links.begin()->edge].on_to : TwistMap<D>::Identity();
+    const TwistMap<D> hold = links.size() > 0 && !map->is_constant(pose)
+                                 ? rows[links.begin()->edge].on_to
+                                 : TwistMap<D>::Identity();
     rows.push_back({{pose, pose}, hold, hold});
   }
   map->factor_ = std::make_unique<Factor>(pattern, rows, kMostNewPoses);
@@ -71,8 +73,11 @@ bool GrowingMap<D>::makes_room(int poses, std::size_t new_edges) {
 
 template <int D>
 auto GrowingMap<D>::row_of(const Ends& ends, const TwistMap<D>& jacobian) const -> Row {
-  return {ends, -jacobian * adjoint(linearised_[ends.to].between(linearised_[ends.from])),
+  Row row{ends, -jacobian * adjoint(linearised_[ends.to].between(linearised_[ends.from])),
           jacobian};
+  if (is_constant(ends.from)) row.on_from.setZero();
+  if (is_constant(ends.to)) row.on_to.setZero();
+  return row;
 }
 
 template <int D>
@@ -80,11 +85,10 @@ void GrowingMap<D>::record(const NoiseModel<D>& noise, int e, const Poses<D>& po
   const Measurement<D>& edge = noise.graph().edges[e];
   // A new closure may miss by much, but only until the map has settled.
   const Pose<D> relative =
-      edge.rotation_weight > 0 ? edge.pose : poses[edge.from].between(poses[edge.to]);
+      edge.measures_rotation() ? edge.pose : poses[edge.from].between(poses[edge.to]);
   edges_.push_back(e);
-  rows_.push_back(
-      row_of({edge.from, edge.to},
-             noise.whitener(e) * error_derivative<D>(edge, relative, Twist<D>::Zero())));
+  rows_.push_back(row_of({edge.from, edge.to},
+                         noise.whitener(e) * edge.derivative(relative, Twist<D>::Zero())));
 }
 
 template <int D>

@@ -3,9 +3,9 @@
 #include <memory>
 #include <vector>
 
-#include "certify/matrices/growing_cholesky.h"
-#include "solvers/edge_error.h"
-#include "solvers/run_control.h"
+#include "solvers/least_squares/noise_model.h"
+#include "solvers/problem/run_control.h"
+#include "src/sparse/growing_cholesky.h"
 
 namespace certipose::internal {
 
@@ -55,11 +55,15 @@ class GrowingMap {
   GrowingMap(Poses<D> poses, std::vector<int> components)
       : linearised_(std::move(poses)), components_(std::move(components)) {}
 
+  [[nodiscard]] bool is_constant(int pose) const {
+    return pose < static_cast<int>(constant_.size()) && constant_[pose] != 0;
+  }
   [[nodiscard]] Row row_of(const Ends& ends, const TwistMap<D>& jacobian) const;
   void record(const NoiseModel<D>& noise, int e, const Poses<D>& poses);
 
   Poses<D> linearised_;
   std::vector<int> components_;
+  std::vector<char> constant_;
   std::vector<int> edges_;  // of each term
   std::vector<Row> rows_;
   std::vector<Twist<D>> residuals_;

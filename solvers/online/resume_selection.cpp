@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "solvers/disjoint_sets.h"
 #include "solvers/online/screening.h"
+#include "solvers/problem/disjoint_sets.h"
 #include "solvers/selection/growth.h"
 #include "solvers/selection/joins.h"
 

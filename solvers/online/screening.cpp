@@ -50,8 +50,7 @@ class Screening {
     const auto attach = [&](int e) {
       const Measurement<D>& edge = graph_.edges[e];
       const bool one_end_is_new = (map_.component(edge.from) < 0) != (map_.component(edge.to) < 0);
-      if (!one_end_is_new || model_.survey.presumed[e] == 0 ||
-          measured_dimensions(edge) < kPoseDof<D>)
+      if (!one_end_is_new || model_.survey.presumed[e] == 0 || edge.measured().count < kPoseDof<D>)
         return false;
       map_.attach(model_.noise, e, now_.poses);
       now_.kept[e] = 1;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "certify/matrices/vectorised_loop.h"
+#include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -65,6 +65,7 @@ class Assessor {
     Pull pull;
     for (const int e : members) {
       const int term = term_of_edge_[e];
+      if (graph_.edges[e].hold) continue;
       if (term < 0) {
         result_.edges[e] = assess_candidate(e);
         continue;
@@ -102,8 +103,8 @@ class Assessor {
       shares_[term](1, part) =
           static_cast<float>(weight * redundancy.diagonal().segment(first, count).sum());
     };
-    if (edge.translation_weight > 0) record(0, 0, D);
-    if (edge.rotation_weight > 0) record(1, D, kRotationDof<D>);
+    if (edge.measures_translation()) record(0, 0, D);
+    if (edge.measures_rotation()) record(1, D, kRotationDof<D>);
     return evidence;
   }
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solvers/hashing.h"
+#include "solvers/problem/hashing.h"
 
 namespace certipose::internal {
 namespace {

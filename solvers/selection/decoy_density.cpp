@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "solvers/hashing.h"
+#include "solvers/problem/hashing.h"
 
 namespace certipose::internal {
 namespace {
@@ -119,11 +119,11 @@ double DecoyDensity<D>::look_up(double squared_shift, double squared_turn) const
 template <int D>
 double DecoyDensity<D>::log_density(const Measurement<D>& edge, double squared_shift,
                                     double squared_turn) const {
-  if (edge.rotation_weight == 0) {
+  if (!edge.measures_rotation()) {
     const double every_turn = std::ldexp(kLeastTurn, kTurns - 1);
     return look_up(squared_shift, every_turn * every_turn) + log_turn_volume(every_turn);
   }
-  if (edge.translation_weight == 0) {
+  if (!edge.measures_translation()) {
     const double every_shift = std::ldexp(least_shift_, kShifts - 1);
     return look_up(every_shift * every_shift, squared_turn) + log_shift_volume(every_shift);
   }

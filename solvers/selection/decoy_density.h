@@ -1,7 +1,7 @@
 #pragma once
 
-#include "certify/matrices/thread_pool.h"
-#include "solvers/weighted_graph.h"
+#include "solvers/problem/weighted_graph.h"
+#include "src/parallel/thread_pool.h"
 
 namespace certipose::internal {
 

@@ -1,16 +1,11 @@
 #pragma once
 
-#include "solvers/edge_error.h"
+#include "solvers/least_squares/noise_model.h"
 #include "solvers/selection/decoy_density.h"
 #include "solvers/selection/tails.h"
-#include "solvers/small_cholesky.h"
+#include "src/geometry/small_cholesky.h"
 
 namespace certipose::internal {
-
-template <int D>
-int measured_dimensions(const Measurement<D>& edge) {
-  return (edge.translation_weight > 0 ? D : 0) + (edge.rotation_weight > 0 ? kRotationDof<D> : 0);
-}
 
 /// The two explanations of an error: noise on a true edge, or the chance fit of a false one.
 template <int D>
@@ -26,8 +21,8 @@ struct Likelihoods {
         error.template head<D>().squaredNorm() + spread.diagonal().template head<D>().sum();
     const double turn =
         error.template tail<kTurn>().squaredNorm() + spread.diagonal().template tail<kTurn>().sum();
-    const int dimensions = measured_dimensions(edge);
-    const int first = edge.translation_weight > 0 ? 0 : D;
+    const int dimensions = edge.measured().count;
+    const int first = edge.measured().first;
     double own_density = 1;
     for (int k = 0; k < kPoseDof<D>; ++k) {
       if (k >= first && k < first + dimensions) {
@@ -62,9 +57,9 @@ template <int D>
 Evidence weigh_prediction(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, Index e,
                           const Pose<D>& relative, TwistMap<D> covariance) {
   const Measurement<D>& edge = noise.graph().edges[e];
-  const Twist<D> error = edge_error(edge, relative);
-  if (edge.rotation_weight == 0) {
-    const TwistMap<D> turn = error_derivative(edge, relative, error);
+  const Twist<D> error = edge.error(relative);
+  if (!edge.measures_rotation()) {
+    const TwistMap<D> turn = edge.derivative(relative, error);
     covariance = turn * covariance * turn.transpose();
   }
   return likelihoods.weigh(edge, noise.whitener(e), error, covariance + noise.covariance(e));

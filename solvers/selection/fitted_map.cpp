@@ -2,8 +2,8 @@
 
 #include <utility>
 
-#include "solvers/chordal_start.h"
-#include "solvers/connectivity.h"
+#include "solvers/least_squares/chordal_start.h"
+#include "solvers/problem/connectivity.h"
 
 namespace certipose::internal {
 namespace {
@@ -39,7 +39,7 @@ bool FittedMap<D>::is_far(const WeightedGraph<D>& graph, const Poses<D>& poses) 
     const Measurement<D>& edge = graph.edges[fit_.graph_edge(k)];
     const Matrix<D, D> chord =
         poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
-    if (edge.rotation_weight > 0 && chord.squaredNorm() > 2 * kFarTurn * kFarTurn) return true;
+    if (edge.measures_rotation() && chord.squaredNorm() > 2 * kFarTurn * kFarTurn) return true;
   }
   return false;
 }
@@ -50,6 +50,7 @@ void FittedMap<D>::restart(const EdgeModel<D>& model, Hypothesis<D>& hypothesis,
   Poses<D> linear =
       chordal_start(model.noise.factors.applied_to(subgraph(model.graph(), hypothesis.kept)),
                     fit_.pattern(), pool);
+  place_fixed_poses(model.graph(), linear);
   if (fit_.cost(linear) < fit_.cost(hypothesis.poses)) hypothesis.poses = std::move(linear);
 }
 

@@ -133,7 +133,7 @@ class Growth {
         [&](Index e) { return rules_.suspended[e] != 0 && now_.log_odds[e] > kEvictionLogOdds; });
     std::vector<int> crossing;
     for (const int e : crossing_edges(graph_, roots, barred_)) {
-      if (rules_.suspended[e] != 0 && graph_.edges[e].rotation_weight > 0) crossing.push_back(e);
+      if (rules_.suspended[e] != 0 && graph_.edges[e].measures_rotation()) crossing.push_back(e);
     }
     std::stable_sort(crossing.begin(), crossing.end(),
                      [&](int a, int b) { return now_.log_odds[a] > now_.log_odds[b]; });

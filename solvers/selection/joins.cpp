@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <tuple>
 
-#include "certify/matrices/vectorised_loop.h"
-#include "solvers/dead_reckoning.h"
-#include "solvers/disjoint_sets.h"
+#include "solvers/problem/dead_reckoning.h"
+#include "solvers/problem/disjoint_sets.h"
+#include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -38,7 +38,7 @@ class Hearing {
     Join best{witnesses_.front(), -std::numeric_limits<double>::infinity()};
     std::vector<double> rivals{0};
     for (std::size_t k = 0; k < witnesses_.size() && rivals.size() <= kMostTrials; ++k) {
-      if (agreed_[k] != 0 || edge(k).rotation_weight == 0) continue;
+      if (agreed_[k] != 0 || !edge(k).measures_rotation()) continue;
       Join join{witnesses_[k], support(k)};
       if (join.log_odds > best.log_odds) std::swap(join, best);
       rivals.push_back(join.log_odds);

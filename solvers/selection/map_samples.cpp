@@ -1,6 +1,6 @@
 #include "solvers/selection/map_samples.h"
 
-#include "certify/matrices/vectorised_loop.h"
+#include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
 

@@ -5,8 +5,8 @@
 #include <cstring>
 #include <vector>
 
-#include "solvers/gauss_newton.h"
-#include "solvers/hashing.h"
+#include "solvers/least_squares/gauss_newton.h"
+#include "solvers/problem/hashing.h"
 
 namespace certipose::internal {
 

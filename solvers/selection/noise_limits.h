@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solvers/noise_factors.h"
+#include "solvers/problem/noise_factors.h"
 
 namespace certipose::internal {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <limits>
 
-#include "solvers/certified_estimate.h"
-#include "solvers/connectivity.h"
+#include "solvers/problem/connectivity.h"
+#include "solvers/staircase/certified_estimate.h"
 
 namespace certipose::internal {
 namespace {
@@ -70,11 +70,12 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
   std::vector<int> edges;
   for (const int e : crossing) {
     const Measurement<D>& edge = graph.edges[e];
-    if (edge.rotation_weight == 0) continue;
+    if (!edge.measures_rotation()) continue;
     edges.push_back(e);
     segments.edges.push_back({segment(edge.from), segment(edge.to),
                               in_segment(edge.from) * edge.pose * in_segment(edge.to).inverse(), 1,
-                              edge.translation_weight > 0 ? 1.0 : 0.0});
+                              edge.measures_translation() ? 1.0 : 0.0});
+    segments.edges.back().kind = edge.kind;
   }
   // Only cycles through three segments or more can show what the pairs did not.
   std::vector<std::pair<int, int>> pairs;
@@ -103,7 +104,7 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
     const Measurement<D>& edge = graph.edges[edges[k]];
     const Pose<D> relative = (placed[segment(edge.from)] * in_segment(edge.from))
                                  .between(placed[segment(edge.to)] * in_segment(edge.to));
-    misses.emplace_back((model.noise.whitener(edges[k]) * edge_error(edge, relative)).squaredNorm(),
+    misses.emplace_back((model.noise.whitener(edges[k]) * edge.error(relative)).squaredNorm(),
                         edges[k]);
   }
   std::sort(misses.begin(), misses.end());
@@ -120,7 +121,7 @@ bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& c
   Ends components;
   for (const int e : crossing) {
     const Measurement<D>& edge = graph.edges[e];
-    if (edge.rotation_weight > 0) continue;
+    if (edge.measures_rotation()) continue;
     if (pairs.empty()) components = {roots[edge.from], roots[edge.to]};
     if (components.from != roots[edge.from] || components.to != roots[edge.to]) continue;
     pairs.push_back({e, (poses[edge.from] * edge.pose).translation, poses[edge.to].translation});

@@ -1,7 +1,7 @@
 #include "solvers/selection/select_edges.h"
 
-#include "solvers/dead_reckoning.h"
-#include "solvers/disjoint_sets.h"
+#include "solvers/problem/dead_reckoning.h"
+#include "solvers/problem/disjoint_sets.h"
 #include "solvers/selection/doubts.h"
 #include "solvers/selection/growth.h"
 

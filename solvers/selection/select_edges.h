@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "solvers/noise_factors.h"
-#include "solvers/run_control.h"
+#include "solvers/problem/noise_factors.h"
+#include "solvers/problem/run_control.h"
 #include "solvers/selection/challenge.h"
 
 namespace certipose::internal {

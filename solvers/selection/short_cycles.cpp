@@ -49,7 +49,7 @@ class Walk {
     cycle_.turn_variance[share] += turn;
     cycle_.swing_variance[share] += turn * lever * (D - 1) / D;
     cycle_.squared_extent += edge.pose.translation.squaredNorm();
-    if (edge.translation_weight == 0) {
+    if (!edge.measures_translation()) {
       cycle_.has_shift = false;
     } else {
       cycle_.shift_variance[share] += 1 / (edge.translation_weight * edge.translation_weight);
@@ -81,7 +81,7 @@ class CycleFinder {
       : graph_(graph), chain_(chain), starts_(graph.poses + 1), pieces_(graph.poses) {
     for (int e = 0; e < graph.size(); ++e) {
       const Measurement<D>& edge = graph.edges[e];
-      if (edge.source != Source::kClosure || edge.rotation_weight == 0) continue;
+      if (edge.source != Source::kClosure || !edge.measures_rotation()) continue;
       const auto [low, high] = std::minmax(chain.place_of[edge.from], chain.place_of[edge.to]);
       spans_.push_back({low, high, e});
       ++starts_[low + 1];
@@ -178,7 +178,7 @@ Chain odometry_chain(const WeightedGraph<D>& graph) {
   std::vector<int> edges;
   for (int e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
-    if (edge.source != Source::kOdometry || edge.rotation_weight == 0) continue;
+    if (edge.source != Source::kOdometry || !edge.measures_rotation()) continue;
     ends.push_back({edge.from, edge.to});
     edges.push_back(e);
   }

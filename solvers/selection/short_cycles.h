@@ -3,8 +3,8 @@
 #include <array>
 #include <vector>
 
-#include "certify/matrices/thread_pool.h"
-#include "solvers/weighted_graph.h"
+#include "solvers/problem/weighted_graph.h"
+#include "src/parallel/thread_pool.h"
 
 namespace certipose::internal {
 

@@ -3,7 +3,7 @@
 #include <array>
 #include <cmath>
 
-#include "solvers/geometry.h"
+#include "src/geometry/geometry.h"
 
 namespace certipose::internal {
 

@@ -3,7 +3,7 @@
 #include <numeric>
 #include <utility>
 
-#include "solvers/disjoint_sets.h"
+#include "solvers/problem/disjoint_sets.h"
 #include "solvers/selection/cycle_model.h"
 
 namespace certipose::internal {
@@ -29,16 +29,16 @@ constexpr double kTolerableShare = 0.003;
 // A cycle with this many times the median variance would close whatever its edges.
 constexpr double kVagueVariance = 100;
 
-enum class Verdict : char { kCloses, kOpen, kBroken };
+enum class CycleVerdict : char { kCloses, kOpen, kBroken };
 
 // Triangles serve only to find the noise scale.
 template <int D>
-Verdict judge(const CycleModel<D>& model, const Cycle& cycle, const NoiseFactors& noise) {
-  if (cycle.is_triangle()) return Verdict::kOpen;
+CycleVerdict judge(const CycleModel<D>& model, const Cycle& cycle, const NoiseFactors& noise) {
+  if (cycle.is_triangle()) return CycleVerdict::kOpen;
   const double miss = CycleModel<D>::surprise(cycle, noise);
   if (miss <= kClosingMiss && model.log_ratio(cycle, noise) >= kLeastCycleEvidence)
-    return Verdict::kCloses;
-  return miss < kBrokenMiss ? Verdict::kOpen : Verdict::kBroken;
+    return CycleVerdict::kCloses;
+  return miss < kBrokenMiss ? CycleVerdict::kOpen : CycleVerdict::kBroken;
 }
 
 // Odometry and closures are each measured against their own typical deviation.
@@ -61,7 +61,7 @@ void drop_vague_cycles(const NoiseFactors::Table& stated, std::vector<Cycle>& cy
 }
 
 Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
-                 const std::vector<Verdict>& verdicts) {
+                 const std::vector<CycleVerdict>& verdicts) {
   DisjointSets runs(edges);
   std::vector<int> sizes(edges, 1);
   std::vector<int> order;
@@ -70,7 +70,7 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
     if (std::exchange(listed[e], 1) == 0) order.push_back(e);
   };
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (verdicts[k] != Verdict::kCloses) continue;
+    if (verdicts[k] != CycleVerdict::kCloses) continue;
     const int a = runs.find(cycles[k].closures[0]);
     const int b = runs.find(cycles[k].closures[1]);
     list(cycles[k].closures[0]);
@@ -82,10 +82,10 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
 }
 
 std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
-                                 const std::vector<Verdict>& verdicts) {
+                                 const std::vector<CycleVerdict>& verdicts) {
   DisjointSets families(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (!cycles[k].is_triangle() && verdicts[k] != Verdict::kBroken)
+    if (!cycles[k].is_triangle() && verdicts[k] != CycleVerdict::kBroken)
       families.unite(cycles[k].closures[0], cycles[k].closures[1]);
   }
   return families.names();
@@ -93,10 +93,10 @@ std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
 
 // Flags the edges, of any kind, on a cycle that closes.
 EdgeFlags confirmed_edges(Index edges, const Chain& chain, const std::vector<Cycle>& cycles,
-                          const std::vector<Verdict>& verdicts) {
+                          const std::vector<CycleVerdict>& verdicts) {
   EdgeFlags confirmed(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
-    if (verdicts[k] != Verdict::kCloses) continue;
+    if (verdicts[k] != CycleVerdict::kCloses) continue;
     confirmed[cycles[k].closures[0]] = confirmed[cycles[k].closures[1]] = 1;
     cycles[k].for_each_step(chain, [&](int e) { confirmed[e] = 1; });
   }
@@ -118,7 +118,7 @@ double confirmed_share_of_closures(const WeightedGraph<D>& graph, const EdgeFlag
 // Where a cycle is broken though its closures are confirmed, the blame falls on its odometry. Where
 // most closures are confirmed, one of the two is enough.
 std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>& cycles,
-                                   const std::vector<Verdict>& verdicts, const Survey& survey,
+                                   const std::vector<CycleVerdict>& verdicts, const Survey& survey,
                                    double confirmed_share) {
   const EdgeFlags& confirmed = survey.confirmed;
   const bool most_are_confirmed = confirmed_share >= 0.5;
@@ -130,7 +130,7 @@ std::vector<double> blame_odometry(const Chain& chain, const std::vector<Cycle>&
   std::vector<double> blame(confirmed.size());
   for (std::size_t k = 0; k < cycles.size(); ++k) {
     const Cycle& cycle = cycles[k];
-    if (verdicts[k] != Verdict::kBroken || cycle.steps() > kLongestAccuser) continue;
+    if (verdicts[k] != CycleVerdict::kBroken || cycle.steps() > kLongestAccuser) continue;
     const int sound = is_sound(cycle.closures[0]) + is_sound(cycle.closures[1]);
     if (sound == 0 || (sound == 1 && !most_are_confirmed)) continue;
     int suspects = 0;
@@ -172,7 +172,7 @@ Survey survey_cycles(const NoiseModel<D>& stated, const NoiseLimits& limits, Run
   survey.noise = noise.value_or(NoiseFactors());
   survey.noise_is_known = noise.has_value();
 
-  std::vector<Verdict> verdicts;
+  std::vector<CycleVerdict> verdicts;
   verdicts.reserve(cycles.size());
   for (const Cycle& cycle : cycles) verdicts.push_back(judge(model, cycle, survey.noise));
   survey.runs = gather_runs(graph.size(), cycles, verdicts);

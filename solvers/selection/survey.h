@@ -2,8 +2,8 @@
 
 #include <vector>
 
-#include "solvers/edge_error.h"
-#include "solvers/run_control.h"
+#include "solvers/least_squares/noise_model.h"
+#include "solvers/problem/run_control.h"
 #include "solvers/selection/noise_limits.h"
 
 namespace certipose::internal {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <vector>
 
-#include "certify/matrices/thread_pool.h"
 #include "solvers/selection/student_t.h"
+#include "src/parallel/thread_pool.h"
 
 namespace certipose::internal {
 

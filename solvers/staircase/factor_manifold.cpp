@@ -2,7 +2,7 @@
 
 #include <Eigen/LU>
 
-#include "solvers/small_cholesky.h"
+#include "src/geometry/small_cholesky.h"
 
 namespace certipose::internal {
 namespace {

@@ -1,8 +1,9 @@
 #pragma once
 
-#include "certify/matrices/thread_pool.h"
-#include "solvers/staircase/lift.h"
-#include "solvers/weighted_graph.h"
+#include "solvers/local/smooth_problem.h"
+#include "solvers/problem/weighted_graph.h"
+#include "src/geometry/lift.h"
+#include "src/parallel/thread_pool.h"
 
 namespace certipose::internal {
 

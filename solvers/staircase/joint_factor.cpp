@@ -1,7 +1,7 @@
 #include "solvers/staircase/joint_factor.h"
 
-#include "solvers/chordal_start.h"
-#include "solvers/robust_translations.h"
+#include "solvers/least_squares/chordal_start.h"
+#include "solvers/staircase/robust_translations.h"
 #include "solvers/staircase/rounding.h"
 
 namespace certipose::internal {
@@ -95,7 +95,7 @@ Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
     own.block(0, own_columns(i), kRows, kRows).diagonal().setConstant(tilt);
   }
   for (const Measurement<D>& edge : graph.edges) {
-    if (colours[edge.from] < 0 || edge.translation_weight == 0) continue;
+    if (colours[edge.from] < 0 || !edge.measures_translation()) continue;
     const typename Lift<D>::Column residual = lifted_residual(rows, edge);
     rows.row(Index{edge.to} * (kRows + 1) + kRows)
         .template segment<kRows>(own_columns(edge.from)) -= residual.adjoint() / tilt;

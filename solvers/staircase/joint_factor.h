@@ -8,7 +8,7 @@
 // the least growth, that meets the tolerance.
 #pragma once
 
-#include "solvers/smoothed_loss.h"
+#include "solvers/staircase/smoothed_loss.h"
 #include "solvers/staircase/staircase.h"
 
 namespace certipose::internal {

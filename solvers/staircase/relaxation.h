@@ -2,7 +2,7 @@
 
 #include "certify/dual_point.h"
 #include "solvers/local/smooth_problem.h"
-#include "solvers/run_control.h"
+#include "solvers/problem/run_control.h"
 #include "solvers/staircase/factor_manifold.h"
 
 namespace certipose::internal {
@@ -60,8 +60,8 @@ class Relaxation : public SmoothProblem {
     const double length = typical_length(graph_);
     double least = 1e-6;
     for (const Measurement<D>& edge : graph_.edges) {
-      if (edge.rotation_weight > 0) least = std::min(least, 1e-7 * edge.rotation_weight);
-      if (edge.translation_weight > 0 && manifold_.has_translations()) {
+      if (edge.measures_rotation()) least = std::min(least, 1e-7 * edge.rotation_weight);
+      if (edge.measures_translation() && manifold_.has_translations()) {
         least = std::min(least, 1e-7 * length * edge.translation_weight);
       }
     }

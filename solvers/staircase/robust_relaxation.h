@@ -1,7 +1,7 @@
 #pragma once
 
-#include "solvers/smoothed_loss.h"
 #include "solvers/staircase/relaxation.h"
+#include "solvers/staircase/smoothed_loss.h"
 #include "solvers/staircase/split_preconditioner.h"
 
 namespace certipose::internal {

@@ -2,8 +2,8 @@
 
 #include <functional>
 
-#include "certify/matrices/linear_solver.h"
 #include "solvers/staircase/factor_manifold.h"
+#include "src/sparse/linear_solver.h"
 
 namespace certipose::internal {
 

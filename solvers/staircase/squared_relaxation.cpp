@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "solvers/chordal_start.h"
+#include "solvers/least_squares/chordal_start.h"
 #include "solvers/local/local_solver.h"
 #include "solvers/staircase/rounding.h"
 

@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "certify/matrices/linear_solver.h"
 #include "solvers/staircase/relaxation.h"
+#include "src/sparse/linear_solver.h"
 
 namespace certipose::internal {
 

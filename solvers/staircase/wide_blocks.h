@@ -6,7 +6,7 @@
 #include <array>
 #include <cstring>
 
-#include "solvers/staircase/lift.h"
+#include "src/geometry/lift.h"
 
 namespace certipose::internal {
 

@@ -6,6 +6,7 @@ add_executable(certipose_cli
   json_report.cpp main.cpp number_list.cpp output_set.cpp page_content.cpp process_tuning.cpp progress_line.cpp simulate_command.cpp
   solve_command.cpp summary.cpp)
 certipose_compile_options(certipose_cli)
+certipose_expose_folder(certipose_cli)
 set_target_properties(certipose_cli PROPERTIES OUTPUT_NAME certipose)
 target_compile_definitions(certipose_cli PRIVATE CERTIPOSE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(certipose_cli PRIVATE

@@ -4,8 +4,8 @@
 #include <utility>
 #include <vector>
 
-#include "solvers/geometry.h"
 #include "src/cli/edge_marks.h"
+#include "src/geometry/geometry.h"
 #include "src/graph/odometry.h"
 
 namespace certipose::cli {

@@ -2,8 +2,8 @@
 
 #include <string>
 
-#include "solvers/geometry.h"
 #include "src/formats/record_values.h"
+#include "src/geometry/geometry.h"
 #include "src/graph/validation.h"
 
 namespace certipose::internal {

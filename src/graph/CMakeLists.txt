@@ -1,1 +1,5 @@
-target_sources(certipose PRIVATE pose_graph.cpp result.cpp validation.cpp)
+certipose_add_layer(graph USES geometry
+  SOURCES
+    pose_graph.cpp
+    result.cpp
+    validation.cpp)

@@ -2,7 +2,7 @@
 
 #include <Eigen/LU>
 
-#include "solvers/geometry.h"
+#include "src/geometry/geometry.h"
 
 namespace certipose::internal {
 namespace {

@@ -12,5 +12,6 @@ file(CONFIGURE OUTPUT page_template.inc CONTENT "R\"page(@page_template@)page\""
 
 add_library(certipose_html STATIC page.cpp)
 certipose_compile_options(certipose_html)
+certipose_expose_folder(certipose_html)
 target_include_directories(certipose_html PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(certipose_html PRIVATE nlohmann_json::nlohmann_json)

@@ -1,5 +1,5 @@
 #include "certipose/solve.h"
-#include "solvers/gauss_newton.h"
+#include "solvers/least_squares/gauss_newton.h"
 #include "src/pipeline/problem.h"
 
 namespace certipose {

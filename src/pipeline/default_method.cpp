@@ -1,8 +1,8 @@
 #include "src/pipeline/default_method.h"
 
-#include "solvers/certified_estimate.h"
-#include "solvers/corrected_noise.h"
-#include "solvers/refinement.h"
+#include "solvers/least_squares/refinement.h"
+#include "solvers/selection/final_weights.h"
+#include "solvers/staircase/certified_estimate.h"
 #include "src/pipeline/description.h"
 #include "src/pipeline/result_assembly.h"
 
@@ -57,17 +57,18 @@ template <int D>
 Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                            const Selection<D>& selection, RunControl& run) {
   const bool given = run.options().noise_scale.has_value();
-  const NoiseFactors corrections =
-      given ? selection.noise : gross_corrections(problem.graph, selection);
+  const FinalWeights weights = final_weights(problem.graph, selection, run);
+  std::optional<InformedGraph<D>> corrected;
+  if (!weights.each.empty()) corrected = reweighted(problem.graph, weights.each);
+  const InformedGraph<D>& weighted = corrected ? *corrected : problem.graph;
   Options certifying = run.options();
   if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
   RunControl stage = run.with(certifying);
-  Estimate<D> estimate =
-      certified_estimate(corrections.applied_to(subgraph(problem.graph, selection.kept)),
-                         Method::kLeastSquares, stage, &selection.poses);
-  if (run.options().refine) refine(problem.graph, selection, corrections, run, estimate.poses);
+  Estimate<D> estimate = certified_estimate(subgraph(weighted, selection.kept),
+                                            Method::kLeastSquares, stage, &selection.poses);
+  if (run.options().refine) refine(weighted, selection.kept, run, estimate.poses);
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
-  if ((corrections != 1).any()) describe_corrections(corrections.scale(), given, result);
+  if ((weights.shared != 1).any()) describe_corrections(weights.shared.scale(), given, result);
   return result;
 }
 

@@ -2,7 +2,7 @@
 
 #include <Eigen/LU>
 
-#include "solvers/small_cholesky.h"
+#include "src/geometry/small_cholesky.h"
 
 namespace certipose::internal {
 namespace {
@@ -74,6 +74,8 @@ EdgeNoise<D> edge_noise(const Information<D>& information, const Options& option
     noise.rotation_weight = 0;
     noise.whitener.template bottomRows<kTurn>().setZero();
   }
+  const bool translation = !no_translation && !options.rotations_only;
+  if (translation || !no_rotation) noise.kind = kind_measuring(translation, !no_rotation);
   return noise;
 }
 

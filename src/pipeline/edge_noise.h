@@ -1,7 +1,7 @@
 #pragma once
 
 #include "certipose/options.h"
-#include "solvers/geometry.h"
+#include "solvers/measurements/measurement.h"
 
 namespace certipose::internal {
 
@@ -10,7 +10,8 @@ enum class InformationFault { kNone, kSingular, kIndefinite };
 /// What the solvers take from an information matrix.
 template <int D>
 struct EdgeNoise {
-  double translation_weight = 0;  ///< zero if the matrix says nothing of translation
+  std::optional<Kind> kind;  ///< unset if the matrix says nothing
+  double translation_weight = 0;
   double rotation_weight = 0;
   TwistMap<D> whitener = TwistMap<D>::Zero();
   InformationFault fault = InformationFault::kNone;

@@ -132,12 +132,13 @@ class ProblemBuilder {
     }
     if (noise_.fault == InformationFault::kSingular) singular_.count(edge);
     if (noise_.fault == InformationFault::kIndefinite) indefinite_.count(edge);
-    if (noise_.rotation_weight == 0 && noise_.translation_weight == 0) {
+    if (!noise_.kind) {
       empty_.count(edge);
       return Problem<D>::kUnused;
     }
-    if (noise_.rotation_weight == 0 && edge) no_rotation_.count(edge);
-    if (noise_.translation_weight == 0) {
+    measurement.kind = *noise_.kind;
+    if (!measurement.measures_rotation() && edge) no_rotation_.count(edge);
+    if (!measurement.measures_translation()) {
       if (edge && !options_.rotations_only) no_translation_.count(edge);
       measurement.pose.translation.setZero();
     }

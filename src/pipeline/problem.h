@@ -5,14 +5,14 @@
 #include "certipose/options.h"
 #include "certipose/pose_graph.h"
 #include "certipose/result.h"
-#include "solvers/weighted_graph.h"
+#include "solvers/problem/weighted_graph.h"
 
 namespace certipose::internal {
 
 /// A caller's graph in the solvers' terms, and the way back.
 ///
 /// Poses are numbered in the order of their keys. If there are priors or fixed poses, pose 0 comes
-/// before them and stands for the world: a prior is an edge from it, and a fixed pose a stiff one.
+/// before them and stands for the world: a prior is an edge from it, and a fixed pose a hold.
 template <int D>
 struct Problem {
   /// In place of a measurement's number: a self loop, or one that carries no information.

@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "certipose/error.h"
-#include "solvers/connectivity.h"
+#include "solvers/problem/connectivity.h"
 #include "src/pipeline/description.h"
 
 namespace certipose::internal {
@@ -93,8 +93,8 @@ class ResultBuilder {
     if (number == Problem<D>::kUnused) return decision;
 
     const Measurement<D>& edge = problem_.graph.edges[number];
-    if (edge.translation_weight == 0) decision.translation_residual = 0;
-    if (edge.rotation_weight == 0) decision.rotation_residual = 0;
+    if (!edge.measures_translation()) decision.translation_residual = 0;
+    if (!edge.measures_rotation()) decision.rotation_residual = 0;
     if (options_.method == Method::kAuto) {
       decision.kept = kept_[number] != 0;
       decision.log_odds = edge.certain ? kInfinity : log_odds_[number];
@@ -108,7 +108,7 @@ class ResultBuilder {
   }
 
   [[nodiscard]] double threshold(int dof, double weight) const {
-    if (options_.method == Method::kLeastSquares || weight == 0) return kInfinity;
+    if (options_.method == Method::kLeastSquares) return kInfinity;
     return kDefaultThreshold * std::sqrt(dof) / weight;
   }
 

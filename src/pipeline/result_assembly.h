@@ -2,7 +2,7 @@
 
 #include "certipose/pose_graph.h"
 #include "certipose/result.h"
-#include "solvers/certified_estimate.h"
+#include "solvers/staircase/certified_estimate.h"
 #include "src/pipeline/problem.h"
 
 namespace certipose::internal {

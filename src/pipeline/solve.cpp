@@ -1,6 +1,6 @@
 #include "certipose/solve.h"
 
-#include "solvers/certified_estimate.h"
+#include "solvers/staircase/certified_estimate.h"
 #include "src/graph/validation.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/description.h"

@@ -1,2 +1,7 @@
-target_sources(certipose PRIVATE
-  paper_graphs.cpp random.cpp simulate.cpp street_walk.cpp trajectory_graph.cpp)
+certipose_add_layer(simulation USES graph
+  SOURCES
+    paper_graphs.cpp
+    random.cpp
+    simulate.cpp
+    street_walk.cpp
+    trajectory_graph.cpp)

@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "certipose/io.h"
-#include "solvers/disjoint_sets.h"
+#include "solvers/problem/disjoint_sets.h"
 #include "src/simulation/scene.h"
 
 namespace certipose::internal {

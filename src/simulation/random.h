@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <random>
 
-#include "solvers/geometry.h"
+#include "src/geometry/geometry.h"
 
 namespace certipose::internal {
 

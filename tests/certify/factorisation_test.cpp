@@ -5,8 +5,8 @@
 #include <cstdlib>
 
 #include "certify/cholesky_proof.h"
-#include "certify/matrices/branches.h"
-#include "certify/matrices/growing_cholesky.h"
+#include "src/sparse/branches.h"
+#include "src/sparse/growing_cholesky.h"
 
 namespace certipose::internal {
 namespace {

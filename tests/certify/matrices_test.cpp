@@ -5,7 +5,7 @@
 #include <random>
 
 #include "certify/dual_check.h"
-#include "certify/matrices/linear_solver.h"
+#include "src/sparse/linear_solver.h"
 
 namespace certipose::internal {
 namespace {

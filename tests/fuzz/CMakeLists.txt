@@ -2,13 +2,13 @@ option(CERTIPOSE_BUILD_FUZZER "Build the readers' libFuzzer target (needs Clang)
 
 if(CERTIPOSE_BUILD_FUZZER)
   # The readers are compiled again with instrumentation, and the solvers not at all.
-  get_target_property(sources certipose SOURCES)
-  list(FILTER sources INCLUDE REGEX "/(src/formats/[^/]*|src/graph/[^/]*|solvers/geometry\\.cpp)$")
+  file(GLOB sources ${PROJECT_SOURCE_DIR}/src/formats/*.cpp ${PROJECT_SOURCE_DIR}/src/graph/*.cpp
+                    ${PROJECT_SOURCE_DIR}/src/geometry/*.cpp)
   set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
   find_package(ZLIB REQUIRED)
 
   add_executable(fuzz_readers fuzz_readers.cpp ${sources})
-  certipose_compile_options(fuzz_readers)
+  certipose_client_options(fuzz_readers)
   target_compile_options(fuzz_readers PRIVATE ${sanitizers} -O1 -gline-tables-only -UNDEBUG)
   target_include_directories(fuzz_readers PRIVATE ${PROJECT_SOURCE_DIR}/include)
   target_include_directories(fuzz_readers SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})

@@ -1,7 +1,7 @@
 // Each record's meaning.
 #include <gmock/gmock.h>
 
-#include "solvers/geometry.h"
+#include "src/geometry/geometry.h"
 #include "tests/src/formats/graph_text.h"
 
 namespace certipose::test {

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "solvers/geometry.h"
+#include "src/geometry/geometry.h"
 
 namespace certipose {
 namespace {

@@ -1,0 +1,160 @@
+#include "solvers/least_squares/gauss_newton.h"
+
+#include "solvers/least_squares/chordal_start.h"
+#include "solvers/problem/connectivity.h"
+#include "src/parallel/vectorised_loop.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr int kMostHalvings = 10;
+
+// A step that misses its promised cost by more than this share has its positions fitted anew.
+constexpr double kArcShare = 0.05;
+
+template <int D>
+constexpr Index kTermOperations = D == 2 ? 300 : 1000;
+
+}  // namespace
+
+template <int D>
+GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, RunControl& run)
+    : noise_(noise),
+      run_(run),
+      edges_(flagged(kept)),
+      pattern_(run.ordered(noise.graph().pattern(edges_))),
+      roots_(component_roots(pattern_)),
+      constant_(constant_poses(noise.graph())),
+      solver_(pattern_, kDof, run.pool()),
+      terms_(edges_.size()),
+      descent_(pattern_.nodes() * kDof) {}
+
+template <int D>
+TwistMap<D> GaussNewton<D>::whitener(Index term) const {
+  TwistMap<D> root = noise_.whitener(edges_[term]);
+  if (!weights_.empty()) root *= std::sqrt(weights_[term]);
+  return root;
+}
+
+template <int D>
+double GaussNewton<D>::cost(const Poses<D>& poses) const {
+  return sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+    const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
+    return (whitener(k) * edge.error(poses[edge.from].between(poses[edge.to]))).squaredNorm();
+  });
+}
+
+template <int D>
+double GaussNewton<D>::linearise(const Poses<D>& poses) {
+  linearised_ = poses;
+  const double cost =
+      sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+        const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
+        const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+        const Twist<D> error = edge.error(relative);
+        const TwistMap<D> root = whitener(k);
+        terms_[k] = {root * error, root * edge.derivative(relative, error)};
+        return terms_[k].residual.squaredNorm();
+      });
+  for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>,
+                      [&](Index pose) { assemble(pose); });
+  solver_.prepare();
+  return cost;
+}
+
+template <int D>
+inline void GaussNewton<D>::assemble(Index pose) {
+  TwistMap<D> block = TwistMap<D>::Zero();
+  Twist<D> descent = Twist<D>::Zero();
+  for (const Link& link : pattern_.links(pose)) {
+    const Term& term = terms_[link.edge];
+    TwistMap<D> own = term.jacobian;
+    if (link.outgoing) {
+      own = -term.jacobian * carry(pose, link.neighbour);
+      solver_.matrix().template edge_block<kDof>(link.edge).noalias() =
+          own.transpose() * term.jacobian;
+      if (is_constant(pose) || is_constant(link.neighbour)) {
+        solver_.matrix().template edge_block<kDof>(link.edge).setZero();
+      }
+    }
+    block.noalias() += own.transpose() * own;
+    descent.noalias() -= own.transpose() * term.residual;
+  }
+  // Any hold on one pose fixes the gauge, and bears no load.
+  solver_.matrix().template node_block<kDof>(pose) = roots_[pose] == pose ? 2 * block : block;
+  descent_.segment<kDof>(pose * kDof) = descent;
+}
+
+// A constant's rows are coupled to no others, so with no wrench it has no twist.
+template <int D>
+void GaussNewton<D>::solve(double* wrenches, Index width) const {
+  for (Index pose = 0; pose < static_cast<Index>(constant_.size()); ++pose) {
+    if (constant_[pose] != 0) std::fill_n(wrenches + pose * kDof * width, kDof * width, 0.0);
+  }
+  solver_.solve(wrenches, width);
+}
+
+template <int D>
+void GaussNewton<D>::hold_constants(Poses<D>& poses) const {
+  if (!constant_.empty()) place_fixed_poses(noise_.graph(), poses);
+}
+
+template <int D>
+double GaussNewton<D>::solve_linear_model() {
+  twists_ = descent_;
+  solve(twists_.data(), 1);
+  return sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+    terms_[k].residual += terms_[k].jacobian * relative_twist(pattern_.ends(k));
+    return terms_[k].residual.squaredNorm();
+  });
+}
+
+template <int D>
+double GaussNewton<D>::move_on_arcs(double share, Poses<D>& poses) const {
+  run_.pool().for_each(pattern_.nodes(), ThreadPool::grain_for(300), [&](Index pose) {
+    poses[pose] = linearised_[pose] * pose_exp(Twist<D>(share * twist(pose)));
+  });
+  return cost(poses);
+}
+
+// Where a step swings long chains, the arcs of neighbours that turn a little differently end far
+// apart. The step is still right about each edge's relative pose, so positions are fitted to those.
+template <int D>
+double GaussNewton<D>::refit_positions(Poses<D>& poses) const {
+  const WeightedGraph<D>& graph = noise_.graph();
+  WeightedGraph<D> promised{graph.poses, std::vector<Measurement<D>>(edges_.size())};
+  run_.pool().for_each(promised.size(), ThreadPool::grain_for(kTermOperations<D>), [&](Index k) {
+    Measurement<D>& edge = promised.edges[k] = graph.edges[edges_[k]];
+    edge.pose = linearised_[edge.from].between(linearised_[edge.to]) *
+                pose_exp(relative_twist(pattern_.ends(k)));
+  });
+  fit_translations(noise_.factors.applied_to(std::move(promised)), pattern_, run_.pool(), poses);
+  hold_constants(poses);
+  return cost(poses);
+}
+
+template <int D>
+auto GaussNewton<D>::step(Poses<D>& poses) -> Progress {
+  hold_constants(poses);
+  const double before = linearise(poses);
+  const double promised = solve_linear_model();
+  for (int halvings = 0; halvings < kMostHalvings && promised < before; ++halvings) {
+    const double on_arcs = move_on_arcs(std::ldexp(1.0, -halvings), poses);
+    double after = on_arcs;
+    if (halvings == 0 && on_arcs > 1 + (1 + kArcShare) * promised) {
+      Poses<D> refitted = poses;
+      after = std::min(on_arcs, refit_positions(refitted));
+      if (after < on_arcs) poses.swap(refitted);
+    }
+    if (after < before) {
+      return {after, before - promised, std::abs(after - promised), on_arcs > 1 + 2 * promised};
+    }
+  }
+  poses = linearised_;
+  return {before, 0, 0, false};
+}
+
+template class GaussNewton<2>;
+template class GaussNewton<3>;
+
+}  // namespace certipose::internal

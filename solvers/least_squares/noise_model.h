@@ -1,0 +1,58 @@
+#pragma once
+
+#include "solvers/problem/noise_factors.h"
+#include "solvers/problem/weighted_graph.h"
+#include "src/geometry/small_cholesky.h"
+
+namespace certipose::internal {
+
+/// The whiteners of a graph's edges at a corrected noise scale.
+///
+/// A part that is not measured gets a very weak weight. Its error is zero, so this only damps the
+/// steps, and gives directions that nothing measures a large but finite variance. The hold of a
+/// fixed pose has no weight: the pose is a constant.
+template <int D>
+class NoiseModel {
+ public:
+  explicit NoiseModel(const InformedGraph<D>& graph)
+      : graph_(&graph), length_(typical_length(graph)) {}
+
+  NoiseFactors factors;
+
+  [[nodiscard]] const InformedGraph<D>& graph() const { return *graph_; }
+  [[nodiscard]] double length() const { return length_; }
+
+  [[nodiscard]] TwistMap<D> whitener(Index e) const {
+    const Measurement<D>& edge = graph_->edges[e];
+    TwistMap<D> whitener = graph_->whiteners[e];
+    if (edge.hold) return TwistMap<D>::Zero();
+    whitener.template leftCols<D>() *= 1 / factors.translation(edge.source);
+    whitener.template rightCols<kRotationDof<D>>() *= 1 / factors.rotation(edge.source);
+    if (!edge.measures_translation()) {
+      whitener.diagonal().template head<D>().setConstant(kWeakWeight / length_);
+    }
+    if (!edge.measures_rotation()) {
+      whitener.diagonal().template tail<kRotationDof<D>>().setConstant(kWeakWeight);
+    }
+    return whitener;
+  }
+
+  /// An edge's whitened error in a map.
+  [[nodiscard]] Twist<D> residual(Index e, const Poses<D>& poses) const {
+    const Measurement<D>& edge = graph_->edges[e];
+    return whitener(e) * edge.error(poses[edge.from].between(poses[edge.to]));
+  }
+
+  [[nodiscard]] TwistMap<D> covariance(Index e) const {
+    const TwistMap<D> root = upper_inverse(whitener(e));
+    return root * root.transpose();
+  }
+
+ private:
+  static constexpr double kWeakWeight = 1e-3;
+
+  const InformedGraph<D>* graph_;
+  double length_;
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,1 @@
+certipose_add_layer(measurements USES geometry certify)

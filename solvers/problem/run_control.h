@@ -1,0 +1,77 @@
+#pragma once
+
+#include <chrono>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "certipose/options.h"
+#include "certipose/result.h"
+#include "src/parallel/thread_pool.h"
+#include "src/sparse/block_pattern.h"
+
+namespace certipose::internal {
+
+/// What every stage of one call shares: its options, its threads and its clock.
+class RunControl {
+ public:
+  explicit RunControl(const Options& options)
+      : options_(options), shared_(std::make_shared<Shared>(options.threads)) {}
+
+  /// The same run, for a stage that needs other settings.
+  [[nodiscard]] RunControl with(const Options& options) const {
+    RunControl stage = *this;
+    stage.options_ = options;
+    return stage;
+  }
+
+  [[nodiscard]] const Options& options() const { return options_; }
+  [[nodiscard]] ThreadPool& pool() { return shared_->pool; }
+
+  /// The pattern, with a worker finding its order of elimination until that is needed. Stages
+  /// mostly work on nearly the same graph, so each order is offered to the next.
+  [[nodiscard]] BlockPattern ordered(BlockPattern pattern) {
+    constexpr Index kEdgesWorthAWorker = 2000;
+    const auto order = shared_->last_order = pattern.order_after(shared_->last_order);
+    if (pattern.edges() > kEdgesWorthAWorker) pool().offer([order] { order.wait(); });
+    return pattern;
+  }
+
+  /// Whether the run is cancelled, or this stage is out of time.
+  [[nodiscard]] bool should_stop() {
+    std::optional<Termination>& stop = shared_->stop;
+    if (options_.cancel != nullptr && options_.cancel->load()) stop = Termination::kCancelled;
+    if (stop == Termination::kCancelled) return true;
+    if (seconds() < options_.time_limit) return false;
+    stop = Termination::kTimeLimit;
+    return true;
+  }
+
+  /// Set if a call of should_stop has cut work short.
+  [[nodiscard]] std::optional<Termination> stop() const { return shared_->stop; }
+
+  void report(const char* stage, const std::string& detail) const {
+    if (options_.progress) options_.progress({stage, detail, seconds()});
+  }
+
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(Clock::now() - shared_->start).count();
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  struct Shared {
+    explicit Shared(int threads) : pool(threads) {}
+
+    ThreadPool pool;
+    Clock::time_point start = Clock::now();
+    std::optional<Termination> stop;
+    std::shared_future<Elimination> last_order;
+  };
+
+  Options options_;
+  std::shared_ptr<Shared> shared_;
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,72 @@
+#include "solvers/problem/weighted_graph.h"
+
+#include <cmath>
+
+#include "solvers/problem/disjoint_sets.h"
+
+namespace certipose::internal {
+namespace {
+
+// The geometric mean of the positive weights, or 0 if there is none.
+template <int D>
+double typical_weight(const WeightedGraph<D>& graph, double Measurement<D>::*weight) {
+  double sum = 0;
+  double count = 0;
+  for (const Measurement<D>& edge : graph.edges) {
+    if (edge.*weight <= 0) continue;
+    sum += std::log(edge.*weight);
+    ++count;
+  }
+  return count > 0 ? std::exp(sum / count) : 0;
+}
+
+}  // namespace
+
+std::vector<int> flagged(const EdgeFlags& flags) {
+  std::vector<int> edges;
+  for (int e = 0; e < static_cast<int>(flags.size()); ++e) {
+    if (flags[e] != 0) edges.push_back(e);
+  }
+  return edges;
+}
+
+template <int D>
+WeightedGraph<D> bridged(WeightedGraph<D> graph) {
+  const bool translations = graph.has_translations();
+  DisjointSets joined(graph.poses);
+  DisjointSets placed(graph.poses);
+  int pieces = graph.poses;
+  for (const Measurement<D>& edge : graph.edges) {
+    joined.unite(edge.from, edge.to);
+    if (translations ? edge.measures_translation() : edge.measures_rotation()) {
+      pieces -= static_cast<int>(placed.unite(edge.from, edge.to));
+    }
+  }
+  if (pieces == 1) return graph;
+
+  const double rotation_weight = typical_weight(graph, &Measurement<D>::rotation_weight);
+  Measurement<D> bridge;
+  bridge.translation_weight = typical_weight(graph, &Measurement<D>::translation_weight);
+  for (bridge.to = 1; bridge.to < graph.poses; ++bridge.to) {
+    if (!placed.unite(0, bridge.to)) continue;
+    const bool turns_freely = joined.unite(0, bridge.to);
+    bridge.rotation_weight = !turns_freely ? 0 : rotation_weight > 0 ? rotation_weight : 1;
+    bridge.kind = kind_measuring(translations, turns_freely);
+    graph.edges.push_back(bridge);
+  }
+  return graph;
+}
+
+template <int D>
+double typical_length(const WeightedGraph<D>& graph) {
+  double sum = 0;
+  for (const Measurement<D>& edge : graph.edges) sum += edge.pose.translation.squaredNorm();
+  return sum > 0 ? std::sqrt(sum / static_cast<double>(graph.size())) : 1;
+}
+
+template WeightedGraph<2> bridged(WeightedGraph<2>);
+template WeightedGraph<3> bridged(WeightedGraph<3>);
+template double typical_length(const WeightedGraph<2>&);
+template double typical_length(const WeightedGraph<3>&);
+
+}  // namespace certipose::internal

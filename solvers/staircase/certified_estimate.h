@@ -1,0 +1,30 @@
+// The certified methods, each from a weighted graph to poses and a certificate.
+#pragma once
+
+#include <optional>
+
+#include "certipose/result.h"
+#include "solvers/problem/run_control.h"
+#include "solvers/problem/weighted_graph.h"
+
+namespace certipose::internal {
+
+template <int D>
+struct Estimate {
+  Poses<D> poses;
+  Certificate certificate;
+  std::optional<TranslationStage> translation_stage;
+  Termination termination = Termination::kConverged;
+};
+
+/// Solves any graph, connected or not, by a method other than kAuto. `start` only saves time.
+template <int D>
+Estimate<D> certified_estimate(WeightedGraph<D> graph, Method method, RunControl& run,
+                               const Poses<D>* start = nullptr);
+
+/// The certificate of `poses` as they are, under that method's cost.
+template <int D>
+Certificate judge_poses(WeightedGraph<D> graph, Method method, const Poses<D>& poses,
+                        RunControl& run);
+
+}  // namespace certipose::internal

@@ -1,0 +1,124 @@
+// The robust losses, through their conjugates. Each is
+//
+//     f(E) = max over G in a ball or box of radius rho of  <G, E> - c |G|^2 / 2.
+//
+// Subtracting mu |G - G0|^2 / 2 inside makes f smooth, with the maximiser G as its gradient. That
+// is the augmented Lagrangian: moving G0 to G removes the bias without driving mu to zero. Any G
+// in the domain gives f(E) >= <G, E> - c |G|^2 / 2, on which the lower bounds rest.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "src/geometry/geometry.h"
+
+namespace certipose::internal {
+
+enum class Loss { kHuber, kL2, kL1 };
+
+/// h(w |E|), w |E| or w sum |E_k| for one edge, with its multiplier.
+template <int N>
+class SmoothedLoss {
+ public:
+  using Residual = Vector<N>;
+
+  SmoothedLoss(Loss loss, double weight)
+      : radius_(loss == Loss::kHuber ? 2 * weight : weight),
+        compliance_(loss == Loss::kHuber && weight > 0 ? 0.5 / (weight * weight) : 0),
+        shape_(weight == 0         ? Shape::kLinear
+               : loss == Loss::kL1 ? Shape::kBox
+                                   : Shape::kBall) {}
+
+  /// The cost <G, E> for a fixed G.
+  explicit SmoothedLoss(const Residual& gradient) : multiplier_(gradient) {}
+
+  /// Makes the loss quadratic within about `zone` of the residual at which G = 0.
+  void set_zone(double zone) {
+    if (shape_ != Shape::kLinear) smoothing_ = std::max(0.0, zone / radius_ - compliance_);
+  }
+
+  void recentre() { centre_ = multiplier_; }
+
+  [[nodiscard]] double cost(const Residual& residual) const {
+    if (shape_ == Shape::kLinear) return std::max(0.0, multiplier_.dot(residual));
+    if (shape_ == Shape::kBox) return radius_ * residual.template lpNorm<1>();
+    const double length = residual.norm();
+    const double knee = compliance_ * radius_;
+    return length < knee ? length * length / (2 * compliance_) : radius_ * (length - knee / 2);
+  }
+
+  [[nodiscard]] double value(const Residual& residual) const {
+    if (shape_ == Shape::kLinear) return multiplier_.dot(residual);
+    return value_at(maximiser(residual).gradient, residual);
+  }
+
+  /// Returns the value, and sets the multiplier and the curvature at this residual.
+  double linearise(const Residual& residual) {
+    if (shape_ == Shape::kLinear) return multiplier_.dot(residual);
+    const Maximiser best = maximiser(residual);
+    multiplier_ = best.gradient;
+    excess_ = best.excess;
+    stiffness_ = 1 / ((smoothing_ + compliance_) * (shape_ == Shape::kBall ? excess_ : 1));
+    return value_at(multiplier_, residual);
+  }
+
+  [[nodiscard]] const Residual& multiplier() const { return multiplier_; }
+
+  /// The conjugate at the multiplier.
+  [[nodiscard]] double conjugate() const { return compliance_ * multiplier_.squaredNorm() / 2; }
+
+  /// The change of the multiplier with a change of the residual.
+  [[nodiscard]] Residual derivative(const Residual& change) const {
+    if (excess_ == 1) return stiffness_ * change;
+    if (shape_ == Shape::kBox) {
+      return (multiplier_.array().abs() < radius_).select(stiffness_ * change, 0);
+    }
+    return stiffness_ * (change - multiplier_ * (multiplier_.dot(change) / (radius_ * radius_)));
+  }
+
+  /// One number for the curvature, near the weight that reweighted least squares would use.
+  [[nodiscard]] double stiffness() const {
+    if (shape_ != Shape::kBox || excess_ == 1) return stiffness_;
+    const auto unsaturated = (multiplier_.array().abs() < radius_).count();
+    return stiffness_ * std::max(static_cast<double>(unsaturated) / N, 1 / excess_);
+  }
+
+  /// The share of the domain's radius that G would take up; at most 1 inside the domain.
+  [[nodiscard]] double load(const Residual& g) const {
+    if (shape_ == Shape::kLinear) return 0;
+    return (shape_ == Shape::kBox ? g.cwiseAbs().maxCoeff() : g.norm()) / radius_;
+  }
+
+  [[nodiscard]] double compliance() const { return compliance_; }
+
+ private:
+  enum class Shape : char { kBall, kBox, kLinear };
+
+  struct Maximiser {
+    Residual gradient;
+    double excess;  // the factor by which G would overshoot its domain, or 1
+  };
+
+  [[nodiscard]] Maximiser maximiser(const Residual& residual) const {
+    const Residual free = (residual + smoothing_ * centre_) * (1 / (smoothing_ + compliance_));
+    const double excess = std::max(1.0, load(free));
+    if (shape_ == Shape::kBall) return {free * (1 / excess), excess};
+    return {free.cwiseMax(-radius_).cwiseMin(radius_), excess};
+  }
+
+  [[nodiscard]] double value_at(const Residual& g, const Residual& residual) const {
+    return g.dot(residual) -
+           (compliance_ * g.squaredNorm() + smoothing_ * (g - centre_).squaredNorm()) / 2;
+  }
+
+  Residual multiplier_ = Residual::Zero();  // G
+  double radius_ = 0;                       // rho
+  double stiffness_ = 0;
+  double excess_ = 1;
+  double compliance_ = 0;  // c
+  double smoothing_ = 0;   // mu
+  Shape shape_ = Shape::kLinear;
+  Residual centre_ = Residual::Zero();  // G0
+};
+
+}  // namespace certipose::internal

@@ -1,8 +1,0 @@
-add_subdirectory(graph)
-add_subdirectory(formats)
-add_subdirectory(simulation)
-add_subdirectory(pipeline)
-if(CERTIPOSE_BUILD_CLI)
-  add_subdirectory(html)
-  add_subdirectory(cli)
-endif()

@@ -1,0 +1,3 @@
+certipose_add_layer(geometry USES parallel
+  SOURCES
+    geometry.cpp)

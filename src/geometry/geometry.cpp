@@ -1,0 +1,127 @@
+#include "src/geometry/geometry.h"
+
+#include <Eigen/Geometry>
+#include <Eigen/SVD>
+
+namespace certipose::internal {
+namespace {
+
+// Below this squared angle the closed forms cancel, and two terms of their series are exact.
+constexpr double kSmallSquaredAngle = 1e-6;
+
+// (1 - (a / 2) cot(a / 2)) / a^2, the weight of the squared generator in the inverse Jacobian.
+double inverse_jacobian_weight(double squared_angle) {
+  if (squared_angle < kSmallSquaredAngle) return 1.0 / 12 + squared_angle / 720;
+  const double half = std::sqrt(squared_angle) / 2;
+  return (1 - half / std::tan(half)) / squared_angle;
+}
+
+Vector<2> quarter_turn(const Vector<2>& v) { return {-v.y(), v.x()}; }
+
+}  // namespace
+
+Matrix<2, 2> rotation_exp(const Vector<1>& angle) { return pose2(0, 0, angle[0]).rotation; }
+
+Matrix<3, 3> rotation_exp(const Vector<3>& rotation_vector) {
+  const double angle = rotation_vector.norm();
+  const Vector<3> axis = rotation_vector * (angle > 0 ? std::sin(angle / 2) / angle : 0.5);
+  return Eigen::Quaterniond(std::cos(angle / 2), axis.x(), axis.y(), axis.z()).toRotationMatrix();
+}
+
+Vector<1> rotation_log(const Matrix<2, 2>& rotation) {
+  return Vector<1>(std::atan2(rotation(1, 0), rotation(0, 0)));
+}
+
+Vector<3> rotation_log(const Matrix<3, 3>& rotation) {
+  const Eigen::Quaterniond quaternion(rotation);
+  const double sine = quaternion.vec().norm();
+  if (sine == 0) return Vector<3>::Zero();
+  const double angle = 2 * std::atan2(sine, std::abs(quaternion.w()));
+  return quaternion.vec() * (std::copysign(angle, quaternion.w()) / sine);
+}
+
+Pose2 pose_exp(const Twist<2>& twist) {
+  const double half = twist[2] / 2;
+  const Matrix<2, 2> half_turn = rotation_exp(Vector<1>(half));
+  const double chord = half == 0 ? 1 : half_turn(1, 0) / half;
+  return {half_turn * half_turn, chord * (half_turn * twist.head<2>())};
+}
+
+Pose3 pose_exp(const Twist<3>& twist) {
+  const Vector<3> v = twist.head<3>();
+  const Vector<3> w = twist.tail<3>();
+  const double squared = w.squaredNorm();
+  double first = 0.5 - squared / 24;
+  double second = 1.0 / 6 - squared / 120;
+  if (squared >= kSmallSquaredAngle) {
+    const double angle = std::sqrt(squared);
+    first = (1 - std::cos(angle)) / squared;
+    second = (angle - std::sin(angle)) / (squared * angle);
+  }
+  return {rotation_exp(w), v + first * w.cross(v) + second * w.cross(w.cross(v))};
+}
+
+Twist<2> pose_log(const Pose2& pose) {
+  const double angle = rotation_log(pose.rotation)[0];
+  const double along = 1 - angle * angle * inverse_jacobian_weight(angle * angle);
+  Twist<2> twist;
+  twist << along * pose.translation - angle / 2 * quarter_turn(pose.translation), angle;
+  return twist;
+}
+
+Twist<3> pose_log(const Pose3& pose) {
+  const Vector<3> w = rotation_log(pose.rotation);
+  const Vector<3> swept = w.cross(pose.translation);
+  Twist<3> twist;
+  twist << pose.translation - swept / 2 + inverse_jacobian_weight(w.squaredNorm()) * w.cross(swept),
+      w;
+  return twist;
+}
+
+Matrix<2, 2> nearest_rotation(const Matrix<2, 2>& matrix) {
+  return rotation_exp(Vector<1>(std::atan2(matrix(1, 0) - matrix(0, 1), matrix.trace())));
+}
+
+Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix) {
+  // Newton's iteration for the polar factor is several times quicker than an SVD, where it is safe.
+  Matrix<3, 3> polar = matrix * (std::sqrt(3.0) / matrix.norm());
+  if (polar.determinant() > 0.1) {
+    for (double change = 1; change > 1e-16;) {
+      const Matrix<3, 3> step = (polar.inverse().transpose() - polar) / 2;
+      polar += step;
+      change = step.squaredNorm();
+    }
+    return polar;
+  }
+  const Eigen::JacobiSVD<Eigen::Matrix3d> svd(matrix, Eigen::ComputeFullU | Eigen::ComputeFullV);
+  Eigen::Matrix3d left = svd.matrixU();
+  if (left.determinant() * svd.matrixV().determinant() < 0) left.col(2) *= -1;
+  return left * svd.matrixV().transpose();
+}
+
+// In both dimensions the derivative is the series z / (1 - exp(-z)) at z = ad(twist).
+TwistMap<2> log_derivative(const Twist<2>& twist) {
+  TwistMap<2> ad;
+  ad << 0, -twist[2], twist[1], twist[2], 0, -twist[0], 0, 0, 0;
+  return TwistMap<2>::Identity() + ad / 2 + inverse_jacobian_weight(twist[2] * twist[2]) * ad * ad;
+}
+
+TwistMap<3> log_derivative(const Twist<3>& twist) {
+  const Matrix<3, 3> v = cross_matrix(twist.head<3>());
+  const Matrix<3, 3> w = cross_matrix(twist.tail<3>());
+  const double squared = twist.tail<3>().squaredNorm();
+  const double weight = inverse_jacobian_weight(squared);
+  // The derivative of the weight in the squared angle.
+  const double slope = squared < 1e-3
+                           ? 1.0 / 720 + squared / 15120
+                           : (0.25 - 3 * weight + squared * weight * weight) / (2 * squared);
+  const Matrix<3, 3> ww = w * w;
+  const Matrix<3, 3> diagonal = Matrix<3, 3>::Identity() + w / 2 + weight * ww;
+  const Matrix<3, 3> corner =
+      v / 2 + weight * (v * w + w * v) + 2 * slope * twist.head<3>().dot(twist.tail<3>()) * ww;
+  TwistMap<3> derivative;
+  derivative << diagonal, corner, Matrix<3, 3>::Zero(), diagonal;
+  return derivative;
+}
+
+}  // namespace certipose::internal

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <optional>
+
+#include "src/sparse/sparse_cholesky.h"
+
+namespace certipose::internal {
+
+/// Solves with a positive semidefinite block matrix: by its Cholesky factor, or, on expanders and
+/// where that factor does not fit, by conjugate gradients over its diagonal blocks.
+template <typename Scalar>
+class LinearSolver {
+ public:
+  /// The pattern and the pool must outlive this. `iterative` rules out the factor in any case.
+  LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool,
+               bool iterative = false);
+
+  /// Fill this, then call prepare.
+  [[nodiscard]] BlockMatrix<Scalar>& matrix() { return matrix_; }
+
+  /// Raises the diagonal by the share `damping`, and further if the factorisation fails.
+  /// Throws Error if no damping helps.
+  void prepare(double damping = 0);
+
+  /// x = matrix^-1 x, for a row-major array of `width` columns.
+  void solve(Scalar* x, Index width) const;
+
+  /// The same with the factor alone, which may be only that of the diagonal blocks.
+  void precondition(Scalar* x, Index width) const { cholesky_->solve(x, width); }
+
+  [[nodiscard]] bool is_direct() const;
+
+ private:
+  ThreadPool& pool_;
+  BlockMatrix<Scalar> matrix_;
+  bool iterative_;
+  // Made on first use, so that the matrix can be filled while a worker orders its pattern.
+  std::optional<BlockPattern> diagonal_pattern_;
+  std::optional<SparseCholesky<Scalar>> cholesky_;
+  Eigen::VectorXd shift_;
+};
+
+}  // namespace certipose::internal

@@ -1,1 +1,0 @@
-certipose_add_tests(solvers_test geometry_test.cpp relaxation_test.cpp)

@@ -1,0 +1,1 @@
+certipose_add_tests(measurements_test kinds_test.cpp)

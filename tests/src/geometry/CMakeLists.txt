@@ -1,0 +1,1 @@
+certipose_add_tests(geometry_test geometry_test.cpp)
