@@ -32,6 +32,15 @@ struct Stair {
   double lower_bound = 0;  ///< the best proven so far
 };
 
+/// What is proven under g2o's cost, the sum of e' Omega e with the full information matrices.
+struct ChiSquared {
+  std::string problem;               ///< over which measurements and with which weights, in words
+  Status status = Status::kBounded;  ///< kOptimal or kBounded
+  double cost = 0;                   ///< of the poses that were returned, or given to `certify`
+  double lower_bound = 0;            ///< no poses cost less
+  double best_cost = 0;              ///< the least that any poses were found to cost
+};
+
 /// What is proven: no poses have a cost below `lower_bound` in the problem named.
 struct Certificate {
   std::string problem;      ///< which cost over which edges, in words
@@ -47,6 +56,8 @@ struct Certificate {
   /// The bound that the last Lanczos estimate suggests, where one was made. It proves nothing.
   std::optional<double> estimated_bound;
   std::vector<Stair> stairs;
+  /// The separate proof under g2o's cost, from kAuto and from `certify` under least squares.
+  std::optional<ChiSquared> chi_squared = {};
 
   /// The paper's bound on how far `cost` lies above the optimum.
   [[nodiscard]] double suboptimality() const { return cost - lower_bound; }
@@ -68,6 +79,10 @@ struct Decision {
   /// kAuto: the natural logarithm of the odds that it is true, given the other kept edges.
   /// Infinite if it was marked certain; 0 under other methods.
   double log_odds = 0;
+  /// kAuto: the factors on its stated deviations under which the map was solved and proven. One is
+  /// on that of its rotation, the other on that of its translation given its rotation.
+  double translation_factor = 1;
+  double rotation_factor = 1;
 };
 
 /// A second map that explains the data about as well as the one returned.
