@@ -59,8 +59,10 @@ class ScalingLoss final : public ceres::LossFunction {
 
 std::vector<Eigen::Vector3d> chain_odometry(const PoseGraph2& graph) {
   std::vector<Edge<2>> edges = graph.edges();
-  std::stable_partition(edges.begin(), edges.end(), internal::is_odometry<2>);
-  std::vector<std::optional<Pose2>> placed(graph.keys().size());
+  const std::vector<Key> keys = graph.keys();
+  std::stable_partition(edges.begin(), edges.end(),
+                        [&](const Edge<2>& edge) { return internal::is_odometry(edge, keys); });
+  std::vector<std::optional<Pose2>> placed(keys.size());
   placed[0] = Pose2();
   const auto leads_out = [&](const Edge<2>& edge) {
     return placed[edge.from].has_value() != placed[edge.to].has_value();

@@ -10,7 +10,9 @@ namespace certipose {
 
 /// Odometry is presumed true until the data contradicts it; a closure has to earn its place.
 enum class EdgeKind {
-  kByKeys,  ///< odometry if the keys are consecutive, unless any two are joined about as often
+  /// Odometry if the keys are neighbours in the order of the graph's keys, whatever the gap between
+  /// them, unless any two poses are joined about as often as neighbours are.
+  kByKeys,
   kOdometry,
   kClosure,
 };
@@ -57,6 +59,11 @@ class PoseGraph {
   /// Returns the edge's position, under which results refer to it.
   std::size_t add_edge(const Edge<D>& edge);
 
+  /// Offers `edge` in place of the one at `position`, as when a place has several matches. It may
+  /// join other poses. The default method keeps at most one of an edge and its alternatives; other
+  /// methods use the edge alone. Returns the alternative's number, from 1. None may be `certain`.
+  std::size_t add_alternative(std::size_t position, const Edge<D>& edge);
+
   /// Returns the prior's position. With priors, the map comes out in their frame.
   std::size_t add_prior(const Prior<D>& prior);
 
@@ -72,6 +79,14 @@ class PoseGraph {
   [[nodiscard]] const std::vector<Prior<D>>& priors() const { return priors_; }
   [[nodiscard]] const std::map<Key, Pose<D>>& fixed_poses() const { return fixed_poses_; }
 
+  /// By the position of their edge.
+  [[nodiscard]] const std::map<std::size_t, std::vector<Edge<D>>>& alternatives() const {
+    return alternatives_;
+  }
+
+  /// The edge at `position`, or the alternative with that number. Throws InputError if it has none.
+  [[nodiscard]] const Edge<D>& edge(std::size_t position, std::size_t alternative = 0) const;
+
   /// Every pose's key, in ascending order.
   [[nodiscard]] std::vector<Key> keys() const;
 
@@ -80,6 +95,7 @@ class PoseGraph {
   std::vector<Prior<D>> priors_;
   std::map<Key, Pose<D>> fixed_poses_;
   std::vector<Key> named_poses_;
+  std::map<std::size_t, std::vector<Edge<D>>> alternatives_;
 };
 
 using PoseGraph2 = PoseGraph<2>;

@@ -83,6 +83,9 @@ struct Decision {
   /// on that of its rotation, the other on that of its translation given its rotation.
   double translation_factor = 1;
   double rotation_factor = 1;
+  /// Of an edge with alternatives, the one that all this concerns: the one kept, or else the
+  /// likeliest. 0 is the edge itself.
+  std::size_t alternative = 0;
 };
 
 /// A second map that explains the data about as well as the one returned.

@@ -17,7 +17,8 @@ std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
     for (const Key key : {edge.from, edge.to}) incident[key].push_back(&edge);
   }
   std::map<Key, Pose<D>> poses;
-  for (const Key root : graph.keys()) {
+  const std::vector<Key> keys = graph.keys();
+  for (const Key root : keys) {
     // Odometry jumps the queue, so a closure is followed only when no odometry is left.
     std::deque<std::pair<Key, Pose<D>>> queue{{root, Pose<D>()}};
     while (!queue.empty()) {
@@ -27,7 +28,7 @@ std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
       if (!poses.try_emplace(key, pose).second) continue;
       for (const Edge<D>* edge : incident[key]) {
         const bool forward = edge->from == key;
-        queue.emplace(internal::is_odometry(*edge) ? queue.begin() : queue.end(),
+        queue.emplace(internal::is_odometry(*edge, keys) ? queue.begin() : queue.end(),
                       forward ? edge->to : edge->from,
                       pose * (forward ? edge->measurement : edge->measurement.inverse()));
       }

@@ -22,8 +22,9 @@ std::vector<bool> selection(const std::string& option, const std::string& list, 
 }
 
 template <int D>
-void add_marked_edges(const EdgeMarks& marks, const std::vector<Edge<D>>& edges,
-                      PoseGraph<D>& graph) {
+void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGraph<D>& graph) {
+  const std::vector<Edge<D>>& edges = source.edges();
+  const std::vector<Key> keys = source.keys();
   const std::vector<bool> certain = selection("--certain", marks.certain, edges.size());
   const std::vector<bool> odometry = selection("--odometry", marks.odometry, edges.size());
   const std::vector<bool> closures = selection("--closures", marks.closures, edges.size());
@@ -32,7 +33,10 @@ void add_marked_edges(const EdgeMarks& marks, const std::vector<Edge<D>>& edges,
     Edge<D> edge = edges[e];
     if (closures[e]) edge.kind = EdgeKind::kClosure;
     if (odometry[e]) edge.kind = EdgeKind::kOdometry;
-    edge.certain = certain[e] || (marks.trust_odometry && internal::is_odometry(edge));
+    // Whoever trusts odometry says that there is some, even among poses that are densely joined.
+    const bool trusted = marks.trust_odometry && internal::is_odometry(edge, keys);
+    if (trusted) edge.kind = EdgeKind::kOdometry;
+    edge.certain = certain[e] || trusted;
     graph.add_edge(edge);
   }
 }
@@ -46,7 +50,7 @@ void apply_marks(const EdgeMarks& marks, PoseGraph<D>& graph) {
     return;
   }
   PoseGraph<D> marked;
-  add_marked_edges(marks, graph.edges(), marked);
+  add_marked_edges(marks, graph, marked);
   const std::vector<bool> certain =
       selection("--certain-priors", marks.certain_priors, graph.priors().size());
   for (std::size_t p = 0; p < certain.size(); ++p) {

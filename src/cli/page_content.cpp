@@ -43,12 +43,12 @@ void add_points(const std::map<Key, Pose<D>>& before, const Result<D>& result, b
 
 template <int D>
 void add_edges(const Input& input, const PoseGraph<D>& graph, const Result<D>& result,
-               html::Page& page) {
+               Method method, html::Page& page) {
+  const std::vector<bool> odometry = internal::odometry_flags(graph, result.keys, method);
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
     const Edge<D>& edge = graph.edges()[e];
     const Decision& decision = result.edges[e];
-    const html::Layer kept_layer =
-        internal::is_odometry(edge) ? html::kOdometry : html::kKeptClosure;
+    const html::Layer kept_layer = odometry[e] ? html::kOdometry : html::kKeptClosure;
     page.edges.push_back({result.index_of(edge.from), result.index_of(edge.to),
                           decision.kept ? kept_layer : html::kRejected,
                           static_cast<float>(decision.translation_residual),
@@ -81,7 +81,7 @@ html::Page page_content(const Input& input, const Options& options, const Result
   const bool from_file = gives_a_map(vertices, result.keys.size());
   page.before_caption = from_file ? "Before: the file's vertices" : "Before: dead reckoning";
   add_points(from_file ? vertices : dead_reckoning(graph), result, options.rotations_only, page);
-  add_edges(input, graph, result, page);
+  add_edges(input, graph, result, options.method, page);
   for (const Stair& stair : result.certificate.stairs) {
     page.stairs.push_back({stair.rank, stair.relaxed_cost, stair.lower_bound});
   }

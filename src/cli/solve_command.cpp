@@ -58,11 +58,12 @@ std::vector<Marginal> marginals_or_warning(const PoseGraph<D>& graph, const Resu
 }
 
 template <int D>
-std::vector<std::string> summarise(const PoseGraph<D>& graph, const Result<D>& result) {
+std::vector<std::string> summarise(const PoseGraph<D>& graph, const Result<D>& result,
+                                   Method method) {
+  const std::vector<bool> odometry = internal::odometry_flags(graph, result.keys, method);
   const std::vector<std::size_t> outliers = result.outliers();
-  return describe(result, std::count_if(outliers.begin(), outliers.end(), [&](std::size_t e) {
-                    return internal::is_odometry(graph.edges()[e]);
-                  }));
+  return describe(result, std::count_if(outliers.begin(), outliers.end(),
+                                        [&](std::size_t e) { return odometry[e]; }));
 }
 
 template <int D>
@@ -75,7 +76,7 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   for (const Warning& warning : result.warnings) input.warn(warning);
   const std::vector<Marginal> marginals =
       marginals_or_warning(graph, result, covariance_keys, input);
-  std::vector<std::string> summary = summarise(graph, result);
+  std::vector<std::string> summary = summarise(graph, result, command.options.method);
 
   outputs.write(command.output, [&](auto& file) {
     internal::write_solution(file, graph, result, command.reading.convention);

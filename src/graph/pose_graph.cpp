@@ -20,14 +20,13 @@ std::string describe(const Prior<D>& prior) {
 }
 
 template <int D, template <int> class Measured>
-std::size_t append_checked(Measured<D> item, std::vector<Measured<D>>& items) {
+Measured<D> checked(Measured<D> item) {
   const char* fault = internal::pose_fault(item.measurement);
   if (fault == nullptr) fault = internal::information_fault<D>(item.information);
   if (fault != nullptr) throw InputError(describe(item) + ": " + fault);
   item.measurement = internal::orthonormalised(item.measurement);
   item.information = ((item.information + item.information.transpose()) / 2).eval();
-  items.push_back(item);
-  return items.size() - 1;
+  return item;
 }
 
 // Keys mostly have few gaps, and then need only be ticked off.
@@ -53,12 +52,39 @@ std::vector<Key> distinct_ascending(std::vector<Key> keys) {
 
 template <int D>
 std::size_t PoseGraph<D>::add_edge(const Edge<D>& edge) {
-  return append_checked(edge, edges_);
+  edges_.push_back(checked(edge));
+  return edges_.size() - 1;
+}
+
+template <int D>
+std::size_t PoseGraph<D>::add_alternative(std::size_t position, const Edge<D>& edge) {
+  if (this->edge(position).certain || edge.certain) {
+    throw InputError(describe(edge) + ": a certain edge can neither have nor be an alternative");
+  }
+  const Edge<D> usable = checked(edge);
+  std::vector<Edge<D>>& others = alternatives_[position];
+  others.push_back(usable);
+  return others.size();
+}
+
+template <int D>
+const Edge<D>& PoseGraph<D>::edge(std::size_t position, std::size_t alternative) const {
+  if (position >= edges_.size()) {
+    throw InputError("there is no edge at position " + std::to_string(position));
+  }
+  if (alternative == 0) return edges_[position];
+  const auto others = alternatives_.find(position);
+  if (others == alternatives_.end() || alternative > others->second.size()) {
+    throw InputError(describe(edges_[position]) + ": it has no alternative " +
+                     std::to_string(alternative));
+  }
+  return others->second[alternative - 1];
 }
 
 template <int D>
 std::size_t PoseGraph<D>::add_prior(const Prior<D>& prior) {
-  return append_checked(prior, priors_);
+  priors_.push_back(checked(prior));
+  return priors_.size() - 1;
 }
 
 template <int D>
@@ -74,6 +100,9 @@ std::vector<Key> PoseGraph<D>::keys() const {
   std::vector<Key> keys = named_poses_;
   keys.reserve(keys.size() + 2 * edges_.size() + priors_.size() + fixed_poses_.size());
   for (const Edge<D>& edge : edges_) keys.insert(keys.end(), {edge.from, edge.to});
+  for (const auto& others : alternatives_) {
+    for (const Edge<D>& edge : others.second) keys.insert(keys.end(), {edge.from, edge.to});
+  }
   for (const Prior<D>& prior : priors_) keys.push_back(prior.key);
   for (const auto& fixed : fixed_poses_) keys.push_back(fixed.first);
   return distinct_ascending(std::move(keys));

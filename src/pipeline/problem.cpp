@@ -17,16 +17,6 @@ constexpr std::size_t kMostMeasurements = 200'000'000;
 // A fixed pose's weights over the largest of the graph: stiff, yet within the reach of the proof.
 constexpr double kFixedPoseStiffness = 30;
 
-// In a random graph or a view graph, consecutive keys are joined no more often than any others.
-template <int D>
-bool keys_mark_odometry(const PoseGraph<D>& graph, std::size_t poses) {
-  const auto& edges = graph.edges();
-  const auto steps =
-      static_cast<double>(std::count_if(edges.begin(), edges.end(), has_consecutive_keys<D>));
-  const double other_pairs_for_each_step = (static_cast<double>(poses) - 2) / 2;
-  return steps * other_pairs_for_each_step >= 2.5 * (static_cast<double>(edges.size()) - steps);
-}
-
 template <int D>
 Vector<D> centre_of_priors(const PoseGraph<D>& graph) {
   std::vector<Vector<D>> positions;
@@ -53,8 +43,7 @@ class ProblemBuilder {
 
   Problem<D> build() {
     problem_.keys = source_.keys();
-    keys_mark_odometry_ =
-        options_.method != Method::kAuto || keys_mark_odometry(source_, problem_.keys.size());
+    odometry_ = odometry_flags(source_, problem_.keys, options_.method);
     problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty();
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
     const std::size_t measurements =
@@ -90,9 +79,7 @@ class ProblemBuilder {
       problem_.measurement_of_edge.push_back(Problem<D>::kUnused);
       return;
     }
-    const bool odometry =
-        is_odometry(edge) && (keys_mark_odometry_ || edge.kind != EdgeKind::kByKeys);
-    const Source source = odometry ? Source::kOdometry : Source::kClosure;
+    const Source source = odometry_[e] ? Source::kOdometry : Source::kClosure;
     problem_.measurement_of_edge.push_back(
         add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0, source,
              edge.certain},
@@ -152,7 +139,7 @@ class ProblemBuilder {
   const PoseGraph<D>& source_;
   const Options& options_;
   Problem<D> problem_;
-  bool keys_mark_odometry_ = true;
+  std::vector<bool> odometry_;
   Information<D> last_information_ = Information<D>::Zero();
   EdgeNoise<D> noise_;
 
