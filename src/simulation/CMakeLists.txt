@@ -1,4 +1,4 @@
-certipose_add_layer(simulation USES graph
+certipose_add_layer(simulation USES graph problem
   SOURCES
     paper_graphs.cpp
     random.cpp
