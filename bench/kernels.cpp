@@ -43,7 +43,7 @@ class Subject {
   explicit Subject(const Workload& workload)
       : robust_(workload.robust),
         run_(one_thread()),
-        graph_(simulated_graph(workload)),
+        graph_{simulated_graph(workload)},
         pattern_(graph_.pattern()) {
     if (robust_) {
       relaxation_ = std::make_unique<internal::RobustRelaxation<D>>(graph_, pattern_,
@@ -140,7 +140,7 @@ class Subject {
 
   bool robust_;
   internal::RunControl run_;
-  internal::WeightedGraph<D> graph_;
+  internal::LeveredGraph<D> graph_;
   internal::BlockPattern pattern_;
   std::unique_ptr<internal::Relaxation<D>> relaxation_;
   Point y_;

@@ -1,6 +1,7 @@
 certipose_add_layer(staircase USES certify least_squares local
   SOURCES
     certified_estimate.cpp
+    contraction.cpp
     factor_manifold.cpp
     joint_factor.cpp
     robust_relaxation.cpp

@@ -22,9 +22,10 @@ template <int D>
 Estimate<D> certified_estimate(WeightedGraph<D> graph, Method method, RunControl& run,
                                const Poses<D>* start = nullptr);
 
-/// The certificate of `poses` as they are, under that method's cost.
+/// The certificate of `poses` as they are, under that method's cost, beside the best poses that
+/// were found on the way. Fixed poses count at their fixed values.
 template <int D>
-Certificate judge_poses(WeightedGraph<D> graph, Method method, const Poses<D>& poses,
+Estimate<D> judge_poses(WeightedGraph<D> graph, Method method, const Poses<D>& poses,
                         RunControl& run);
 
 }  // namespace certipose::internal

@@ -36,17 +36,23 @@ std::vector<int> colour_poses(const BlockPattern& pattern, Index most_colours) {
 }
 
 template <int D, typename Rows>
-typename Lift<D>::Column lifted_residual(const Rows& rows, const Measurement<D>& edge) {
+typename Lift<D>::Column lifted_residual(const Rows& rows, const LeveredGraph<D>& graph, Index e) {
   constexpr int kRows = Lift<D>::kRows;
+  const Measurement<D>& edge = graph.edges[e];
   const Index from = Index{edge.from} * (kRows + 1);
   const Index to = Index{edge.to} * (kRows + 1);
-  return rows.template middleRows<kRows>(from).lazyProduct(
-             (rows.row(to + kRows) - rows.row(from + kRows)).adjoint()) -
-         Lift<D>::column(edge.pose.translation);
+  const auto start = rows.template middleRows<kRows>(from);
+  typename Lift<D>::Column residual =
+      start.lazyProduct((rows.row(to + kRows) - rows.row(from + kRows)).adjoint()) -
+      Lift<D>::column(edge.pose.translation);
+  if (!graph.has_lever(e)) return residual;
+  const typename Lift<D>::Block turn =
+      start.lazyProduct(rows.template middleRows<kRows>(to).adjoint());
+  return residual + turn * Lift<D>::column(graph.offsets[e].lever);
 }
 
 template <int D>
-double joint_cost(const WeightedGraph<D>& graph, Loss loss, Relaxation<D>& rotations,
+double joint_cost(const LeveredGraph<D>& graph, Loss loss, Relaxation<D>& rotations,
                   const FactorManifold<D>& manifold, const Point& y) {
   constexpr int kRows = Lift<D>::kRows;
   const auto rows = manifold.matrix(y);
@@ -56,9 +62,10 @@ double joint_cost(const WeightedGraph<D>& graph, Loss loss, Relaxation<D>& rotat
         rows.middleRows(i * (kRows + 1), kRows);
   }
   double cost = rotations.cost(blocks);
-  for (const Measurement<D>& edge : graph.edges) {
-    cost += SmoothedLoss<D>(loss, edge.translation_weight)
-                .cost(Lift<D>::vector(lifted_residual(rows, edge)));
+  for (Index e = 0; e < graph.size(); ++e) {
+    cost += SmoothedLoss<D>(loss, graph.edges[e].translation_weight)
+                .cost(graph.offsets_of(e).from_axes.transpose() *
+                      Lift<D>::vector(lifted_residual(rows, graph, e)));
   }
   return cost;
 }
@@ -66,7 +73,7 @@ double joint_cost(const WeightedGraph<D>& graph, Loss loss, Relaxation<D>& rotat
 }  // namespace
 
 template <int D>
-Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+Point joint_factor(const LeveredGraph<D>& graph, const BlockPattern& pattern,
                    const Point& rotations, const Poses<D>& poses, double tilt, ThreadPool& pool) {
   using Scalar = typename Lift<D>::Scalar;
   constexpr int kRows = Lift<D>::kRows;
@@ -94,9 +101,10 @@ Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
     own.topRows(kRows) *= std::sqrt(1 - tilt * tilt);
     own.block(0, own_columns(i), kRows, kRows).diagonal().setConstant(tilt);
   }
-  for (const Measurement<D>& edge : graph.edges) {
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
     if (colours[edge.from] < 0 || !edge.measures_translation()) continue;
-    const typename Lift<D>::Column residual = lifted_residual(rows, edge);
+    const typename Lift<D>::Column residual = lifted_residual(rows, graph, e);
     rows.row(Index{edge.to} * (kRows + 1) + kRows)
         .template segment<kRows>(own_columns(edge.from)) -= residual.adjoint() / tilt;
   }
@@ -104,11 +112,11 @@ Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
 }
 
 template <int D>
-void extend_to_one_stage(const WeightedGraph<D>& graph, const BlockPattern& pattern, Loss loss,
+void extend_to_one_stage(const LeveredGraph<D>& graph, const BlockPattern& pattern, Loss loss,
                          Relaxation<D>& rotations, RunControl& run, StaircaseResult<D>& result) {
   // T grows with the residuals that it cancels, and least squares makes them smallest.
   Poses<D> fitted = round_to_poses(rotations.manifold(), result.factor);
-  fit_translations(graph, pattern, run.pool(), fitted);
+  fit_translations(graph.with_levers_folded(fitted), pattern, run.pool(), fitted);
 
   const FactorManifold<D> manifold(graph.poses, true, run.pool());
   const Point rotation_factor = std::move(result.factor);
@@ -134,13 +142,13 @@ void extend_to_one_stage(const WeightedGraph<D>& graph, const BlockPattern& patt
   }
 }
 
-template Point joint_factor(const WeightedGraph<2>&, const BlockPattern&, const Point&,
+template Point joint_factor(const LeveredGraph<2>&, const BlockPattern&, const Point&,
                             const Poses<2>&, double, ThreadPool&);
-template Point joint_factor(const WeightedGraph<3>&, const BlockPattern&, const Point&,
+template Point joint_factor(const LeveredGraph<3>&, const BlockPattern&, const Point&,
                             const Poses<3>&, double, ThreadPool&);
-template void extend_to_one_stage(const WeightedGraph<2>&, const BlockPattern&, Loss,
-                                  Relaxation<2>&, RunControl&, StaircaseResult<2>&);
-template void extend_to_one_stage(const WeightedGraph<3>&, const BlockPattern&, Loss,
-                                  Relaxation<3>&, RunControl&, StaircaseResult<3>&);
+template void extend_to_one_stage(const LeveredGraph<2>&, const BlockPattern&, Loss, Relaxation<2>&,
+                                  RunControl&, StaircaseResult<2>&);
+template void extend_to_one_stage(const LeveredGraph<3>&, const BlockPattern&, Loss, Relaxation<3>&,
+                                  RunControl&, StaircaseResult<3>&);
 
 }  // namespace certipose::internal

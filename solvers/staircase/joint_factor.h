@@ -15,13 +15,13 @@ namespace certipose::internal {
 
 /// The factor with rows T, from a factor of rotations and poses fitted to it, at one tilt.
 template <int D>
-Point joint_factor(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+Point joint_factor(const LeveredGraph<D>& graph, const BlockPattern& pattern,
                    const Point& rotations, const Poses<D>& poses, double tilt, ThreadPool& pool);
 
 /// Turns the solved rotation relaxation into a solution of the 1-stage one, and rounds it. The
 /// lower bound carries over, since translation terms are not negative.
 template <int D>
-void extend_to_one_stage(const WeightedGraph<D>& graph, const BlockPattern& pattern, Loss loss,
+void extend_to_one_stage(const LeveredGraph<D>& graph, const BlockPattern& pattern, Loss loss,
                          Relaxation<D>& rotations, RunControl& run, StaircaseResult<D>& result);
 
 }  // namespace certipose::internal

@@ -3,6 +3,7 @@
 #include "certify/dual_point.h"
 #include "solvers/local/smooth_problem.h"
 #include "solvers/problem/run_control.h"
+#include "solvers/staircase/contraction.h"
 #include "solvers/staircase/factor_manifold.h"
 
 namespace certipose::internal {
@@ -45,7 +46,7 @@ class Relaxation : public SmoothProblem {
 
  protected:
   /// The graph must be connected. It, its pattern and the run must outlive this.
-  Relaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern, bool translations,
+  Relaxation(const LeveredGraph<D>& graph, const BlockPattern& pattern, bool translations,
              RunControl& run)
       : graph_(graph),
         pattern_(pattern),
@@ -68,7 +69,7 @@ class Relaxation : public SmoothProblem {
     return least;
   }
 
-  const WeightedGraph<D>& graph_;
+  const LeveredGraph<D>& graph_;
   const BlockPattern& pattern_;
   RunControl& run_;
   FactorManifold<D> manifold_;

@@ -25,6 +25,19 @@ double block_weight(Loss loss, double weight) {
   return loss == Loss::kL2 ? weight * std::sqrt(kMultiplicity / 2) : weight * kMultiplicity / 2;
 }
 
+// The map of a block's entries that takes X_ij - R_ij to the residual as it was stated.
+template <int D>
+auto stated_axes(const EndOffsets<D>& offsets) {
+  constexpr int kEntries = Lift<D>::kEntries;
+  Matrix<kEntries, kEntries> axes;
+  for (int k = 0; k < kEntries; ++k) {
+    axes.col(k) = Lift<D>::entries(Lift<D>::block(offsets.from_axes).adjoint() *
+                                   Lift<D>::from_entries(Vector<kEntries>::Unit(k)) *
+                                   Lift<D>::block(offsets.to_axes));
+  }
+  return axes;
+}
+
 template <typename Scalar>
 const double* parts(const Scalar* values) {
   return reinterpret_cast<const double*>(values);
@@ -115,7 +128,7 @@ CERTIPOSE_KERNEL void gather_hessian(const BlockMatrix<Scalar>& matrix,
 }  // namespace
 
 template <int D>
-RobustRelaxation<D>::RobustRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+RobustRelaxation<D>::RobustRelaxation(const LeveredGraph<D>& graph, const BlockPattern& pattern,
                                       Loss loss, RunControl& run)
     : Relaxation<D>(graph, pattern, false, run),
       loss_(loss),
@@ -135,6 +148,11 @@ RobustRelaxation<D>::RobustRelaxation(const WeightedGraph<D>& graph, const Block
       losses_.emplace_back(loss, block_weight<D>(loss, edge.rotation_weight));
     }
     losses_.back().set_zone(zone_);
+  }
+  for (std::size_t e = 0; loss == Loss::kL1 && e < graph.offsets.size(); ++e) {
+    const EndOffsets<D>& offsets = graph.offsets[e];
+    if (offsets.from_axes.isIdentity(0) && offsets.to_axes.isIdentity(0)) continue;
+    losses_[e].set_axes(&axes_.emplace_back(stated_axes(offsets)));
   }
 }
 
@@ -243,13 +261,13 @@ auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
   for (int i = 0; i < graph_.poses; ++i) {
     const Block block = dual_.matrix.template node_block<kRows>(i);
     double share = -std::real(block.trace());
-    double size = block.norm();
+    double size = Lift<D>::entries(block).template lpNorm<1>();  // squares could underflow
     double conjugates = 0;
     for (const Link& link : pattern_.links(i)) {
       const EdgeLoss& loss = losses_[link.edge];
       share -= loss.multiplier().dot(Lift<D>::entries(rotations_[link.edge])) / 2;
       conjugates += loss.conjugate() / 2;
-      size += loss.multiplier().norm();
+      size += loss.multiplier().template lpNorm<1>();
     }
     const double relative_error = summation_error(pattern_.links(i).size());
     dual_.rounding.template segment<kRows>(Index{i} * kRows).setConstant(relative_error * size);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <deque>
+
 #include "solvers/staircase/relaxation.h"
 #include "solvers/staircase/smoothed_loss.h"
 #include "solvers/staircase/split_preconditioner.h"
@@ -12,7 +14,7 @@ class RobustRelaxation final : public Relaxation<D> {
  public:
   using Scalar = typename Lift<D>::Scalar;
 
-  RobustRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern, Loss loss,
+  RobustRelaxation(const LeveredGraph<D>& graph, const BlockPattern& pattern, Loss loss,
                    RunControl& run);
 
   double value(const Point& y) override;
@@ -44,9 +46,10 @@ class RobustRelaxation final : public Relaxation<D> {
   Loss loss_;
   double zone_;
   std::vector<EdgeLoss> losses_;
-  std::vector<Block> rotations_;  // R_ij
-  std::vector<Block> products_;   // X_ij
-  std::vector<Block> changes_;    // of C_ij, along the tangent of a Hessian product
+  std::deque<Matrix<Lift<D>::kEntries, Lift<D>::kEntries>> axes_;  // of l1 at fixed poses
+  std::vector<Block> rotations_;                                   // R_ij
+  std::vector<Block> products_;                                    // X_ij
+  std::vector<Block> changes_;  // of C_ij, along the tangent of a Hessian product
   SplitPreconditioner<D> preconditioner_;
 };
 

@@ -23,12 +23,17 @@ constexpr double kFlatShare = 0.03;
 template <int D>
 class TranslationProblem final : public SmoothProblem {
  public:
-  TranslationProblem(const WeightedGraph<D>& graph, const BlockPattern& pattern, Loss loss,
+  TranslationProblem(const LeveredGraph<D>& graph, const BlockPattern& pattern, Loss loss,
                      const Poses<D>& poses, ThreadPool& pool)
-      : graph_(graph), pattern_(pattern), poses_(poses), solver_(pattern, D, pool) {
-    losses_.reserve(graph.size());
-    for (const Measurement<D>& edge : graph.edges)
+      : graph_(graph), pattern_(pattern), solver_(pattern, D, pool) {
+    const WeightedGraph<D> plain = graph.with_levers_folded(poses);
+    for (Index e = 0; e < graph.size(); ++e) {
+      const Measurement<D>& edge = plain.edges[e];
+      const Matrix<D, D> axes = graph.offsets_of(e).from_axes;
       losses_.emplace_back(loss, edge.translation_weight);
+      frames_.push_back(poses[edge.from].rotation * axes);
+      targets_.push_back(axes.transpose() * edge.pose.translation);
+    }
   }
 
   double value(const Point& t) override {
@@ -106,9 +111,11 @@ class TranslationProblem final : public SmoothProblem {
     double magnitude = 0;
     for (Index e = 0; e < graph_.size(); ++e) {
       load = std::max(load, losses_[e].load(forces[e]));
-      work -= forces[e].dot(graph_.edges[e].pose.translation);
-      conjugates += losses_[e].compliance() * forces[e].squaredNorm() / 2;
-      magnitude += forces[e].norm() * graph_.edges[e].pose.translation.norm();
+      work -= forces[e].dot(targets_[e]);
+      conjugates += losses_[e].conjugate(forces[e]);
+      magnitude +=
+          forces[e].template lpNorm<1>() *
+          (targets_[e].template lpNorm<1>() + graph_.offsets_of(e).lever.template lpNorm<1>());
     }
     const double rounding = summation_error(graph_.size());
     load *= 1 + rounding;
@@ -116,9 +123,7 @@ class TranslationProblem final : public SmoothProblem {
   }
 
  private:
-  [[nodiscard]] const Matrix<D, D>& frame(Index e) const {
-    return poses_[graph_.edges[e].from].rotation;
-  }
+  [[nodiscard]] const Matrix<D, D>& frame(Index e) const { return frames_[e]; }
 
   [[nodiscard]] Vector<D> difference(const Point& t, Index e) const {
     const Ends& ends = pattern_.ends(e);
@@ -127,7 +132,7 @@ class TranslationProblem final : public SmoothProblem {
   }
 
   [[nodiscard]] Vector<D> residual(const Point& t, Index e) const {
-    return difference(t, e) - graph_.edges[e].pose.translation;
+    return difference(t, e) - targets_[e];
   }
 
   void scatter(Index e, const Vector<D>& force, Point& out) const {
@@ -170,9 +175,10 @@ class TranslationProblem final : public SmoothProblem {
     return forces;
   }
 
-  const WeightedGraph<D>& graph_;
+  const LeveredGraph<D>& graph_;
   const BlockPattern& pattern_;
-  const Poses<D>& poses_;
+  std::vector<Matrix<D, D>> frames_;  // in which the residuals are taken
+  std::vector<Vector<D>> targets_;
   std::vector<SmoothedLoss<D>> losses_;
   LinearSolver<double> solver_;
 };
@@ -180,10 +186,10 @@ class TranslationProblem final : public SmoothProblem {
 }  // namespace
 
 template <int D>
-TranslationStage solve_robust_translations(const WeightedGraph<D>& graph,
+TranslationStage solve_robust_translations(const LeveredGraph<D>& graph,
                                            const BlockPattern& pattern, Loss loss, RunControl& run,
                                            Poses<D>& poses) {
-  fit_translations(graph, pattern, run.pool(), poses);
+  fit_translations(graph.with_levers_folded(poses), pattern, run.pool(), poses);
   Point t(Index{graph.poses} * D);
   for (Index i = 0; i < graph.poses; ++i) t.segment<D>(i * D) = poses[i].translation;
 
@@ -209,20 +215,25 @@ TranslationStage solve_robust_translations(const WeightedGraph<D>& graph,
 }
 
 template <int D>
-double translation_cost(const WeightedGraph<D>& graph, Loss loss, const Poses<D>& poses) {
+double translation_cost(const LeveredGraph<D>& graph, Loss loss, const Poses<D>& poses) {
   double sum = 0;
-  for (const Measurement<D>& edge : graph.edges) {
-    sum += SmoothedLoss<D>(loss, edge.translation_weight)
-               .cost(poses[edge.from].between(poses[edge.to]).translation - edge.pose.translation);
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    const EndOffsets<D> offsets = graph.offsets_of(e);
+    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+    const Vector<D> miss =
+        relative.translation + relative.rotation * offsets.lever - edge.pose.translation;
+    sum +=
+        SmoothedLoss<D>(loss, edge.translation_weight).cost(offsets.from_axes.transpose() * miss);
   }
   return sum;
 }
 
-template TranslationStage solve_robust_translations(const WeightedGraph<2>&, const BlockPattern&,
+template TranslationStage solve_robust_translations(const LeveredGraph<2>&, const BlockPattern&,
                                                     Loss, RunControl&, Poses<2>&);
-template TranslationStage solve_robust_translations(const WeightedGraph<3>&, const BlockPattern&,
+template TranslationStage solve_robust_translations(const LeveredGraph<3>&, const BlockPattern&,
                                                     Loss, RunControl&, Poses<3>&);
-template double translation_cost(const WeightedGraph<2>&, Loss, const Poses<2>&);
-template double translation_cost(const WeightedGraph<3>&, Loss, const Poses<3>&);
+template double translation_cost(const LeveredGraph<2>&, Loss, const Poses<2>&);
+template double translation_cost(const LeveredGraph<3>&, Loss, const Poses<3>&);
 
 }  // namespace certipose::internal

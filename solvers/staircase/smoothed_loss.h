@@ -37,14 +37,18 @@ class SmoothedLoss {
     if (shape_ != Shape::kLinear) smoothing_ = std::max(0.0, zone / radius_ - compliance_);
   }
 
+  /// Takes the sum of magnitudes of `axes` E in place of E. The matrix is orthogonal, and must
+  /// outlive this.
+  void set_axes(const Matrix<N, N>* axes) { axes_ = axes; }
+
   void recentre() { centre_ = multiplier_; }
 
   [[nodiscard]] double cost(const Residual& residual) const {
     if (shape_ == Shape::kLinear) return std::max(0.0, multiplier_.dot(residual));
-    if (shape_ == Shape::kBox) return radius_ * residual.template lpNorm<1>();
+    if (shape_ == Shape::kBox) return radius_ * into_box(residual).template lpNorm<1>();
     const double length = residual.norm();
     const double knee = compliance_ * radius_;
-    return length < knee ? length * length / (2 * compliance_) : radius_ * (length - knee / 2);
+    return length < knee ? length * (length / (2 * compliance_)) : radius_ * (length - knee / 2);
   }
 
   [[nodiscard]] double value(const Residual& residual) const {
@@ -64,14 +68,15 @@ class SmoothedLoss {
 
   [[nodiscard]] const Residual& multiplier() const { return multiplier_; }
 
-  /// The conjugate at the multiplier.
-  [[nodiscard]] double conjugate() const { return compliance_ * multiplier_.squaredNorm() / 2; }
+  /// The conjugate at g. Under a tiny weight, |g|^2 alone would underflow.
+  [[nodiscard]] double conjugate(const Residual& g) const { return (compliance_ * g).dot(g) / 2; }
+  [[nodiscard]] double conjugate() const { return conjugate(multiplier_); }
 
   /// The change of the multiplier with a change of the residual.
   [[nodiscard]] Residual derivative(const Residual& change) const {
     if (excess_ == 1) return stiffness_ * change;
     if (shape_ == Shape::kBox) {
-      return (multiplier_.array().abs() < radius_).select(stiffness_ * change, 0);
+      return out_of_box(unsaturated().select(stiffness_ * into_box(change), 0));
     }
     return stiffness_ * (change - multiplier_ * (multiplier_.dot(change) / (radius_ * radius_)));
   }
@@ -79,17 +84,14 @@ class SmoothedLoss {
   /// One number for the curvature, near the weight that reweighted least squares would use.
   [[nodiscard]] double stiffness() const {
     if (shape_ != Shape::kBox || excess_ == 1) return stiffness_;
-    const auto unsaturated = (multiplier_.array().abs() < radius_).count();
-    return stiffness_ * std::max(static_cast<double>(unsaturated) / N, 1 / excess_);
+    return stiffness_ * std::max(static_cast<double>(unsaturated().count()) / N, 1 / excess_);
   }
 
   /// The share of the domain's radius that G would take up; at most 1 inside the domain.
   [[nodiscard]] double load(const Residual& g) const {
     if (shape_ == Shape::kLinear) return 0;
-    return (shape_ == Shape::kBox ? g.cwiseAbs().maxCoeff() : g.norm()) / radius_;
+    return (shape_ == Shape::kBox ? into_box(g).cwiseAbs().maxCoeff() : g.norm()) / radius_;
   }
-
-  [[nodiscard]] double compliance() const { return compliance_; }
 
  private:
   enum class Shape : char { kBall, kBox, kLinear };
@@ -99,16 +101,27 @@ class SmoothedLoss {
     double excess;  // the factor by which G would overshoot its domain, or 1
   };
 
+  [[nodiscard]] Residual into_box(const Residual& v) const {
+    return axes_ == nullptr ? v : Residual(axes_->lazyProduct(v));
+  }
+  [[nodiscard]] Residual out_of_box(const Residual& v) const {
+    return axes_ == nullptr ? v : Residual(axes_->transpose().lazyProduct(v));
+  }
+
+  // The entries of the multiplier that lie within the box by more than a change of axes rounds.
+  [[nodiscard]] Eigen::Array<bool, N, 1> unsaturated() const {
+    return into_box(multiplier_).array().abs() < (1 - 1e-14) * radius_;
+  }
+
   [[nodiscard]] Maximiser maximiser(const Residual& residual) const {
     const Residual free = (residual + smoothing_ * centre_) * (1 / (smoothing_ + compliance_));
     const double excess = std::max(1.0, load(free));
     if (shape_ == Shape::kBall) return {free * (1 / excess), excess};
-    return {free.cwiseMax(-radius_).cwiseMin(radius_), excess};
+    return {out_of_box(into_box(free).cwiseMax(-radius_).cwiseMin(radius_)), excess};
   }
 
   [[nodiscard]] double value_at(const Residual& g, const Residual& residual) const {
-    return g.dot(residual) -
-           (compliance_ * g.squaredNorm() + smoothing_ * (g - centre_).squaredNorm()) / 2;
+    return g.dot(residual) - conjugate(g) - (smoothing_ * (g - centre_)).dot(g - centre_) / 2;
   }
 
   Residual multiplier_ = Residual::Zero();  // G
@@ -118,6 +131,7 @@ class SmoothedLoss {
   double compliance_ = 0;  // c
   double smoothing_ = 0;   // mu
   Shape shape_ = Shape::kLinear;
+  const Matrix<N, N>* axes_ = nullptr;
   Residual centre_ = Residual::Zero();  // G0
 };
 

@@ -27,6 +27,17 @@ struct EdgeForm {
   }
 };
 
+// B - I.
+template <int Size, int D>
+auto lever_part(const LeveredGraph<D>& graph, Index e) {
+  constexpr int kRows = Lift<D>::kRows;
+  auto part = Small<typename Lift<D>::Scalar, Size>::Zero().eval();
+  if constexpr (Size > kRows) {
+    part.template topRightCorner<kRows, 1>() = Lift<D>::column(graph.offsets[e].lever);
+  }
+  return part;
+}
+
 // Calls body(block size, width), as compile-time constants where it can.
 template <int D, typename Body>
 void with_shape(const FactorManifold<D>& manifold, const Point& y, const Body& body) {
@@ -37,9 +48,9 @@ void with_shape(const FactorManifold<D>& manifold, const Point& y, const Body& b
   });
 }
 
-// Writes W (Z_j - M^H Z_i) for each edge, and returns their cost.
+// Writes W (B^H Z_j - M^H Z_i) for each edge, and returns their cost.
 template <int Size, int D, typename Scalar, typename Width>
-CERTIPOSE_KERNEL double weigh_residuals(const WeightedGraph<D>& graph, const Scalar* y,
+CERTIPOSE_KERNEL double weigh_residuals(const LeveredGraph<D>& graph, const Scalar* y,
                                         Scalar* residuals, Width width, Index begin, Index end) {
   const Index stride = Size * width;
   double cost = 0;
@@ -49,6 +60,10 @@ CERTIPOSE_KERNEL double weigh_residuals(const WeightedGraph<D>& graph, const Sca
     Scalar* const residual = residuals + e * stride;
     std::copy_n(y + edge.to * stride, stride, residual);
     add_product<Size, Size>(-form.motion.adjoint(), y + edge.from * stride, residual, width);
+    if (graph.has_lever(e)) {
+      add_product<Size, Size>(lever_part<Size>(graph, e).adjoint(), y + edge.to * stride, residual,
+                              width);
+    }
     for (int row = 0; row < Size; ++row) {
       for (Index at = row * width; at < (row + 1) * width; ++at) {
         cost += form.weights[row] * std::real(times(residual[at], conjugate(residual[at])));
@@ -61,7 +76,7 @@ CERTIPOSE_KERNEL double weigh_residuals(const WeightedGraph<D>& graph, const Sca
 
 // Q Y from the residuals, which spares it the cancellation between large coordinates.
 template <int Size, int D, typename Scalar, typename Width>
-CERTIPOSE_KERNEL void gather_residuals(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+CERTIPOSE_KERNEL void gather_residuals(const LeveredGraph<D>& graph, const BlockPattern& pattern,
                                        const Scalar* residuals, Scalar* out, Width width,
                                        Index begin, Index end) {
   const Index stride = Size * width;
@@ -75,45 +90,64 @@ CERTIPOSE_KERNEL void gather_residuals(const WeightedGraph<D>& graph, const Bloc
         add_product<Size, Size>(-form.motion, residual, sum, width);
       } else {
         for (Index at = 0; at < stride; ++at) sum[at] += residual[at];
+        if (!graph.has_lever(link.edge)) continue;
+        add_product<Size, Size>(lever_part<Size>(graph, link.edge), residual, sum, width);
       }
     }
   }
 }
 
 template <int Size, int D, typename Scalar>
-void add_edge_forms(const WeightedGraph<D>& graph, BlockMatrix<Scalar>& matrix) {
+void add_edge_forms(const LeveredGraph<D>& graph, BlockMatrix<Scalar>& matrix) {
   for (Index e = 0; e < graph.size(); ++e) {
     const EdgeForm<D, Size> form(graph.edges[e]);
     const Small<Scalar, Size> weighted = form.motion * form.weights.asDiagonal();
     matrix.template node_block<Size>(graph.edges[e].from) += weighted * form.motion.adjoint();
-    matrix.template node_block<Size>(graph.edges[e].to).diagonal() += form.weights;
-    matrix.template edge_block<Size>(e) = -weighted;
+    if (!graph.has_lever(e)) {
+      matrix.template node_block<Size>(graph.edges[e].to).diagonal() += form.weights;
+      matrix.template edge_block<Size>(e) = -weighted;
+      continue;
+    }
+    const Small<Scalar, Size> lever = Small<Scalar, Size>::Identity() + lever_part<Size>(graph, e);
+    matrix.template node_block<Size>(graph.edges[e].to) +=
+        lever * form.weights.asDiagonal() * lever.adjoint();
+    matrix.template edge_block<Size>(e) = -weighted * lever.adjoint();
   }
 }
 
 // The Gauss-Newton matrix over the last Size coordinates of the poses' twists.
 template <int Size, int D>
-void add_twist_forms(const WeightedGraph<D>& graph, const FactorManifold<D>& manifold,
+void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& manifold,
                      const Point& y, BlockMatrix<double>& matrix) {
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
     Twist<D> weights = Twist<D>::Constant(2 * edge.rotation_weight * edge.rotation_weight);
     weights.template head<D>().setConstant(2 * edge.translation_weight * edge.translation_weight);
-    const Matrix<Size, Size> carried =
-        adjoint(manifold.pose(y, edge.to).between(manifold.pose(y, edge.from)))
-            .template bottomRightCorner<Size, Size>();
+    Pose<D> lever;
+    if (graph.has_lever(e)) lever.translation = graph.offsets[e].lever;
+    Pose<D> start = manifold.pose(y, edge.to).between(manifold.pose(y, edge.from));
+    start.translation -= lever.translation;
+    const Matrix<Size, Size> carried = adjoint(start).template bottomRightCorner<Size, Size>();
     const Matrix<Size, Size> weighted =
         carried.transpose() * weights.template tail<Size>().asDiagonal();
     matrix.template node_block<Size>(edge.from) += weighted * carried;
-    matrix.template node_block<Size>(edge.to).diagonal() += weights.template tail<Size>();
-    matrix.template edge_block<Size>(e) = -weighted;
+    if (!graph.has_lever(e)) {
+      matrix.template node_block<Size>(edge.to).diagonal() += weights.template tail<Size>();
+      matrix.template edge_block<Size>(e) = -weighted;
+      continue;
+    }
+    const Matrix<Size, Size> own =
+        adjoint(lever.inverse()).template bottomRightCorner<Size, Size>();
+    matrix.template node_block<Size>(edge.to) +=
+        own.transpose() * weights.template tail<Size>().asDiagonal() * own;
+    matrix.template edge_block<Size>(e) = -weighted * own;
   }
 }
 
 }  // namespace
 
 template <int D>
-SquaredRelaxation<D>::SquaredRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern,
+SquaredRelaxation<D>::SquaredRelaxation(const LeveredGraph<D>& graph, const BlockPattern& pattern,
                                         RunControl& run)
     : Relaxation<D>(graph, pattern, graph.has_translations(), run),
       data_diagonal_(graph.poses),
@@ -287,14 +321,15 @@ auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
   double magnitude = 0;
   dual_.rounding = dual_.matrix.diagonal().cwiseAbs();
   for (int i = 0; i < graph_.poses; ++i) {
-    const double size = multipliers_[i].norm();
+    const double size = Lift<D>::entries(multipliers_[i]).template lpNorm<1>();
     trace += std::real(multipliers_[i].trace());
     magnitude += size;
-    // An edge's term is a sum of outer products a a^H, and |a| |a|^T <= 5 diag(|a|^2).
+    // An edge's term is a sum of outer products a a^H, and |a| |a|^T <= 5 diag(|a|^2), or
+    // 8 with a lever.
     auto rounding =
         dual_.rounding.segment(Index{i} * manifold_.block_size(), manifold_.block_size());
     rounding.template head<Lift<D>::kRows>().array() += 2 * size;
-    rounding *= summation_error(pattern_.links(i).size());
+    rounding *= (graph_.offsets.empty() ? 1 : 2) * summation_error(pattern_.links(i).size());
   }
   dual_.value = trace - summation_error(graph_.poses) * magnitude;
   if (manifold_.has_translations()) pin_central_translation(y);

@@ -8,14 +8,14 @@
 namespace certipose::internal {
 
 /// Least squares, on poses or on rotations alone. With Z_i the rows of pose i, M the measurement
-/// as a homogeneous matrix and W its weights, an edge costs |Z_j - M^H Z_i|_W^2. The sum is
-/// <Q, X>, linear in X, and needs no smoothing.
+/// as a homogeneous matrix, B the lever as one and W its weights, an edge costs
+/// |B^H Z_j - M^H Z_i|_W^2. The sum is <Q, X>, linear in X, and needs no smoothing.
 template <int D>
 class SquaredRelaxation final : public Relaxation<D> {
  public:
   using Scalar = typename Lift<D>::Scalar;
 
-  SquaredRelaxation(const WeightedGraph<D>& graph, const BlockPattern& pattern, RunControl& run);
+  SquaredRelaxation(const LeveredGraph<D>& graph, const BlockPattern& pattern, RunControl& run);
 
   double value(const Point& y) override;
   double linearise(const Point& y, Point& gradient) override;

@@ -52,7 +52,7 @@ void describe(const Options& options, const Coverage& coverage, Certificate& cer
   problem += std::to_string(coverage.total) + " measurements";
   if (options.weights == Weights::kSeSync) problem += ", with SE-Sync's weights";
   if (robust && options.chordal_odometry) problem += ", with the chordal cost on odometry";
-  if (coverage.fixed_poses) problem += ", with fixed poses as stiff priors";
+  if (coverage.fixed_poses) problem += ", with the fixed poses held exactly";
   certificate.not_covered = omissions_in_words(options);
 }
 

@@ -13,6 +13,30 @@ namespace {
 using internal::Poses;
 using internal::Problem;
 
+// How far a given pose may lie from its fixed value: in radians, and over the typical length of an
+// edge. It allows for six printed digits.
+constexpr double kFixedPoseSlack = 1e-4;
+
+// One fixed pose alone only chooses the frame, so the world moves to suit the given one. Otherwise
+// poses that leave their fixed values answer another problem, and no verdict would mean anything.
+template <int D>
+void hold_fixed_poses(const PoseGraph<D>& graph, const Problem<D>& problem, Poses<D>& poses) {
+  const bool frame_only = graph.fixed_poses().size() == 1 && graph.priors().empty();
+  const double length = internal::typical_length(problem.graph);
+  for (const auto& hold : problem.graph.edges) {
+    if (!hold.hold) continue;
+    if (frame_only) poses[0] = poses[hold.to] * hold.pose.inverse();
+    const Pose<D> miss = (poses[0] * hold.pose).between(poses[hold.to]);
+    const double distance = hold.measures_translation() ? miss.translation.norm() : 0;
+    const double angle = internal::rotation_log(miss.rotation).norm();
+    if (distance <= kFixedPoseSlack * length && angle <= kFixedPoseSlack) continue;
+    throw InputError("pose " + std::to_string(problem.keys[hold.to - 1]) +
+                     ": the graph fixes it, but its value is " + std::to_string(distance) +
+                     " away and turned by " + std::to_string(angle) + " rad");
+  }
+  internal::place_fixed_poses(problem.graph, poses);
+}
+
 // The caller's poses in the solvers' numbering, moved near the origin, which changes no cost.
 template <int D>
 Poses<D> numbered_poses(const Problem<D>& problem, const std::map<Key, Pose<D>>& given) {
@@ -58,8 +82,10 @@ Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& pos
   if (judged.method == Method::kAuto) judged.method = Method::kLeastSquares;
   internal::RunControl run(judged);
   const Problem<D> problem = internal::make_problem(graph, judged);
+  Poses<D> given = numbered_poses(problem, poses);
+  hold_fixed_poses(graph, problem, given);
   Certificate certificate =
-      internal::judge_poses<D>(problem.graph, judged.method, numbered_poses(problem, poses), run);
+      internal::judge_poses<D>(problem.graph, judged.method, given, run).certificate;
   const std::size_t total = graph.edges().size() + graph.priors().size();
   internal::describe(judged, {total, total, !graph.fixed_poses().empty()}, certificate);
   return certificate;

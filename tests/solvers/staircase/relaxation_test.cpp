@@ -28,7 +28,11 @@ void for_each_relaxation(std::uint64_t seed, double weight_range, const Check& c
   options.chordal_odometry = seed % 2 == 0;
   RunControl run(options);
   const auto simulation = simulate<D>(test::scene(Topology::kErdosRenyi, 4 + seed % 4, 0.3, seed));
-  WeightedGraph<D> graph = make_problem(simulation.graph, options).graph;
+  PoseGraph<D> stated = simulation.graph;
+  if (seed % 3 == 2) {
+    for (const Key key : {1, 3}) stated.fix_pose(key, simulation.truth.at(key));
+  }
+  LeveredGraph<D> graph = Contraction<D>(make_problem(stated, options).graph, nullptr).graph();
   std::uniform_real_distribution<double> exponent(-weight_range / 3, 2 * weight_range / 3);
   for (Measurement<D>& edge : graph.edges) {
     edge.rotation_weight = std::pow(10, exponent(random));
@@ -113,10 +117,11 @@ TEST(Relaxation, NoIterateHoweverPoorGivesABoundAboveAFeasibleCost) {
 }
 
 TEST(Relaxation, NorDoWeightsThatSpanEighteenOrdersOfMagnitude) {
+  int useful = 0;
   for (std::uint64_t seed = 1; seed <= 15; ++seed) {
-    count_useful_sound_bounds<2>(seed, 18);
-    count_useful_sound_bounds<3>(seed, 18);
+    useful += count_useful_sound_bounds<2>(seed, 18) + count_useful_sound_bounds<3>(seed, 18);
   }
+  EXPECT_GT(useful, 20);  // of 120
 }
 
 }  // namespace
