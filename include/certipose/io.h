@@ -48,6 +48,9 @@ struct GraphFile {
   std::vector<Origin> edge_origins;   ///< in the graph's order, which is that of the files
   std::vector<Origin> prior_origins;  ///< likewise
   std::vector<ReadWarning> warnings;
+  /// Records of unknown types that may be measurements, so that the map may differ for lack of
+  /// them. `warnings` names their types. Vertices, parameters and laser scans do not count.
+  std::size_t records_left_out = 0;
 };
 
 /// Reads g2o or TORO files, plain or gzipped, and merges them by id. The path "-" is standard
@@ -64,11 +67,13 @@ template <int D>
 // A name that ends in .gz is compressed.
 
 /// Writes every pose of `result`, the edges and priors that it kept, and the fixed poses' ids.
+/// Of an edge with alternatives, the one that was kept is written as a plain edge.
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const Result<D>& result, Convention convention = Convention::kG2o);
 
 /// Writes the whole graph. `vertices` may leave out any pose; fixed poses keep their fixed value.
+/// An edge with alternatives is written as a mixture record.
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const std::map<Key, Pose<D>>& vertices = {},

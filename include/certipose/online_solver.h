@@ -24,8 +24,11 @@ class OnlineSolver {
   OnlineSolver(const OnlineSolver&) = delete;
   OnlineSolver& operator=(const OnlineSolver&) = delete;
 
-  /// These four are PoseGraph's, and take effect at the next update.
+  /// These five are PoseGraph's, and take effect at the next update.
   std::size_t add_edge(const Edge<D>& edge) { return graph_.add_edge(edge); }
+  std::size_t add_alternative(std::size_t position, const Edge<D>& edge) {
+    return graph_.add_alternative(position, edge);
+  }
   std::size_t add_prior(const Prior<D>& prior) { return graph_.add_prior(prior); }
   void fix_pose(Key key, const Pose<D>& pose) { graph_.fix_pose(key, pose); }
   void add_pose(Key key) { graph_.add_pose(key); }

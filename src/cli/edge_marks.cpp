@@ -39,6 +39,11 @@ void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGr
     edge.certain = certain[e] || trusted;
     graph.add_edge(edge);
   }
+  // To call an edge certain is to choose it over its alternatives.
+  for (const auto& [e, others] : source.alternatives()) {
+    if (graph.edges()[e].certain) continue;
+    for (const Edge<D>& other : others) graph.add_alternative(e, other);
+  }
 }
 
 }  // namespace

@@ -147,9 +147,15 @@ template <int D>
 void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const GraphFile& file,
                       const Summary& result, IdFormat id) {
   json.open("edges");
-  json.add_column("from", graph.edges(), [id](const Edge<D>& edge) { return id(edge.from); });
-  json.add_column("to", graph.edges(), [id](const Edge<D>& edge) { return id(edge.to); });
+  std::vector<const Edge<D>*> edges;
+  edges.reserve(result.edges.size());
+  for (const Decision& decision : result.edges) {
+    edges.push_back(&graph.edge(edges.size(), decision.alternative));
+  }
+  json.add_column("from", edges, [id](const Edge<D>* edge) { return id(edge->from); });
+  json.add_column("to", edges, [id](const Edge<D>* edge) { return id(edge->to); });
   add_decisions(json, file.edge_origins, result.edges);
+  json.add_column("alternative", result.edges, &Decision::alternative);
   json.close();
   json.open("priors");
   json.add_column("id", graph.priors(), [id](const Prior<D>& prior) { return id(prior.key); });

@@ -5,6 +5,7 @@ certipose_add_layer(formats USES graph
     graph_builder.cpp
     input_file.cpp
     line_reader.cpp
+    mixture.cpp
     notices.cpp
     number_text.cpp
     output_file.cpp

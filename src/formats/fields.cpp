@@ -83,6 +83,14 @@ void Fields::expect_end() const {
   if (!at_end()) throw InputError("the record has too many fields, from " + in_quotes(rest_));
 }
 
+std::size_t Fields::count() const {
+  Fields ahead;
+  ahead.rest_ = rest_;
+  std::size_t words = 0;
+  for (; !ahead.at_end(); ahead.word()) ++words;
+  return words;
+}
+
 std::string_view Fields::word() {
   const std::string_view text =
       rest_.substr(0, std::find_if(rest_.begin(), rest_.end(), is_blank) - rest_.begin());

@@ -21,12 +21,17 @@ class Fields {
   /// Whether nothing but a comment is left. Within a word, as in 1.#INF, '#' starts none.
   [[nodiscard]] bool at_end() const { return rest_.empty() || rest_.front() == '#'; }
 
+  std::string_view required_word();
+
   Key key();
 
   /// A finite number, with a decimal point or a decimal comma.
   double number();
 
   void expect_end() const;
+
+  /// How many fields are left.
+  [[nodiscard]] std::size_t count() const;
 
   [[nodiscard]] std::string_view rest() const { return rest_; }
   void skip_rest() { rest_ = {}; }
@@ -36,7 +41,6 @@ class Fields {
 
  private:
   std::string_view word();
-  std::string_view required_word();
   void skip(std::size_t count);
   double unusual_number();
   void note_decimal_comma(std::string_view text);

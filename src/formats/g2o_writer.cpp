@@ -24,11 +24,27 @@ class G2oWriter {
     file_.write("\n");
   }
 
-  template <class KeepsEdge, class KeepsPrior>
-  void write_measurements(const PoseGraph<D>& graph, KeepsEdge keeps_edge, KeepsPrior keeps_prior) {
-    for (std::size_t e = 0; e < graph.edges().size(); ++e) {
-      if (keeps_edge(e)) write_edge(graph.edges()[e]);
+  void write_edge(const Edge<D>& edge) {
+    file_.write(kEdgeTag);
+    write_edge_fields(edge);
+    file_.write("\n");
+  }
+
+  // With equal weights, the components are read back in their order.
+  void write_mixture(const PoseGraph<D>& graph, std::size_t position) {
+    const std::size_t count = 1 + graph.alternatives().at(position).size();
+    begin("EDGE_SE2_MIXTURE", "EDGE_SE3:QUAT_MIXTURE", graph.edge(position).from);
+    file_.field(graph.edge(position).to);
+    file_.field(Key{count});
+    for (std::size_t alternative = 0; alternative < count; ++alternative) {
+      for (const char* text : {" ", kEdgeTag, " 1"}) file_.write(text);
+      write_edge_fields(graph.edge(position, alternative));
     }
+    file_.write("\n");
+  }
+
+  template <class KeepsPrior>
+  void write_priors_and_fixed_ids(const PoseGraph<D>& graph, KeepsPrior keeps_prior) {
     if (D == 3 && !graph.priors().empty()) file_.write("PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1\n");
     for (std::size_t p = 0; p < graph.priors().size(); ++p) {
       if (keeps_prior(p)) write_prior(graph.priors()[p]);
@@ -40,16 +56,18 @@ class G2oWriter {
   }
 
  private:
+  static constexpr const char* kEdgeTag = D == 2 ? "EDGE_SE2" : "EDGE_SE3:QUAT";
+
   void begin(std::string_view planar_tag, std::string_view spatial_tag, Key key) {
     file_.write(D == 2 ? planar_tag : spatial_tag);
     file_.field(key);
   }
 
-  void write_edge(const Edge<D>& edge) {
-    begin("EDGE_SE2", "EDGE_SE3:QUAT", edge.from);
+  void write_edge_fields(const Edge<D>& edge) {
+    file_.field(edge.from);
     file_.field(edge.to);
     write_pose(file_, edge.measurement);
-    end_with_information(edge.information, kPoseDof<D>);
+    write_information(edge.information, kPoseDof<D>);
   }
 
   void write_prior(const Prior<D>& prior) {
@@ -59,17 +77,17 @@ class G2oWriter {
     if (D == 3) file_.write(" 0");  // the sensor offset
     position_only ? write_vector(file_, prior.measurement.translation)
                   : write_pose(file_, prior.measurement);
-    end_with_information(prior.information, position_only ? D : kPoseDof<D>);
+    write_information(prior.information, position_only ? D : kPoseDof<D>);
+    file_.write("\n");
   }
 
-  void end_with_information(Information<D> information, int size) {
+  void write_information(Information<D> information, int size) {
     if constexpr (D == 3) {
       if (convention_ == Convention::kG2o) information = in_rotation_unit(information, 0.5);
     }
     for (int row = 0; row < size; ++row) {
       for (int column = row; column < size; ++column) file_.field(information(row, column));
     }
-    file_.write("\n");
   }
 
   OutputFile& file_;
@@ -90,9 +108,10 @@ void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
     writer.write_vertex(result.keys[i], result.poses[i]);
   }
-  writer.write_measurements(
-      graph, [&](std::size_t e) { return result.edges[e].kept; },
-      [&](std::size_t p) { return result.priors[p].kept; });
+  for (std::size_t e = 0; e < result.edges.size(); ++e) {
+    if (result.edges[e].kept) writer.write_edge(graph.edge(e, result.edges[e].alternative));
+  }
+  writer.write_priors_and_fixed_ids(graph, [&](std::size_t p) { return result.priors[p].kept; });
 }
 
 template <int D>
@@ -103,8 +122,11 @@ void write_graph(OutputFile& file, const PoseGraph<D>& graph,
   for (const auto& [key, pose] : vertices) {
     if (graph.fixed_poses().count(key) == 0) writer.write_vertex(key, pose);
   }
-  const auto all = [](std::size_t /*position*/) { return true; };
-  writer.write_measurements(graph, all, all);
+  for (std::size_t e = 0; e < graph.edges().size(); ++e) {
+    graph.alternatives().count(e) > 0 ? writer.write_mixture(graph, e)
+                                      : writer.write_edge(graph.edges()[e]);
+  }
+  writer.write_priors_and_fixed_ids(graph, [](std::size_t /*position*/) { return true; });
 }
 
 template void write_solution(OutputFile&, const PoseGraph2&, const Result<2>&, Convention);

@@ -1,7 +1,10 @@
 #include "src/formats/graph_builder.h"
 
+#include <algorithm>
 #include <string>
+#include <type_traits>
 
+#include "src/formats/mixture.h"
 #include "src/formats/record_values.h"
 #include "src/geometry/geometry.h"
 #include "src/graph/validation.h"
@@ -20,14 +23,23 @@ Pose<D> parse_valid_pose(Fields& fields, Dialect dialect) {
 
 template <int D>
 void GraphBuilder<D>::add(const RecordType& type, Fields& fields) {
-  if (type.role == Role::kEdge) {
-    add_edge(type.dialect, fields);
-  } else if (type.role == Role::kVertex) {
-    add_vertex(type.dialect, fields);
-  } else if (type.role == Role::kSensorOffset) {
-    add_sensor_offset(fields);
-  } else {
-    add_prior(type.role, fields);
+  switch (type.role) {
+    case Role::kEdge:
+    case Role::kSwitchableEdge:
+    case Role::kMaxMixEdge:
+      add_edge(type, fields);
+      break;
+    case Role::kMixture:
+      add_mixture(fields);
+      break;
+    case Role::kVertex:
+      add_vertex(type.dialect, fields);
+      break;
+    case Role::kSensorOffset:
+      add_sensor_offset(fields);
+      break;
+    default:
+      add_prior(type.role, fields);
   }
   fields.expect_end();
 }
@@ -35,6 +47,8 @@ void GraphBuilder<D>::add(const RecordType& type, Fields& fields) {
 template <int D>
 GraphFile GraphBuilder<D>::finish() {
   GraphFile file;
+  fix_poses();
+  fill_in_heights();
   const Origin last = state_.origin;
   for (const PendingPrior& pending : priors_) {
     state_.origin = pending.origin;
@@ -42,15 +56,16 @@ GraphFile GraphBuilder<D>::finish() {
     file.prior_origins.push_back(pending.origin);
   }
   state_.origin = last;
-  fix_poses();
   // Counting the poses takes a sort, which nearly every graph is too small to need.
-  if (vertices_.size() + priors_.size() + 2 * edge_origins_.size() > state_.options.max_poses) {
+  const std::size_t edges = edge_origins_.size() + alternative_count_;
+  if (vertices_.size() + priors_.size() + 2 * edges > state_.options.max_poses) {
     check_pose_count(graph_.keys().size());
   }
   file.graph = std::move(graph_);
   file.vertices = std::move(vertices_);
   file.edge_origins = std::move(edge_origins_);
   file.warnings = state_.notices.warnings();
+  file.records_left_out = state_.records_left_out;
   return file;
 }
 
@@ -70,28 +85,51 @@ void GraphBuilder<D>::add_vertex(Dialect dialect, Fields& fields) {
 }
 
 template <int D>
-void GraphBuilder<D>::add_edge(Dialect dialect, Fields& fields) {
+void GraphBuilder<D>::add_edge(const RecordType& type, Fields& fields) {
   check_room_for_edge();
   Edge<D> edge;
   edge.from = fields.key();
   edge.to = fields.key();
-  edge.measurement = parse_pose<D>(fields, dialect);
-  if (states_information(fields)) edge.information = edge_information(dialect, fields);
+  if (type.role != Role::kEdge) edge.kind = EdgeKind::kClosure;
+  if (type.role == Role::kSwitchableEdge) fields.key();
+  if (type.role == Role::kMaxMixEdge && states_null_scale(fields)) fields.number();
+  edge.measurement = parse_pose<D>(fields, type.dialect);
+  if (states_information(fields)) edge.information = edge_information(type.dialect, fields);
   graph_.add_edge(edge);
   edge_origins_.push_back(state_.origin);
 }
 
 template <int D>
+void GraphBuilder<D>::add_mixture(Fields& fields) {
+  check_room_for_edge();
+  const std::vector<Edge<D>> components = parse_mixture<D>(fields, state_.options.convention);
+  const std::size_t position = graph_.add_edge(components.front());
+  edge_origins_.push_back(state_.origin);
+  for (std::size_t c = 1; c < components.size(); ++c, ++alternative_count_) {
+    check_room_for_edge();
+    graph_.add_alternative(position, components[c]);
+  }
+}
+
+template <int D>
 void GraphBuilder<D>::add_prior(Role role, Fields& fields) {
   check_room_for_edge();
-  PendingPrior pending{{}, std::nullopt, role == Role::kPositionPrior, state_.origin};
+  PendingPrior pending{{}, std::nullopt, role, state_.origin};
   const Key key = fields.key();
-  if (D == 3) pending.offset_id = fields.key();
-  if (pending.position_only) {
-    const Vector<D> position = parse_vector<D>(fields);
-    Matrix<D, D> information = Matrix<D, D>::Identity();
-    if (states_information(fields)) information = parse_upper_triangle<D>(fields);
-    pending.prior = position_prior<D>(key, position, information);
+  if (D == 3 && (role == Role::kPosePrior || role == Role::kPositionPrior)) {
+    pending.offset_id = fields.key();
+  }
+  const auto parse_position = [&](auto axes) {
+    pending.prior = position_prior<D>(key, Vector<D>::Zero(), Matrix<D, D>::Zero());
+    pending.prior.measurement.translation.template head<axes>() = parse_vector<axes>(fields);
+    auto information = pending.prior.information.template topLeftCorner<axes, axes>();
+    information.setIdentity();
+    if (states_information(fields)) information = parse_upper_triangle<axes>(fields);
+  };
+  if (role == Role::kHorizontalGpsFix) {
+    parse_position(std::integral_constant<int, 2>());
+  } else if (role != Role::kPosePrior) {
+    parse_position(std::integral_constant<int, D>());
   } else {
     pending.prior.key = key;
     pending.prior.measurement = parse_valid_pose<D>(fields, Dialect::kG2o);
@@ -128,6 +166,15 @@ const Information<D>& GraphBuilder<D>::edge_information(Dialect dialect, Fields&
   return last.value;
 }
 
+// Vertigo's generator writes the scale, but its g2o type saves the record without. A file keeps to
+// one form, so that a line that has lost a field is not taken for the other.
+template <int D>
+bool GraphBuilder<D>::states_null_scale(const Fields& fields) {
+  constexpr std::size_t kSavedFields = 3 + 6;
+  const bool saved = D == 2 && fields.count() == kSavedFields && !state_.unterminated;
+  return file_states_null_scales_.try_emplace(state_.origin.file, !saved).first->second;
+}
+
 template <int D>
 bool GraphBuilder<D>::states_information(const Fields& fields) {
   if (fields.at_end()) {
@@ -152,7 +199,7 @@ void GraphBuilder<D>::check_pose_count(std::size_t count) const {
 template <int D>
 void GraphBuilder<D>::check_room_for_edge() const {
   const std::size_t limit = state_.options.max_edges;
-  if (edge_origins_.size() + priors_.size() >= limit) {
+  if (edge_origins_.size() + alternative_count_ + priors_.size() >= limit) {
     throw InputError("the graph exceeds the limit of " + std::to_string(limit) + " edges");
   }
 }
@@ -174,7 +221,7 @@ Prior<D> GraphBuilder<D>::on_the_pose(const PendingPrior& pending) {
   Prior<D> prior = pending.prior;
   if (!pending.offset_id) return prior;
   const Pose<D> inverse_offset = sensor_offset(*pending.offset_id).inverse();
-  if (!pending.position_only) {
+  if (pending.role == Role::kPosePrior) {
     const TwistMap<D> carry = adjoint(inverse_offset);
     prior.measurement = prior.measurement * inverse_offset;
     prior.information = carry.transpose() * prior.information * carry;
@@ -194,6 +241,27 @@ void GraphBuilder<D>::fix_poses() {
     } else {
       state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
     }
+  }
+}
+
+// The solver gives a direction with no information a trace of it, which should not pull towards an
+// arbitrary 0. So a fix with no height borrows that of the last pose before it whose height is
+// given, or else of the first.
+template <int D>
+void GraphBuilder<D>::fill_in_heights() {
+  const auto lacks_height = [](const PendingPrior& p) { return p.role == Role::kHorizontalGpsFix; };
+  if (std::none_of(priors_.begin(), priors_.end(), lacks_height)) return;
+  std::map<Key, double> heights;
+  for (const auto& [key, pose] : graph_.fixed_poses()) heights[key] = pose.translation[D - 1];
+  for (const PendingPrior& pending : priors_) {
+    if (lacks_height(pending)) continue;
+    heights.emplace(pending.prior.key, pending.prior.measurement.translation[D - 1]);
+  }
+  for (PendingPrior& pending : priors_) {
+    if (!lacks_height(pending) || heights.empty()) continue;
+    auto known = heights.upper_bound(pending.prior.key);
+    if (known != heights.begin()) --known;
+    pending.prior.measurement.translation[D - 1] = known->second;
   }
 }
 

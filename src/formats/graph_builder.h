@@ -19,6 +19,7 @@ struct ReadState {
   Origin origin;              ///< of the record in hand, which a failure is reported against
   bool unterminated = false;  ///< its line runs into the end of the file
   Notices notices;
+  std::size_t records_left_out = 0;
   std::vector<std::pair<Key, Origin>> fixed_keys;
 };
 
@@ -37,7 +38,7 @@ class GraphBuilder {
   struct PendingPrior {
     Prior<D> prior;
     std::optional<Key> offset_id;
-    bool position_only = false;
+    Role role = Role::kPosePrior;
     Origin origin;
   };
 
@@ -48,16 +49,19 @@ class GraphBuilder {
   };
 
   void add_vertex(Dialect dialect, Fields& fields);
-  void add_edge(Dialect dialect, Fields& fields);
+  void add_edge(const RecordType& type, Fields& fields);
+  void add_mixture(Fields& fields);
   void add_prior(Role role, Fields& fields);
   void add_sensor_offset(Fields& fields);
   const Information<D>& edge_information(Dialect dialect, Fields& fields);
+  bool states_null_scale(const Fields& fields);
   bool states_information(const Fields& fields);
   void check_pose_count(std::size_t count) const;
   void check_room_for_edge() const;
   [[nodiscard]] const Pose<D>& sensor_offset(Key id) const;
   Prior<D> on_the_pose(const PendingPrior& pending);
   void fix_poses();
+  void fill_in_heights();
 
   ReadState& state_;
   PoseGraph<D> graph_;
@@ -67,6 +71,8 @@ class GraphBuilder {
   std::map<std::pair<Key, std::size_t>, Pose<D>> sensor_offsets_;  // by id, then file
   ParsedInformation last_information_;
   bool last_stated_information_ = false;
+  std::map<std::size_t, bool> file_states_null_scales_;
+  std::size_t alternative_count_ = 0;
 };
 
 }  // namespace certipose::internal

@@ -55,6 +55,9 @@ class GraphReader {
     const RecordType* type = find_record_type(tag);
     if (type == nullptr) return skip_record(tag);
     if (type->role == Role::kFix) return read_fix(fields);
+    if (type->role == Role::kSwitch || type->role == Role::kSwitchPrior) {
+      return read_switch(type->role, fields);
+    }
     if (dimension_ != 0 && dimension_ != type->dimension) {
       throw InputError("2D and 3D are mixed: " + std::string(type->tag) + " follows " +
                        std::to_string(dimension_) + "D records");
@@ -73,12 +76,21 @@ class GraphReader {
     } while (!fields.at_end());
   }
 
+  // A switch says only that its edge may be false, as any closure may.
+  static void read_switch(Role role, Fields& fields) {
+    fields.key();
+    fields.number();
+    if (role == Role::kSwitchPrior) fields.number();
+    fields.expect_end();
+  }
+
   void skip_record(std::string_view tag) {
     if (!is_well_formed_tag(tag)) {
       throw InputError(in_quotes(tag) + " is not a g2o or TORO tag; a record is a tag and " +
                        "numbers, separated by spaces or tabs");
     }
     state_.notices.add_unused_record(tag, state_.origin);
+    if (may_be_measurement(tag)) ++state_.records_left_out;
   }
 
   ReadState state_;

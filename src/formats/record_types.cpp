@@ -6,7 +6,7 @@
 namespace certipose::internal {
 namespace {
 
-constexpr std::array<RecordType, 18> kRecordTypes{{
+constexpr std::array<RecordType, 29> kRecordTypes{{
     {"EDGE_SE2", Role::kEdge, 2, Dialect::kG2o},
     {"EDGE_SE3:QUAT", Role::kEdge, 3, Dialect::kG2o},
     {"VERTEX_SE2", Role::kVertex, 2, Dialect::kG2o},
@@ -25,6 +25,20 @@ constexpr std::array<RecordType, 18> kRecordTypes{{
     {"EDGE_SE3_XYZ_PRIOR", Role::kPositionPrior, 3, Dialect::kG2o},
     {"PARAMS_SE3OFFSET", Role::kSensorOffset, 3, Dialect::kG2o},
     {"FIX", Role::kFix, 0, Dialect::kG2o},
+    // hdl_graph_slam
+    {"EDGE_SE3_PRIORXYZ", Role::kGpsFix, 3, Dialect::kG2o},
+    {"EDGE_SE3_PRIORXY", Role::kHorizontalGpsFix, 3, Dialect::kG2o},
+    // Vertigo
+    {"EDGE_SE2_SWITCHABLE", Role::kSwitchableEdge, 2, Dialect::kG2o},
+    {"EDGE_SE3_SWITCHABLE", Role::kSwitchableEdge, 3, Dialect::kG2o},
+    {"VERTEX_SWITCH", Role::kSwitch, 0, Dialect::kG2o},
+    {"EDGE_SWITCH_PRIOR", Role::kSwitchPrior, 0, Dialect::kG2o},
+    {"EDGE_SE2_MAXMIX", Role::kMaxMixEdge, 2, Dialect::kG2o},
+    {"EDGE_SE3_MAXMIX", Role::kMaxMixEdge, 3, Dialect::kG2o},
+    {"EDGE_SE3_MIXTURE", Role::kMixture, 3, Dialect::kG2o},
+    // max-mixture
+    {"EDGE_SE2_MIXTURE", Role::kMixture, 2, Dialect::kG2o},
+    {"EDGE_SE3:QUAT_MIXTURE", Role::kMixture, 3, Dialect::kG2o},
 }};
 
 // std::toupper would depend on the process locale.
@@ -51,6 +65,13 @@ bool is_well_formed_tag(std::string_view word) {
          std::all_of(word.begin(), word.end(), [](char c) {
            return is_letter(c) || (c >= '0' && c <= '9') || c == '_' || c == ':' || c == '-';
          });
+}
+
+bool may_be_measurement(std::string_view tag) {
+  constexpr std::array<std::string_view, 3> kHarmless{"VERTEX", "PARAMS", "ROBOTLASER"};
+  return std::none_of(kHarmless.begin(), kHarmless.end(), [tag](std::string_view start) {
+    return spells(tag.substr(0, start.size()), start);
+  });
 }
 
 bool begins_known_tag(std::string_view word) {

@@ -4,7 +4,21 @@
 
 namespace certipose::internal {
 
-enum class Role { kVertex, kEdge, kPosePrior, kPositionPrior, kSensorOffset, kFix };
+enum class Role {
+  kVertex,
+  kEdge,
+  kSwitchableEdge,  ///< a closure, with the id of its switch after those of its poses
+  kMaxMixEdge,      ///< a closure, with the scale of its null hypothesis there
+  kMixture,
+  kPosePrior,
+  kPositionPrior,
+  kGpsFix,            ///< a position prior that names no sensor offset
+  kHorizontalGpsFix,  ///< the same with no height
+  kSensorOffset,
+  kSwitch,
+  kSwitchPrior,
+  kFix,
+};
 
 /// How a record spells its rotation and orders its information.
 enum class Dialect {
@@ -25,6 +39,9 @@ const RecordType* find_record_type(std::string_view tag);
 
 /// Whether `word` could name a record of some other program.
 bool is_well_formed_tag(std::string_view word);
+
+/// Whether a record of some other program may bear on the poses, to judge by its tag.
+bool may_be_measurement(std::string_view tag);
 
 /// Whether `word` is how one of our tags begins.
 bool begins_known_tag(std::string_view word);

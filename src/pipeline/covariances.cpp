@@ -1,5 +1,6 @@
 #include "certipose/solve.h"
 #include "solvers/least_squares/gauss_newton.h"
+#include "src/pipeline/alternatives.h"
 #include "src/pipeline/problem.h"
 
 namespace certipose {
@@ -35,7 +36,7 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
                                                 const std::vector<Key>& keys) {
   constexpr int kDof = kPoseDof<D>;
   internal::RunControl run({});
-  const Problem<D> problem = internal::make_problem(graph, run.options());
+  Problem<D> problem = internal::make_problem(graph, run.options());
   if (result.keys != problem.keys || result.poses.size() != problem.keys.size() ||
       result.edges.size() != graph.edges().size() ||
       result.priors.size() != graph.priors().size()) {
@@ -47,6 +48,11 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
     wanted.push_back(static_cast<Index>(result.index_of(key)) + problem.first_keyed_pose());
 
   EdgeFlags kept(problem.graph.size(), 1);
+  for (const auto& [e, measurements] : problem.alternatives) {
+    const std::size_t chosen = result.edges[e].alternative;
+    if (chosen >= measurements.size()) throw InputError("the result does not belong to this graph");
+    internal::settle_on(measurements[chosen], e, problem, kept);
+  }
   drop_rejected(problem.measurement_of_edge, result.edges, kept);
   drop_rejected(problem.measurement_of_prior, result.priors, kept);
   const internal::NoiseModel<D> noise(problem.graph);

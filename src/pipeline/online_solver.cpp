@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <numeric>
+#include <optional>
 #include <utility>
 
+#include "solvers/least_squares/refinement.h"
 #include "solvers/online/resume_selection.h"
 #include "src/graph/validation.h"
+#include "src/pipeline/alternatives.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/option_checks.h"
 
@@ -33,6 +36,11 @@ std::vector<int> renumbering(const Problem<D>& old, std::size_t old_size, const 
       if ((old.*kind)[k] != Problem<D>::kUnused) numbers[(old.*kind)[k]] = (now.*kind)[k];
     }
   }
+  for (const auto& [e, before] : old.alternatives) {
+    for (std::size_t k = 0; k < before.size(); ++k) {
+      if (before[k] != Problem<D>::kUnused) numbers[before[k]] = now.alternatives.at(e)[k];
+    }
+  }
   std::iota(numbers.end() - same_holds, numbers.end(),
             static_cast<int>(now.graph.edges.size() - same_holds));
   return numbers;
@@ -44,6 +52,19 @@ bool are_equal(const std::map<Key, Pose<D>>& first, const std::map<Key, Pose<D>>
                     [](const auto& a, const auto& b) {
                       return a.first == b.first && !internal::differ(a.second, b.second);
                     });
+}
+
+// Unset unless the selection keeps several alternatives of one edge. The next update goes on from
+// the selection as it was, and may choose otherwise.
+template <int D>
+std::optional<Selection<D>> with_one_alternative(Problem<D>& problem, const Selection<D>& selection,
+                                                 internal::RunControl& run) {
+  if (problem.alternatives.empty()) return std::nullopt;
+  Selection<D> narrowed = selection;
+  if (!internal::choose_alternatives(problem, narrowed.log_odds, narrowed.kept))
+    return std::nullopt;
+  internal::refine(problem.graph, narrowed.kept, run, narrowed.poses);
+  return narrowed;
 }
 
 }  // namespace
@@ -73,8 +94,10 @@ class OnlineSolver<D>::State {
     const bool reviewed = map == nullptr;
     if (reviewed && gradual && !run.stop())
       map = internal::growing_map(problem.graph, selection, run);
-    Result<D> result = certify ? internal::certified_result(graph, problem, selection, run)
-                               : internal::uncertified_result(graph, problem, selection, run);
+    const std::optional<Selection<D>> narrowed = with_one_alternative(problem, selection, run);
+    const Selection<D>& shown = narrowed ? *narrowed : selection;
+    Result<D> result = certify ? internal::certified_result(graph, problem, shown, run)
+                               : internal::uncertified_result(graph, problem, shown, run);
     problem.graph = {};
     problem_ = std::move(problem);
     fixed_poses_ = std::move(fixed_poses);

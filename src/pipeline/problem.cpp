@@ -46,8 +46,9 @@ class ProblemBuilder {
     odometry_ = odometry_flags(source_, problem_.keys, options_.method);
     problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty();
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
-    const std::size_t measurements =
+    std::size_t measurements =
         source_.edges().size() + source_.priors().size() + source_.fixed_poses().size();
+    for (const auto& others : source_.alternatives()) measurements += others.second.size();
     if (std::max(measurements, problem_.keys.size()) > kMostMeasurements) {
       throw InputError("the graph has more than 200,000,000 poses or measurements");
     }
@@ -55,7 +56,11 @@ class ProblemBuilder {
     problem_.graph.edges.reserve(measurements);
     problem_.graph.whiteners.reserve(measurements);
 
-    for (std::size_t e = 0; e < source_.edges().size(); ++e) add_edge(e);
+    for (std::size_t e = 0; e < source_.edges().size(); ++e) {
+      problem_.measurement_of_edge.push_back(
+          add_edge(source_.edges()[e], e, odometry_[e] ? Source::kOdometry : Source::kClosure));
+    }
+    add_alternatives();
     for (const Prior<D>& prior : source_.priors()) {
       problem_.measurement_of_prior.push_back(
           add(from_world(prior.key, prior.measurement, prior.certain), prior.information, {}));
@@ -64,26 +69,33 @@ class ProblemBuilder {
     if (problem_.graph.edges.empty()) {
       throw InputError("the graph has no usable measurement between two poses");
     }
-    for (const WarningTally* tally :
-         {&self_loops_, &empty_, &singular_, &indefinite_, &no_rotation_, &no_translation_}) {
+    for (const WarningTally* tally : {&self_loops_, &empty_, &singular_, &indefinite_,
+                                      &no_rotation_, &no_translation_, &unheeded_}) {
       tally->append_to(problem_.warnings);
     }
     return std::move(problem_);
   }
 
  private:
-  void add_edge(std::size_t e) {
-    const Edge<D>& edge = source_.edges()[e];
+  int add_edge(const Edge<D>& edge, std::size_t e, Source source) {
     if (edge.from == edge.to) {
       self_loops_.count(e);
-      problem_.measurement_of_edge.push_back(Problem<D>::kUnused);
-      return;
+      return Problem<D>::kUnused;
     }
-    const Source source = odometry_[e] ? Source::kOdometry : Source::kClosure;
-    problem_.measurement_of_edge.push_back(
-        add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0, source,
-             edge.certain},
-            edge.information, e));
+    return add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0,
+                source, edge.certain},
+               edge.information, e);
+  }
+
+  void add_alternatives() {
+    for (const auto& [e, others] : source_.alternatives()) {
+      if (options_.method != Method::kAuto) {
+        unheeded_.count(e);
+        continue;
+      }
+      std::vector<int>& numbers = problem_.alternatives[e] = {problem_.measurement_of_edge[e]};
+      for (const Edge<D>& other : others) numbers.push_back(add_edge(other, e, Source::kClosure));
+    }
   }
 
   [[nodiscard]] Measurement<D> from_world(Key key, Pose<D> pose, bool certain) const {
@@ -153,6 +165,8 @@ class ProblemBuilder {
                             "only their translations are used"};
   WarningTally no_translation_{"edges with zero information on translation",
                                "only their rotations are used"};
+  WarningTally unheeded_{"edges with alternatives",
+                         "only the default method chooses; this one takes the first or heaviest"};
 };
 
 }  // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <vector>
 
 #include "certipose/options.h"
@@ -27,6 +28,9 @@ struct Problem {
   std::vector<int> measurement_of_edge;
   std::vector<int> measurement_of_prior;
   std::vector<Warning> warnings;
+  /// kAuto: by an edge's position, the measurements of the edge itself and of its alternatives.
+  /// Once one is chosen, it stands in `measurement_of_edge`.
+  std::map<std::size_t, std::vector<int>> alternatives;
 
   [[nodiscard]] int first_keyed_pose() const { return has_world ? 1 : 0; }
 

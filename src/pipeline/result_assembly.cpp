@@ -37,7 +37,8 @@ class ResultBuilder {
     result_.termination = estimate.termination;
     place_components(estimate.poses);
     decide_all();
-    const auto unused = static_cast<std::size_t>(std::count(kept_.begin(), kept_.end(), 0));
+    const std::size_t unused =
+        count_unused(problem_.measurement_of_edge) + count_unused(problem_.measurement_of_prior);
     const std::size_t total = graph_.edges().size() + graph_.priors().size();
     describe(options_, {total - unused, total, !graph_.fixed_poses().empty()}, result_.certificate);
     warn_of_components();
@@ -67,15 +68,31 @@ class ResultBuilder {
     for (Pose<D>& pose : result_.poses) pose.translation.setZero();
   }
 
+  [[nodiscard]] std::size_t count_unused(const std::vector<int>& numbers) const {
+    return std::count_if(numbers.begin(), numbers.end(), [&](int number) {
+      return number != Problem<D>::kUnused && kept_[number] == 0;
+    });
+  }
+
+  [[nodiscard]] std::size_t chosen_alternative(std::size_t e) const {
+    const auto found = problem_.alternatives.find(e);
+    if (found == problem_.alternatives.end()) return 0;
+    const std::vector<int>& numbers = found->second;
+    return std::find(numbers.begin(), numbers.end(), problem_.measurement_of_edge[e]) -
+           numbers.begin();
+  }
+
   void decide_all() {
     const auto pose = [&](Key key) -> const Pose<D>& {
       return result_.poses[problem_.pose_of(key) - problem_.first_keyed_pose()];
     };
     result_.edges.reserve(graph_.edges().size());
     for (std::size_t e = 0; e < graph_.edges().size(); ++e) {
-      const Edge<D>& edge = graph_.edges()[e];
+      const std::size_t alternative = chosen_alternative(e);
+      const Edge<D>& edge = graph_.edge(e, alternative);
       result_.edges.push_back(decide(problem_.measurement_of_edge[e], edge.measurement,
                                      pose(edge.from).between(pose(edge.to))));
+      result_.edges.back().alternative = alternative;
     }
     for (std::size_t p = 0; p < graph_.priors().size(); ++p) {
       const Prior<D>& prior = graph_.priors()[p];

@@ -2,6 +2,7 @@
 
 #include "solvers/staircase/certified_estimate.h"
 #include "src/graph/validation.h"
+#include "src/pipeline/alternatives.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/description.h"
 #include "src/pipeline/problem.h"
@@ -65,10 +66,11 @@ Poses<D> numbered_poses(const Problem<D>& problem, const std::map<Key, Pose<D>>&
 template <int D>
 Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   internal::RunControl run(options);
-  const Problem<D> problem = internal::make_problem(graph, options);
+  Problem<D> problem = internal::make_problem(graph, options);
   if (options.method == Method::kAuto) {
-    return internal::certified_result(graph, problem, internal::select_edges(problem.graph, run),
-                                      run);
+    internal::Selection<D> selection = internal::select_edges(problem.graph, run);
+    internal::choose_alternatives(problem, selection.log_odds, selection.kept);
+    return internal::certified_result(graph, problem, selection, run);
   }
   return internal::assemble_result(
       graph, problem, options, internal::certified_estimate<D>(problem.graph, options.method, run),

@@ -197,6 +197,95 @@ TEST(Records, EachFileHasItsOwnSensorOffsets) {
   EXPECT_EQ(std::get<PoseGraph3>(file.graph).priors().at(1).measurement.translation.x(), -2);
 }
 
+TEST(Records, GpsFixesNameNoOffsetAndMayLackAHeight) {
+  const GraphFile file = read_text(kSpatialEdge + "EDGE_SE3_PRIORXYZ 0 4 5 6  11 12 13 22 23 33\n" +
+                                   "EDGE_SE3_PRIORXY 1 7 8  11 12 22\n");
+  const ScratchFolder folder;
+  write_g2o(folder / "again", std::get<PoseGraph3>(file.graph));
+  for (const GraphFile& each : {file, read_graph({folder / "again"})}) {
+    const std::vector<Prior<3>>& priors = std::get<PoseGraph3>(each.graph).priors();
+    EXPECT_EQ(priors.at(0).measurement.translation, Vector<3>(4, 5, 6));
+    EXPECT_EQ(priors.at(1).measurement.translation, Vector<3>(7, 8, 6));
+    for (const int axes : {3, 2}) {
+      Information<3> expected = Information<3>::Zero();
+      expected.topLeftCorner(axes, axes) = numbered_information().topLeftCorner(axes, axes);
+      EXPECT_EQ(priors.at(3 - axes).information, expected);
+    }
+    EXPECT_TRUE(each.warnings.empty());
+  }
+}
+
+template <int D>
+void expect_closure_like(const std::string& text, const std::string& plain) {
+  SCOPED_TRACE(text);
+  const GraphFile file = read_text(text);
+  const auto& graph = std::get<PoseGraph<D>>(file.graph);
+  const Edge<D> expected = graph_of<D>(plain).edges().at(0);
+  ASSERT_EQ(graph.edges().size(), 1);
+  EXPECT_THAT(graph.keys(), ElementsAre(0, 1));
+  EXPECT_EQ(distance(graph.edge(0).measurement, expected.measurement), 0);
+  EXPECT_EQ(graph.edge(0).information, expected.information);
+  EXPECT_EQ(graph.edge(0).kind, EdgeKind::kClosure);
+  EXPECT_TRUE(graph.alternatives().empty());
+  EXPECT_TRUE(file.warnings.empty());
+}
+
+TEST(Records, SwitchableEdgesAndMixturesWithANullAreClosures) {
+  const std::string planar = " 1.5 -2 0.25 10 1 2 20 3 30\n";
+  const std::string spatial = " 1 2 3 0 0 0.6 0.8" + kNumberedTriangle;
+  const std::string with_switch = "VERTEX_SWITCH 9 1\nEDGE_SWITCH_PRIOR 9 1 1.0\n";
+  const std::string faint = " 0 1 0 0 0 0 0 0 1 1e-9 0 0 0 0 0 1e-9 0 0 0 0 1e-9 0 0 0 0 0 0 0 0 0";
+  for (const std::string& start : std::vector<std::string>{
+           with_switch + "EDGE_SE2_SWITCHABLE 0 1 9", "EDGE_SE2_MAXMIX 0 1 1e-11",
+           "EDGE_SE2_MAXMIX 0 1",
+           "EDGE_SE2_MIXTURE 0 1 2 EDGE_SE2 5 0 1 1.5 -2 0.25 1 0 0 1 0 1 EDGE_SE2 1 0 1"}) {
+    expect_closure_like<2>(start + planar, kPlanarEdge);
+  }
+  for (const std::string& start : std::vector<std::string>{
+           with_switch + "EDGE_SE3_SWITCHABLE 0 1 9", "EDGE_SE3_MAXMIX 0 1 1e-11",
+           "EDGE_SE3_MIXTURE 0 1 2 EDGE_SE3 0.01" + faint + " EDGE_SE3 1 0 1",
+           "EDGE_SE3:QUAT_MIXTURE 0 1 2 EDGE_SE3:QUAT 0.01" + faint + " EDGE_SE3:QUAT 1 0 1"}) {
+    expect_closure_like<3>(start + spatial, kSpatialEdge);
+  }
+}
+
+TEST(Records, AMixturesRealComponentsAreAlternativesHeaviestFirst) {
+  const PoseGraph2 graph = graph_of<2>(
+      "EDGE_SE2_MIXTURE 0 7 4 EDGE_SE2 0.2 0 7 7 0 0 9 0 0 9 0 9 EDGE_SE2 0.6 0 8 8 0 0 4 0 0 4 0 4"
+      " EDGE_SE2 0.2 0 9 9 0 0 9 0 0 9 0 9 EDGE_SE2 1e-7 0 6 7 0 0 9e-7 0 0 9e-7 0 9e-7\n");
+  const ScratchFolder folder;
+  write_g2o(folder / "again", graph);
+  for (const PoseGraph2& each : {graph, graph_of<2>(folder.read("again"))}) {
+    ASSERT_EQ(each.edges().size(), 1);
+    EXPECT_THAT(each.keys(), ElementsAre(0, 7, 8, 9));
+    EXPECT_THAT((std::vector{each.edge(0, 0).to, each.edge(0, 1).to, each.edge(0, 2).to}),
+                ElementsAre(8, 7, 9));
+    EXPECT_EQ(each.edge(0, 2).measurement.translation.x(), 9);
+    EXPECT_THROW((void)each.edge(0, 3), InputError);
+  }
+}
+
+TEST(Records, MalformedRobustRecordsAreRefused) {
+  const std::string component = " 0 1 1 0 0 1 0 0 1 0 1";
+  for (const std::string& text : std::vector<std::string>{
+           "EDGE_SE2_MIXTURE 0 1 0", "EDGE_SE2_MIXTURE 0 1 1e9",
+           "EDGE_SE2_MIXTURE 0 1 2 EDGE_SE2 1" + component, "EDGE_SE2_MIXTURE 0 1 1 1" + component,
+           "EDGE_SE2_MIXTURE 0 1 1 EDGE_SE2 -1" + component,
+           "EDGE_SE2_MIXTURE 0 1 1 EDGE_SE2 0" + component, "EDGE_SWITCH_PRIOR 9 1",
+           "EDGE_SE2_SWITCHABLE" + component,
+           "EDGE_SE2_MAXMIX 0 1 1e-11 1 0 0 1 0 0 1 0 1\nEDGE_SE2_MAXMIX" + component}) {
+    EXPECT_THROW(read_text(kPlanarEdge + text + "\n"), InputError) << text;
+  }
+}
+
+TEST(Records, OnlyWhatMayBeAMeasurementCountsAsLeftOut) {
+  EXPECT_EQ(
+      read_text(kPlanarEdge + "VERTEX_PLANE 5 0 0 1 0\nPARAMS_CAMERACALIB 0\nROBOTLASER1 0\n" +
+                "EDGE_SE3_PLANE 0 5\nBR 0 9 1 1 1 1\n")
+          .records_left_out,
+      2);
+}
+
 TEST(Records, PosesNeedNoEdgesButTheRightDimension) {
   ScratchFolder folder;
   const auto path = folder.write("poses", "VERTEX3 4 1 2 3 0 0 0\n");
