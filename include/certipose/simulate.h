@@ -27,13 +27,32 @@ enum class FalseClosures {
   kGrouped,  ///< as it is, in runs of five that agree with one another
 };
 
+/// What real front ends do, beyond independent noise and gross false edges. Deviations are those
+/// of the options; docs/command-line.md gives the details.
+enum class Habit {
+  kGappedIds,             ///< keys rise by 1 to 10
+  kTimestampIds,          ///< keys are nanoseconds
+  kRepeatedClosures,      ///< each closure is listed twice
+  kComposedEdges,         ///< odometry is composed into edges over two and three steps
+  kStandingStill,         ///< the robot stops, and then measures no motion, exactly
+  kSlips,                 ///< some closures are false by 20 to 100 deviations, along the heading
+  kBiasedOdometry,        ///< each step is too long, and turns left, by half a deviation
+  kRoughTurns,            ///< odometry has five times its stated noise in turns
+  kHeavyTails,            ///< edges' errors follow Student's t, with 4 degrees of freedom
+  kCoupledInformation,    ///< as from a distant cloud of points; it is stated truly
+  kMisstatedInformation,  ///< odometry states a fifth of its deviations, closures five times theirs
+  kGps,                   ///< every fifth pose has a position prior
+  kMultipath,     ///< kGps, with runs of fixes that are false by 20 to 100 of their deviations
+  kOdometryJump,  ///< one step is false by 200 deviations and half a radian
+};
+
 struct SimulationOptions {
   Topology topology = Topology::kManhattan;
   std::size_t poses = 1000;
   std::uint64_t seed = 1;
 
-  /// Standard deviations along each axis, in units of length and radians. Edges state them truly,
-  /// except that an edge with no noise states these defaults.
+  /// Standard deviations along each axis, in units of length and radians. Habits aside, edges state
+  /// them truly, except that an edge with no noise states these defaults.
   double translation_noise = 0.1;
   double rotation_noise = 0.01;
 
@@ -56,13 +75,17 @@ struct SimulationOptions {
   /// kManhattan: cuts the walk into equal parts that only closures join. Each part's keys lie
   /// 1,000,000 beyond where the last part's would have gone on.
   std::size_t robots = 1;
+
+  /// kManhattan: any number of them, in any order.
+  std::vector<Habit> habits = {};
 };
 
 template <int D>
 struct Simulation {
   PoseGraph<D> graph;  ///< with its edges in ascending order of their higher key
   std::map<Key, Pose<D>> truth;
-  std::vector<bool> is_outlier;  ///< for each edge
+  std::vector<bool> is_outlier;           ///< for each edge
+  std::vector<bool> is_false_prior = {};  ///< for each prior
 };
 
 /// The same options give the same graph with any standard library, up to rounding in its

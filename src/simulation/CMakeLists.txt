@@ -1,5 +1,6 @@
 certipose_add_layer(simulation USES graph problem
   SOURCES
+    habits.cpp
     paper_graphs.cpp
     random.cpp
     simulate.cpp

@@ -127,7 +127,8 @@ Scene<D> paper_graph(const SimulationOptions& options, SimulationRandom& random)
       measurement.translation += random.uniform_vector<D>(-kWorldSide / 4, kWorldSide / 4);
       measurement.rotation = random.rotation<D>();
     } else {
-      measurement = with_noise(measurement, options, random);
+      measurement =
+          random.perturbed(measurement, options.translation_noise, options.rotation_noise);
     }
     scene.links.push_back({from, to, measurement, is_outlier});
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -16,16 +17,42 @@ struct Scene {
     std::size_t to;
     Pose<D> measurement;
     bool is_outlier;
+    /// The point, in the measured pose's frame, about which rotation and translation err apart.
+    Vector<D> pivot = Vector<D>::Zero();
+    double stated_factor = 1;  ///< on the deviations that the link states
+  };
+
+  /// A measurement of a pose's position in the world.
+  struct Fix {
+    std::size_t pose;
+    Vector<D> position;
+    double deviation;
+    bool is_outlier;
   };
 
   std::vector<Pose<D>> poses;
   std::vector<Link> links;
+  std::vector<Fix> fixes;
 };
 
+inline bool has(const SimulationOptions& options, Habit habit) {
+  return std::find(options.habits.begin(), options.habits.end(), habit) != options.habits.end();
+}
+
+inline double stated_translation_noise(const SimulationOptions& options) {
+  return options.translation_noise > 0 ? options.translation_noise
+                                       : SimulationOptions().translation_noise;
+}
+
+inline double stated_rotation_noise(const SimulationOptions& options) {
+  return options.rotation_noise > 0 ? options.rotation_noise : SimulationOptions().rotation_noise;
+}
+
 template <int D>
-Pose<D> with_noise(const Pose<D>& pose, const SimulationOptions& options,
-                   SimulationRandom& random) {
-  return random.perturbed(pose, options.translation_noise, options.rotation_noise);
+Matrix<D, D> turn_about_vertical(double angle) {
+  Matrix<D, D> rotation = Matrix<D, D>::Identity();
+  rotation.template topLeftCorner<2, 2>() = rotation_exp(Vector<1>(angle));
+  return rotation;
 }
 
 /// Which robot has the pose at `position`.

@@ -5,13 +5,11 @@
 #include <string>
 
 #include "certipose/io.h"
-#include "src/simulation/scene.h"
+#include "src/simulation/habits.h"
 
 namespace certipose {
 namespace internal {
 namespace {
-
-constexpr Key kKeysBetweenRobots = 1'000'000;
 
 void require(bool holds, const std::string& rule) {
   if (!holds) throw InputError(rule);
@@ -37,22 +35,23 @@ void check(const SimulationOptions& options) {
     require(options.robots >= 1 && options.robots <= options.poses / 2,
             "there must be a robot, and two poses for each");
   } else {
-    require(options.robots == 1 && options.false_odometry_share == 0,
-            "several robots and false odometry need the Manhattan topology");
+    require(options.robots == 1 && options.false_odometry_share == 0 && options.habits.empty(),
+            "several robots, false odometry and habits need the Manhattan topology");
   }
 }
 
+// A twist v of the measured pose is the twist Ad(C^-1) v of the frame C at the pivot.
 template <int D>
-Information<D> stated_information(const SimulationOptions& options) {
-  const auto precision = [](double deviation, double fallback) {
-    return std::pow(1 / (deviation > 0 ? deviation : fallback), 2);
+Information<D> stated_information(const typename Scene<D>::Link& link,
+                                  const SimulationOptions& options) {
+  const auto precision = [&](double deviation) {
+    return std::pow(1 / (link.stated_factor * deviation), 2);
   };
-  const SimulationOptions defaults;
-  Twist<D> diagonal =
-      Twist<D>::Constant(precision(options.rotation_noise, defaults.rotation_noise));
-  diagonal.template head<D>().setConstant(
-      precision(options.translation_noise, defaults.translation_noise));
-  return diagonal.asDiagonal();
+  Twist<D> diagonal = Twist<D>::Constant(precision(stated_rotation_noise(options)));
+  diagonal.template head<D>().setConstant(precision(stated_translation_noise(options)));
+  if (link.pivot.isZero(0)) return diagonal.asDiagonal();
+  const TwistMap<D> carry = adjoint(Pose<D>{Matrix<D, D>::Identity(), -link.pivot});
+  return carry.transpose() * diagonal.asDiagonal() * carry;
 }
 
 // The order in which a robot would meet the links, by a counting sort.
@@ -67,18 +66,23 @@ std::vector<std::size_t> by_later_pose(const Scene<D>& scene) {
 }
 
 template <int D>
-Simulation<D> with_keys(const Scene<D>& scene, const SimulationOptions& options) {
-  const auto key = [&](std::size_t i) { return i + kKeysBetweenRobots * robot_of(i, options); };
+Simulation<D> with_keys(const Scene<D>& scene, const std::vector<Key>& keys,
+                        const SimulationOptions& options) {
   Simulation<D> simulation;
   for (std::size_t i = 0; i < scene.poses.size(); ++i) {
-    simulation.truth.emplace_hint(simulation.truth.end(), key(i), scene.poses[i]);
+    simulation.truth.emplace_hint(simulation.truth.end(), keys[i], scene.poses[i]);
   }
-  const Information<D> information = stated_information<D>(options);
   simulation.graph.reserve_edges(scene.links.size());
   for (const std::size_t l : by_later_pose(scene)) {
     const auto& link = scene.links[l];
-    simulation.graph.add_edge({key(link.from), key(link.to), link.measurement, information});
+    simulation.graph.add_edge(
+        {keys[link.from], keys[link.to], link.measurement, stated_information<D>(link, options)});
     simulation.is_outlier.push_back(link.is_outlier);
+  }
+  for (const auto& fix : scene.fixes) {
+    simulation.graph.add_prior(position_prior<D>(
+        keys[fix.pose], fix.position, Matrix<D, D>::Identity() / (fix.deviation * fix.deviation)));
+    simulation.is_false_prior.push_back(fix.is_outlier);
   }
   return simulation;
 }
@@ -90,10 +94,11 @@ template <int D>
 Simulation<D> simulate(const SimulationOptions& options) {
   internal::check(options);
   internal::SimulationRandom random(options.seed);
-  return internal::with_keys(options.topology == Topology::kManhattan
+  internal::Scene<D> scene = options.topology == Topology::kManhattan
                                  ? internal::trajectory_graph<D>(options, random)
-                                 : internal::paper_graph<D>(options, random),
-                             options);
+                                 : internal::paper_graph<D>(options, random);
+  internal::apply_habits(options, random, scene);
+  return internal::with_keys(scene, internal::pose_keys(options, random), options);
 }
 
 template Simulation<2> simulate(const SimulationOptions&);

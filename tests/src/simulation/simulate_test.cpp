@@ -3,6 +3,8 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <functional>
+#include <numeric>
 
 #include "src/geometry/geometry.h"
 
@@ -172,6 +174,126 @@ TEST(Simulate, TheSeedDecidesTheGraph) {
             simulate<3>({Topology::kManhattan, 200, 7}).truth.at(1).translation);
 }
 
+template <int D>
+Simulation<D> with_habits(std::vector<Habit> habits, std::size_t poses = 2000) {
+  SimulationOptions options;
+  options.poses = poses;
+  options.habits = std::move(habits);
+  return simulate<D>(options);
+}
+
+// The squared errors of the chosen edges over their stated variances, for each degree of freedom.
+template <int D>
+std::vector<double> misfits(const Simulation<D>& simulation,
+                            const std::function<bool(const Edge<D>&, bool)>& chosen) {
+  std::vector<double> found;
+  for (std::size_t e = 0; e < simulation.is_outlier.size(); ++e) {
+    const Edge<D>& edge = simulation.graph.edges()[e];
+    const internal::Twist<D> error = true_error(simulation, edge);
+    if (chosen(edge, simulation.is_outlier[e])) {
+      found.push_back(error.dot(edge.information * error) / kPoseDof<D>);
+    }
+  }
+  std::sort(found.begin(), found.end());
+  return found;
+}
+
+double mean(const std::vector<double>& values) {
+  return std::accumulate(values.begin(), values.end(), 0.0) / static_cast<double>(values.size());
+}
+
+constexpr auto kAny = [](const auto& /*edge*/, bool /*outlier*/) { return true; };
+constexpr auto kFalse = [](const auto& /*edge*/, bool outlier) { return outlier; };
+constexpr auto kTrue = [](const auto& /*edge*/, bool outlier) { return !outlier; };
+constexpr auto kStep = [](const auto& edge, bool /*outlier*/) { return edge.to == edge.from + 1; };
+constexpr auto kLoop = [](const auto& edge, bool /*outlier*/) { return edge.to > edge.from + 1; };
+
+TEST(Habits, OtherIdsLeaveTheMeasurementsAndTheirOrder) {
+  const Simulation<2> plain = with_habits<2>({}, 200);
+  for (const Habit habit : {Habit::kGappedIds, Habit::kTimestampIds}) {
+    const PoseGraph2 graph = with_habits<2>({habit}, 200).graph;
+    const std::vector<Key> keys = graph.keys();
+    EXPECT_GT(keys.back() - keys.front(), 800);
+    ASSERT_EQ(graph.edges().size(), plain.graph.edges().size());
+    for (std::size_t e = 0; e < graph.edges().size(); ++e) {
+      EXPECT_EQ(graph.edge(e).from, keys.at(plain.graph.edge(e).from));
+      EXPECT_EQ(graph.edge(e).measurement.translation, plain.graph.edge(e).measurement.translation);
+    }
+  }
+}
+
+TEST(Habits, DependentEdgesRepeatOthersExactly) {
+  const Simulation<3> plain = with_habits<3>({});
+  std::vector<double> twice;
+  for (const double misfit : misfits<3>(plain, kLoop)) twice.insert(twice.end(), 2, misfit);
+  EXPECT_EQ(misfits<3>(with_habits<3>({Habit::kRepeatedClosures}), kLoop), twice);
+
+  const Simulation<3> composed = with_habits<3>({Habit::kComposedEdges, Habit::kOdometryJump});
+  EXPECT_EQ(composed.is_outlier.size(), plain.is_outlier.size() + 1998 + 1997);
+  const std::vector<double> jumps = misfits<3>(composed, kFalse);
+  EXPECT_EQ(jumps.size(), 1 + 2 + 3);
+  EXPECT_GT(jumps.at(0), 1000);
+  EXPECT_NEAR(mean(misfits<3>(composed, kTrue)), 1, 0.05);
+
+  const Simulation<3> still = with_habits<3>({Habit::kStandingStill});
+  const std::vector<double> steps = misfits<3>(still, kStep);
+  EXPECT_EQ(steps.size(), 1999);
+  EXPECT_LT(steps.at(399), 1e-20);
+  EXPECT_GT(steps.at(400), 1e-3);
+  EXPECT_LT(misfits<3>(still, kAny).back(), 8);
+}
+
+TEST(Habits, SlipsAndMultipathAreLabelledNearMisses) {
+  const Simulation<2> simulation = with_habits<2>({Habit::kSlips, Habit::kMultipath});
+  const std::vector<double> slips = misfits<2>(simulation, kFalse);
+  EXPECT_NEAR(slips.size(), 0.15 * misfits<2>(simulation, kLoop).size(), 40);
+  EXPECT_GT(3 * slips.front(), 16 * 16);
+  EXPECT_LT(3 * slips.back(), 104 * 104);
+  EXPECT_LT(misfits<2>(simulation, kTrue).back(), 10);
+  const std::vector<bool>& labels = simulation.is_false_prior;
+  ASSERT_EQ(labels.size(), 400);
+  EXPECT_EQ(std::count(labels.begin(), labels.end(), true), 50);
+  for (std::size_t p = 0; p < labels.size(); ++p) {
+    const Prior<2>& fix = simulation.graph.priors()[p];
+    const double deviations =
+        std::sqrt(fix.information(0, 0)) *
+        (fix.measurement.translation - simulation.truth.at(fix.key).translation).norm();
+    EXPECT_TRUE(labels[p] ? deviations > 16 && deviations < 104 : deviations < 5) << deviations;
+  }
+}
+
+TEST(Habits, NoiseDepartsFromTheStatedAsDescribed) {
+  const Simulation<2> misstated = with_habits<2>({Habit::kMisstatedInformation});
+  EXPECT_NEAR(mean(misfits<2>(misstated, kStep)), 25, 2);
+  EXPECT_NEAR(1 / mean(misfits<2>(misstated, kLoop)), 25, 2);
+
+  const Simulation<2> biased = with_habits<2>({Habit::kBiasedOdometry});
+  double turn = 0;
+  for (const Edge<2>& edge : biased.graph.edges()) {
+    if (kStep(edge, false)) turn -= true_error(biased, edge)[2];
+  }
+  EXPECT_NEAR(turn / 1999, 0.005, 0.001);
+
+  const Simulation<2> rough = with_habits<2>({Habit::kRoughTurns});
+  for (const bool turning : {false, true}) {
+    const double misfit = mean(misfits<2>(rough, [turning](const Edge<2>& edge, bool outlier) {
+      return kStep(edge, outlier) && (edge.measurement.rotation(0, 0) < 0.7) == turning;
+    }));
+    EXPECT_NEAR(misfit / (turning ? 25 : 1), 1, 0.2);
+  }
+
+  // The misfit follows F(3, 4), whose 95th percentile is 6.59.
+  const std::vector<double> tails = misfits<2>(with_habits<2>({Habit::kHeavyTails}), kAny);
+  EXPECT_NEAR(tails.at(tails.size() * 95 / 100), 6.59, 1);
+}
+
+TEST(Habits, CoupledInformationIsHonest) {
+  const Simulation<3> coupled = with_habits<3>({Habit::kCoupledInformation});
+  EXPECT_NEAR(mean(misfits<3>(coupled, kAny)), 1, 0.05);
+  EXPECT_GT(coupled.graph.edge(0).information.topRightCorner(3, 3).norm(), 1000);
+  EXPECT_NEAR(mean(misfits<2>(with_habits<2>({Habit::kCoupledInformation}), kAny)), 1, 0.05);
+}
+
 TEST(Simulate, RefusesOptionsOutOfRange) {
   const std::vector<SimulationOptions> faulty{
       {Topology::kGrid, 1},
@@ -181,6 +303,7 @@ TEST(Simulate, RefusesOptionsOutOfRange) {
       {Topology::kErdosRenyi, 1'000'000},
       {Topology::kErdosRenyi, 1000, 1, 0.1, 0.01, 0, 1e-4},
       {Topology::kGrid, 10, 1, 0.1, 0.01, 0, 0.5, {}, FalseClosures::kRandom, 0, 2},
+      {Topology::kGrid, 10, 1, 0.1, 0.01, 0, 0.5, {}, FalseClosures::kRandom, 0, 1, {Habit::kGps}},
   };
   for (const SimulationOptions& options : faulty) {
     EXPECT_THROW((void)simulate<2>(options), InputError);
