@@ -30,6 +30,12 @@ void add_edges(Target& target, const Input<Key, -1, 2>& keys, const Matrices<D +
 template <int D, typename Target>
 void bind_adding(nb::class_<Target>& type) {
   type.def("add_edges", &add_edges<D, Target>)
+      .def("add_alternative",
+           [](Target& target, std::size_t position, Key from, Key to, const Matrices<D + 1>& pose,
+              const Matrices<kPoseDof<D>>& information) {
+             return target.add_alternative(
+                 position, {from, to, pose_at<D>(pose, 0), matrix_at<kPoseDof<D>>(information, 0)});
+           })
       .def("add_prior",
            [](Target& target, Key key, const Matrices<D + 1>& pose,
               const Matrices<kPoseDof<D>>& information, bool certain) {
@@ -54,14 +60,14 @@ nb::dict measurement_fields(const std::vector<Measurement>& items) {
 }
 
 template <int D>
-nb::dict edge_fields(const PoseGraph<D>& graph) {
-  nb::dict fields = measurement_fields<D>(graph.edges());
-  fields["keys"] = array_of<Key, 2>(graph.edges(), [](const Edge<D>& edge, Key* row) {
+nb::dict edge_fields(const std::vector<Edge<D>>& edges) {
+  nb::dict fields = measurement_fields<D>(edges);
+  fields["keys"] = array_of<Key, 2>(edges, [](const Edge<D>& edge, Key* row) {
     row[0] = edge.from;
     row[1] = edge.to;
   });
-  fields["kinds"] = scalars_of<int>(
-      graph.edges(), [](const Edge<D>& edge) { return static_cast<int>(edge.kind); });
+  fields["kinds"] =
+      scalars_of<int>(edges, [](const Edge<D>& edge) { return static_cast<int>(edge.kind); });
   return fields;
 }
 

@@ -76,14 +76,22 @@ void bind_graph(nb::module_& module, const char* name) {
       .def("dimension", [](const Graph&) { return D; })
       .def("edge_count", [](const Graph& graph) { return graph.edges().size(); })
       .def("keys", [](const Graph& graph) { return scalars_of<Key>(graph.keys()); })
-      .def("edges", &edge_fields<D>)
+      .def("edges", [](const Graph& graph) { return edge_fields(graph.edges()); })
+      .def("alternatives",
+           [](const Graph& graph) {
+             nb::dict all;
+             for (const auto& [e, others] : graph.alternatives())
+               all[nb::int_(e)] = edge_fields(others);
+             return all;
+           })
       .def("priors", &prior_fields<D>)
       .def("fixed_poses", [](const Graph& graph) { return pose_dict(graph.fixed_poses()); })
       .def_static("simulate", [](nb::handle given) {
         const SimulationOptions options = simulation_options(given);
         Simulation<D> made = without_gil([&] { return simulate<D>(options); });
         return nb::make_tuple(std::move(made.graph), pose_dict(made.truth),
-                              scalars_of<bool>(made.is_outlier));
+                              scalars_of<bool>(made.is_outlier),
+                              scalars_of<bool>(made.is_false_prior));
       });
   bind_adding<D>(type);
   bind_solving<D>(type);
@@ -134,7 +142,7 @@ nb::tuple read_files(const std::vector<Path>& paths, nb::handle convention) {
   for (const ReadWarning& warning : file.warnings) warnings.append(warning.message);
   const nb::object vertices =
       std::visit([](const auto& map) { return pose_dict(map); }, file.vertices);
-  return nb::make_tuple(std::move(file.graph), vertices, warnings);
+  return nb::make_tuple(std::move(file.graph), vertices, warnings, file.records_left_out);
 }
 
 void bind(nb::module_& module) {

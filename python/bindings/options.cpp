@@ -84,6 +84,9 @@ SimulationOptions simulation_options(nb::handle options) {
   read(options, "radius", out.radius);
   read(options, "false_odometry_share", out.false_odometry_share);
   read(options, "robots", out.robots);
+  for (const nb::handle name : options.attr("habits")) {
+    out.habits.push_back(choice(name, "a habit", cli::kHabitNames));
+  }
   return out;
 }
 

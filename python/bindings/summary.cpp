@@ -19,6 +19,7 @@ nb::dict decision_fields(const std::vector<Decision>& decisions) {
   fields["translation_residual"] = scalars_of<double>(decisions, &Decision::translation_residual);
   fields["rotation_residual"] = scalars_of<double>(decisions, &Decision::rotation_residual);
   fields["log_odds"] = scalars_of<double>(decisions, &Decision::log_odds);
+  fields["alternative"] = scalars_of<std::int64_t>(decisions, &Decision::alternative);
   return fields;
 }
 
@@ -62,7 +63,15 @@ nb::dict summary_fields(const Summary& summary) {
   fields["certificate"] = certificate_fields(summary.certificate);
   fields["noise_scale"] = noise_scale_fields(summary.noise_scale);
   fields["ambiguities"] = list_of(summary.ambiguities, [](const Ambiguity& ambiguity) {
-    return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges));
+    return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges),
+                          ambiguity.displacement, scalars_of<double>(ambiguity.positions));
+  });
+  fields["verdict"] = summary.verdict == Verdict::kNotJudged
+                          ? nb::none()
+                          : nb::cast(cli::name_of(summary.verdict, cli::kVerdictNames));
+  fields["doubts"] = list_of(summary.doubts, [](const Doubt& doubt) {
+    return nb::make_tuple(cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message,
+                          doubt.advice, scalars_of<std::int64_t>(doubt.edges));
   });
   fields["warnings"] = list_of(summary.warnings, [](const Warning& w) { return w.message; });
   fields["termination"] = cli::name_of(summary.termination, cli::kTerminationNames);

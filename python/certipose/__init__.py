@@ -11,7 +11,7 @@ from ._files import GraphFile, read_graph, write_g2o, write_kitti, write_tum
 from ._graph import Edges, PoseGraph, Priors
 from ._online import OnlineSolver
 from ._options import NoiseScale, Options
-from ._result import Ambiguity, Certificate, Decisions, Result
+from ._result import Ambiguity, Certificate, Decisions, Doubt, Result
 from ._simulate import Simulation, simulate
 from ._solve import certify, marginal_covariances, solve
 
@@ -21,6 +21,7 @@ __all__ = [
     "Ambiguity",
     "Certificate",
     "Decisions",
+    "Doubt",
     "Edges",
     "Error",
     "GraphFile",

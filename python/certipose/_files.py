@@ -23,14 +23,17 @@ class GraphFile:
     graph: PoseGraph
     vertices: dict[int, Floats]
     warnings: list[str]
+    records_left_out: int = 0
 
 
 def read_graph(
     path: Path, *more_paths: Path, convention: Convention = "g2o"
 ) -> GraphFile:
     """Reads g2o or TORO files, plain or gzipped, and merges them by id."""
-    native, vertices, warnings = _core.read_graph([path, *more_paths], convention)
-    return GraphFile(PoseGraph._wrap(native), vertices, warnings)
+    native, vertices, warnings, left_out = _core.read_graph(
+        [path, *more_paths], convention
+    )
+    return GraphFile(PoseGraph._wrap(native), vertices, warnings, left_out)
 
 
 def write_g2o(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -44,6 +44,11 @@ def _kind_numbers(kinds: NDArray[np.str_]) -> NDArray[np.intc]:
     if (numbers < 0).any():
         raise _core.InputError(f"kind must be one of {', '.join(get_args(EdgeKind))}")
     return numbers
+
+
+def _as_edges(fields: dict[str, Any]) -> Edges:
+    kind = np.array(get_args(EdgeKind))[fields.pop("kinds")]
+    return Edges(kind=kind, **fields)
 
 
 class Measurements:
@@ -98,6 +103,26 @@ class Measurements:
             self._native.add_edges(pairs, poses, matrices, kinds, flags)
             end = self._native.edge_count()
         return range(end - count, end)
+
+    def add_alternative(
+        self,
+        position: int,
+        source: int,
+        target: int,
+        measurement: ArrayLike,
+        information: ArrayLike | None = None,
+    ) -> int:
+        """Offers another edge in place of the one at `position`, and returns its number, from 1.
+
+        The default method keeps at most one of an edge and its alternatives.
+        """
+        keys = _arrays.as_key(source), _arrays.as_key(target)
+        pose = _arrays.as_poses("measurement", measurement, self.dimension)
+        matrix = _arrays.as_information(information, self.dimension)
+        with self._exclusive():
+            if not 0 <= position < self._native.edge_count():
+                raise _core.InputError(f"there is no edge at position {position!r}")
+            return self._native.add_alternative(position, *keys, pose, matrix)
 
     def add_prior(
         self,
@@ -164,9 +189,12 @@ class PoseGraph(Measurements):
         return self._native.keys()
 
     def edges(self) -> Edges:
-        fields = self._native.edges()
-        kind = np.array(get_args(EdgeKind))[fields.pop("kinds")]
-        return Edges(kind=kind, **fields)
+        return _as_edges(self._native.edges())
+
+    def alternatives(self) -> dict[int, Edges]:
+        """By the position of their edge. Row 0 is alternative 1."""
+        found = self._native.alternatives()
+        return {position: _as_edges(fields) for position, fields in found.items()}
 
     def priors(self) -> Priors:
         return Priors(**self._native.priors())

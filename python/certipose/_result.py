@@ -37,13 +37,33 @@ class Decisions:
     translation_residual: Floats
     rotation_residual: Floats
     log_odds: Floats
+    alternative: NDArray[np.int64] = field(
+        default_factory=lambda: np.zeros(0, np.int64)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Ambiguity:
-    """A second map, which decides otherwise on `edges` and explains the data about as well."""
+    """A second map, which decides otherwise on `edges` and explains the data about as well.
+
+    `positions` has a row for each of the result's keys, if the map differs visibly.
+    """
 
     score_margin: float
+    edges: NDArray[np.int64]
+    displacement: float = 0.0
+    positions: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """One reason for a doubtful verdict, what to try, and the edges that it concerns."""
+
+    cause: Literal[
+        "rival_map", "uncorroborated", "noise", "records_left_out", "unfinished"
+    ]
+    message: str
+    advice: str
     edges: NDArray[np.int64]
 
 
@@ -65,6 +85,8 @@ class Result:
         "converged", "stalled", "rank_limit", "time_limit", "cancelled"
     ]
     _native: _core._Result = field(repr=False)
+    verdict: Literal["confident", "doubtful"] | None = None
+    doubts: list[Doubt] = field(default_factory=list)
 
     @classmethod
     def _wrap(cls, native: _core._Result) -> Result:
@@ -81,7 +103,16 @@ class Result:
             priors=Decisions(**fields["priors"]),
             certificate=Certificate(**fields["certificate"]),
             noise_scale=fields["noise_scale"] and NoiseScale(**fields["noise_scale"]),
-            ambiguities=[Ambiguity(*rival) for rival in fields["ambiguities"]],
+            ambiguities=[
+                Ambiguity(
+                    margin,
+                    edges,
+                    displacement,
+                    flat.reshape(len(fields["keys"]), -1) if flat.size else None,
+                )
+                for margin, edges, displacement, flat in fields["ambiguities"]
+            ],
+            doubts=[Doubt(*doubt) for doubt in fields["doubts"]],
         )
         return cls(_native=native, **fields)
 

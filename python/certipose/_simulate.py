@@ -1,21 +1,42 @@
 """Random pose graphs with known truth."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Literal
+
+import numpy as np
 
 from . import _core
 from ._arrays import Flags, Floats, checked_dimension
 from ._graph import PoseGraph
 
+Habit = Literal[
+    "gapped-ids",
+    "timestamp-ids",
+    "repeated-closures",
+    "composed-edges",
+    "standing-still",
+    "slips",
+    "biased-odometry",
+    "rough-turns",
+    "heavy-tails",
+    "coupled-information",
+    "misstated-information",
+    "gps",
+    "multipath",
+    "odometry-jump",
+]
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A graph, its true poses by key, and for each edge whether it is false."""
+    """A graph, its true poses by key, and for each edge and prior whether it is false."""
 
     graph: PoseGraph
     truth: dict[int, Floats]
     is_outlier: Flags
+    is_false_prior: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
 
 def simulate(
@@ -32,9 +53,11 @@ def simulate(
     false_closures: Literal["random", "aliased", "grouped"] = "random",
     false_odometry_share: float = 0,
     robots: int = 1,
+    habits: Habit | Iterable[Habit] = (),
 ) -> Simulation:
     """The arguments mean what they mean in certipose/simulate.h."""
+    habits = [habits] if isinstance(habits, str) else list(habits)
     options = SimpleNamespace(**locals())
     native_type = _core.Graph2 if checked_dimension(dimension) == 2 else _core.Graph3
-    native, truth, is_outlier = native_type.simulate(options)
-    return Simulation(PoseGraph._wrap(native), truth, is_outlier)
+    native, truth, is_outlier, is_false_prior = native_type.simulate(options)
+    return Simulation(PoseGraph._wrap(native), truth, is_outlier, is_false_prior)

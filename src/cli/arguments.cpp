@@ -17,7 +17,8 @@ constexpr const char* kMainFooter = R"(Examples:
   certipose certify graph.g2o estimate.g2o
   certipose solve --help
 
-Exit codes: 0 done, 1 failed, 2 bad usage or input, 130 interrupted.)";
+Exit codes: 0 done, 1 failed, 2 bad usage or input, 130 interrupted.
+With --strict: 3 records were left out, 4 the map is doubtful.)";
 
 constexpr const char* kSolveFooter = R"(A FILE may be - for standard input or output.
 A LIST is all, or positions among the edge records (from 0) such as 0-99,105.
@@ -33,6 +34,7 @@ constexpr const char* kCertifyFooter = R"(Examples:
 
 constexpr const char* kSimulateFooter = R"(Examples:
   certipose simulate --poses 5000 --outliers 0.5 -o graph.g2o --truth truth.g2o
+  certipose simulate --habits timestamp-ids,slips,multipath --labels labels.json
   certipose simulate --topology erdos-renyi --poses 50 --dimension 3 --outliers 0.3)";
 
 // CLI11 would wrap a negative number around, and read a leading zero as octal.
@@ -60,6 +62,22 @@ NoiseScale parse_noise_scale(const std::string& text) {
   const double rest = factors.size() == 1 ? factors[0] : 1;
   factors.resize(6, rest);
   return {factors[0], factors[1], factors[2], factors[3], factors[4], factors[5]};
+}
+
+// `fold` comes after every fourth name.
+template <class Enum, std::size_t N>
+std::string listed(const Names<Enum, N>& names, const char* fold) {
+  std::string list = names[0].first;
+  for (std::size_t k = 1; k < N; ++k) list.append(k % 4 == 0 ? fold : ", ").append(names[k].first);
+  return list;
+}
+
+template <class Enum, std::size_t N>
+Enum value_named(const char* option, const std::string& text, const Names<Enum, N>& names) {
+  for (const auto& [name, value] : names) {
+    if (text == name) return value;
+  }
+  throw CLI::ValidationError(option, text + " is not one of " + listed(names, ", "));
 }
 
 // Declares the options under one heading of the help.
@@ -104,17 +122,24 @@ class Section {
 
   template <class Enum, std::size_t N>
   void choice(const char* name, Enum& value, const Names<Enum, N>& names, const char* help) {
-    std::string list;
-    for (const auto& entry : names) list += (list.empty() ? "" : ", ") + std::string(entry.first);
-    const auto store = [name, list, &names, &value](const std::string& text) {
-      const auto found = std::find_if(names.begin(), names.end(),
-                                      [&text](const auto& entry) { return text == entry.first; });
-      if (found == names.end()) throw CLI::ValidationError(name, text + " is not one of " + list);
-      value = found->second;
+    const auto store = [name, &names, &value](const std::string& text) {
+      value = value_named(name, text, names);
     };
-    callback<std::string>(name, store, help + (":\n" + list))
+    callback<std::string>(name, store, help + (":\n" + listed(names, ",\n")))
         ->type_name("NAME")
         ->default_str(name_of(value, names));
+  }
+
+  template <class Enum, std::size_t N>
+  void choices(const char* name, std::vector<Enum>& values, const Names<Enum, N>& names,
+               const char* help) {
+    const auto store = [name, &names, &values](const std::string& text) {
+      for (const std::string& part : split_at_commas(text)) {
+        values.push_back(value_named(name, part, names));
+      }
+    };
+    callback<std::string>(name, store, help + (":\n" + listed(names, ",\n")))
+        ->type_name("NAME,...");
   }
 
   template <class Value>
@@ -138,6 +163,9 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
   Section output(app, "Output");
   output.file("--report", command.report, "The full result, as JSON");
   output.flag("-q,--quiet", command.quiet, "Print only warnings and errors");
+  output.flag("-v,--verbose", command.verbose, "Print each round of the work to standard error");
+  output.flag("--strict", command.strict,
+              "Exit with 3 if records were left out, or 4 if the map is doubtful");
 
   Section problem(app, "Problem");
   problem.choice("--method", options.method, kMethodNames, "The cost to minimise");
@@ -226,7 +254,7 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   Section output(*simulate, "Output");
   output.file("-o,--output", command.output, "The graph, as g2o")->default_str("-");
   output.file("--truth", command.truth, "The true poses, as g2o vertices");
-  output.file("--labels", command.labels, "The positions of the false edges, as JSON");
+  output.file("--labels", command.labels, "The positions of false edges and priors, as JSON");
   add_convention(output, command.convention);
   output.flag("-q,--quiet", command.quiet, "Print only errors");
 
@@ -247,6 +275,7 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   errors.choice("--false-closures", options.false_closures, kFalseClosureNames,
                 "manhattan: their kind");
   errors.number("--false-odometry", options.false_odometry_share, "manhattan: its share");
+  errors.choices("--habits", options.habits, kHabitNames, "manhattan: what real front ends do");
 }
 
 }  // namespace

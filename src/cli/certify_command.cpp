@@ -19,14 +19,17 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
                                            : read_poses<D>(command.poses, command.reading);
   const Stopwatch stopwatch;
   const Certificate certificate =
-      certify(graph, poses, ProgressLine(command.quiet).attached_to(command.options));
+      certify(graph, poses, ProgressLine(command).attached_to(command.options));
   std::vector<std::string> summary = describe(certificate);
   summary.insert(summary.begin(),
                  headline("Checked", poses.size(), graph.edges().size(), D, stopwatch.seconds()));
   outputs.write(command.report, [&](auto& file) {
     write_certify_report(file, input, command.options.method, certificate);
   });
-  return outputs.finish(summary, command.quiet);
+  const std::optional<Doubt> doubt = input.doubt();
+  if (doubt) summary.push_back(describe(*doubt));
+  const ExitCode code = outputs.finish(summary, command.quiet);
+  return code == kDone && command.strict && doubt ? kRecordsLeftOut : code;
 }
 
 }  // namespace

@@ -16,6 +16,8 @@ enum ExitCode : std::uint8_t {
   kDone = 0,
   kFailed = 1,
   kBadInput = 2,
+  kRecordsLeftOut = 3,  ///< under --strict
+  kDoubtfulMap = 4,     ///< under --strict
   kInterrupted = 130,
 };
 
@@ -36,6 +38,8 @@ struct GraphCommand {
   Options options;
   std::filesystem::path report;
   bool quiet = false;
+  bool verbose = false;
+  bool strict = false;
 };
 
 struct SolveCommand : GraphCommand {

@@ -4,13 +4,14 @@
 
 #include "src/cli/edge_marks.h"
 #include "src/cli/progress_line.h"
+#include "src/cli/summary.h"
 #include "src/formats/input_file.h"
 
 namespace certipose::cli {
 namespace {
 
 GraphFile read_showing_progress(const GraphCommand& command) {
-  ProgressLine progress(command.quiet);
+  ProgressLine progress(command);
   progress.show("reading");
   return read_graph(command.graphs, command.reading);
 }
@@ -34,6 +35,17 @@ void Input::warn(const Warning& warning) {
   std::optional<Origin> first;
   if (warning.first_edge) first = file.edge_origins.at(*warning.first_edge);
   warn(warning.message, first);
+}
+
+std::optional<Doubt> Input::doubt() const {
+  if (file.records_left_out == 0) return std::nullopt;
+  return Doubt{DoubtCause::kRecordsLeftOut,
+               counted(file.records_left_out, "record") +
+                   " of unknown type, which may hold measurements, " +
+                   (file.records_left_out == 1 ? "was" : "were") + " left out",
+               "convert the types that the warnings name, or delete those records if the map can "
+               "do without them",
+               {}};
 }
 
 Input read_input(const GraphCommand& command) {

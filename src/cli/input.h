@@ -26,6 +26,9 @@ struct Input {
   /// The warning as one line, with its place.
   [[nodiscard]] std::string describe(const LocatedWarning& warning) const;
 
+  /// The doubt that falls on any map of this graph, if records were left out.
+  [[nodiscard]] std::optional<Doubt> doubt() const;
+
   /// Prints a warning, and keeps it for the reports.
   void warn(const std::string& message, std::optional<Origin> first = std::nullopt);
   void warn(const Warning& warning);

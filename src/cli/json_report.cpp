@@ -104,6 +104,7 @@ void add_common(ObjectStream& json, const Input& input, Method method,
   json.add("dimension", std::holds_alternative<PoseGraph2>(input.file.graph) ? 2 : 3);
   json.add("method", name_of(method, kMethodNames));
   add_certificate(json, certificate);
+  json.add("records_left_out", input.file.records_left_out);
   json.add_column("warnings", input.warnings, [&](const LocatedWarning& warning) {
     return Json{{"message", warning.message},
                 {"file", warning.first ? Json(input.names[warning.first->file]) : Json()},
@@ -112,6 +113,15 @@ void add_common(ObjectStream& json, const Input& input, Method method,
 }
 
 void add_findings(ObjectStream& json, const Summary& result) {
+  json.add("verdict", result.verdict == Verdict::kNotJudged
+                          ? Json()
+                          : Json(name_of(result.verdict, kVerdictNames)));
+  json.add_column("doubts", result.doubts, [](const Doubt& doubt) {
+    return Json{{"cause", name_of(doubt.cause, kDoubtCauseNames)},
+                {"message", doubt.message},
+                {"advice", doubt.advice},
+                {"edges", doubt.edges}};
+  });
   json.add("termination", name_of(result.termination, kTerminationNames));
   const auto& stage = result.translation_stage;
   json.add("translation_stage",
@@ -125,7 +135,9 @@ void add_findings(ObjectStream& json, const Summary& result) {
                                        {"prior_rotation", scale->prior_rotation}}
                                 : Json());
   json.add_column("ambiguities", result.ambiguities, [](const Ambiguity& ambiguity) {
-    return Json{{"score_margin", ambiguity.score_margin}, {"edges", ambiguity.edges}};
+    return Json{{"score_margin", ambiguity.score_margin},
+                {"edges", ambiguity.edges},
+                {"displacement", ambiguity.displacement}};
   });
   json.add("component_count", result.component_count);
   json.add("world_component", or_null(result.world_component));
@@ -190,10 +202,12 @@ void write_certify_report(internal::OutputFile& file, const Input& input, Method
   json.close();
 }
 
-void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers) {
+void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers,
+                  const std::vector<std::size_t>& false_priors) {
   ObjectStream json(file);
   json.add("format_version", kFormatVersion);
   json.add("outliers", outliers);
+  json.add("false_priors", false_priors);
   json.close();
 }
 

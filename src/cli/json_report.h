@@ -21,6 +21,7 @@ void write_solve_report(internal::OutputFile& file, const Input& input, Method m
 void write_certify_report(internal::OutputFile& file, const Input& input, Method method,
                           const Certificate& certificate);
 
-void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers);
+void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers,
+                  const std::vector<std::size_t>& false_priors);
 
 }  // namespace certipose::cli

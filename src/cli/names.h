@@ -48,6 +48,35 @@ inline constexpr Names<FalseClosures, 3> kFalseClosureNames{{
     {"grouped", FalseClosures::kGrouped},
 }};
 
+inline constexpr Names<Habit, 14> kHabitNames{{
+    {"gapped-ids", Habit::kGappedIds},
+    {"timestamp-ids", Habit::kTimestampIds},
+    {"repeated-closures", Habit::kRepeatedClosures},
+    {"composed-edges", Habit::kComposedEdges},
+    {"standing-still", Habit::kStandingStill},
+    {"slips", Habit::kSlips},
+    {"biased-odometry", Habit::kBiasedOdometry},
+    {"rough-turns", Habit::kRoughTurns},
+    {"heavy-tails", Habit::kHeavyTails},
+    {"coupled-information", Habit::kCoupledInformation},
+    {"misstated-information", Habit::kMisstatedInformation},
+    {"gps", Habit::kGps},
+    {"multipath", Habit::kMultipath},
+    {"odometry-jump", Habit::kOdometryJump},
+}};
+
+/// A map that is not judged has no verdict to name.
+inline constexpr Names<Verdict, 2> kVerdictNames{
+    {{"confident", Verdict::kConfident}, {"doubtful", Verdict::kDoubtful}}};
+
+inline constexpr Names<DoubtCause, 5> kDoubtCauseNames{{
+    {"rival_map", DoubtCause::kRivalMap},
+    {"uncorroborated", DoubtCause::kUncorroborated},
+    {"noise", DoubtCause::kNoise},
+    {"records_left_out", DoubtCause::kRecordsLeftOut},
+    {"unfinished", DoubtCause::kUnfinished},
+}};
+
 inline constexpr Names<Status, 3> kStatusNames{{
     {"optimal", Status::kOptimal},
     {"relaxation_solved", Status::kRelaxationSolved},

@@ -1,6 +1,8 @@
 #include "src/cli/page_content.h"
 
 #include <algorithm>
+#include <cmath>
+#include <utility>
 
 #include "src/cli/dead_reckoning.h"
 #include "src/cli/edge_marks.h"
@@ -13,6 +15,16 @@ namespace {
 
 // A table longer than this is not read. The JSON report has every edge.
 constexpr std::size_t kMostListedEdges = 200;
+
+// Odds of less than 100 to 1, either way.
+constexpr double kCloseLogOdds = 4.6;
+
+template <int D>
+void add_point(const Matrix<D, 1>& point, std::vector<float>& points) {
+  for (int axis = 0; axis < 3; ++axis) {
+    points.push_back(axis < D ? static_cast<float>(point[axis]) : 0);
+  }
+}
 
 // Files often hold placeholders, all at the origin.
 template <int D>
@@ -33,12 +45,23 @@ void add_points(const std::map<Key, Pose<D>>& before, const Result<D>& result, b
   const auto add = [&](const Pose<D>& pose, std::vector<float>& points) {
     Matrix<D, 1> point = pose.translation - first.translation;
     if (rotations_only) point = pose.rotation.col(D == 2 ? 0 : 2);
-    for (int axis = 0; axis < 3; ++axis) {
-      points.push_back(axis < D ? static_cast<float>(point[axis]) : 0);
-    }
+    add_point<D>(point, points);
   };
   for (const auto& vertex : before) add(alignment * vertex.second, page.before);
   for (const Pose<D>& pose : result.poses) add(pose, page.after);
+}
+
+template <int D>
+void add_rivals(const Result<D>& result, html::Page& page) {
+  const Matrix<D, 1>& origin = result.poses.front().translation;
+  for (const Ambiguity& rival : result.ambiguities) {
+    if (rival.positions.size() != D * result.keys.size()) continue;
+    std::vector<float> points;
+    for (std::size_t i = 0; i < rival.positions.size(); i += D) {
+      add_point<D>(Matrix<D, 1>(&rival.positions[i]) - origin, points);
+    }
+    page.rivals.push_back({rival.score_margin, rival.displacement, rival.edges, std::move(points)});
+  }
 }
 
 template <int D>
@@ -46,18 +69,46 @@ void add_edges(const Input& input, const PoseGraph<D>& graph, const Result<D>& r
                Method method, html::Page& page) {
   const std::vector<bool> odometry = internal::odometry_flags(graph, result.keys, method);
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
-    const Edge<D>& edge = graph.edges()[e];
     const Decision& decision = result.edges[e];
-    const html::Layer kept_layer = odometry[e] ? html::kOdometry : html::kKeptClosure;
+    const Edge<D>& edge = graph.edge(e, decision.alternative);
+    const bool step = odometry[e] && decision.alternative == 0;
+    const html::Layer kept_layer = step ? html::kOdometry : html::kKeptClosure;
+    // Odometry that nothing checks has only the odds of any odometry, and was no call at all.
+    const bool close =
+        page.has_odds && std::abs(decision.log_odds) < kCloseLogOdds && (decision.checked || !step);
+    const Origin origin = input.file.edge_origins[e];
     page.edges.push_back({result.index_of(edge.from), result.index_of(edge.to),
                           decision.kept ? kept_layer : html::kRejected,
                           static_cast<float>(decision.translation_residual),
-                          static_cast<float>(decision.rotation_residual)});
-    if (!decision.kept && page.listed_edges.size() < kMostListedEdges) {
-      page.listed_edges.push_back({e, input.describe(input.file.edge_origins[e]),
-                                   std::to_string(edge.from), std::to_string(edge.to)});
-    }
+                          static_cast<float>(decision.rotation_residual),
+                          static_cast<float>(decision.log_odds), origin.file, origin.line,
+                          close ? html::kCloseCall : html::kUndoubted, decision.checked});
   }
+  for (const Doubt& doubt : result.doubts) {
+    for (const std::size_t e : doubt.edges) page.edges.at(e).doubt = html::kNamedInDoubt;
+  }
+  for (const Ambiguity& rival : result.ambiguities) {
+    for (const std::size_t e : rival.edges) page.edges.at(e).doubt = html::kDecidedOtherwise;
+  }
+}
+
+// A method that gives no odds rejects by residual, so its closest calls have the least, weighted.
+template <int D>
+void list_closest_calls(const PoseGraph<D>& graph, const Result<D>& result, html::Page& page) {
+  std::vector<std::pair<double, std::size_t>> calls;
+  for (std::size_t e = 0; e < page.edges.size(); ++e) {
+    const Decision& decision = result.edges[e];
+    if (decision.kept && page.edges[e].doubt == html::kUndoubted) continue;
+    const Information<D>& information = graph.edges()[e].information;
+    const double misfit = information.diagonal().template head<D>().mean() *
+                              std::pow(decision.translation_residual, 2) +
+                          information.diagonal().template tail<kPoseDof<D> - D>().mean() *
+                              std::pow(decision.rotation_residual, 2);
+    calls.emplace_back(page.has_odds ? std::abs(decision.log_odds) : misfit, e);
+  }
+  std::sort(calls.begin(), calls.end());
+  calls.resize(std::min(calls.size(), kMostListedEdges));
+  for (const auto& call : calls) page.listed_edges.push_back(call.second);
 }
 
 }  // namespace
@@ -76,12 +127,19 @@ html::Page page_content(const Input& input, const Options& options, const Result
     page.subtitle += std::string("; rotations only, so the maps show each pose's ") +
                      (D == 2 ? "x" : "z") + " axis";
   }
+  page.verdict = verdict_lines(result);
+  page.doubtful = result.verdict == Verdict::kDoubtful;
   page.summary = summary;
+  page.files = input.names;
+  page.has_odds = options.method == Method::kAuto;
+  for (const Key key : result.keys) page.ids.push_back(std::to_string(key));
   for (const auto& warning : input.warnings) page.warnings.push_back(input.describe(warning));
   const bool from_file = gives_a_map(vertices, result.keys.size());
   page.before_caption = from_file ? "Before: the file's vertices" : "Before: dead reckoning";
   add_points(from_file ? vertices : dead_reckoning(graph), result, options.rotations_only, page);
   add_edges(input, graph, result, options.method, page);
+  list_closest_calls(graph, result, page);
+  if (!options.rotations_only) add_rivals(result, page);
   for (const Stair& stair : result.certificate.stairs) {
     page.stairs.push_back({stair.rank, stair.relaxed_cost, stair.lower_bound});
   }

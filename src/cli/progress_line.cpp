@@ -20,7 +20,9 @@ int usable_columns() {
 
 }  // namespace
 
-ProgressLine::ProgressLine(bool quiet) : visible_(!quiet && ::isatty(STDERR_FILENO) != 0) {}
+ProgressLine::ProgressLine(const GraphCommand& command)
+    : verbose_(command.verbose),
+      visible_(!command.quiet && !verbose_ && ::isatty(STDERR_FILENO) != 0) {}
 
 ProgressLine::~ProgressLine() { show({}); }
 
@@ -30,6 +32,12 @@ void ProgressLine::show(const std::string& text) const {
 
 Options ProgressLine::attached_to(Options options) {
   options.cancel = &catch_interrupt();
+  if (verbose_) {
+    options.progress = [](const Progress& progress) {
+      std::fprintf(stderr, "%8.3f s  %s: %s\n", progress.seconds, progress.stage.c_str(),
+                   progress.detail.c_str());
+    };
+  }
   if (!visible_) return options;
   options.progress = [this](const Progress& progress) {
     if (progress.seconds < next_seconds_) return;

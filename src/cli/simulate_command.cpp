@@ -8,28 +8,43 @@
 namespace certipose::cli {
 namespace {
 
+std::vector<std::size_t> positions_of(const std::vector<bool>& flags) {
+  std::vector<std::size_t> positions;
+  for (std::size_t k = 0; k < flags.size(); ++k) {
+    if (flags[k]) positions.push_back(k);
+  }
+  return positions;
+}
+
 template <int D>
 ExitCode simulate_graph(const SimulateCommand& command) {
   OutputSet outputs({command.output, command.truth, command.labels}, {});
   const Simulation<D> simulation = simulate<D>(command.options);
-  std::vector<std::size_t> outliers;
-  for (std::size_t e = 0; e < simulation.is_outlier.size(); ++e) {
-    if (simulation.is_outlier[e]) outliers.push_back(e);
+  const std::vector<std::size_t> outliers = positions_of(simulation.is_outlier);
+  const std::vector<std::size_t> false_priors = positions_of(simulation.is_false_prior);
+  const std::size_t priors = simulation.graph.priors().size();
+  // The vertices give other solvers the initial guess that they would have on a robot. With GPS,
+  // it knows where it starts.
+  std::map<Key, Pose<D>> guess = dead_reckoning(simulation.graph);
+  if (priors > 0) {
+    for (auto& vertex : guess) vertex.second = simulation.truth.begin()->second * vertex.second;
   }
-  // The vertices give other solvers the initial guess that they would have on a robot.
-  const std::map<Key, Pose<D>> guess = dead_reckoning(simulation.graph);
   outputs.write(command.output, [&](auto& file) {
     internal::write_graph(file, simulation.graph, guess, command.convention);
   });
   outputs.write(command.truth, [&](auto& file) {
     internal::write_graph(file, PoseGraph<D>(), simulation.truth, command.convention);
   });
-  outputs.write(command.labels, [&](auto& file) { write_labels(file, outliers); });
-  return outputs.finish(
-      {"Simulated " + counted(simulation.truth.size(), "pose") + " and " +
-       counted(simulation.is_outlier.size(), "edge") + " in " + std::to_string(D) + "D, with " +
-       counted(outliers.size(), "false edge") + "."},
-      command.quiet);
+  outputs.write(command.labels, [&](auto& file) { write_labels(file, outliers, false_priors); });
+  std::vector<std::string> summary{"Simulated " + counted(simulation.truth.size(), "pose") +
+                                   " and " + counted(simulation.is_outlier.size(), "edge") +
+                                   " in " + std::to_string(D) + "D, with " +
+                                   counted(outliers.size(), "false edge") + "."};
+  if (priors > 0) {
+    summary.push_back("GPS gives " + counted(priors, "prior") + ", with " +
+                      counted(false_priors.size(), "false one") + ".");
+  }
+  return outputs.finish(summary, command.quiet);
 }
 
 }  // namespace

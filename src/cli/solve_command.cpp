@@ -61,9 +61,11 @@ template <int D>
 std::vector<std::string> summarise(const PoseGraph<D>& graph, const Result<D>& result,
                                    Method method) {
   const std::vector<bool> odometry = internal::odometry_flags(graph, result.keys, method);
-  const std::vector<std::size_t> outliers = result.outliers();
-  return describe(result, std::count_if(outliers.begin(), outliers.end(),
-                                        [&](std::size_t e) { return odometry[e]; }));
+  std::size_t rejected_odometry = 0;
+  for (const std::size_t e : result.outliers()) {
+    if (odometry[e] && result.edges[e].alternative == 0) ++rejected_odometry;
+  }
+  return describe(result, rejected_odometry);
 }
 
 template <int D>
@@ -71,8 +73,12 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
                      OutputSet& outputs) {
   const std::vector<Key> covariance_keys = chosen_keys(command.covariance_keys, graph);
   const Stopwatch stopwatch;
-  const Result<D> result = solve(graph, ProgressLine(command.quiet).attached_to(command.options));
+  Result<D> result = solve(graph, ProgressLine(command).attached_to(command.options));
   const double seconds = stopwatch.seconds();
+  if (const std::optional<Doubt> doubt = input.doubt()) {
+    result.verdict = Verdict::kDoubtful;
+    result.doubts.insert(result.doubts.begin(), *doubt);
+  }
   for (const Warning& warning : result.warnings) input.warn(warning);
   const std::vector<Marginal> marginals =
       marginals_or_warning(graph, result, covariance_keys, input);
@@ -91,7 +97,10 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   outputs.write(command.kitti, [&](auto& file) { internal::write_kitti_lines(file, result); });
   summary.insert(summary.begin(),
                  headline("Solved", result.keys.size(), result.edges.size(), D, seconds));
-  return outputs.finish(summary, command.quiet);
+  const std::vector<std::string> verdict = verdict_lines(result);
+  summary.insert(summary.begin(), verdict.begin(), verdict.end());
+  const ExitCode code = outputs.finish(summary, command.quiet);
+  return code == kDone && command.strict ? strict_exit_code(result) : code;
 }
 
 }  // namespace

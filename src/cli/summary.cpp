@@ -19,6 +19,11 @@ std::string grouped(std::size_t count) {
   return digits;
 }
 
+std::string without_full_stop(std::string text) {
+  if (!text.empty() && text.back() == '.') text.pop_back();
+  return text;
+}
+
 std::size_t count_rejected(const std::vector<Decision>& decisions) {
   return std::count_if(decisions.begin(), decisions.end(), [](const auto& d) { return !d.kept; });
 }
@@ -37,7 +42,7 @@ std::string rejections(const Summary& result, std::size_t odometry) {
   return text + ".";
 }
 
-void add_doubts(const Summary& result, std::vector<std::string>& lines) {
+void add_caveats(const Summary& result, std::vector<std::string>& lines) {
   const std::size_t unchecked = std::count_if(result.edges.begin(), result.edges.end(),
                                               [](const Decision& edge) { return !edge.checked; });
   if (unchecked > 0) {
@@ -48,8 +53,15 @@ void add_doubts(const Summary& result, std::vector<std::string>& lines) {
                     ", which share no frame.");
   }
   if (!result.ambiguities.empty()) {
+    double farthest = 0;
+    for (const Ambiguity& rival : result.ambiguities) {
+      farthest = std::max(farthest, rival.displacement);
+    }
     lines.push_back("The data is explained about as well by " +
-                    counted(result.ambiguities.size(), "other map") + ".");
+                    counted(result.ambiguities.size(), "other map") +
+                    (farthest > 0 ? ", up to " + figure(100 * farthest, farthest < 0.9 ? 2 : 5) +
+                                        "% of the map's radius away."
+                                  : "."));
   }
 }
 
@@ -81,13 +93,35 @@ std::string headline(const std::string& verb, std::size_t poses, std::size_t edg
          std::to_string(dimension) + "D, in " + figure(seconds, seconds < 100 ? 2 : 5) + " s.";
 }
 
+std::string describe(const Doubt& doubt) {
+  const std::string cause = "Doubt: " + without_full_stop(doubt.message) + ".";
+  return doubt.advice.empty() ? cause : cause + " Advice: " + without_full_stop(doubt.advice) + ".";
+}
+
+std::vector<std::string> verdict_lines(const Summary& result) {
+  if (result.verdict == Verdict::kNotJudged) return {};
+  if (result.verdict == Verdict::kConfident) {
+    return {"The map is likely right: no cause for doubt was found."};
+  }
+  std::vector<std::string> lines{"The map is DOUBTFUL: check it before you rely on it."};
+  for (const Doubt& doubt : result.doubts) lines.push_back("  " + describe(doubt));
+  return lines;
+}
+
+ExitCode strict_exit_code(const Summary& result) {
+  for (const Doubt& doubt : result.doubts) {
+    if (doubt.cause == DoubtCause::kRecordsLeftOut) return kRecordsLeftOut;
+  }
+  return result.verdict == Verdict::kDoubtful ? kDoubtfulMap : kDone;
+}
+
 std::vector<std::string> describe(const Certificate& certificate) {
   const bool optimal = certificate.status == Status::kOptimal;
   std::vector<std::string> lines{
       "Problem: " + certificate.problem + ".",
-      (optimal ? "Proven optimal: the cost is " : "Not proven optimal: the cost is ") +
-          figure(certificate.cost) + ", and no poses cost less than " +
-          figure(certificate.lower_bound) + "."};
+      (optimal ? "Proven optimal for that problem" : "Not proven optimal") +
+          std::string(": the cost is ") + figure(certificate.cost) +
+          ", and no poses cost less than " + figure(certificate.lower_bound) + "."};
   if (certificate.status == Status::kRelaxationSolved) {
     lines.push_back("The relaxation is solved, at rank " + std::to_string(certificate.rank) +
                     ", so it cannot give a better bound.");
@@ -100,12 +134,16 @@ std::vector<std::string> describe(const Certificate& certificate) {
 
 std::vector<std::string> describe(const Summary& result, std::size_t rejected_odometry) {
   std::vector<std::string> lines{rejections(result, rejected_odometry)};
-  add_doubts(result, lines);
+  add_caveats(result, lines);
   for (const std::string& line : describe(result.certificate)) lines.push_back(line);
   if (const auto& stage = result.translation_stage) {
     lines.push_back("Given the rotations, the translations cost " + figure(stage->cost) +
                     ", and none cost less than " + figure(stage->lower_bound) + ".");
   }
+  lines.emplace_back(result.verdict == Verdict::kNotJudged
+                         ? "A bound on the cost does not show that the map is right, and this "
+                           "method does not judge its map."
+                         : "A bound on the cost does not show that the map is right.");
   if (const char* line = early_end(result.termination)) lines.emplace_back(line);
   return lines;
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "certipose/result.h"
+#include "src/cli/commands.h"
 
 namespace certipose::cli {
 
@@ -16,10 +17,19 @@ std::string counted(std::size_t count, const std::string& noun);
 std::string headline(const std::string& verb, std::size_t poses, std::size_t edges, int dimension,
                      double seconds);
 
+/// The cause, and what to try.
+std::string describe(const Doubt& doubt);
+
+/// The verdict on the map, then each doubt. Empty if the map was not judged.
+std::vector<std::string> verdict_lines(const Summary& result);
+
+/// The verdict as --strict tells it. Records that were left out come before other doubts.
+ExitCode strict_exit_code(const Summary& result);
+
 /// What was proven, and what was not.
 std::vector<std::string> describe(const Certificate& certificate);
 
-/// What was rejected, what is in doubt, and what was proven.
+/// What was rejected, what could not be checked, and what was proven.
 std::vector<std::string> describe(const Summary& result, std::size_t rejected_odometry);
 
 }  // namespace certipose::cli

@@ -1,7 +1,13 @@
 // The maps: two canvases that share one camera.
 
 const ODOMETRY = 0, KEPT = 1, REJECTED = 2;
-const COLOURS = ["#46505e", "#0072b2", "#e04a12"];
+const DOUBTFUL = 3;  // a halo under edges of the other layers
+const COLOURS = ["#46505e", "#0072b2", "#e04a12", "#e6b400"];
+const RIVAL_COLOURS = ["#b02fc2", "#00a070", "#8a5a1e"];
+const CHOSEN_COLOUR = "#000000";
+
+// A click picks an edge within this many pixels, and a pointer that moves further is a drag.
+const REACH = 8;
 
 // A large map is drawn over several frames, so that dragging never waits for all of it.
 const EDGES_PER_FRAME = 12000;
@@ -38,8 +44,9 @@ class Camera {
     this.span = 1;
   }
 
-  // Fills `pixels` with the x and y of each point, and returns the pixels to a unit of length.
-  project(points, {centre: [cx, cy, cz], size}, width, height, pixels) {
+  // The x and y of each point, and the pixels to a unit of length.
+  project(points, {centre: [cx, cy, cz], size}, width, height) {
+    const pixels = new Float64Array(points.length / 3 * 2);
     const scale = Math.min(width, height) / (this.span * size);
     const cosYaw = Math.cos(this.yaw), sinYaw = Math.sin(this.yaw);
     const cosTilt = Math.cos(this.tilt), sinTilt = Math.sin(this.tilt);
@@ -49,7 +56,7 @@ class Camera {
       pixels[k] = width / 2 + (cosYaw * x - sinYaw * y + this.pan[0] * size) * scale;
       pixels[k + 1] = height / 2 - (up - this.pan[1] * size) * scale;
     }
-    return scale;
+    return {pixels, scale};
   }
 
   // Offsets are in shares of the canvas's shorter side, and the point at `x`, `y` stays put.
@@ -69,31 +76,54 @@ class Camera {
   }
 }
 
+function distanceToSegment(x, y, x0, y0, x1, y1) {
+  const dx = x1 - x0, dy = y1 - y0;
+  const along = Math.min(1, Math.max(0, ((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy) || 0));
+  return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
+}
+
+// `shown` says what to draw: a flag for each of `layers` and `rivals`, and the `chosen` edge.
 class MapView {
-  constructor(canvas, points, edges, camera) {
-    Object.assign(this, {canvas, points, edges, camera});
-    this.extent = extent(points, camera.dimension);
+  constructor(canvas, points, edges, camera, rivals) {
+    Object.assign(this, {canvas, points, edges, camera, rivals});
+    this.extent = extent(points.concat(...rivals.map(rival => rival.points)), camera.dimension);
     this.context = canvas.getContext("2d");
-    this.pixels = new Float64Array(points.length / 3 * 2);
     this.steps = [];
   }
 
   // Plans a fresh picture. Returns, for each layer, how many edges are in view and how many drawn.
   begin(shown) {
-    const {clientWidth: width, clientHeight: height} = this.canvas;
+    const {clientWidth: width, clientHeight: height} = this.canvas, {layer, doubt} = this.edges;
     this.canvas.width = width * devicePixelRatio;
     this.canvas.height = height * devicePixelRatio;
     this.context.scale(devicePixelRatio, devicePixelRatio);
-    const scale = this.camera.project(this.points, this.extent, width, height, this.pixels);
+    const {pixels, scale} = this.camera.project(this.points, this.extent, width, height);
+    this.pixels = pixels;
     this.drawScaleBar(scale, height);
-    const layers = [ODOMETRY, KEPT, REJECTED].map(
-        layer => this.inView(shown[layer] ? layer : null, width, height));
-    const total = layers.reduce((sum, {drawn}) => sum + drawn.length, 0);
-    const frames = Math.ceil(total / EDGES_PER_FRAME);
+    const layers = [ODOMETRY, KEPT, REJECTED].map(k => this.plan(
+        pixels, e => shown.layers[k] && layer[e] === k,
+        {colour: COLOURS[k], alpha: k === REJECTED ? 0.4 : 0.9, under: k === REJECTED}));
+    layers.push(this.plan(pixels, e => shown.layers[DOUBTFUL] && doubt[e] !== 0,
+                          {colour: COLOURS[DOUBTFUL], alpha: 0.7, under: true, lineWidth: 7}));
+    const plans = [...layers, ...this.rivals.flatMap(
+        (rival, k) => shown.rivals[k] ? [this.planRival(rival, k)] : [])];
+    const chosen = this.plan(pixels, e => e === shown.chosen,
+                             {colour: CHOSEN_COLOUR, alpha: 1, lineWidth: 4});
+    const total = plans.reduce((sum, {drawn}) => sum + drawn.length, 0);
+    const frames = Math.ceil(total / EDGES_PER_FRAME) || 1;
     this.steps = Array.from({length: frames}, (_, frame) => () => {
-      layers.forEach((plan, layer) => this.drawEdges(layer, plan, frame, frames));
+      for (const plan of plans) this.drawEdges(plan, frame, frames);
+      this.drawEdges(chosen, 0, 1);
     });
     return layers;
+  }
+
+  // A rival is drawn by the edges that it keeps.
+  planRival(rival, number) {
+    const {clientWidth: width, clientHeight: height} = this.canvas, turned = new Set(rival.edges);
+    const {pixels} = this.camera.project(rival.points, this.extent, width, height);
+    return this.plan(pixels, e => (this.edges.layer[e] === REJECTED) === turned.has(e),
+                     {colour: RIVAL_COLOURS[number % RIVAL_COLOURS.length], alpha: 0.7});
   }
 
   // Draws one frame's share. Returns whether more is left.
@@ -102,27 +132,45 @@ class MapView {
     return this.steps.length > 0;
   }
 
-  inView(layer, width, height) {
-    const {from, to, layer: layers} = this.edges, p = this.pixels, all = [];
+  // The `wanted` edges that are in view between the points at `pixels`, and how to draw them.
+  plan(pixels, wanted, style) {
+    const {clientWidth: width, clientHeight: height} = this.canvas;
+    const {from, to} = this.edges, p = pixels, all = [];
     let length = 0;
-    for (let e = 0; e < layers.length; ++e) {
-      if (layers[e] !== layer) continue;
+    for (let e = 0; e < from.length; ++e) {
+      if (!wanted(e)) continue;
       const x0 = p[2 * from[e]], y0 = p[2 * from[e] + 1], x1 = p[2 * to[e]], y1 = p[2 * to[e] + 1];
       if (Math.max(x0, x1) < 0 || Math.min(x0, x1) > width) continue;
       if (Math.max(y0, y1) < 0 || Math.min(y0, y1) > height) continue;
       all.push(e);
       length += Math.min(Math.max(Math.abs(x1 - x0), Math.abs(y1 - y0)), width);
     }
+    length *= style.lineWidth ?? 1;
     const stride = Math.ceil(length / MOST_PIXELS_PER_LAYER) || 1;
     const cover = length / stride / (width * height);
-    return {count: all.length, drawn: all.filter((_, i) => i % stride === 0), cover};
+    return {...style, pixels, count: all.length, drawn: all.filter((_, i) => i % stride === 0), cover};
   }
 
-  drawEdges(layer, {drawn, cover}, first, stride) {
-    const {from, to} = this.edges, p = this.pixels, context = this.context;
-    context.globalCompositeOperation = layer === REJECTED ? "destination-over" : "source-over";
-    context.strokeStyle = COLOURS[layer];
-    context.globalAlpha = (layer === REJECTED ? 0.4 : 0.9) * Math.min(1, 0.4 / cover);
+  // The shown edge nearest to a point of the canvas, or null. A halo makes its edge easier to hit.
+  edgeAt(x, y, shown) {
+    const {from, to, layer, doubt} = this.edges, p = this.pixels;
+    let nearest = null, least = REACH;
+    for (let e = 0; e < from.length; ++e) {
+      const halo = shown.layers[DOUBTFUL] && doubt[e] !== 0, a = 2 * from[e], b = 2 * to[e];
+      if (!halo && !shown.layers[layer[e]]) continue;
+      const distance = distanceToSegment(x, y, p[a], p[a + 1], p[b], p[b + 1]) - (halo ? 2 : 0);
+      if (distance < least) [nearest, least] = [e, distance];
+    }
+    return nearest;
+  }
+
+  drawEdges({pixels: p, drawn, cover, colour, alpha, under, lineWidth = 1}, first, stride) {
+    const {from, to} = this.edges, context = this.context;
+    context.globalCompositeOperation = under ? "destination-over" : "source-over";
+    context.strokeStyle = colour;
+    context.lineWidth = lineWidth;
+    context.lineCap = lineWidth > 1 ? "round" : "butt";
+    context.globalAlpha = alpha * Math.min(1, 0.4 / cover);
     // One short path at a time is far quicker to fill than a long one that crosses itself.
     for (let i = first; i < drawn.length; i += stride) {
       const a = 2 * from[drawn[i]], b = 2 * to[drawn[i]];
@@ -141,17 +189,22 @@ class MapView {
     this.context.fillText(String(length), 12, height - 20);
   }
 
-  listen(redraw) {
+  listen(redraw, click) {
     const {canvas, camera} = this;
     const side = () => Math.min(canvas.clientWidth, canvas.clientHeight);
-    let last = null;
-    canvas.addEventListener("pointerdown", event => last = event);
-    addEventListener("pointerup", () => last = null);
+    let last = null, travel = 0;
+    canvas.addEventListener("pointerdown", event => [last, travel] = [event, 0]);
+    addEventListener("pointerup", event => {
+      const {left, top} = canvas.getBoundingClientRect();
+      if (last && travel < REACH) click(event.clientX - left, event.clientY - top);
+      last = null;
+    });
     addEventListener("pointermove", event => {
       if (!last) return;
       const x = (event.clientX - last.clientX) / side(), y = (event.clientY - last.clientY) / side();
       if (camera.dimension === 3 && !event.shiftKey) camera.turn(x, y);
       else camera.move(x, y);
+      travel += Math.hypot(x, y) * side();
       last = event;
       redraw();
     });

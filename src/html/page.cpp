@@ -1,5 +1,7 @@
 #include "src/html/page.h"
 
+#include <cmath>
+#include <functional>
 #include <map>
 #include <nlohmann/json.hpp>
 #include <string_view>
@@ -17,17 +19,23 @@ constexpr std::string_view kTemplate =
 constexpr std::string_view kDataMarker = "PAGE_DATA";
 
 template <class Field>
-Json column(const std::vector<Page::Edge>& edges, Field Page::Edge::*field) {
+Json column(const std::vector<Page::Edge>& edges, Field field) {
   Json values = Json::array();
-  for (const Page::Edge& edge : edges) values.push_back(edge.*field);
+  for (const Page::Edge& edge : edges) values.push_back(std::invoke(field, edge));
   return values;
 }
 
+// JSON has no infinity, but JavaScript's Number() reads these.
+Json log_odds(const Page::Edge& edge) {
+  if (std::isinf(edge.log_odds)) return edge.log_odds > 0 ? "Infinity" : "-Infinity";
+  return std::round(10 * edge.log_odds) / 10;
+}
+
 Json page_data(const Page& page) {
-  Json data{{"dimension", page.dimension},  {"title", page.title},
-            {"subtitle", page.subtitle},    {"summary", page.summary},
-            {"warnings", page.warnings},    {"beforeCaption", page.before_caption},
-            {"listedEdges", Json::array()}, {"stairs", Json::array()}};
+  Json data{{"dimension", page.dimension}, {"title", page.title},
+            {"subtitle", page.subtitle},   {"summary", page.summary},
+            {"warnings", page.warnings},   {"beforeCaption", page.before_caption},
+            {"rivals", Json::array()},     {"stairs", Json::array()}};
   data["before"] = page.before;
   data["after"] = page.after;
   data["from"] = column(page.edges, &Page::Edge::from);
@@ -35,9 +43,19 @@ Json page_data(const Page& page) {
   data["layer"] = column(page.edges, &Page::Edge::layer);
   data["translationResidual"] = column(page.edges, &Page::Edge::translation_residual);
   data["rotationResidual"] = column(page.edges, &Page::Edge::rotation_residual);
-  for (const auto& [position, place, from, to] : page.listed_edges) {
-    data["listedEdges"].push_back(
-        {{"position", position}, {"place", place}, {"from", from}, {"to", to}});
+  data["file"] = column(page.edges, &Page::Edge::file);
+  data["line"] = column(page.edges, &Page::Edge::line);
+  data["doubt"] = column(page.edges, &Page::Edge::doubt);
+  data["checked"] = column(page.edges, [](const Page::Edge& edge) { return edge.checked ? 1 : 0; });
+  if (page.has_odds) data["logOdds"] = column(page.edges, log_odds);
+  data["verdict"] = page.verdict;
+  data["doubtful"] = page.doubtful;
+  data["ids"] = page.ids;
+  data["files"] = page.files;
+  data["listedEdges"] = page.listed_edges;
+  for (const auto& [margin, displacement, edges, points] : page.rivals) {
+    data["rivals"].push_back(
+        {{"margin", margin}, {"displacement", displacement}, {"edges", edges}, {"points", points}});
   }
   for (const auto& [rank, cost, bound] : page.stairs) {
     data["stairs"].push_back({{"rank", rank}, {"cost", cost}, {"bound", bound}});

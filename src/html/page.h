@@ -10,6 +10,9 @@ namespace certipose::html {
 /// map.js knows these by number.
 enum Layer : std::uint8_t { kOdometry, kKeptClosure, kRejected };
 
+/// Why an edge is marked. page.js knows these by number.
+enum Doubt : std::uint8_t { kUndoubted, kCloseCall, kNamedInDoubt, kDecidedOtherwise };
+
 /// What the report shows. Every string is shown as text, whatever it holds.
 struct Page {
   struct Edge {
@@ -18,13 +21,19 @@ struct Page {
     Layer layer;
     float translation_residual;
     float rotation_residual;
+    float log_odds;
+    std::size_t file;  ///< position among the files
+    std::size_t line;
+    Doubt doubt;
+    bool checked;
   };
 
-  struct ListedEdge {
-    std::size_t position;
-    std::string place;
-    std::string from;
-    std::string to;
+  /// Another map, drawn over the chosen one.
+  struct Rival {
+    double margin;                   ///< by which the chosen map leads, in log odds
+    double displacement;             ///< over the map's radius
+    std::vector<std::size_t> edges;  ///< which it decides otherwise
+    std::vector<float> points;
   };
 
   struct Stair {
@@ -36,13 +45,19 @@ struct Page {
   int dimension = 2;
   std::string title;
   std::string subtitle;
+  std::vector<std::string> verdict;  ///< in words, then each doubt
+  bool doubtful = false;
   std::vector<std::string> summary;
   std::vector<std::string> warnings;
   std::string before_caption;
   std::vector<float> before;  ///< x, y, z of each pose
   std::vector<float> after;
+  std::vector<std::string> ids;  ///< of each pose
+  std::vector<std::string> files;
   std::vector<Edge> edges;
-  std::vector<ListedEdge> listed_edges;
+  bool has_odds = false;
+  std::vector<std::size_t> listed_edges;  ///< positions, closest call first
+  std::vector<Rival> rivals;
   std::vector<Stair> stairs;
 };
 

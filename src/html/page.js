@@ -1,5 +1,8 @@
 // Fills the page from its data. Text is only ever set as text, never as markup.
 
+const DECISIONS = ["kept as odometry", "kept as a closure", "rejected"];
+const DOUBTS = ["", "a close call", "part of a doubt", "a rival map decides otherwise"];
+
 const byId = id => document.getElementById(id);
 const grouped = count => count.toLocaleString("en");
 
@@ -15,28 +18,72 @@ function showText(data) {
   byId("hint").textContent = data.dimension === 3
       ? "Drag to turn, shift-drag to pan, scroll to zoom."
       : "Drag to pan, scroll to zoom.";
-  for (const list of ["summary", "warnings"]) {
+  byId("verdict").classList.toggle("doubtful", data.doubtful);
+  for (const list of ["verdict", "summary", "warnings"]) {
     for (const textContent of data[list]) append(byId(list), "li", {textContent});
   }
 }
 
-function showRejected(data, count) {
-  const table = byId("rejected"), listed = data.listedEdges;
+function oddsInWords(logOdds) {
+  const size = Math.abs(logOdds);
+  if (size === Infinity) return logOdds > 0 ? "certain" : "none";
+  const ratio = size < 14 ? figure(Math.exp(size), 2) : `1e+${Math.round(size / Math.LN10)}`;
+  return logOdds < 0 ? `1 to ${ratio}` : `${ratio} to 1`;
+}
+
+// In the order of the table's columns.
+function edgeFacts(data, e) {
+  return {
+    position: e,
+    record: `${data.files[data.file[e]]}:${data.line[e]}`,
+    from: data.ids[data.from[e]],
+    to: data.ids[data.to[e]],
+    decision: DECISIONS[data.layer[e]] + (data.checked[e] ? "" : ", unchecked"),
+    odds: data.logOdds ? oddsInWords(Number(data.logOdds[e])) : "not estimated",
+    translation: figure(data.translationResidual[e]),
+    rotation: figure(data.rotationResidual[e]),
+    doubt: DOUBTS[data.doubt[e]],
+  };
+}
+
+function showChosen(data, e) {
+  [...byId("calls").tBodies[0].rows].forEach(
+      (row, k) => row.classList.toggle("chosen", data.listedEdges[k] === e));
+  byId("chosen").className = e === null ? "quiet" : "";
+  if (e === null) {
+    byId("chosen").textContent = "Click an edge, or a row of the table, for its record and odds.";
+    return;
+  }
+  const {record, from, to, decision, odds, translation, rotation, doubt} = edgeFacts(data, e);
+  byId("chosen").textContent =
+      `Edge ${e} at ${record}, from ${from} to ${to}: ${decision}${doubt && ` (${doubt})`}. ` +
+      `Residual ${translation} in length and ${rotation} rad. Odds that it is true: ${odds}.`;
+}
+
+function showCalls(data, choose) {
+  const table = byId("calls"), listed = data.listedEdges;
+  const count = data.layer.filter((layer, e) => layer === REJECTED || data.doubt[e] !== 0).length;
   table.hidden = count === 0;
-  byId("rejected-caption").textContent = listed.length < count
-      ? `The first ${listed.length} of ${grouped(count)} rejected edges`
-      : "Rejected edges";
-  for (const {position, place, from, to} of listed) {
+  byId("calls-caption").textContent = listed.length < count
+      ? `The ${listed.length} closest calls of ${grouped(count)} rejected or doubtful edges`
+      : "Rejected and doubtful edges, closest calls first";
+  for (const e of listed) {
     const row = table.tBodies[0].insertRow();
-    const residuals = [data.translationResidual, data.rotationResidual].map(r => figure(r[position]));
-    for (const text of [position, place, from, to, ...residuals]) row.insertCell().textContent = text;
+    for (const text of Object.values(edgeFacts(data, e))) row.insertCell().textContent = text;
+    row.addEventListener("click", () => {
+      choose(e);
+      byId("after").scrollIntoView({block: "nearest"});
+    });
   }
 }
 
+// Returns the function that chooses an edge.
 function showMaps(data, counts) {
-  const names = ["odometry", "kept closures", "rejected edges"], shown = [true, true, true];
+  const names = ["odometry", "kept closures", "rejected edges", "doubtful edges"];
+  const shown = {layers: names.map(() => true), rivals: data.rivals.map((_, k) => k === 0), chosen: null};
   const camera = new Camera(data.dimension);
-  const views = ["before", "after"].map(id => new MapView(byId(id), data[id], data, camera));
+  const views = [new MapView(byId("before"), data.before, data, camera, []),
+                 new MapView(byId("after"), data.after, data, camera, data.rivals)];
   let stale = true, request = 0;
 
   function drawFrame() {
@@ -54,31 +101,44 @@ function showMaps(data, counts) {
     request ||= requestAnimationFrame(drawFrame);
   }
 
-  names.forEach((name, layer) => {
-    const label = append(byId("layers"), "label", {style: `color: ${COLOURS[layer]}`});
-    const box = append(label, "input", {type: "checkbox", checked: true});
-    label.append(` ${name} (${grouped(counts[layer])})`);
+  function choose(e) {
+    shown.chosen = e;
+    showChosen(data, e);
+    redraw();
+  }
+
+  function addSwitch(group, index, colour, text) {
+    const label = append(byId(group), "label", {style: `color: ${colour}`});
+    const box = append(label, "input", {type: "checkbox", checked: shown[group][index]});
+    label.append(` ${text}`);
     box.addEventListener("change", () => {
-      shown[layer] = box.checked;
+      shown[group][index] = box.checked;
       redraw();
     });
-  });
+  }
+
+  names.forEach((name, k) => addSwitch("layers", k, COLOURS[k], `${name} (${grouped(counts[k])})`));
+  data.rivals.forEach(({margin, displacement}, k) => addSwitch(
+      "rivals", k, RIVAL_COLOURS[k % RIVAL_COLOURS.length],
+      `rival map ${k + 1} (odds ${oddsInWords(-margin)}, ${figure(100 * displacement, 2)}% away)`));
   byId("reset").addEventListener("click", () => {
     camera.reset();
     redraw();
   });
   addEventListener("resize", redraw);
-  for (const view of views) view.listen(redraw);
+  for (const view of views) view.listen(redraw, (x, y) => choose(view.edgeAt(x, y, shown)));
+  showChosen(data, null);
   drawFrame();
+  return choose;
 }
 
 {
-  const data = JSON.parse(byId("data").textContent), counts = [0, 0, 0];
+  const data = JSON.parse(byId("data").textContent), counts = [0, 0, 0, 0];
   for (const layer of data.layer) ++counts[layer];
+  counts[DOUBTFUL] = data.doubt.filter(Boolean).length;
   showText(data);
   drawResiduals(byId("translation"), data.translationResidual, data.layer);
   drawResiduals(byId("rotation"), data.rotationResidual, data.layer);
   drawStairs(byId("stairs"), data.stairs);
-  showRejected(data, counts[REJECTED]);
-  showMaps(data, counts);
+  showCalls(data, showMaps(data, counts));
 }

@@ -43,3 +43,8 @@ def test_a_result_is_written_in_each_format(tmp_path):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(cp.InputError, match="absent.g2o"):
         cp.read_graph(tmp_path / "absent.g2o")
+
+
+def test_records_left_out_are_counted(tmp_path):
+    (tmp_path / "graph.g2o").write_text("EDGE_SE2 0 1 1 0 0\nBR 0 9 1 1 1 1\n")
+    assert cp.read_graph(tmp_path / "graph.g2o").records_left_out == 1

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -89,3 +91,44 @@ def test_online_updates_end_at_the_batch_map():
     assert online.certificate.status == "optimal"
     assert online.outliers().tolist() == batch.outliers().tolist()
     np.testing.assert_allclose(online.poses, batch.poses, atol=0.1)
+
+
+def test_the_alternative_that_fits_is_kept():
+    graph = cp.simulate(2, poses=200).graph
+    edges = graph.edges()
+    position = graph.add_edge(0, 90, cp.pose2(50, 50, 1), edges.information[0])
+    true_one = (*edges.keys[-1], edges.measurements[-1], edges.information[-1])
+    assert graph.add_alternative(position, *true_one) == 1
+    assert graph.alternatives()[position].keys.tolist() == [edges.keys[-1].tolist()]
+    decisions = cp.solve(graph).edges
+    assert (decisions.kept[position], decisions.alternative[position]) == (True, 1)
+    with pytest.raises(cp.InputError, match="no edge at position -1"):
+        graph.add_alternative(-1, *true_one)
+
+
+def test_habits_are_named_and_false_priors_labelled():
+    world = cp.simulate(2, poses=200, habits=["multipath", "timestamp-ids"])
+    assert (len(world.is_false_prior), world.is_false_prior.sum()) == (40, 5)
+    assert min(world.truth) > 2**53
+    with pytest.raises(cp.InputError, match="a habit must be one of"):
+        cp.simulate(2, habits="skids")
+
+
+def test_a_result_holds_its_verdict_doubts_and_rivals():
+    plain = cp.solve(chain(2), cp.Options(method="least-squares"))
+    assert (plain.verdict, plain.doubts) == (None, [])
+    fields = plain._native.fields() | {
+        "verdict": "doubtful",
+        "doubts": [("rival_map", "why", "what to try", np.array([1]))],
+        "ambiguities": [(0.5, np.array([1]), 0.2, np.arange(6.0))],
+    }
+    result = cp.Result._wrap(SimpleNamespace(fields=lambda: fields))
+    assert (result.verdict, result.doubts[0].advice) == ("doubtful", "what to try")
+    assert result.ambiguities[0].positions.tolist() == [[0, 1], [2, 3], [4, 5]]
+
+
+def test_results_are_still_built_without_the_verdict():
+    result = cp.solve(chain(2))
+    assert cp.Result(*list(vars(result).values())[:12]).verdict is None
+    assert cp.Decisions(*list(vars(result.edges).values())[:5]).kept.all()
+    assert cp.Ambiguity(0.5, np.array([1])).positions is None

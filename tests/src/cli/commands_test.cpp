@@ -78,6 +78,65 @@ TEST_F(Commands, QuietLeavesOnlyWarnings) {
             "certipose: warning: 'BR' records, which are not used: 1; first at graph.g2o:6\n");
 }
 
+TEST_F(Commands, RecordsLeftOutMakeAnyMapDoubtfulAndStrictTellsIt) {
+  const json whole =
+      report(kSquare + "VERTEX_PLANE 9 0 0 1 0\n", "--method least-squares --strict");
+  EXPECT_EQ(whole["verdict"], json());
+  EXPECT_EQ(whole["doubts"], json::array());
+  for (const std::string method : {"auto", "l2-2stage"}) {
+    const json result = report(kSquare + "BR 0 9 1 1 1 1\n", "--method " + method);
+    EXPECT_EQ(result["verdict"], "doubtful");
+    EXPECT_EQ(result["doubts"].at(0)["cause"], "records_left_out");
+    EXPECT_EQ(result["records_left_out"], 1);
+    const Outcome strict =
+        shell(folder, "certipose solve graph.g2o --strict -o " + method + " --method " + method);
+    EXPECT_EQ(strict.code, 3);
+    EXPECT_THAT(strict.out, StartsWith("The map is DOUBTFUL"));
+    EXPECT_THAT(folder.read(method), HasSubstr("VERTEX_SE2 3"));
+  }
+  EXPECT_THAT(run("certipose certify graph.g2o auto").out, HasSubstr("1 record of unknown type"));
+  EXPECT_EQ(shell(folder, "certipose certify graph.g2o auto --strict").code, 3);
+}
+
+TEST_F(Commands, VerbosePrintsEachReportToStandardError) {
+  const Outcome outcome = run("certipose simulate -q --poses 200 | certipose solve - -q --verbose");
+  EXPECT_EQ(outcome.out, "");
+  EXPECT_THAT(outcome.err, HasSubstr(" s  selecting edges: "));
+  EXPECT_THAT(outcome.err, Not(HasSubstr("\r")));
+}
+
+TEST_F(Commands, OdometryFollowsTheOrderOfTheIds) {
+  const std::string graph =
+      run("certipose simulate -q --poses 200 --habits gapped-ids,timestamp-ids").out;
+  const json edges = report(graph, "--trust-odometry")["edges"];
+  EXPECT_EQ(std::count(edges["log_odds"].begin(), edges["log_odds"].end(), json("Infinity")), 199);
+}
+
+TEST_F(Commands, LabelsNameFalsePriors) {
+  const json labels = json::parse(
+      run("certipose simulate -q --poses 200 --habits multipath -o graph.g2o --labels -").out);
+  EXPECT_EQ(labels["false_priors"].size(), 5);
+  EXPECT_EQ(read_graph({folder / "graph.g2o"}).prior_origins.size(), 40);
+  EXPECT_EQ(shell(folder, "certipose simulate --habits slips,skids").code, 2);
+}
+
+TEST_F(Commands, ReportAndOutputHoldTheAlternativeThatWasKept) {
+  const std::string graph = run("certipose simulate -q --poses 200 --translation-noise 0 "
+                                "--rotation-noise 0 | grep EDGE")
+                                .out;
+  const std::size_t last = graph.rfind("EDGE_SE2");
+  const std::string mixture =
+      "EDGE_SE2_MIXTURE 0 90 2 EDGE_SE2 2 0 90 50 50 1 100 0 0 100 0 1e4 "
+      "EDGE_SE2 1" +
+      graph.substr(last + 8);
+  const json result = report(mixture + graph, "-o out.g2o");
+  EXPECT_EQ(result["outliers"], json::array());
+  EXPECT_EQ(result["edges"]["alternative"][0], 1);
+  EXPECT_EQ(result["edges"]["to"][0], 199);
+  EXPECT_EQ(std::get<0>(read_graph({folder / "out.g2o"}).graph).edge(0).to, 199);
+  EXPECT_EQ(report(mixture + graph, "--certain 0")["edges"]["to"][0], 90);
+}
+
 TEST_F(Commands, OutliersCountEdgesButNotPriors) {
   const json result = report("EDGE_PRIOR_SE2 0 5 6 0 1 0 0 1 0 1\n" + kSquare + kFalseEdge,
                              "--method l2-2stage --translation-threshold 1 --tum map.txt");

@@ -1,37 +1,72 @@
 // Appended to a report: handles the map as a person would, and writes what it saw into the page.
-{
-  const canvas = document.getElementById("after"), findings = [];
-  const note = (name, holds) => findings.push(`${name}=${holds}`);
-  const pixels = () => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
-  const count = test => pixels().filter((_, i, p) => i % 4 === 0 && p[i + 3] > 20 && test(p, i)).length;
+
+const canvas = document.getElementById("after"), findings = [];
+const note = (name, finding) => findings.push(`${name}=${finding}`);
+const pixels = () => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+const count = test => pixels().filter((_, i, p) => i % 4 === 0 && p[i + 3] > 20 && test(p, i)).length;
+const reset = () => document.getElementById("reset").click();
+
+// Frames run when the probe says, so that it does not depend on the browser's timing.
+const pending = [];
+window.requestAnimationFrame = callback => pending.push(callback);
+
+function after(action) {
+  action();
+  while (pending.length > 0) pending.shift()();
+  return canvas.toDataURL();
+}
+
+// Presses at the first point of the canvas, moves through the others, and lets go.
+function gesture(...points) {
+  const {left, top} = canvas.getBoundingClientRect();
+  const send = (type, [x, y]) => canvas.dispatchEvent(
+      new PointerEvent(type, {clientX: left + x, clientY: top + y, bubbles: true}));
+  send("pointerdown", points[0]);
+  for (const point of points.slice(1)) send("pointermove", point);
+  send("pointerup", points.at(-1));
+}
+
+function handling() {
   const red = () => count((p, i) => p[i] > 200 && p[i + 2] < 60);
-
-  // Frames run when the probe says, so that it does not depend on the browser's timing.
-  const frames = [];
-  window.requestAnimationFrame = callback => frames.push(callback);
-  const after = action => {
-    action();
-    while (frames.length > 0) frames.shift()();
-    return canvas.toDataURL();
-  };
-  const pointer = (type, clientX) =>
-      canvas.dispatchEvent(new PointerEvent(type, {clientX, clientY: 50, bubbles: true}));
-  const reset = () => document.getElementById("reset").click();
-
   const start = after(reset);
   note("map", count((p, i) => p[i] < 120) > 1000);
   note("rejected", red() > 100);
-  note("drag", start !== after(() => {
-    pointer("pointerdown", 50);
-    pointer("pointermove", 90);
-    pointer("pointerup", 90);
-  }));
+  note("drag", start !== after(() => gesture([50, 50], [90, 50])));
   note("reset", start === after(reset));
   note("zoom", start !== after(() => canvas.dispatchEvent(new WheelEvent("wheel", {deltaY: -50}))));
   after(() => document.querySelectorAll("#layers input")[2].click());
   note("hide", red() === 0);
-  note("charts", ["#translation rect", "#rotation rect", "#stairs circle", "#rejected td"].every(
+  note("charts", ["#translation rect", "#rotation rect", "#stairs circle", "#calls td"].every(
       selector => document.querySelector(selector) !== null));
   note("markup", document.querySelector("img") !== null);
+}
+
+function doubts() {
+  const rows = [...document.querySelectorAll("#calls tbody tr")];
+  const chosen = () => document.getElementById("chosen").textContent.match(/^Edge (\d+)/)?.[1] ?? "none";
+  const goesWith = (box, colour) => {
+    const before = count(colour);
+    after(() => box.click());
+    return before > 100 && count(colour) === 0;
+  };
+  after(reset);
+  note("table", rows.map(row => row.cells[0].textContent));
+  note("halo", goesWith(document.querySelectorAll("#layers input")[3],
+                        (p, i) => p[i] > 220 && p[i + 1] > 170 && p[i + 2] < 20));
+  note("rival", goesWith(document.querySelector("#rivals input"),
+                         (p, i) => p[i] > 160 && p[i + 1] < 60 && p[i + 2] > 180));
+  after(() => rows[0].click());
+  note("row", chosen());
+  after(() => gesture([5, 5], [45, 5]));
+  note("drag", chosen());
+  after(reset);
+  after(() => gesture([5, 5]));
+  note("miss", chosen());
+  after(() => gesture([canvas.clientWidth / 2, canvas.clientHeight / 2 + 3]));
+  note("click", chosen());
+}
+
+function probe(steps) {
+  steps();
   document.getElementById("subtitle").textContent = findings.join(" ");
 }
