@@ -118,11 +118,14 @@ class MapView {
     return layers;
   }
 
-  // A rival is drawn by the edges that it keeps.
+  // A rival is drawn by the edges that it keeps, except where it would only hide the chosen map.
   planRival(rival, number) {
     const {clientWidth: width, clientHeight: height} = this.canvas, turned = new Set(rival.edges);
     const {pixels} = this.camera.project(rival.points, this.extent, width, height);
-    return this.plan(pixels, e => (this.edges.layer[e] === REJECTED) === turned.has(e),
+    const {from, to, layer} = this.edges, p = this.pixels;
+    const moved = i => Math.hypot(pixels[2 * i] - p[2 * i], pixels[2 * i + 1] - p[2 * i + 1]) > 2;
+    const keeps = e => (layer[e] === REJECTED) === turned.has(e);
+    return this.plan(pixels, e => keeps(e) && (turned.has(e) || moved(from[e]) || moved(to[e])),
                      {colour: RIVAL_COLOURS[number % RIVAL_COLOURS.length], alpha: 0.7});
   }
 
