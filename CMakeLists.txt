@@ -34,7 +34,6 @@ foreach(folder src/parallel src/geometry src/sparse certify solvers/measurements
   add_subdirectory(${folder})
 endforeach()
 certipose_gather_layers(certipose)
-target_link_options(certipose INTERFACE ${CERTIPOSE_OPENBLAS_FIRST})
 if(CERTIPOSE_BUILD_CLI)
   add_subdirectory(src/html)
   add_subdirectory(src/cli)

@@ -5,12 +5,14 @@
 namespace certipose::internal {
 
 template <typename Scalar>
-CholeskyProof<Scalar>::CholeskyProof(const BlockPattern& pattern, int block_size, ThreadPool& pool)
+CholeskyProof<Scalar>::CholeskyProof(const BlockPattern& pattern, BlockSize<Scalar> block_size,
+                                     ThreadPool& pool)
     : cholesky_(pattern, block_size, pool),
       gamma_(pattern.nodes() * block_size),
       growth_(gamma_.size()) {
-  // A complex product or sum errs by under three times as much as a real one. The spare terms
-  // cover the division by way of a reciprocal, and the rounding of the shifted diagonal.
+  // Each part of a sum of k complex products is a sum of 2 k real ones, so the whole errs by at
+  // most 2 sqrt(2) times as much as a real sum of k. The spare terms cover the division by way of a
+  // reciprocal, and the rounding of the shifted diagonal.
   const double roundoff = (kParts<Scalar> == 2 ? 3 : 1.01) * kUnitRoundoff;
   const std::vector<int> lengths = pattern.factor_row_lengths();
   for (Index row = 0; row < gamma_.size(); ++row) {
@@ -21,7 +23,8 @@ CholeskyProof<Scalar>::CholeskyProof(const BlockPattern& pattern, int block_size
 }
 
 template <typename Scalar>
-bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
+bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift,
+                                  const StopRequest& stop) {
   Eigen::VectorXd shifts(gamma_.size());
   for (Index row = 0; row < shifts.size(); ++row)
     shifts[row] = dual.is_constrained(row) ? shift : 0;
@@ -32,7 +35,7 @@ bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
 
   for (int attempt = 0; attempt < 2; ++attempt) {
     const Eigen::VectorXd margin = gamma_.array() * growth_.array() * diagonal;
-    if (!cholesky_.factorise(dual.matrix, shifts - margin)) return false;
+    if (!cholesky_.factorise(dual.matrix, shifts - margin, stop)) return false;
     const Eigen::ArrayXd growth = cholesky_.magnitude_product(root.inverse()).array() / root;
     const bool wide_enough = (1.01 * growth <= growth_.array()).all();
     growth_ = (wide_enough ? 1.3 : 2) * growth;

@@ -13,15 +13,16 @@ namespace certipose::internal {
 /// matrix of (|E| s)_i / s_i. So the proof subtracts a diagonal margin first, factorises, and then
 /// checks from L that the margin was wide enough.
 ///
-/// The theorem holds for any order of summation, and so for a factor made by branches. The stray
-/// terms that MatrixPart describes lie far within the hundredth that the check leaves spare.
+/// The theorem holds for any order of summation, with or without fused operations. The zeros that
+/// pad a supernode add no error.
 template <typename Scalar>
 class CholeskyProof {
  public:
-  CholeskyProof(const BlockPattern& pattern, int block_size, ThreadPool& pool);
+  CholeskyProof(const BlockPattern& pattern, BlockSize<Scalar> block_size, ThreadPool& pool);
 
   /// False means unproven, not disproven.
-  [[nodiscard]] bool prove(const DualPoint<Scalar>& dual, double shift);
+  [[nodiscard]] bool prove(const DualPoint<Scalar>& dual, double shift,
+                           const StopRequest& stop = {});
 
   /// After a proof, the factor of S + shift P, less the margin.
   [[nodiscard]] const SparseCholesky<Scalar>& factor() const { return cholesky_; }

@@ -66,6 +66,7 @@ template <typename Scalar>
 DualVerdict<Scalar> DualCheck<Scalar>::check(const DualPoint<Scalar>& dual,
                                              const DualQuery& query) {
   const BlockPattern& pattern = dual.matrix.pattern();
+  stop_ = query.stop;
   const bool all_constrained = dual.constrained_rows == dual.matrix.block_size();
   const bool by_products =
       !pattern.factor_fits(dual.matrix.block_size()) || (all_constrained && pattern.is_expander());
@@ -80,13 +81,14 @@ bool DualCheck<Scalar>::prove(const DualPoint<Scalar>& dual, double shift) {
   const BlockMatrix<Scalar>& matrix = dual.matrix;
   if (!matrix.pattern().factor_fits(matrix.block_size())) return false;
   if (!proof_) proof_.emplace(matrix.pattern(), matrix.block_size(), pool_);
-  return proof_->prove(dual, shift);
+  return proof_->prove(dual, shift, stop_);
 }
 
 template <typename Scalar>
 std::optional<double> DualCheck<Scalar>::prove_from(const DualPoint<Scalar>& dual, double shift,
                                                     double limit) {
   for (double growth = kShiftGrowth; shift > 0 && shift < limit; shift *= growth, growth *= 1.5) {
+    if (stop_ && stop_()) break;
     if (prove(dual, shift)) return shift;
   }
   return std::nullopt;

@@ -28,6 +28,7 @@ struct DualQuery {
   int directions = 1;      ///< how many to look for, if that proof fails
   bool any_bound = false;  ///< whether to prove a weaker bound then, where that takes extra work
   int restarts = 6;        ///< of the Lanczos iteration
+  StopRequest stop = {};   ///< once it holds, no further proof is tried
 };
 
 /// Checks dual points that share a pattern: Spectra finds the least eigenvalues, and a Cholesky
@@ -47,6 +48,7 @@ class DualCheck {
 
   ThreadPool& pool_;
   std::optional<CholeskyProof<Scalar>> proof_;
+  StopRequest stop_;
   double last_curvature_ = 0;
 };
 

@@ -30,7 +30,6 @@ target_compile_features(certipose_public INTERFACE cxx_std_17)
 target_include_directories(certipose_public INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(certipose_public PUBLIC Eigen3::Eigen PRIVATE ${CERTIPOSE_PRIVATE_LIBRARIES})
-target_link_options(certipose_public PUBLIC ${CERTIPOSE_OPENBLAS_FIRST})
 if(CERTIPOSE_SANITIZE)
   target_link_options(certipose_public PUBLIC -fsanitize=${CERTIPOSE_SANITIZE})
 endif()

@@ -28,7 +28,7 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
   using Scalar = typename Lift<D>::Scalar;
   using Block = typename Lift<D>::Block;
   constexpr int kRows = Lift<D>::kRows;
-  LinearSolver<Scalar> solver(pattern, kRows, pool);
+  LinearSolver<Scalar> solver(pattern, Fixed<kRows>(), pool);
   BlockMatrix<Scalar>& laplacian = solver.matrix();
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
@@ -69,7 +69,7 @@ void prepare_translation_laplacian(const WeightedGraph<D>& graph, LinearSolver<d
 template <int D>
 void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
                       Poses<D>& poses) {
-  LinearSolver<double> solver(pattern, 1, pool);
+  LinearSolver<double> solver(pattern, Fixed<1>(), pool);
   prepare_translation_laplacian(graph, solver);
   RowMatrix<double> moves = RowMatrix<double>::Zero(graph.poses, D);
   for (const Measurement<D>& edge : graph.edges) {

@@ -25,8 +25,8 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
       pattern_(run.ordered(noise.graph().pattern(edges_))),
       roots_(component_roots(pattern_)),
       constant_(constant_poses(noise.graph())),
-      solver_(pattern_, kDof, run.pool()),
-      terms_(edges_.size()),
+      solver_(pattern_, Fixed<kDof>(), run.pool()),
+      terms_(edges_.size(), run.pool().memory()),
       descent_(pattern_.nodes() * kDof) {}
 
 template <int D>

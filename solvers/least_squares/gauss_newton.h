@@ -87,7 +87,7 @@ class GaussNewton {
   LinearSolver<double> solver_;
   std::vector<double> weights_;
   Poses<D> linearised_;
-  std::vector<Term> terms_;
+  std::pmr::vector<Term> terms_;
   Eigen::VectorXd descent_;  // minus half the gradient
   Eigen::VectorXd twists_;   // the step
 };

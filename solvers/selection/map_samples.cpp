@@ -6,7 +6,7 @@ namespace certipose::internal {
 
 template <int D>
 MapSamples<D>::MapSamples(const GaussNewton<D>& fit, ThreadPool& pool)
-    : fit_(fit), samples_(fit.pattern().nodes()) {
+    : fit_(fit), samples_(fit.pattern().nodes(), pool.memory()) {
   const BlockPattern& pattern = fit.pattern();
   const Index work = (1 + pattern.mean_degree()) * kDof * kDof * kCount;
   for_each_vectorised(pool, pattern.nodes(), work, [&](Index pose) {

@@ -95,7 +95,7 @@ class MapSamples {
   }
 
   const GaussNewton<D>& fit_;
-  std::vector<Twists> samples_;
+  std::pmr::vector<Twists> samples_;
 };
 
 }  // namespace certipose::internal

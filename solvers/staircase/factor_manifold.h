@@ -4,6 +4,7 @@
 #include "solvers/problem/weighted_graph.h"
 #include "src/geometry/lift.h"
 #include "src/parallel/thread_pool.h"
+#include "src/sparse/block_size.h"
 
 namespace certipose::internal {
 
@@ -16,10 +17,12 @@ class FactorManifold {
   static constexpr int kRows = Lift<D>::kRows;
 
   FactorManifold(Index poses, bool translations, ThreadPool& pool)
-      : poses_(poses), block_size_(kRows + (translations ? 1 : 0)), pool_(pool) {}
+      : poses_(poses),
+        block_size_(translations ? BlockSize<Scalar>(Fixed<kRows + 1>()) : Fixed<kRows>()),
+        pool_(pool) {}
 
   [[nodiscard]] Index poses() const { return poses_; }
-  [[nodiscard]] int block_size() const { return block_size_; }
+  [[nodiscard]] BlockSize<Scalar> block_size() const { return block_size_; }
   [[nodiscard]] Index rows() const { return poses_ * block_size_; }
   [[nodiscard]] bool has_translations() const { return block_size_ > kRows; }
   [[nodiscard]] Index width(const Point& y) const { return y.size() / (rows() * kParts<Scalar>); }
@@ -54,7 +57,7 @@ class FactorManifold {
 
  private:
   Index poses_;
-  int block_size_;
+  BlockSize<Scalar> block_size_;
   ThreadPool& pool_;
 };
 

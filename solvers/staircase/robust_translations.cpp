@@ -25,7 +25,7 @@ class TranslationProblem final : public SmoothProblem {
  public:
   TranslationProblem(const LeveredGraph<D>& graph, const BlockPattern& pattern, Loss loss,
                      const Poses<D>& poses, ThreadPool& pool)
-      : graph_(graph), pattern_(pattern), solver_(pattern, D, pool) {
+      : graph_(graph), pattern_(pattern), solver_(pattern, Fixed<D>(), pool) {
     const WeightedGraph<D> plain = graph.with_levers_folded(poses);
     for (Index e = 0; e < graph.size(); ++e) {
       const Measurement<D>& edge = plain.edges[e];

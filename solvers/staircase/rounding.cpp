@@ -1,32 +1,91 @@
 #include "solvers/staircase/rounding.h"
 
 #include <Eigen/Eigenvalues>
+#include <limits>
 
 namespace certipose::internal {
+namespace {
+
+// Eigen's dense products and its reduction by reflections would take a minute to compile. The
+// matrices here are only as wide as the factor, so plain loops and plane rotations serve.
+
+// out += A B, where `entry` gives those of A, and B and out are row-major.
+template <typename Scalar, typename Entry>
+CERTIPOSE_KERNEL void add_dense_product(Index rows, Index depth, Index columns, const Entry& entry,
+                                        const Scalar* b, Scalar* out) {
+  for (Index i = 0; i < rows; ++i) {
+    for (Index k = 0; k < depth; ++k) {
+      add_product<1, 1>(Small<Scalar, 1>(entry(i, k)), b + k * columns, out + i * columns, columns);
+    }
+  }
+}
+
+// The eigenvalues of a Hermitian matrix, largest first. Its eigenvectors become the columns of
+// `axes`.
+template <typename Scalar>
+Eigen::VectorXd diagonalise(RowMatrix<Scalar> matrix, RowMatrix<Scalar>& axes) {
+  const Index size = matrix.rows();
+  RowMatrix<Scalar> basis = RowMatrix<Scalar>::Identity(size, size);
+  Eigen::VectorXd diagonal(size);
+  Eigen::VectorXd below(size - 1);
+  const double scale =
+      std::max(matrix.diagonal().real().maxCoeff(), std::numeric_limits<double>::min());
+  for (Index c = 0; c + 1 < size; ++c) {
+    for (Index r = size - 1; r > c + 1; --r) {
+      Eigen::JacobiRotation<Scalar> rotation;
+      rotation.makeGivens(matrix(r - 1, c), matrix(r, c));
+      matrix.applyOnTheLeft(r - 1, r, rotation.adjoint());
+      matrix.applyOnTheRight(r - 1, r, rotation);
+      basis.applyOnTheRight(r - 1, r, rotation);
+    }
+    // A change of phase makes the entry below the diagonal real.
+    const double length = std::abs(matrix(c + 1, c));
+    const Scalar phase = length > 0 ? matrix(c + 1, c) / length : Scalar(1);
+    for (Index k = 0; k < size; ++k) {
+      matrix(c + 1, k) *= conjugate(phase);
+      matrix(k, c + 1) *= phase;
+      basis(k, c + 1) *= phase;
+    }
+    below[c] = length / scale;
+  }
+  for (Index c = 0; c < size; ++c) diagonal[c] = std::real(matrix(c, c)) / scale;
+
+  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> tridiagonal;
+  tridiagonal.computeFromTridiagonal(diagonal, below);
+  const RowMatrix<Scalar> vectors = tridiagonal.eigenvectors().rowwise().reverse().cast<Scalar>();
+  axes.setZero(size, size);
+  add_dense_product(size, size, size, basis, vectors.data(), axes.data());
+  return scale * tridiagonal.eigenvalues().reverse();
+}
+
+}  // namespace
 
 template <int D>
 double turn_to_principal_axes(const FactorManifold<D>& manifold, double negligible_share,
                               Point& y) {
   using Scalar = typename Lift<D>::Scalar;
-  using Dense = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>;
   constexpr int kRows = Lift<D>::kRows;
   const Index width = manifold.width(y);
   if (width == kRows) return D;
 
-  RowMatrix<Scalar> rotations(manifold.poses() * kRows, width);
+  const auto rows = manifold.matrix(y);
+  RowMatrix<Scalar> gram = RowMatrix<Scalar>::Zero(width, width);
   for (Index i = 0; i < manifold.poses(); ++i) {
-    rotations.middleRows(i * kRows, kRows) =
-        manifold.matrix(y).middleRows(i * manifold.block_size(), kRows);
+    const Scalar* const block = rows.data() + i * manifold.block_size() * width;
+    const auto adjoint = [&](Index column, Index row) {
+      return conjugate(block[row * width + column]);
+    };
+    add_dense_product(width, kRows, width, adjoint, block, gram.data());
   }
-  const Eigen::SelfAdjointEigenSolver<Dense> axes(Dense(rotations.adjoint() * rotations));
-  const Eigen::VectorXd spectrum = axes.eigenvalues().reverse();
+  RowMatrix<Scalar> axes;
+  const Eigen::VectorXd spectrum = diagonalise(std::move(gram), axes);
 
   // A column goes if it is negligible in absolute terms, or beside the first one past rank D.
   const double negligible = std::max(1e-10 * spectrum[0], negligible_share * spectrum[kRows]);
   const Index kept = std::max<Index>(kRows, (spectrum.array() > std::min(negligible, 0.1)).count());
-  const Dense turn = axes.eigenvectors().rowwise().reverse().leftCols(kept);
+  const RowMatrix<Scalar> turn = axes.leftCols(kept);
   Point turned = manifold.zero(kept);
-  manifold.matrix(turned).noalias() = manifold.matrix(y) * turn;
+  add_dense_product(rows.rows(), width, kept, rows, turn.data(), manifold.matrix(turned).data());
   manifold.orthonormalise(turned);
   y.swap(turned);
   return Lift<D>::kMultiplicity * (spectrum / spectrum[0]).squaredNorm();

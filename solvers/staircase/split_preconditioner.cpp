@@ -20,8 +20,8 @@ template <int D>
 SplitPreconditioner<D>::SplitPreconditioner(const BlockPattern& pattern, ThreadPool& pool)
     : pattern_(pattern),
       pool_(pool),
-      turning_(pattern, kRotationDof<D>, pool, is_well_knit(pattern)),
-      tilting_(pattern, Lift<D>::kRows, pool, is_well_knit(pattern)),
+      turning_(pattern, Fixed<kRotationDof<D>>(), pool, is_well_knit(pattern)),
+      tilting_(pattern, Fixed<Lift<D>::kRows>(), pool, is_well_knit(pattern)),
       turns_(pattern.nodes() * kRotationDof<D>) {}
 
 template <int D>

@@ -223,7 +223,7 @@ template <int D>
 void SquaredRelaxation<D>::optimise_translations(Point& y) {
   constexpr int kRow = Lift<D>::kRows;
   if (!translation_solver_) {
-    translation_solver_.emplace(pattern_, 1, run_.pool());
+    translation_solver_.emplace(pattern_, Fixed<1>(), run_.pool());
     prepare_translation_laplacian(graph_, *translation_solver_);
   }
   value(y);
@@ -252,7 +252,8 @@ void SquaredRelaxation<D>::update_preconditioner(const Point& y) {
 
 template <int D>
 void SquaredRelaxation<D>::update_gauss_newton(const Point& y) {
-  const int size = manifold_.has_translations() ? kPoseDof<D> : kRotationDof<D>;
+  const auto size = manifold_.has_translations() ? BlockSize<double>(Fixed<kPoseDof<D>>())
+                                                 : Fixed<kRotationDof<D>>();
   if (!gauss_newton_) gauss_newton_.emplace(pattern_, size, run_.pool());
   BlockMatrix<double>& matrix = gauss_newton_->matrix();
   matrix.set_zero();

@@ -12,7 +12,7 @@ target_compile_definitions(certipose_commands PRIVATE CERTIPOSE_VERSION="${PROJE
 target_link_libraries(certipose_commands
   PUBLIC certipose certipose_html PRIVATE nlohmann_json::nlohmann_json)
 
-add_executable(certipose_cli arguments.cpp main.cpp process_tuning.cpp)
+add_executable(certipose_cli arguments.cpp main.cpp)
 certipose_compile_options(certipose_cli)
 set_target_properties(certipose_cli PROPERTIES OUTPUT_NAME certipose)
 target_compile_definitions(certipose_cli PRIVATE CERTIPOSE_VERSION="${PROJECT_VERSION}")

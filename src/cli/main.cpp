@@ -6,7 +6,6 @@
 #include <type_traits>
 
 #include "src/cli/arguments.h"
-#include "src/cli/process_tuning.h"
 
 namespace certipose::cli {
 namespace {
@@ -48,10 +47,9 @@ int main(int argc, char** argv) {
   // A closed pipe or a limit on file size then fails like any write, which cleans up after itself.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
-  cli::keep_freed_memory();
   const cli::ExitCode code = cli::answer_or_fail(argc, argv);
-  // OpenBLAS's exit handler waits for its threads, which never end if memory was short at the
-  // start.
+  // Ceres may load OpenBLAS, whose exit handler waits for threads that never end if memory was
+  // short at the start.
   std::fflush(nullptr);
   std::_Exit(code);
 }

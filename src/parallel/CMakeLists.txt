@@ -1,4 +1,5 @@
 certipose_add_layer(parallel
   SOURCES
+    recycler.cpp
     thread_pool.cpp)
 target_link_libraries(certipose_parallel PRIVATE Threads::Threads)

@@ -12,6 +12,8 @@
 #include <thread>
 #include <vector>
 
+#include "src/parallel/recycler.h"
+
 namespace certipose::internal {
 
 /// Runs loops on several threads. The caller takes chunks too and never waits for a worker to
@@ -28,6 +30,10 @@ class ThreadPool {
   ThreadPool& operator=(const ThreadPool&) = delete;
 
   [[nodiscard]] int threads() const { return threads_; }
+
+  /// For large arrays that are made again and again, as a `std::pmr::vector` or a `Workspace`. They
+  /// must not outlive the pool.
+  [[nodiscard]] std::pmr::memory_resource* memory() { return &recycler_; }
 
   /// The grain at which a chunk outweighs the cost of handing it over.
   [[nodiscard]] static Index grain_for(Index operations_per_item) {
@@ -76,6 +82,7 @@ class ThreadPool {
   void take_errand();
 
   int threads_;
+  Recycler recycler_;
   std::vector<std::thread> workers_;
   std::mutex mutex_;
   std::condition_variable wake_;

@@ -23,8 +23,10 @@ CERTIPOSE_KERNEL void multiply_rows(const BlockMatrix<Scalar>& matrix, const Sca
 template <typename Scalar>
 Eigen::VectorXd BlockMatrix<Scalar>::diagonal() const {
   Eigen::VectorXd entries(rows());
+  const Index size = block_size_;
   for (Index node = 0; node < pattern_->nodes(); ++node) {
-    entries.segment(node * block_size_, block_size_) = node_block(node).diagonal().real();
+    for (Index r = 0; r < size; ++r)
+      entries[node * size + r] = std::real(node_values(node)[r * (size + 1)]);
   }
   return entries;
 }
@@ -34,7 +36,7 @@ void BlockMatrix<Scalar>::multiply(const Scalar* in, Scalar* out, Index width,
                                    ThreadPool& pool) const {
   const Index grain = ThreadPool::grain_for((1 + pattern_->mean_degree()) *
                                             (20 + width * block_size_ * block_size_));
-  with_block_size<Scalar>(block_size_, [&](auto size) {
+  block_size_.visit([&](auto size) {
     constexpr int kSize = decltype(size)::value;
     // Blocks of 4 are those of spatial poses, which mostly meet three columns.
     with_width<kSize == 4 ? 3 : 1>(width, [&](auto columns) {

@@ -5,21 +5,23 @@
 #include "src/parallel/kernel.h"
 #include "src/parallel/thread_pool.h"
 #include "src/sparse/block_pattern.h"
+#include "src/sparse/block_size.h"
 
 namespace certipose::internal {
 
 /// A Hermitian matrix with a square block for each node, and one at (from, to) for each edge.
-/// Blocks of repeated edges add. The pattern must outlive the matrix.
+/// Blocks of repeated edges add. The pattern and the memory must outlive the matrix.
 template <typename Scalar>
 class BlockMatrix {
  public:
-  BlockMatrix(const BlockPattern& pattern, int block_size)
+  BlockMatrix(const BlockPattern& pattern, BlockSize<Scalar> block_size,
+              std::pmr::memory_resource* memory = std::pmr::new_delete_resource())
       : pattern_(&pattern),
         block_size_(block_size),
-        values_((pattern.nodes() + pattern.edges()) * block_size * block_size) {}
+        values_((pattern.nodes() + pattern.edges()) * block_size * block_size, memory) {}
 
   [[nodiscard]] const BlockPattern& pattern() const { return *pattern_; }
-  [[nodiscard]] int block_size() const { return block_size_; }
+  [[nodiscard]] BlockSize<Scalar> block_size() const { return block_size_; }
   [[nodiscard]] Index rows() const { return pattern_->nodes() * block_size_; }
 
   /// Blocks are stored by columns.
@@ -73,20 +75,8 @@ class BlockMatrix {
 
  private:
   const BlockPattern* pattern_;
-  int block_size_;
-  std::vector<Scalar> values_;
+  BlockSize<Scalar> block_size_;
+  std::pmr::vector<Scalar> values_;
 };
-
-/// Calls `body` with the block size as a compile-time constant.
-template <typename Scalar, typename Body>
-void with_block_size(int size, Body&& body) {
-  if (size == 1) body(Fixed<1>());
-  if (size == 2) body(Fixed<2>());
-  if constexpr (kParts<Scalar> == 1) {
-    if (size == 3) body(Fixed<3>());
-    if (size == 4) body(Fixed<4>());
-    if (size == 6) body(Fixed<6>());
-  }
-}
 
 }  // namespace certipose::internal

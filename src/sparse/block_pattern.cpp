@@ -6,7 +6,6 @@
 namespace certipose::internal {
 namespace {
 
-constexpr double kMostFactorEntries = 5e8;
 constexpr double kMostFactorOperations = 2e12;
 
 }  // namespace
@@ -64,7 +63,7 @@ bool BlockPattern::is_expander() const {
 
 bool BlockPattern::factor_fits(int block_size) const {
   const double block = block_size;
-  return elimination().entries * block * block < kMostFactorEntries &&
+  return elimination().entries * block * block < Elimination::kMostEntries &&
          elimination().operations * block * block * block < kMostFactorOperations;
 }
 

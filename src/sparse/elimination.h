@@ -2,6 +2,8 @@
 
 #include <vector>
 
+#include "src/sparse/supernodes.h"
+
 namespace certipose::internal {
 
 class BlockPattern;
@@ -9,12 +11,16 @@ class BlockPattern;
 /// A fill-reducing order of the nodes, and the shape of the Cholesky factor under it, in blocks.
 /// Each subtree of the elimination tree is a range of positions that ends with its root.
 struct Elimination {
+  /// No factor with more entries is ever made, so its supernodes are not listed.
+  static constexpr double kMostEntries = 5e8;
+
   std::vector<int> order;           ///< the node at each position
   std::vector<int> position;        ///< of each node
   std::vector<int> parent;          ///< of each position in the tree, or -1
   std::vector<int> column_lengths;  ///< at each position
   double entries = 0;
   double operations = 0;
+  Supernodes supernodes;
 
   /// Of the pattern for which the order was first found.
   struct Origin {

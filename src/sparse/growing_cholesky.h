@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <vector>
 
@@ -7,9 +8,7 @@
 
 namespace certipose::internal {
 
-struct CholmodHandle;
-
-/// The factor of H = J^T J, for a Jacobian that goes on gaining rows and nodes. CHOLMOD updates it
+/// The factor of H = J^T J, for a Jacobian that goes on gaining rows and nodes. It is updated
 /// along two paths of the elimination tree for each new block row. New nodes come last in the
 /// order.
 template <int Size>
@@ -27,16 +26,13 @@ class GrowingCholesky {
   /// The rows are those of the pattern's edges, and of single nodes. Up to `spare` nodes may
   /// follow.
   GrowingCholesky(const BlockPattern& pattern, const std::vector<Row>& rows, int spare);
-  ~GrowingCholesky();
-  GrowingCholesky(const GrowingCholesky&) = delete;
-  GrowingCholesky& operator=(const GrowingCholesky&) = delete;
 
   /// False if the first H was not positive definite to working precision. Then nothing else works.
-  [[nodiscard]] bool is_definite() const;
+  [[nodiscard]] bool is_definite() const { return definite_; }
 
   [[nodiscard]] Index capacity() const { return static_cast<Index>(position_.size()); }
 
-  /// A new node's first row must be upper triangular in that node, and have full rank.
+  /// A new node's first row must have full rank in that node.
   void add(const Row& row);
 
   /// row H^-1 row^T.
@@ -46,11 +42,19 @@ class GrowingCholesky {
   void solve(Eigen::VectorXd& x);
 
  private:
-  class Transpose;
+  struct Entry {
+    int row;
+    std::array<double, std::size_t{Size} * Size> values;  // row by row
+  };
+  using Column = std::vector<Entry>;  // of L: rows ascend from the diagonal
+
+  /// Writes row^T to the work array, and returns the positions of its ends in order.
+  std::array<int, 2> load(const Row& row);
 
   std::vector<int> position_;
-  std::unique_ptr<CholmodHandle> cholmod_;
-  RowMatrix<double> work_;  // zero between calls
+  std::vector<Column> columns_;
+  std::vector<double> work_;  // a block for each position, zero between calls
+  bool definite_ = false;
 };
 
 }  // namespace certipose::internal

@@ -27,9 +27,9 @@ Eigen::RowVectorXd ratios(const Eigen::RowVectorXd& above, const Eigen::RowVecto
 }  // namespace
 
 template <typename Scalar>
-LinearSolver<Scalar>::LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool,
-                                   bool iterative)
-    : pool_(pool), matrix_(pattern, block_size), iterative_(iterative) {}
+LinearSolver<Scalar>::LinearSolver(const BlockPattern& pattern, BlockSize<Scalar> block_size,
+                                   ThreadPool& pool, bool iterative)
+    : pool_(pool), matrix_(pattern, block_size, pool.memory()), iterative_(iterative) {}
 
 template <typename Scalar>
 bool LinearSolver<Scalar>::is_direct() const {

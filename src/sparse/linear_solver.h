@@ -12,7 +12,7 @@ template <typename Scalar>
 class LinearSolver {
  public:
   /// The pattern and the pool must outlive this. `iterative` rules out the factor in any case.
-  LinearSolver(const BlockPattern& pattern, int block_size, ThreadPool& pool,
+  LinearSolver(const BlockPattern& pattern, BlockSize<Scalar> block_size, ThreadPool& pool,
                bool iterative = false);
 
   /// Fill this, then call prepare.

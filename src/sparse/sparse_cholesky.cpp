@@ -1,168 +1,308 @@
+// The factorisation. The solves are in substitution.cpp.
 #include "src/sparse/sparse_cholesky.h"
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
+#include <cmath>
+#include <limits>
+#include <numeric>
+#include <thread>
+#include <utility>
 
-#include "src/sparse/branches.h"
-#include "src/sparse/matrix_part.h"
+#include "certipose/error.h"
+#include "src/sparse/dense_update.h"
+#include "src/sparse/tile.h"
 
 namespace certipose::internal {
 namespace {
 
-// The positions of each branch, and then those that are left for the trunk.
-std::vector<std::vector<int>> share_positions(Index nodes, const std::vector<Branch>& branches) {
-  std::vector<std::vector<int>> shares(branches.size() + 1);
-  std::vector<char> in_branch(nodes);
-  for (std::size_t k = 0; k < branches.size(); ++k) {
-    shares[k].resize(branches[k].end - branches[k].begin);
-    std::iota(shares[k].begin(), shares[k].end(), branches[k].begin);
-    std::fill(in_branch.begin() + branches[k].begin, in_branch.begin() + branches[k].end, 1);
+// In real multiplications: the work that repays packing for the dense kernel, and the work that
+// repays handing a task to another thread.
+constexpr Index kDenseWork = 1500;
+constexpr double kTaskWork = 1e6;
+
+// Finishes `count` columns that have had all their updates. `corner` is the first one's diagonal.
+template <int Most, typename Scalar>
+bool finish_columns(Scalar* corner, Index stride, Index rows, Index count) {
+  Scalar lower[Most][Most];  // conjugated
+  double inverses[Most];
+  for (int r = 0; r < count; ++r) {
+    Scalar* const row = corner + r * stride;
+    double pivot = std::real(row[r]);
+    for (int c = 0; c < r; ++c) {
+      for (int k = 0; k < c; ++k) row[c] -= times(row[k], lower[c][k]);
+      row[c] *= inverses[c];
+      lower[r][c] = conjugate(row[c]);
+      pivot -= std::real(times(row[c], lower[r][c]));
+    }
+    // A NaN or an overflow anywhere in a row reaches its pivot.
+    if (!(pivot > 0 && pivot <= std::numeric_limits<double>::max())) return false;
+    row[r] = std::sqrt(pivot);
+    inverses[r] = 1 / std::real(row[r]);
   }
-  for (int position = 0; position < nodes; ++position) {
-    if (in_branch[position] == 0) shares.back().push_back(position);
+  for (Index r = count; r < rows; ++r) {
+    Scalar solved[Most];
+    Scalar* const row = corner + r * stride;
+#pragma GCC unroll 8
+    for (int c = 0; c < Most; ++c) {
+      if (c == count) break;
+      Scalar entry = row[c];
+#pragma GCC unroll 8
+      for (int k = 0; k < c; ++k) entry -= times(solved[k], lower[c][k]);
+      row[c] = solved[c] = entry * inverses[c];
+    }
   }
-  return shares;
+  return true;
 }
 
-// Pairs the first `used` entries of these nodes' rows with their places in a strip.
-template <Index CommonWidth, typename Given, typename Packed, typename Visit>
-void visit_rows(const std::vector<int>& nodes, Index block_size, Given* x, Index width, Index used,
-                Packed* strip, Index strip_width, const Visit& visit) {
-  constexpr std::size_t kLookAhead = 6;
-  with_width<CommonWidth>(used, [&](auto count) {
-    for (std::size_t k = 0; k < nodes.size(); ++k) {
-      Given* row = x + nodes[k] * block_size * width;
-      const Given* later =
-          x + nodes[std::min(k + kLookAhead, nodes.size() - 1)] * block_size * width;
-      for (Index r = 0; r < block_size; ++r, row += width, later += width, strip += strip_width) {
-        __builtin_prefetch(later);
-        for (Index column = 0; column < count; ++column) visit(row[column], strip[column]);
+// What the threads of one factorisation share.
+template <typename Scalar>
+struct Factorisation {
+  const BlockPattern& pattern;
+  const Elimination& plan;
+  const BlockMatrix<Scalar>& matrix;
+  const double* shift;
+  Scalar* values;
+  std::vector<std::atomic<bool>> finished;  // of each supernode
+  std::atomic<bool> failed{false};
+
+  // False if the factorisation has failed meanwhile.
+  [[gnu::noinline]] bool wait_for(int supernode) const {
+    constexpr std::chrono::microseconds kNap(50);
+    const auto spin_until = std::chrono::steady_clock::now() + kNap;
+    while (!finished[supernode] && !failed) {
+      if (std::chrono::steady_clock::now() > spin_until) std::this_thread::sleep_for(kNap);
+    }
+    return !failed;
+  }
+};
+
+// Makes one supernode after another, on one thread.
+template <typename Scalar, int Size>
+class SupernodeMaker {
+ public:
+  /// `work` has room for Size + 1 numbers for each node.
+  SupernodeMaker(Factorisation<Scalar>& shared, int* work)
+      : shared_(shared),
+        layout_(shared.plan.supernodes),
+        row_in_target_(work),
+        places_(work + shared.pattern.nodes()) {}
+
+  bool make(const Supernode& node) {
+    target_ = values(node);
+    width_ = Index{node.width} * Size;
+    assemble(node);
+    for (const Update& update : layout_.updates_of(node)) {
+      const bool ready = shared_.finished[update.source].load(std::memory_order_acquire);
+      if (!ready && !shared_.wait_for(update.source)) return false;
+      apply(update);
+    }
+    return factorise(Index{node.height} * Size);
+  }
+
+ private:
+  using Dense = DenseUpdate<Scalar>;
+  static_assert(Index{Supernode::kWidest} * Size <= Dense::kGreatestDepth);
+
+  [[nodiscard]] Scalar* values(const Supernode& node) const {
+    return shared_.values + node.first_block * Size * Size;
+  }
+
+  [[nodiscard]] Scalar* block(int row, int column) const {
+    return target_ + (row * width_ + column) * Size;
+  }
+
+  // The matrix keeps its blocks by columns.
+  template <bool Adjoint>
+  void add_block(const Scalar* term, Scalar* sum) const {
+#pragma GCC unroll 6
+    for (int r = 0; r < Size; ++r) {
+#pragma GCC unroll 6
+      for (int c = 0; c < Size; ++c) {
+        sum[r * width_ + c] += Adjoint ? conjugate(term[r * Size + c]) : term[c * Size + r];
       }
     }
-  });
+  }
+
+  void assemble(const Supernode& node) {
+    for (int i = 0; i < node.height; ++i) row_in_target_[layout_.rows[node.first_row + i]] = i;
+    std::fill_n(target_, width_ * node.height * Size, Scalar(0));
+    for (int j = 0; j < node.width; ++j) {
+      const Index own = shared_.plan.order[node.first + j];
+      add_block<false>(shared_.matrix.node_values(own), block(j, j));
+      for (int r = 0; r < Size; ++r) block(j, j)[r * width_ + r] += shared_.shift[own * Size + r];
+      for (const Link& link : shared_.pattern.links(own)) {
+        const int position = shared_.plan.position[link.neighbour];
+        if (position < node.first + j) continue;
+        Scalar* const sum = block(row_in_target_[position], j);
+        const Scalar* const term = shared_.matrix.edge_values(link.edge);
+        link.outgoing ? add_block<true>(term, sum) : add_block<false>(term, sum);
+      }
+    }
+  }
+
+  void apply(const Update& update) {
+    const Supernode& source = layout_.list[update.source];
+    const Index depth = Index{source.width} * Size;
+    const Scalar* const top = values(source) + update.begin * depth * Size;
+    const int* const rows = &layout_.rows[source.first_row + update.begin];
+    const Index height = source.height - update.begin;
+    const Index columns = update.end - update.begin;
+    constexpr Index kBlockWork = Index{Size} * Size * kParts<Scalar> * kParts<Scalar>;
+    if (width_ >= Dense::kLeastTargetWidth && depth * columns * height * kBlockWork >= kDenseWork) {
+      for (Index i = 0; i < height; ++i) {
+        for (int r = 0; r < Size; ++r) places_[i * Size + r] = row_in_target_[rows[i]] * Size + r;
+      }
+      return subtract(
+          Dense{top, depth, depth, height * Size, columns * Size, places_, target_, width_});
+    }
+    for (Index j = 0; j < columns; ++j) {
+      for (Index k = 0; k < depth; ++k) {
+#pragma GCC unroll 6
+        for (int c = 0; c < Size; ++c)
+          adjoint_[k * Size + c] = conjugate(top[(j * Size + c) * depth + k]);
+      }
+      const int column = row_in_target_[rows[j]];
+      for (Index i = j; i < height; ++i) {
+        Scalar* const sum = block(row_in_target_[rows[i]], column);
+        Tile<Scalar, Size, Size> tile(sum, width_);
+        for (Index k = 0; k < depth; k += Size) {
+          tile.subtract_product(top + i * Size * depth + k, depth, adjoint_ + k * Size);
+        }
+        tile.store(sum, width_);
+      }
+    }
+  }
+
+  // By halves, without the recursion: each finished run of 2^k steps updates the next such run.
+  bool factorise(Index height) {
+    constexpr int kStep = Dense::kLeastTargetWidth / Size * Size;
+    if (width_ == Size) return finish_columns<Size>(target_, Size, height, Size);
+    if (width_ > kStep) std::iota(places_, places_ + height, 0);
+    for (Index steps = 1, begin = 0;; ++steps, begin += kStep) {
+      Scalar* const corner = target_ + begin * (width_ + 1);
+      const Index count = std::min<Index>(kStep, width_ - begin);
+      if (!finish_columns<kStep>(corner, width_, height - begin, count)) return false;
+      const Index end = begin + count;
+      if (end == width_) return true;
+      const Index run = (steps & -steps) * kStep;
+      subtract(Dense{target_ + end * width_ + end - run, width_, run, height - end,
+                     std::min(run, width_ - end), places_ + end, target_, width_});
+    }
+  }
+
+  Factorisation<Scalar>& shared_;
+  const Supernodes& layout_;
+  int* row_in_target_;  // of each position that the target has
+  int* places_;
+  Scalar* target_ = nullptr;
+  Index width_ = 0;
+  Scalar adjoint_[Supernode::kWidest * Size * Size];
+};
+
+// False if the factorisation cannot go on.
+template <int Size, typename Scalar>
+CERTIPOSE_KERNEL bool make_supernodes(Factorisation<Scalar>& shared, Slice<int> task, int* work) {
+  SupernodeMaker<Scalar, Size> maker(shared, work);
+  for (const int s : task) {
+    if (!maker.make(shared.plan.supernodes.list[s])) return false;
+    shared.finished[s].store(true, std::memory_order_release);
+  }
+  return true;
 }
 
-constexpr auto kPack = [](const auto& given, auto& packed) { packed = given; };
-constexpr auto kUnpack = [](auto& given, const auto& packed) { given = packed; };
-constexpr auto kAddBack = [](auto& given, const auto& packed) { given += packed; };
+// The branches are tasks, and each costly supernode of the trunk starts another. Threads take them
+// in order, so that the updates that a task waits for are always under way.
+std::vector<Slice<int>> list_tasks(const Supernodes& layout, double block_work) {
+  std::vector<Slice<int>> tasks;
+  for (int k = 0; k <= layout.branches(); ++k) tasks.push_back(layout.part(k));
+  for (const int& s : layout.part(layout.branches())) {
+    if (layout.list[s].work * block_work < kTaskWork) continue;
+    const int* const end = std::exchange(tasks.back().last, &s);
+    tasks.push_back({&s, end});
+  }
+  return tasks;
+}
 
 }  // namespace
 
 template <typename Scalar>
-SparseCholesky<Scalar>::SparseCholesky(const BlockPattern& pattern, int block_size,
+SparseCholesky<Scalar>::SparseCholesky(const BlockPattern& pattern, BlockSize<Scalar> block_size,
                                        ThreadPool& pool)
-    : pattern_(pattern), block_size_(block_size), pool_(pool), first_rows_{0} {
-  std::vector<std::vector<int>> shares = share_positions(
-      pattern.nodes(), choose_branches(pattern.elimination(), block_size, kParts<Scalar>));
-  parts_.resize(shares.size());
-  pool.for_each(branches() + 1, 1, [&](Index k) {
-    parts_[k] = std::make_unique<Part>(pattern, block_size, std::move(shares[k]));
-  });
-  for (Index k = 0; k < branches(); ++k) parts_.back()->adopt(*parts_[k]);
-  const auto concurrent = static_cast<int>(std::clamp<Index>(branches(), 1, pool.threads()));
-  pool.for_each(branches() + 1, 1, [&](Index k) { parts_[k]->analyse(concurrent); });
-  for (const auto& part : parts_) first_rows_.push_back(first_rows_.back() + part->rows());
+    : pattern_(pattern),
+      block_size_(block_size),
+      pool_(pool),
+      values_(pool.memory()),
+      strips_(pool.memory()) {
+  if (pattern.elimination().entries >= Elimination::kMostEntries) {
+    throw Error("a sparse factor is too large to index");
+  }
+  values_.reserve(pattern.elimination().supernodes.blocks * block_size * block_size);
 }
-
-template <typename Scalar>
-SparseCholesky<Scalar>::~SparseCholesky() = default;
 
 template <typename Scalar>
 bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
-                                       const Eigen::VectorXd& shift) {
-  std::atomic<bool> definite(true);
-  pool_.for_each(branches() + 1, 1, [&](Index k) {
-    if (!definite) return;
-    parts_[k]->assemble(matrix, shift);
-    if (k < branches() && !parts_[k]->factorise()) definite = false;
-  });
-  if (!definite) return false;
-  for (Index k = 0; k < branches(); ++k) parts_.back()->absorb(*parts_[k]);
-  return parts_.back()->factorise();
-}
+                                       const Eigen::VectorXd& shift, const StopRequest& stop) {
+  const Elimination& plan = pattern_.elimination();
+  Factorisation<Scalar> shared{
+      pattern_,     plan,           matrix,
+      shift.data(), values_.data(), std::vector<std::atomic<bool>>(plan.supernodes.list.size())};
+  const double block_work = std::pow(block_size_ * 1.0, 3) * kParts<Scalar> * kParts<Scalar>;
+  const std::vector<Slice<int>> tasks = list_tasks(plan.supernodes, block_work);
+  // A column takes about as long as a thousand multiplications, however short it is.
+  const double work = plan.operations * block_work + 1e3 * static_cast<double>(pattern_.nodes());
+  const auto threads = static_cast<Index>(std::clamp<double>(work / kTaskWork, 1, pool_.threads()));
+  const Index room = pattern_.nodes() * (block_size_ + 1);
+  Workspace<int> indices(pool_.memory());
+  indices.reserve(threads * room);
 
-// A strip holds a branch's border apart from the trunk, so that branches share no row.
-template <typename Scalar>
-template <typename Entry, typename Visit>
-void SparseCholesky<Scalar>::pair_border_with_trunk(Index branch, Entry* strip, Index width,
-                                                    const Visit& visit) const {
-  const Part& part = *parts_[branch];
-  visit_rows<1>(part.places_in_trunk(), block_size_, strip + first_rows_[branches()] * width, width,
-                width, strip + (first_rows_[branch] + part.own_rows()) * width, width, visit);
-}
-
-template <typename Scalar>
-void SparseCholesky<Scalar>::solve_strip(Scalar* x, Index width, Index used, Scalar* strip) const {
-  constexpr Index kStrip = TriangularFactor<Scalar>::kWidestStrip;
-  const Index padded = TriangularFactor<Scalar>::strip_width(used);
-  const auto rows_of = [&](Index k) { return strip + first_rows_[k] * padded; };
-  const auto exchange = [&](Index k, const auto& visit) {
-    visit_rows<kStrip>(parts_[k]->own_nodes(), block_size_, x, width, used, rows_of(k), padded,
-                       visit);
-  };
-  const auto forward = [&](Index k) {
-    parts_[k]->factor().solve_forward(parts_[k]->own_rows(), rows_of(k), padded);
-  };
-  const auto backward = [&](Index k) {
-    parts_[k]->factor().solve_backward(parts_[k]->own_rows(), rows_of(k), padded);
-  };
-
-  pool_.for_each(branches() + 1, 1, [&](Index k) {
-    const Index filled = used < padded ? 0 : parts_[k]->own_rows();
-    std::fill(rows_of(k) + filled * padded, rows_of(k + 1), Scalar(0));
-    exchange(k, kPack);
-    if (k < branches()) forward(k);
-  });
-  for (Index k = 0; k < branches(); ++k) pair_border_with_trunk(k, strip, padded, kAddBack);
-  forward(branches());
-  backward(branches());
-  pool_.for_each(branches() + 1, 1, [&](Index k) {
-    if (k < branches()) {
-      pair_border_with_trunk(k, strip, padded, kPack);
-      backward(k);
-    }
-    exchange(k, kUnpack);
-  });
-}
-
-// The threads share out the strips of a wide array, and the branches under a narrow one.
-template <typename Scalar>
-void SparseCholesky<Scalar>::solve(Scalar* x, Index width) const {
-  constexpr Index kStrip = TriangularFactor<Scalar>::kWidestStrip;
-  const Index strips = (width + kStrip - 1) / kStrip;
-  const auto work =
-      static_cast<Index>(pattern_.elimination().entries) * block_size_ * block_size_ * kStrip;
-  const Index lanes =
-      ThreadPool::grain_for(work) > 1 ? 1 : std::min<Index>(strips, pool_.threads());
-  const Index lane_size = first_rows_.back() * TriangularFactor<Scalar>::strip_width(width);
-  if (strips_.size() < lanes * lane_size) strips_.resize(lanes * lane_size);
-
-  pool_.for_each(lanes, 1, [&](Index lane) {
-    for (Index first = lane * kStrip; first < width; first += lanes * kStrip) {
-      solve_strip(x + first, width, std::min(kStrip, width - first),
-                  strips_.data() + lane * lane_size);
+  const std::thread::id caller = std::this_thread::get_id();
+  std::atomic<std::size_t> next{0};
+  pool_.for_each(threads, 1, [&](Index thread) {
+    for (std::size_t k = 0; !shared.failed && (k = next++) < tasks.size();) {
+      block_size_.visit([&](auto size) {
+        if (!make_supernodes<size>(shared, tasks[k], indices.data() + thread * room))
+          shared.failed = true;
+      });
+      if (stop && std::this_thread::get_id() == caller && stop()) shared.failed = true;
     }
   });
+  return !shared.failed;
 }
 
 template <typename Scalar>
 Eigen::VectorXd SparseCholesky<Scalar>::magnitude_product(const Eigen::VectorXd& v) const {
-  Eigen::VectorXd in(first_rows_.back());
-  Eigen::VectorXd out = Eigen::VectorXd::Zero(in.size());
-  Eigen::VectorXd product(v.size());
-  for (Index k = 0; k <= branches(); ++k) {
-    visit_rows<1>(parts_[k]->own_nodes(), block_size_, v.data(), 1, 1, in.data() + first_rows_[k],
-                  1, kPack);
-  }
-  pool_.for_each(branches() + 1, 1, [&](Index k) {
-    pair_border_with_trunk(k, in.data(), 1, kPack);
-    parts_[k]->factor().add_magnitude_product(parts_[k]->own_rows(), in.data() + first_rows_[k],
-                                              out.data() + first_rows_[k]);
-  });
-  for (Index k = 0; k <= branches(); ++k) {
-    pair_border_with_trunk(k, out.data(), 1, kAddBack);
-    visit_rows<1>(parts_[k]->own_nodes(), block_size_, product.data(), 1, 1,
-                  out.data() + first_rows_[k], 1, kUnpack);
+  const Elimination& plan = pattern_.elimination();
+  const Index size = block_size_;
+  Eigen::VectorXd product = Eigen::VectorXd::Zero(v.size());
+  std::vector<double> sums;
+  for (const Supernode& node : plan.supernodes.list) {
+    const Index width = node.width * size;
+    const auto for_each_row = [&](const auto& visit) {
+      for (Index i = 0, r = 0; i < node.height; ++i) {
+        const Index first = plan.order[plan.supernodes.rows[node.first_row + i]] * size;
+        for (Index own = first; own < first + size; ++own, ++r) {
+          visit(own, values(node) + r * width, std::min(r + 1, width));
+        }
+      }
+    };
+    const auto magnitude = [](const Scalar& a) {
+      return kParts<Scalar> == 1 ? std::abs(std::real(a))
+                                 : std::sqrt(std::real(times(a, conjugate(a))));
+    };
+    sums.assign(width, 0);
+    for_each_row([&](Index own, const Scalar* row, Index length) {
+      const double weight = v[own];
+#pragma omp simd
+      for (Index c = 0; c < length; ++c) sums[c] += magnitude(row[c]) * weight;
+    });
+    for_each_row([&](Index own, const Scalar* row, Index length) {
+      double sum = 0;
+#pragma omp simd reduction(+ : sum)
+      for (Index c = 0; c < length; ++c) sum += magnitude(row[c]) * sums[c];
+      product[own] += sum;
+    });
   }
   return product;
 }

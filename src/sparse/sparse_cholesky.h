@@ -1,29 +1,28 @@
 #pragma once
 
-#include <memory>
-#include <vector>
+#include <functional>
 
 #include "src/sparse/block_matrix.h"
 
 namespace certipose::internal {
 
-template <typename Scalar>
-class MatrixPart;
+/// Asked now and then, on the calling thread, whether long work should be given up. May be empty.
+using StopRequest = std::function<bool()>;
 
-/// CHOLMOD's Cholesky factorisation of block matrices that share a pattern, analysed once. The
-/// branches of the elimination tree are factorised side by side, and then its trunk.
+/// The Cholesky factorisation of block matrices that share a pattern: supernodal and left-looking,
+/// in the pattern's order of elimination. Every entry takes its terms in a fixed order, so results
+/// do not depend on the number of threads.
 template <typename Scalar>
 class SparseCholesky {
  public:
-  /// The pattern and the pool must outlive this.
-  SparseCholesky(const BlockPattern& pattern, int block_size, ThreadPool& pool);
-  ~SparseCholesky();
-  SparseCholesky(const SparseCholesky&) = delete;
-  SparseCholesky& operator=(const SparseCholesky&) = delete;
+  /// The pattern and the pool must outlive this. Throws Error if the factor is too large.
+  SparseCholesky(const BlockPattern& pattern, BlockSize<Scalar> block_size, ThreadPool& pool);
 
-  /// Factorises matrix + diag(shift). False if that is not positive definite to working precision.
-  /// With a pattern of no edges, this takes just the diagonal blocks of any matrix of its size.
-  [[nodiscard]] bool factorise(const BlockMatrix<Scalar>& matrix, const Eigen::VectorXd& shift);
+  /// Factorises matrix + diag(shift). False if that is not positive definite to working precision,
+  /// or if stopped. With a pattern of no edges, this takes just the diagonal blocks of any matrix
+  /// of its size.
+  [[nodiscard]] bool factorise(const BlockMatrix<Scalar>& matrix, const Eigen::VectorXd& shift,
+                               const StopRequest& stop = {});
 
   /// x = (L L^H)^-1 x, for a row-major array of `width` columns.
   void solve(Scalar* x, Index width) const;
@@ -31,22 +30,17 @@ class SparseCholesky {
   /// |L| |L^H| v, with magnitudes taken entry by entry, in the matrix's own order of rows.
   [[nodiscard]] Eigen::VectorXd magnitude_product(const Eigen::VectorXd& v) const;
 
+  /// A supernode's part of L, row by row. Entries above the diagonal mean nothing.
+  [[nodiscard]] const Scalar* values(const Supernode& node) const {
+    return values_.data() + node.first_block * block_size_ * block_size_;
+  }
+
  private:
-  using Part = MatrixPart<Scalar>;
-
-  [[nodiscard]] Index branches() const { return static_cast<Index>(parts_.size()) - 1; }
-
-  template <typename Entry, typename Visit>
-  void pair_border_with_trunk(Index branch, Entry* strip, Index width, const Visit& visit) const;
-
-  void solve_strip(Scalar* x, Index width, Index used, Scalar* strip) const;
-
   const BlockPattern& pattern_;
-  int block_size_;
+  BlockSize<Scalar> block_size_;
   ThreadPool& pool_;
-  std::vector<std::unique_ptr<Part>> parts_;  // the branches, then the trunk
-  std::vector<Index> first_rows_;             // of each part in a strip, then the strip's height
-  mutable Eigen::Matrix<Scalar, Eigen::Dynamic, 1> strips_;
+  Workspace<Scalar> values_;
+  mutable Workspace<Scalar> strips_;
 };
 
 }  // namespace certipose::internal

@@ -1,1 +1,1 @@
-certipose_add_tests(certify_test factorisation_test.cpp matrices_test.cpp)
+certipose_add_tests(certify_test proof_test.cpp)

@@ -20,10 +20,7 @@ foreach(property INTERFACE_COMPILE_OPTIONS INTERFACE_COMPILE_DEFINITIONS)
 endforeach()
 
 add_executable(consumer consumer.cpp)
-# Naming Ceres first, and keeping all that it brings, would put its BLAS ahead of OpenBLAS.
-target_link_options(consumer PRIVATE LINKER:--no-as-needed)
-target_link_libraries(consumer PRIVATE $<TARGET_NAME_IF_EXISTS:Ceres::ceres>
-                      certipose::certipose ${CMAKE_DL_LIBS})
+target_link_libraries(consumer PRIVATE certipose::certipose)
 
 # Unoptimised, every Eigen function that the consumer uses is there for the linker to pick.
 target_compile_options(consumer PRIVATE -O0)

@@ -1,7 +1,6 @@
 // A caller whose Eigen aligns and allocates differently from the library's.
 #include <certipose/simulate.h>
 #include <certipose/solve.h>
-#include <dlfcn.h>
 
 #include <cstddef>
 #include <iostream>
@@ -59,18 +58,6 @@ bool solves(certipose::LocalSolver local_solver) {
          holds(covariances.at(0).diagonal().minCoeff() > 0, "variances are positive");
 }
 
-const void* library_of(const char* symbol) {
-  Dl_info info{};
-  return dladdr(dlsym(RTLD_DEFAULT, symbol), &info) != 0 ? info.dli_fbase : nullptr;
-}
-
-bool calls_openblas() {
-  const void* openblas = library_of("openblas_get_num_threads");
-  return holds(
-      openblas != nullptr && library_of("dgemm_") == openblas && library_of("dpotrf_") == openblas,
-      "BLAS and LAPACK come from OpenBLAS");
-}
-
 bool catches_input_error() {
   try {
     certipose::PoseGraph2().fix_pose(0, certipose::pose2(NAN, 0, 0));
@@ -84,7 +71,6 @@ bool catches_input_error() {
 
 int main() {
   const bool passed = solves(certipose::LocalSolver::kTrustRegion) &&
-                      solves(certipose::LocalSolver::kLineSearch) && calls_openblas() &&
-                      catches_input_error();
+                      solves(certipose::LocalSolver::kLineSearch) && catches_input_error();
   return passed ? 0 : 1;
 }

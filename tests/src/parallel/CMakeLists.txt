@@ -1,0 +1,1 @@
+certipose_add_tests(parallel_test thread_pool_test.cpp)

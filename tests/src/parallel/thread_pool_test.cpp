@@ -1,0 +1,61 @@
+#include "src/parallel/thread_pool.h"
+
+#include <gtest/gtest.h>
+
+#include <future>
+
+namespace certipose::internal {
+namespace {
+
+using Index = ThreadPool::Index;
+
+TEST(ThreadPool, CoversEachItemOnceAndPassesOnExceptions) {
+  ThreadPool pool(4);
+  std::vector<int> visits(1000);
+  for (int round = 0; round < 200; ++round) pool.for_each(1000, 7, [&](Index k) { ++visits[k]; });
+  EXPECT_EQ(std::count(visits.begin(), visits.end(), 200), 1000);
+  const auto fail = [](Index k) {
+    if (k == 60) throw std::bad_alloc();
+  };
+  EXPECT_THROW(pool.for_each(100, 1, fail), std::bad_alloc);
+  EXPECT_EQ(pool.sum_chunks(1000, 1, [](Index begin, Index end) { return 1.0 * (end - begin); }),
+            1000);
+}
+
+TEST(ThreadPool, LoopsGoOnWhileTheOnlyWorkerIsOnAnErrand) {
+  std::promise<void> started;
+  std::promise<void> released;
+  ThreadPool pool(2);
+  pool.offer([&] {
+    started.set_value();
+    released.get_future().wait();
+  });
+  started.get_future().wait();
+  std::vector<int> visits(100);
+  pool.for_each(100, 1, [&](Index k) { ++visits[k]; });
+  released.set_value();
+  EXPECT_EQ(std::count(visits.begin(), visits.end(), 1), 100);
+}
+
+TEST(Recycler, ReusesFreedArraysButNeverOneInUse) {
+  Recycler recycler;
+  const std::pmr::vector<int> kept(100'000, 7, &recycler);
+  const int* const freed = std::pmr::vector<int>(100'000, 8, &recycler).data();
+  const std::size_t held = recycler.held_bytes();
+  const std::pmr::vector<int> larger(105'000, 9, &recycler);
+  EXPECT_EQ(larger.data(), freed);
+  EXPECT_EQ(recycler.held_bytes(), held);
+  EXPECT_EQ(std::count(kept.begin(), kept.end(), 7), 100'000);
+}
+
+TEST(Recycler, LetsGoOfArraysThatAreOutgrown) {
+  Recycler recycler;
+  for (std::size_t bytes = 100'000; bytes < 10'000'000; bytes += bytes / 5) {
+    Workspace<char> array(&recycler);
+    array.reserve(bytes)[bytes - 1] = 1;
+    EXPECT_LT(recycler.held_bytes(), 3 * bytes / 2);
+  }
+}
+
+}  // namespace
+}  // namespace certipose::internal

@@ -1,0 +1,1 @@
+certipose_add_tests(sparse_test factorisation_test.cpp)
