@@ -4,6 +4,7 @@ project(certipose VERSION 0.1.0 LANGUAGES CXX
 
 option(CERTIPOSE_NATIVE "Optimise for this machine's processor only" OFF)
 option(CERTIPOSE_WERROR "Treat compiler warnings as errors" OFF)
+option(CERTIPOSE_USE_CERES "Offer the line search, which links Ceres and all that it brings" ON)
 option(CERTIPOSE_BUILD_CLI "Build the certipose command" ${PROJECT_IS_TOP_LEVEL})
 option(CERTIPOSE_BUILD_PYTHON "Build the Python module" OFF)
 option(CERTIPOSE_BUILD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
@@ -13,6 +14,10 @@ set(CERTIPOSE_SANITIZE "" CACHE STRING "Sanitizers to build with: address,undefi
 
 if(CERTIPOSE_BUILD_TESTS AND NOT CERTIPOSE_BUILD_CLI)
   message(FATAL_ERROR "CERTIPOSE_BUILD_TESTS needs CERTIPOSE_BUILD_CLI")
+endif()
+
+if(CERTIPOSE_BUILD_BENCHMARKS AND NOT CERTIPOSE_USE_CERES)
+  message(FATAL_ERROR "CERTIPOSE_BUILD_BENCHMARKS needs CERTIPOSE_USE_CERES")
 endif()
 
 if(PROJECT_IS_TOP_LEVEL)

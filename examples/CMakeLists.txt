@@ -11,4 +11,7 @@ endfunction()
 
 certipose_add_example(minimal_solve "^pose 4 is at +1 2.41421\nrejected edge 8\n$")
 certipose_add_example(online_loop "180 poses, [1-9][0-9]* edges rejected.*\nproven optimal")
-certipose_add_example(certify_ceres "the global optimum\n.*not shown to be optimal\n$" Ceres::ceres)
+if(CERTIPOSE_USE_CERES)
+  certipose_add_example(certify_ceres "the global optimum\n.*not shown to be optimal\n$"
+                        Ceres::ceres)
+endif()

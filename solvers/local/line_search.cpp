@@ -1,14 +1,30 @@
 #include <ceres/gradient_problem.h>
 #include <ceres/gradient_problem_solver.h>
-#include <ceres/manifold.h>
+#include <ceres/version.h>
 
 #include <climits>
+#include <memory>
+#include <type_traits>
 
 #include "certipose/error.h"
 #include "solvers/local/local_solver.h"
 
+// Ceres 2.1 put Manifold in the place of LocalParameterization.
+#define CERTIPOSE_CERES_HAS_MANIFOLD (CERES_VERSION_MAJOR > 2 || CERES_VERSION_MINOR >= 1)
+#if CERTIPOSE_CERES_HAS_MANIFOLD
+#include <ceres/manifold.h>
+#else
+#include <ceres/local_parameterization.h>
+#endif
+
 namespace certipose::internal {
 namespace {
+
+#if CERTIPOSE_CERES_HAS_MANIFOLD
+using CeresManifold = ceres::Manifold;
+#else
+using CeresManifold = ceres::LocalParameterization;
+#endif
 
 // About this many gradient steps do the work of one Newton step.
 constexpr int kStepsPerNewtonStep = 30;
@@ -37,13 +53,10 @@ class Cost final : public ceres::FirstOrderFunction {
 
 // Tangent vectors keep the coordinates of the surrounding space, so the Jacobian of Plus is the
 // projection on the tangent space. The line search needs only its products.
-class EmbeddedManifold final : public ceres::Manifold {
+class EmbeddedManifold final : public CeresManifold {
  public:
   EmbeddedManifold(SmoothProblem& problem, int size)
       : problem_(problem), x_(size), vector_(size), moved_(size) {}
-
-  [[nodiscard]] int AmbientSize() const override { return static_cast<int>(x_.size()); }
-  [[nodiscard]] int TangentSize() const override { return AmbientSize(); }
 
   bool Plus(const double* x, const double* delta, double* x_plus_delta) const override {
     load_projected(x, delta);
@@ -52,22 +65,37 @@ class EmbeddedManifold final : public ceres::Manifold {
     return true;
   }
 
-  bool RightMultiplyByPlusJacobian(const double* x, int num_rows, const double* ambient_matrix,
-                                   double* tangent_matrix) const override {
-    for (Eigen::Index row = 0; row < num_rows; ++row) {
-      load_projected(x, ambient_matrix + row * x_.size());
-      Output(tangent_matrix + row * x_.size(), x_.size()) = vector_;
-    }
-    return true;
+#if CERTIPOSE_CERES_HAS_MANIFOLD
+  [[nodiscard]] int AmbientSize() const override { return static_cast<int>(x_.size()); }
+  [[nodiscard]] int TangentSize() const override { return AmbientSize(); }
+  bool RightMultiplyByPlusJacobian(const double* x, int rows, const double* ambient,
+                                   double* tangent) const override {
+    return project_rows(x, rows, ambient, tangent);
   }
-
   bool PlusJacobian(const double* /*x*/, double* /*jacobian*/) const override { return false; }
   bool MinusJacobian(const double* /*x*/, double* /*jacobian*/) const override { return false; }
   bool Minus(const double* /*y*/, const double* /*x*/, double* /*y_minus_x*/) const override {
     return false;
   }
+#else
+  [[nodiscard]] int GlobalSize() const override { return static_cast<int>(x_.size()); }
+  [[nodiscard]] int LocalSize() const override { return GlobalSize(); }
+  bool MultiplyByJacobian(const double* x, int rows, const double* ambient,
+                          double* tangent) const override {
+    return project_rows(x, rows, ambient, tangent);
+  }
+  bool ComputeJacobian(const double* /*x*/, double* /*jacobian*/) const override { return false; }
+#endif
 
  private:
+  bool project_rows(const double* x, int rows, const double* ambient, double* tangent) const {
+    for (Eigen::Index row = 0; row < rows; ++row) {
+      load_projected(x, ambient + row * x_.size());
+      Output(tangent + row * x_.size(), x_.size()) = vector_;
+    }
+    return true;
+  }
+
   void load_projected(const double* x, const double* vector) const {
     x_ = Input(x, x_.size());
     vector_ = Input(vector, x_.size());
@@ -100,14 +128,26 @@ class StoppingRule final : public ceres::IterationCallback {
   double earlier_cost_ = 0;
 };
 
+// Up to its version 2.2, Ceres takes ownership through plain pointers.
+template <typename Owner, typename... Parts>
+Owner hand_over(std::unique_ptr<Parts>... parts) {
+  if constexpr (std::is_constructible_v<Owner, std::unique_ptr<Parts>...>) {
+    return Owner(std::move(parts)...);
+  } else {
+    return Owner(parts.release()...);
+  }
+}
+
 }  // namespace
+
+bool has_line_search() { return true; }
 
 bool minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
                              Point& x) {
   if (x.size() > INT_MAX) throw Error("the factor is too large for Ceres's line search");
   const auto size = static_cast<int>(x.size());
-  const ceres::GradientProblem gradient_problem(new Cost(problem, size),
-                                                new EmbeddedManifold(problem, size));
+  const auto gradient_problem = hand_over<ceres::GradientProblem>(
+      std::make_unique<Cost>(problem, size), std::make_unique<EmbeddedManifold>(problem, size));
   StoppingRule stopping_rule(goal.decrease, run);
   ceres::GradientProblemSolver::Options options;
   options.max_num_iterations = goal.iterations * kStepsPerNewtonStep;

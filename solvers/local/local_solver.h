@@ -21,6 +21,9 @@ bool minimise_by_trust_region(SmoothProblem& problem, const LocalGoal& goal, Run
 bool minimise_by_line_search(SmoothProblem& problem, const LocalGoal& goal, RunControl& run,
                              Point& x);
 
+/// False in a build without Ceres.
+bool has_line_search();
+
 /// With the solver that the run's options name.
 inline bool minimise(SmoothProblem& problem, const LocalGoal& goal, RunControl& run, Point& x) {
   return run.options().local_solver == LocalSolver::kLineSearch

@@ -1,6 +1,7 @@
 #include "src/pipeline/option_checks.h"
 
 #include "certipose/error.h"
+#include "solvers/local/local_solver.h"
 
 namespace certipose::internal {
 namespace {
@@ -20,6 +21,8 @@ void check_options(const Options& options, int dimension) {
   require(options.rotation_threshold.value_or(1) > 0, "the rotation threshold must be positive");
   require(options.translation_threshold.value_or(1) > 0,
           "the translation threshold must be positive");
+  require(options.local_solver != LocalSolver::kLineSearch || has_line_search(),
+          "the line search needs Ceres, and this certipose was built with CERTIPOSE_USE_CERES off");
   const NoiseScale scale = options.noise_scale.value_or(NoiseScale());
   for (const double factor :
        {scale.odometry_translation, scale.odometry_rotation, scale.closure_translation,

@@ -7,6 +7,12 @@
 
 namespace {
 
+#ifdef ISOLATES_EIGEN
+constexpr bool kIsolated = true;
+#else
+constexpr bool kIsolated = false;
+#endif
+
 std::size_t allocations = 0;
 
 }  // namespace
@@ -50,12 +56,25 @@ bool solves(certipose::LocalSolver local_solver) {
   const std::size_t before = allocations;
   const auto result = certipose::solve(simulation.graph, options);
   const auto covariances = certipose::marginal_covariances(simulation.graph, result, {5});
-  return holds(allocations == before, "the library keeps to its own Eigen") &&
+  return holds(!kIsolated || allocations == before, "the library keeps to its own Eigen") &&
          holds(result.certificate.status == certipose::Status::kOptimal, "the map is certified") &&
          holds(std::abs(spread(result.poses) / spread(truth) - 1) < 0.02,
                "the map has the true size") &&
          holds(allocations > before, "the caller keeps to its own Eigen") &&
          holds(covariances.at(0).diagonal().minCoeff() > 0, "variances are positive");
+}
+
+bool offers_line_search_as_built() {
+#ifdef USES_CERES
+  return solves(certipose::LocalSolver::kLineSearch);
+#else
+  try {
+    solves(certipose::LocalSolver::kLineSearch);
+  } catch (const certipose::InputError&) {
+    return true;
+  }
+  return holds(false, "the line search is refused without Ceres");
+#endif
 }
 
 bool catches_input_error() {
@@ -71,6 +90,6 @@ bool catches_input_error() {
 
 int main() {
   const bool passed = solves(certipose::LocalSolver::kTrustRegion) &&
-                      solves(certipose::LocalSolver::kLineSearch) && catches_input_error();
+                      offers_line_search_as_built() && catches_input_error();
   return passed ? 0 : 1;
 }

@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <utility>
 
+#include "solvers/local/local_solver.h"
 #include "tests/scenes.h"
 
 namespace certipose::test {
@@ -129,6 +130,7 @@ TEST(Certificate, BothStagesReportTheirOwnPosesAndCloseTheirGaps) {
 }
 
 TEST(Certificate, TheLineSearchSolvesTheSameRelaxation) {
+  if (!internal::has_line_search()) GTEST_SKIP() << "built without Ceres";
   expect_reported_costs_to_be_those_of_the_poses<2>(Method::kHuberTwoStage,
                                                     LocalSolver::kLineSearch);
   expect_reported_costs_to_be_those_of_the_poses<3>(Method::kL2TwoStage, LocalSolver::kLineSearch);
