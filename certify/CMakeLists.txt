@@ -2,5 +2,7 @@ certipose_add_layer(certify USES sparse geometry
   SOURCES
     cholesky_proof.cpp
     dual_check.cpp
-    lanczos.cpp)
+    lanczos.cpp
+    minorant.cpp
+    minorant_sum.cpp)
 target_include_directories(certipose_certify SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})

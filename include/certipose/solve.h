@@ -17,10 +17,19 @@ template <int D>
 
 /// Judges poses that another solver found: their cost over all of the graph's measurements, a
 /// proven lower bound on that cost, and the verdict. `options.method` names the cost, with kAuto
-/// standing for least squares. Every pose with a measurement needs a value.
+/// standing for least squares, and then `chi_squared` has the verdict under g2o's cost.
+///
+/// Every pose with a measurement needs a value, and fixed poses their fixed one, unless there is
+/// just one and no prior. Throws InputError otherwise, or if rounding leaves the cost unknown.
 template <int D>
 [[nodiscard]] Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
                                   const Options& options = {});
+
+/// The same, for least squares only. Sets `best` to the poses whose chi-squared is `best_cost`, in
+/// the frame of the given ones.
+template <int D>
+[[nodiscard]] Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
+                                  const Options& options, std::map<Key, Pose<D>>& best);
 
 /// The marginal covariance of each of `keys` in its own frame, from the stated information of the
 /// measurements that `result` kept. It is relative to the world frame in the world component, and

@@ -3,6 +3,8 @@
 #include <memory>
 
 #include "solvers/least_squares/chordal_start.h"
+#include "solvers/least_squares/global_bound.h"
+#include "solvers/local/local_solver.h"
 #include "solvers/staircase/joint_factor.h"
 #include "solvers/staircase/robust_relaxation.h"
 #include "solvers/staircase/robust_translations.h"
@@ -14,6 +16,13 @@ namespace {
 
 // The rest of a time limit is left for the translations.
 constexpr double kRotationShareOfTime = 0.8;
+
+// The staircase's proof gives up about this share of the weights times the squared coordinates.
+constexpr double kMarginShare = 1e-12;
+
+// A bound on the least-squares cost of a contracted graph, from poses of its nodes.
+template <int D>
+using DirectBound = std::function<double(const Poses<D>&)>;
 
 std::optional<Loss> robust_loss(Method method) {
   if (method == Method::kHuberTwoStage || method == Method::kHuberOneStage) return Loss::kHuber;
@@ -55,13 +64,21 @@ class CertifiedProblem {
     return poses;
   }
 
-  [[nodiscard]] StaircaseResult<D> relax(const Poses<D>& start) {
-    Options first = run_.options();
-    if (loss_ && graph_.has_translations()) first.time_limit *= kRotationShareOfTime;
-    RunControl stage = run_.with(first);
-    StaircaseResult<D> result = climb_staircase(*relaxation_, start, stage);
-    if (joint_) extend_to_one_stage(graph_, pattern_, *loss_, *relaxation_, run_, result);
-    return result;
+  // Where rounding would defeat the staircase's proof, least squares is proven by minorants, which
+  // need a tight relaxation but lose no digits to large coordinates or a small cost.
+  [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
+    if (loss_) return climb(start);
+    if (margin_is_dear(start, cost(start))) {
+      StaircaseResult<D> result = descend(start);
+      if (prove_directly(direct_bound, result)) return result;
+      start = std::move(result.poses);
+    }
+    StaircaseResult<D> result = climb(start);
+    if (result.certificate.status != Status::kBounded ||
+        !margin_is_dear(result.poses, result.certificate.cost))
+      return result;
+    StaircaseResult<D> polished = descend(result.poses);
+    return prove_directly(direct_bound, polished) ? polished : result;
   }
 
   [[nodiscard]] std::optional<TranslationStage> solve_second_stage(Poses<D>& poses) {
@@ -82,6 +99,60 @@ class CertifiedProblem {
   [[nodiscard]] double negligible_cost() const { return relaxation_->negligible_cost(); }
 
  private:
+  [[nodiscard]] StaircaseResult<D> climb(const Poses<D>& start) {
+    Options first = run_.options();
+    if (loss_ && graph_.has_translations()) first.time_limit *= kRotationShareOfTime;
+    RunControl stage = run_.with(first);
+    StaircaseResult<D> result = climb_staircase(*relaxation_, start, stage);
+    if (joint_) extend_to_one_stage(graph_, pattern_, *loss_, *relaxation_, run_, result);
+    return result;
+  }
+
+  [[nodiscard]] bool margin_is_dear(const Poses<D>& poses, double their_cost) const {
+    Vector<D> centre = Vector<D>::Zero();
+    for (const Pose<D>& pose : poses) centre += pose.translation / graph_.poses;
+    double size = 0;
+    for (const Measurement<D>& edge : graph_.edges) {
+      const double reach = (poses[edge.from].translation - centre).squaredNorm() +
+                           (poses[edge.to].translation - centre).squaredNorm();
+      size += D * std::pow(edge.rotation_weight, 2) + reach * std::pow(edge.translation_weight, 2);
+    }
+    return their_cost > negligible_cost() &&
+           kMarginShare * size > run_.options().tolerance * their_cost;
+  }
+
+  // To a stationary point at the least rank, with nothing proven.
+  [[nodiscard]] StaircaseResult<D> descend(const Poses<D>& start) {
+    constexpr int kMostRounds = 3;
+    constexpr int kIterationsPerRound = 30;
+    StaircaseResult<D> result;
+    result.factor = relaxation_->manifold().lift(start);
+    double before = relaxation_->cost(result.factor);
+    for (int round = 0; round < kMostRounds; ++round) {
+      const double goal = 1e-5 * run_.options().tolerance * before;
+      const bool settled =
+          minimise_by_trust_region(*relaxation_, {goal, kIterationsPerRound}, run_, result.factor);
+      const double after = relaxation_->cost(result.factor);
+      if (settled && after > before / 10) break;
+      before = after;
+    }
+    result.poses = relaxation_->round(result.factor);
+    Certificate& certificate = result.certificate;
+    certificate.cost = certificate.relaxed_cost = cost(result.poses);
+    certificate.stable_rank = certificate.rank = D;
+    return result;
+  }
+
+  bool prove_directly(const DirectBound<D>& direct_bound, StaircaseResult<D>& result) const {
+    Certificate& certificate = result.certificate;
+    if (certificate.cost > negligible_cost()) certificate.lower_bound = direct_bound(result.poses);
+    if (certificate.lower_bound > 0)
+      certificate.min_eigenvalue = 0;  // the multipliers hold the shift
+    certificate.stairs = {{D, certificate.cost, certificate.lower_bound}};
+    certificate.status = earned_status(certificate, run_.options().tolerance, negligible_cost());
+    return certificate.status == Status::kOptimal;
+  }
+
   [[nodiscard]] bool has_second_stage() const {
     return loss_ && !joint_ && graph_.has_translations();
   }
@@ -114,6 +185,7 @@ void add_settled_costs(const LeveredGraph<D>& settled, Method method, RunControl
   const double cost = problem.cost(identities);
   const auto lowered = [&](double sum) { return sum * (1 - summation_error(settled.size())); };
   Certificate& certificate = estimate.certificate;
+  estimate.negligible_cost += problem.negligible_cost();
   certificate.cost += cost;
   certificate.relaxed_cost += cost;
   certificate.lower_bound = lowered(certificate.lower_bound + cost);
@@ -132,62 +204,125 @@ void add_settled_costs(const LeveredGraph<D>& settled, Method method, RunControl
 }
 
 template <int D>
-Estimate<D> solve_contracted(const Contraction<D>& contraction, Method method, RunControl& run,
-                             const Poses<D>* start) {
-  const LeveredGraph<D>& graph = contraction.graph();
-  if (graph.edges.empty()) return trivial_estimate<D>();
-  CertifiedProblem<D> problem(graph, run.ordered(graph.pattern()), method, run);
-  StaircaseResult<D> relaxed =
-      problem.relax(start != nullptr ? contraction.contract(*start) : problem.linear_start());
-  Estimate<D> estimate{std::move(relaxed.poses), std::move(relaxed.certificate), std::nullopt,
-                       relaxed.termination};
-  estimate.translation_stage = problem.solve_second_stage(estimate.poses);
-  if (estimate.translation_stage) estimate.termination = run.stop().value_or(estimate.termination);
+DirectBound<D> direct_bound(const WeightedGraph<D>& graph, const Contraction<D>& contraction,
+                            RunControl& run) {
+  return [&](const Poses<D>& nodes) {
+    const std::vector<char> constant = constant_poses(graph);
+    const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
+      const Measurement<D>& edge = graph.edges[e];
+      const bool settled = !constant.empty() && constant[edge.from] != 0 && constant[edge.to] != 0;
+      return settled ? Minorant<D>()
+                     : isotropic_minorant(edge.pose, std::pow(edge.rotation_weight, 2),
+                                          std::pow(edge.translation_weight, 2), from, to);
+    };
+    return global_bound<D>(graph, run.ordered(graph.pattern()), contraction.expand(nodes),
+                           minorant_of, Effort::kTolerance, run);
+  };
+}
+
+// A bound on the rounding error in the method's cost of these poses.
+template <int D>
+double cost_rounding(const WeightedGraph<D>& graph, Method method, const Poses<D>& poses) {
+  const std::optional<Loss> loss = robust_loss(method);
+  const auto change = [&](double residual, double error) {
+    if (!loss) return error * (2 * residual + error);
+    return error * (loss == Loss::kHuber ? std::min(2.0, 2 * residual + error) : D);
+  };
+  double sum = 0;
+  for (const Measurement<D>& edge : graph.edges) {
+    if (edge.hold) continue;
+    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+    sum += change(edge.rotation_weight * (relative.rotation - edge.pose.rotation).norm(),
+                  edge.rotation_weight * kPoseRounding);
+    if (loss && !is_one_stage(method)) continue;
+    sum += change(edge.translation_weight * (relative.translation - edge.pose.translation).norm(),
+                  edge.translation_weight *
+                      translation_rounding(edge.pose, poses[edge.from], poses[edge.to]));
+  }
+  return sum;
+}
+
+// A status must hold for the exact costs, which may lie above the computed ones.
+template <int D>
+void allow_for_rounding(double rounding, double tolerance, Estimate<D>& estimate) {
+  estimate.cost_rounding = rounding;
+  Certificate worst;
+  worst.cost = estimate.certificate.cost + rounding;
+  worst.relaxed_cost = estimate.certificate.relaxed_cost + rounding;
+  worst.lower_bound = estimate.certificate.lower_bound;
+  Status& status = estimate.certificate.status;
+  status = std::max(status, earned_status(worst, tolerance, estimate.negligible_cost));
+  if (status == Status::kBounded && estimate.termination == Termination::kConverged) {
+    estimate.termination = Termination::kStalled;
+  }
+}
+
+// The estimate of a contracted graph is made by relax(its problem, its direct bound).
+template <int D, typename Relax>
+Estimate<D> estimate_contracted(const WeightedGraph<D>& graph, const Contraction<D>& contraction,
+                                Method method, RunControl& run, const Relax& relax) {
+  Estimate<D> estimate = trivial_estimate<D>();
+  if (const LeveredGraph<D>& free = contraction.graph(); !free.edges.empty()) {
+    CertifiedProblem<D> problem(free, run.ordered(free.pattern()), method, run);
+    estimate = relax(problem, direct_bound(graph, contraction, run));
+    estimate.negligible_cost = problem.negligible_cost();
+  }
+  add_settled_costs(contraction.settled(), method, run, estimate);
+  estimate.poses = contraction.expand(std::move(estimate.poses));
   return estimate;
 }
 
 template <int D>
-Estimate<D> judge_contracted(const LeveredGraph<D>& graph, Method method, const Poses<D>& poses,
-                             RunControl& run) {
-  if (graph.edges.empty()) return trivial_estimate<D>();
-  CertifiedProblem<D> problem(graph, run.ordered(graph.pattern()), method, run);
-  const double cost = problem.cost(poses);
-  const Poses<D> linear = problem.linear_start();
-  StaircaseResult<D> relaxed = problem.relax(cost <= problem.cost(linear) ? poses : linear);
-  Certificate& certificate = relaxed.certificate;
-  certificate.cost = cost;
-  certificate.status =
-      earned_status(certificate, run.options().tolerance, problem.negligible_cost());
-  return {std::move(relaxed.poses), std::move(certificate), std::nullopt, relaxed.termination};
+Estimate<D> as_estimate(StaircaseResult<D> relaxed) {
+  return {std::move(relaxed.poses), std::move(relaxed.certificate), std::nullopt,
+          relaxed.termination};
 }
 
 }  // namespace
 
 template <int D>
-Estimate<D> certified_estimate(WeightedGraph<D> graph, Method method, RunControl& run,
+Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, RunControl& run,
                                const Poses<D>* start) {
-  const Contraction<D> contraction(std::move(graph), start);
-  Estimate<D> estimate = solve_contracted(contraction, method, run, start);
-  add_settled_costs(contraction.settled(), method, run, estimate);
-  estimate.poses = contraction.expand(std::move(estimate.poses));
+  const Contraction<D> contraction(graph, start);
+  const auto relax = [&](CertifiedProblem<D>& problem, const DirectBound<D>& bound) {
+    Estimate<D> found = as_estimate(problem.relax(
+        start != nullptr ? contraction.contract(*start) : problem.linear_start(), bound));
+    found.translation_stage = problem.solve_second_stage(found.poses);
+    if (found.translation_stage) found.termination = run.stop().value_or(found.termination);
+    return found;
+  };
+  Estimate<D> estimate = estimate_contracted(graph, contraction, method, run, relax);
+  allow_for_rounding(cost_rounding(graph, method, estimate.poses), run.options().tolerance,
+                     estimate);
   return estimate;
 }
 
 template <int D>
-Estimate<D> judge_poses(WeightedGraph<D> graph, Method method, const Poses<D>& poses,
+Estimate<D> judge_poses(const WeightedGraph<D>& graph, Method method, const Poses<D>& poses,
                         RunControl& run) {
-  const Contraction<D> contraction(std::move(graph), &poses);
-  Estimate<D> estimate =
-      judge_contracted(contraction.graph(), method, contraction.contract(poses), run);
-  add_settled_costs(contraction.settled(), method, run, estimate);
-  estimate.poses = contraction.expand(std::move(estimate.poses));
+  const Contraction<D> contraction(graph, &poses);
+  const auto relax = [&](CertifiedProblem<D>& problem, const DirectBound<D>& bound) {
+    const Poses<D> given = contraction.contract(poses);
+    const Poses<D> linear = problem.linear_start();
+    const double cost = problem.cost(given);
+    Estimate<D> found =
+        as_estimate(problem.relax(cost <= problem.cost(linear) ? given : linear, bound));
+    found.certificate.cost = cost;
+    found.certificate.status =
+        earned_status(found.certificate, run.options().tolerance, problem.negligible_cost());
+    return found;
+  };
+  Estimate<D> estimate = estimate_contracted(graph, contraction, method, run, relax);
   estimate.translation_stage.reset();
+  allow_for_rounding(cost_rounding(graph, method, poses), run.options().tolerance, estimate);
   return estimate;
 }
 
-template Estimate<2> certified_estimate(WeightedGraph<2>, Method, RunControl&, const Poses<2>*);
-template Estimate<3> certified_estimate(WeightedGraph<3>, Method, RunControl&, const Poses<3>*);
-template Estimate<2> judge_poses(WeightedGraph<2>, Method, const Poses<2>&, RunControl&);
-template Estimate<3> judge_poses(WeightedGraph<3>, Method, const Poses<3>&, RunControl&);
+template Estimate<2> certified_estimate(const WeightedGraph<2>&, Method, RunControl&,
+                                        const Poses<2>*);
+template Estimate<3> certified_estimate(const WeightedGraph<3>&, Method, RunControl&,
+                                        const Poses<3>*);
+template Estimate<2> judge_poses(const WeightedGraph<2>&, Method, const Poses<2>&, RunControl&);
+template Estimate<3> judge_poses(const WeightedGraph<3>&, Method, const Poses<3>&, RunControl&);
 
 }  // namespace certipose::internal

@@ -15,17 +15,19 @@ struct Estimate {
   Certificate certificate;
   std::optional<TranslationStage> translation_stage;
   Termination termination = Termination::kConverged;
+  double negligible_cost = 0;  ///< at which the measurements count as met exactly
+  double cost_rounding = 0;    ///< a bound on the error of the certificate's `cost`
 };
 
 /// Solves any graph, connected or not, by a method other than kAuto. `start` only saves time.
 template <int D>
-Estimate<D> certified_estimate(WeightedGraph<D> graph, Method method, RunControl& run,
+Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, RunControl& run,
                                const Poses<D>* start = nullptr);
 
 /// The certificate of `poses` as they are, under that method's cost, beside the best poses that
 /// were found on the way. Fixed poses count at their fixed values.
 template <int D>
-Estimate<D> judge_poses(WeightedGraph<D> graph, Method method, const Poses<D>& poses,
+Estimate<D> judge_poses(const WeightedGraph<D>& graph, Method method, const Poses<D>& poses,
                         RunControl& run);
 
 }  // namespace certipose::internal

@@ -1,11 +1,13 @@
 certipose_add_layer(pipeline USES graph online
   SOURCES
+    chi_squared.cpp
     covariances.cpp
     default_method.cpp
     description.cpp
     edge_noise.cpp
     online_solver.cpp
     option_checks.cpp
+    pose_numbering.cpp
     problem.cpp
     result_assembly.cpp
     solve.cpp)

@@ -1,7 +1,7 @@
 #include "certipose/solve.h"
 #include "solvers/least_squares/gauss_newton.h"
 #include "src/pipeline/alternatives.h"
-#include "src/pipeline/problem.h"
+#include "src/pipeline/pose_numbering.h"
 
 namespace certipose {
 namespace {
@@ -18,14 +18,6 @@ void drop_rejected(const std::vector<int>& measurements, const std::vector<Decis
   for (std::size_t k = 0; k < measurements.size(); ++k) {
     if (measurements[k] >= 0 && !decisions[k].kept) kept[measurements[k]] = 0;
   }
-}
-
-template <int D>
-internal::Poses<D> solver_poses(const Problem<D>& problem, const Result<D>& result) {
-  internal::Poses<D> poses(problem.first_keyed_pose());
-  poses.insert(poses.end(), result.poses.begin(), result.poses.end());
-  if (problem.has_world) poses[0].translation = problem.world_origin;
-  return poses;
 }
 
 }  // namespace

@@ -1,9 +1,10 @@
 #include "src/pipeline/default_method.h"
 
-#include "solvers/least_squares/refinement.h"
 #include "solvers/selection/final_weights.h"
 #include "solvers/staircase/certified_estimate.h"
+#include "src/pipeline/chi_squared.h"
 #include "src/pipeline/description.h"
+#include "src/pipeline/pose_numbering.h"
 #include "src/pipeline/result_assembly.h"
 
 namespace certipose::internal {
@@ -40,6 +41,15 @@ double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
   return cost;
 }
 
+void report_factors(const MapWeights& weights, const std::vector<int>& measurements,
+                    std::vector<Decision>& decisions) {
+  for (std::size_t k = 0; !weights.empty() && k < decisions.size(); ++k) {
+    if (measurements[k] < 0) continue;
+    decisions[k].translation_factor = weights[measurements[k]].translation;
+    decisions[k].rotation_factor = weights[measurements[k]].rotation;
+  }
+}
+
 template <int D>
 Result<D> report(const PoseGraph<D>& graph, const Problem<D>& problem,
                  const Selection<D>& selection, Estimate<D> estimate, const RunControl& run) {
@@ -61,13 +71,24 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
   std::optional<InformedGraph<D>> corrected;
   if (!weights.each.empty()) corrected = reweighted(problem.graph, weights.each);
   const InformedGraph<D>& weighted = corrected ? *corrected : problem.graph;
+  ChiSquaredProblem<D> full(graph, problem, selection.kept, weights.each, run);
   Options certifying = run.options();
   if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
   RunControl stage = run.with(certifying);
   Estimate<D> estimate = certified_estimate(subgraph(weighted, selection.kept),
                                             Method::kLeastSquares, stage, &selection.poses);
-  if (run.options().refine) refine(weighted, selection.kept, run, estimate.poses);
+  const ChiSquaredMinimum<D> best = full.minimise(selection.poses, estimate);
+  if (run.options().refine) estimate.poses = best.poses;
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
+
+  const Poses<D> returned = solver_poses(problem, result);
+  const ChiSquared& proof = result.certificate.chi_squared.emplace(full.judge(returned, best));
+  if (proof.status != Status::kOptimal) {
+    const std::string words = rounding_in_words(proof.cost, full.cost_rounding(returned));
+    if (!words.empty()) result.warnings.push_back({words, {}});
+  }
+  report_factors(weights.each, problem.measurement_of_edge, result.edges);
+  report_factors(weights.each, problem.measurement_of_prior, result.priors);
   if ((weights.shared != 1).any()) describe_corrections(weights.shared.scale(), given, result);
   return result;
 }

@@ -42,17 +42,48 @@ std::string omissions_in_words(const Options& options) {
   }
 }
 
+std::string measurements_in_words(const Coverage& coverage) {
+  return ", over " +
+         (coverage.used == coverage.total ? "all " : std::to_string(coverage.used) + " kept of ") +
+         std::to_string(coverage.total) + " measurements";
+}
+
+constexpr const char* kFixedPosesInWords = ", with the fixed poses held exactly";
+
 }  // namespace
+
+std::string chi_squared_in_words(const Options& options, const ChiSquaredCoverage& coverage) {
+  std::string words =
+      options.rotations_only ? "g2o's chi-squared of the rotations" : "g2o's chi-squared";
+  words += measurements_in_words(coverage);
+  if (coverage.reweighted > 0) {
+    words += ", with the stated deviations of " + std::to_string(coverage.reweighted) +
+             " multiplied by their reported factors";
+  }
+  if (coverage.repaired > 0) {
+    words +=
+        ", with the indefinite information of " + std::to_string(coverage.repaired) + " repaired";
+  }
+  return coverage.fixed_poses ? words + kFixedPosesInWords : words;
+}
+
+std::string rounding_in_words(double cost, double rounding) {
+  if (rounding <= 0.01 * (1 + cost)) return "";
+  std::ostringstream words;
+  words.imbue(std::locale::classic());
+  words
+      << "the coordinates are too large for the stated precision: rounding may change the cost of "
+      << cost << " by " << rounding;
+  return words.str();
+}
 
 void describe(const Options& options, const Coverage& coverage, Certificate& certificate) {
   const bool robust = options.method != Method::kAuto && options.method != Method::kLeastSquares;
   std::string& problem = certificate.problem;
-  problem = cost_in_words(options) + ", over ";
-  problem += coverage.used == coverage.total ? "all " : std::to_string(coverage.used) + " kept of ";
-  problem += std::to_string(coverage.total) + " measurements";
+  problem = cost_in_words(options) + measurements_in_words(coverage);
   if (options.weights == Weights::kSeSync) problem += ", with SE-Sync's weights";
   if (robust && options.chordal_odometry) problem += ", with the chordal cost on odometry";
-  if (coverage.fixed_poses) problem += ", with the fixed poses held exactly";
+  if (coverage.fixed_poses) problem += kFixedPosesInWords;
   certificate.not_covered = omissions_in_words(options);
 }
 

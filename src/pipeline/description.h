@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <string>
 
 #include "certipose/options.h"
 #include "certipose/result.h"
@@ -13,6 +14,17 @@ struct Coverage {
   std::size_t total = 0;
   bool fixed_poses = false;
 };
+
+struct ChiSquaredCoverage : Coverage {
+  std::size_t reweighted = 0;
+  std::size_t repaired = 0;
+};
+
+/// The `problem` of the proof under g2o's cost.
+std::string chi_squared_in_words(const Options& options, const ChiSquaredCoverage& coverage);
+
+/// Says that rounding may have changed a cost by this much. Empty if that is too little to matter.
+std::string rounding_in_words(double cost, double rounding);
 
 /// Sets the certificate's `problem` and `not_covered`.
 void describe(const Options& options, const Coverage& coverage, Certificate& certificate);

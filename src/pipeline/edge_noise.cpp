@@ -29,13 +29,20 @@ bool set_aside_if_unmeasured(Information<D>& information, int first, int count) 
   return true;
 }
 
+// A zero on the diagonal counts as the largest entry of its part.
+template <int D>
+Twist<D> diagonal_sizes(const Information<D>& information) {
+  const Twist<D> sizes = information.diagonal().cwiseAbs();
+  Twist<D> largest = Twist<D>::Constant(sizes.template tail<kRotationDof<D>>().maxCoeff());
+  largest.template head<D>().setConstant(sizes.template head<D>().maxCoeff());
+  return (sizes.array() > 0).select(sizes, largest);
+}
+
 template <int D>
 InformationFault repair(Information<D>& information, TwistMap<D>& whitener) {
   if (take_root<D>(information, whitener)) return InformationFault::kNone;
   const Twist<D> sizes = information.diagonal().cwiseAbs();
-  Twist<D> floors = Twist<D>::Constant(sizes.template tail<kRotationDof<D>>().maxCoeff());
-  floors.template head<D>().setConstant(sizes.template head<D>().maxCoeff());
-  floors = kRepairShare * (sizes.array() > 0).select(sizes, floors);
+  const Twist<D> floors = kRepairShare * diagonal_sizes<D>(information);
   information.diagonal() += floors;
   if (take_root<D>(information, whitener)) return InformationFault::kSingular;
   information = sizes.cwiseMax(floors).asDiagonal();
@@ -79,6 +86,48 @@ EdgeNoise<D> edge_noise(const Information<D>& information, const Options& option
   return noise;
 }
 
+template <int D>
+CostInformation<D> cost_information(const Information<D>& information, bool rotations_only) {
+  constexpr int kTurn = kRotationDof<D>;
+  CostInformation<D> cost;
+  Information<D>& whole = cost.whole = information;
+  const bool no_translation = set_aside_if_unmeasured<D>(whole, 0, D);
+  const bool no_rotation = set_aside_if_unmeasured<D>(whole, D, kTurn);
+  TwistMap<D> root;
+  if (!take_root<D>(whole, root)) {
+    Information<D> raised = whole;
+    raised.diagonal() += 10 * kLeastPivotShare * diagonal_sizes<D>(whole);
+    if (!take_root<D>(raised, root)) repair<D>(whole, root);
+  }
+  if (no_translation) whole.template topLeftCorner<D, D>().setZero();
+  if (no_rotation) whole.template bottomRightCorner<kTurn, kTurn>().setZero();
+  cost.repaired = whole != information;
+  const Matrix<D, kTurn> coupling = root.template topRightCorner<D, kTurn>();
+  cost.borrowed = coupling.transpose() * coupling;
+  if (rotations_only) {
+    whole.template topRows<D>().setZero();
+    whole.template leftCols<D>().setZero();
+    whole.template bottomRightCorner<kTurn, kTurn>() -= cost.borrowed;
+    cost.borrowed.setZero();
+  }
+  return cost;
+}
+
+template <int D>
+Information<D> CostInformation<D>::with_factors(double translation, double rotation) const {
+  constexpr int kTurn = kRotationDof<D>;
+  Information<D> scaled = whole / (translation * translation);
+  if (translation == rotation) return scaled;
+  scaled.template bottomRightCorner<kTurn, kTurn>() =
+      borrowed / (translation * translation) +
+      (whole.template bottomRightCorner<kTurn, kTurn>() - borrowed) / (rotation * rotation);
+  return scaled;
+}
+
+template struct CostInformation<2>;
+template struct CostInformation<3>;
+template CostInformation<2> cost_information<2>(const Information<2>&, bool);
+template CostInformation<3> cost_information<3>(const Information<3>&, bool);
 template EdgeNoise<2> edge_noise<2>(const Information<2>&, const Options&);
 template EdgeNoise<3> edge_noise<3>(const Information<3>&, const Options&);
 

@@ -22,4 +22,20 @@ struct EdgeNoise {
 template <int D>
 EdgeNoise<D> edge_noise(const Information<D>& information, const Options& options);
 
+/// What g2o's cost takes from an information matrix: the matrix itself, singular or not, unless it
+/// is indefinite. Such a cost has no minimum, so it takes the solvers' repaired copy.
+template <int D>
+struct CostInformation {
+  Information<D> whole = Information<D>::Zero();
+  /// The share of the rotation's block that belongs to the translation given the rotation.
+  Matrix<kRotationDof<D>, kRotationDof<D>> borrowed = decltype(borrowed)::Zero();
+  bool repaired = false;
+
+  /// With factors on the deviations, as DeviationFactors defines them.
+  [[nodiscard]] Information<D> with_factors(double translation, double rotation) const;
+};
+
+template <int D>
+CostInformation<D> cost_information(const Information<D>& information, bool rotations_only);
+
 }  // namespace certipose::internal

@@ -1,64 +1,82 @@
 #include "certipose/solve.h"
 
 #include "solvers/staircase/certified_estimate.h"
-#include "src/graph/validation.h"
 #include "src/pipeline/alternatives.h"
+#include "src/pipeline/chi_squared.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/description.h"
-#include "src/pipeline/problem.h"
+#include "src/pipeline/pose_numbering.h"
 #include "src/pipeline/result_assembly.h"
+#include "src/pipeline/warning_tally.h"
 
 namespace certipose {
 namespace {
 
-using internal::Poses;
 using internal::Problem;
 
-// How far a given pose may lie from its fixed value: in radians, and over the typical length of an
-// edge. It allows for six printed digits.
-constexpr double kFixedPoseSlack = 1e-4;
+// A direction counts as muted when its isotropic weight is under this share of its own.
+constexpr double kMutedShare = 0.01;
 
-// One fixed pose alone only chooses the frame, so the world moves to suit the given one. Otherwise
-// poses that leave their fixed values answer another problem, and no verdict would mean anything.
+// One weight for all directions of a part follows the least informed of them.
 template <int D>
-void hold_fixed_poses(const PoseGraph<D>& graph, const Problem<D>& problem, Poses<D>& poses) {
-  const bool frame_only = graph.fixed_poses().size() == 1 && graph.priors().empty();
-  const double length = internal::typical_length(problem.graph);
-  for (const auto& hold : problem.graph.edges) {
-    if (!hold.hold) continue;
-    if (frame_only) poses[0] = poses[hold.to] * hold.pose.inverse();
-    const Pose<D> miss = (poses[0] * hold.pose).between(poses[hold.to]);
-    const double distance = hold.measures_translation() ? miss.translation.norm() : 0;
-    const double angle = internal::rotation_log(miss.rotation).norm();
-    if (distance <= kFixedPoseSlack * length && angle <= kFixedPoseSlack) continue;
-    throw InputError("pose " + std::to_string(problem.keys[hold.to - 1]) +
-                     ": the graph fixes it, but its value is " + std::to_string(distance) +
-                     " away and turned by " + std::to_string(angle) + " rad");
-  }
-  internal::place_fixed_poses(problem.graph, poses);
+bool is_muted(const internal::Measurement<D>& edge, const internal::TwistMap<D>& whitener) {
+  constexpr int kTurn = internal::kRotationDof<D>;
+  return edge.translation_weight < kMutedShare * whitener.template topLeftCorner<D, D>().norm() ||
+         edge.rotation_weight <
+             kMutedShare * whitener.template bottomRightCorner<kTurn, kTurn>().norm();
 }
 
-// The caller's poses in the solvers' numbering, moved near the origin, which changes no cost.
 template <int D>
-Poses<D> numbered_poses(const Problem<D>& problem, const std::map<Key, Pose<D>>& given) {
-  std::vector<bool> measured(problem.graph.poses);
-  for (const auto& edge : problem.graph.edges) measured[edge.from] = measured[edge.to] = true;
-  std::optional<internal::Vector<D>> origin;
-  if (problem.has_world) origin = problem.world_origin;
-
-  Poses<D> poses(problem.graph.poses);
-  for (const Key key : problem.keys) {
-    if (!measured[problem.pose_of(key)]) continue;
-    const auto found = given.find(key);
-    const char* fault =
-        found == given.end() ? "it has no value" : internal::pose_fault(found->second);
-    if (fault != nullptr) throw InputError("pose " + std::to_string(key) + ": " + fault);
-    if (!origin) origin = found->second.translation;
-    Pose<D>& pose = poses[problem.pose_of(key)];
-    pose = internal::orthonormalised(found->second);
-    pose.translation -= *origin;
+void warn_of_muted_directions(const Problem<D>& problem, std::vector<Warning>& warnings) {
+  internal::WarningTally muted("measurements with very uneven information",
+                               "this method gives all their directions about the weight of the "
+                               "least informed; the default method uses it all");
+  const auto is_muted_at = [&](int e) {
+    return e != Problem<D>::kUnused && is_muted(problem.graph.edges[e], problem.graph.whiteners[e]);
+  };
+  for (std::size_t e = 0; e < problem.measurement_of_edge.size(); ++e) {
+    if (is_muted_at(problem.measurement_of_edge[e])) muted.count(e);
   }
-  return poses;
+  for (const int e : problem.measurement_of_prior) {
+    if (is_muted_at(e)) muted.count({});
+  }
+  muted.append_to(warnings);
+}
+
+void refuse_if_unresolved(double cost, double rounding) {
+  const std::string words = internal::rounding_in_words(cost, rounding);
+  if (!words.empty()) throw InputError(words);
+}
+
+template <int D>
+Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
+                  const Options& options, std::map<Key, Pose<D>>* best_poses) {
+  Options judged = options;
+  if (judged.method == Method::kAuto) judged.method = Method::kLeastSquares;
+  const bool squared = judged.method == Method::kLeastSquares;
+  if (best_poses != nullptr && !squared)
+    throw InputError("better poses are sought under least squares only");
+  internal::RunControl run(judged);
+  const Problem<D> problem = internal::make_problem(graph, judged);
+  const internal::GivenPoses<D> given(graph, problem, poses);
+  internal::Estimate<D> estimate =
+      internal::judge_poses<D>(problem.graph, judged.method, given.numbered(), run);
+  Certificate& certificate = estimate.certificate;
+  refuse_if_unresolved(certificate.cost, estimate.cost_rounding);
+  const std::size_t total = graph.edges().size() + graph.priors().size();
+  internal::describe(judged, {total, total, !graph.fixed_poses().empty()}, certificate);
+  if (!squared) return certificate;
+
+  internal::ChiSquaredProblem<D> full(graph, problem, internal::EdgeFlags(problem.graph.size(), 1),
+                                      {}, run);
+  const internal::ChiSquaredMinimum<D> best = full.minimise(given.numbered(), estimate);
+  const ChiSquared& proof = certificate.chi_squared.emplace(full.judge(given.numbered(), best));
+  if (proof.status != Status::kOptimal)
+    refuse_if_unresolved(proof.cost, full.cost_rounding(given.numbered()));
+  if (best_poses == nullptr) return certificate;
+  *best_poses = poses;
+  if (proof.best_cost < proof.cost) given.write_back(best.poses, *best_poses);
+  return certificate;
 }
 
 }  // namespace
@@ -72,30 +90,36 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     return internal::certified_result(graph, problem, selection, run);
   }
-  return internal::assemble_result(
-      graph, problem, options, internal::certified_estimate<D>(problem.graph, options.method, run),
-      internal::EdgeFlags(problem.graph.size(), 1), {});
+  internal::Estimate<D> estimate =
+      internal::certified_estimate<D>(problem.graph, options.method, run);
+  const std::string rounding =
+      internal::rounding_in_words(estimate.certificate.cost, estimate.cost_rounding);
+  Result<D> result = internal::assemble_result(graph, problem, options, std::move(estimate),
+                                               internal::EdgeFlags(problem.graph.size(), 1), {});
+  if (!rounding.empty()) result.warnings.push_back({rounding, {}});
+  warn_of_muted_directions(problem, result.warnings);
+  return result;
 }
 
 template <int D>
 Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
                     const Options& options) {
-  Options judged = options;
-  if (judged.method == Method::kAuto) judged.method = Method::kLeastSquares;
-  internal::RunControl run(judged);
-  const Problem<D> problem = internal::make_problem(graph, judged);
-  Poses<D> given = numbered_poses(problem, poses);
-  hold_fixed_poses(graph, problem, given);
-  Certificate certificate =
-      internal::judge_poses<D>(problem.graph, judged.method, given, run).certificate;
-  const std::size_t total = graph.edges().size() + graph.priors().size();
-  internal::describe(judged, {total, total, !graph.fixed_poses().empty()}, certificate);
-  return certificate;
+  return judge<D>(graph, poses, options, nullptr);
+}
+
+template <int D>
+Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
+                    const Options& options, std::map<Key, Pose<D>>& best) {
+  return judge(graph, poses, options, &best);
 }
 
 template Result<2> solve(const PoseGraph2&, const Options&);
 template Result<3> solve(const PoseGraph3&, const Options&);
 template Certificate certify(const PoseGraph2&, const std::map<Key, Pose2>&, const Options&);
 template Certificate certify(const PoseGraph3&, const std::map<Key, Pose3>&, const Options&);
+template Certificate certify(const PoseGraph2&, const std::map<Key, Pose2>&, const Options&,
+                             std::map<Key, Pose2>&);
+template Certificate certify(const PoseGraph3&, const std::map<Key, Pose3>&, const Options&,
+                             std::map<Key, Pose3>&);
 
 }  // namespace certipose

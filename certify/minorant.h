@@ -1,0 +1,68 @@
+// Quadratics that lie under one measurement's cost everywhere, and touch it at given poses.
+// docs/chi-squared.md derives them.
+#pragma once
+
+#include "certify/chi_squared_term.h"
+
+namespace certipose::internal {
+
+/// Poses and measurements stand for exact rotations that lie within a few units of rounding of the
+/// stored ones. This bounds how far a product of three such, as computed, is from the exact one.
+inline constexpr double kPoseRounding = 2e-14;
+
+/// With (R, u) the relative pose of any two poses, and (R0, u0) that of the given ones,
+///
+///     cost >= value + <torque, R - R0> + force . (u - u0)
+///                   + kappa |R - R0|_F^2 / 2 + tau |u - u0|^2.
+///
+/// This holds exactly for the numbers as stored. Either weight may be negative. The default is the
+/// minorant 0.
+template <int D>
+struct Minorant {
+  double value = 0;
+  Matrix<D, D> torque = Matrix<D, D>::Zero();
+  Vector<D> force = Vector<D>::Zero();
+  double kappa = 0;
+  double tau = 0;
+
+  [[nodiscard]] bool bears_on_translation() const { return tau != 0 || !force.isZero(0); }
+  [[nodiscard]] bool bears_on_poses() const {
+    return bears_on_translation() || kappa != 0 || !torque.isZero(0);
+  }
+};
+
+/// information >= diag(tau I, turning), and turning >= kappa I, in spite of rounding.
+template <int D>
+struct InformationSplit {
+  explicit InformationSplit(const Information<D>& information);
+
+  double tau = 0;
+  Matrix<kRotationDof<D>, kRotationDof<D>> turning;
+  double kappa = 0;
+};
+
+/// `split` is that of the term's information.
+template <int D>
+Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const InformationSplit<D>& split,
+                                 const Pose<D>& from, const Pose<D>& to);
+
+/// Of kappa |R - Z|_F^2 / 2 + tau |u - z|^2, which is its own minorant but for rounding.
+template <int D>
+Minorant<D> isotropic_minorant(const Pose<D>& measured, double kappa, double tau,
+                               const Pose<D>& from, const Pose<D>& to);
+
+/// How far the computed translation of z^-1 x_from^-1 x_to may be from the exact one. It allows for
+/// the rounding of coordinates that were moved to another origin.
+template <int D>
+double translation_rounding(const Pose<D>& measured, const Pose<D>& from, const Pose<D>& to) {
+  constexpr double kLastDigit = Eigen::NumTraits<double>::epsilon();
+  return kPoseRounding *
+             ((to.translation - from.translation).norm() + measured.translation.norm()) +
+         kLastDigit * (from.translation.norm() + to.translation.norm());
+}
+
+/// A bound on the error of the term's cost, as computed at these poses.
+template <int D>
+double cost_rounding(const ChiSquaredTerm<D>& term, const Pose<D>& from, const Pose<D>& to);
+
+}  // namespace certipose::internal

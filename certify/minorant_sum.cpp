@@ -1,0 +1,249 @@
+#include "certify/minorant_sum.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace certipose::internal {
+namespace {
+
+constexpr int kMostSolves = 4;
+
+template <typename Derived>
+double magnitude(const Eigen::MatrixBase<Derived>& matrix) {
+  return matrix.real().cwiseAbs().sum() + matrix.imag().cwiseAbs().sum();  // no square to underflow
+}
+
+// Calls hold(node) for the first node of each component, under the edges that join, that has none
+// held.
+template <typename Joins, typename IsHeld, typename Hold>
+void hold_each_component(const BlockPattern& pattern, const Joins& joins, const IsHeld& is_held,
+                         const Hold& hold) {
+  std::vector<char> reached(pattern.nodes());
+  std::vector<int> members;
+  for (int first = 0; first < pattern.nodes(); ++first) {
+    if (reached[first] != 0) continue;
+    reached[first] = 1;
+    members.assign(1, first);
+    for (std::size_t next = 0; next < members.size(); ++next) {
+      for (const Link& link : pattern.links(members[next])) {
+        if (reached[link.neighbour] != 0 || !joins(link.edge)) continue;
+        reached[link.neighbour] = 1;
+        members.push_back(link.neighbour);
+      }
+    }
+    if (std::none_of(members.begin(), members.end(), is_held)) hold(first);
+  }
+}
+
+}  // namespace
+
+template <int D>
+MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<D>>& poses,
+                            const std::vector<Minorant<D>>& minorants,
+                            const std::vector<char>& constant, ThreadPool& pool)
+    : pattern_(pattern),
+      poses_(poses),
+      pool_(pool),
+      dual_{BlockMatrix<Scalar>(pattern, kSize), kRows, 0, {}},
+      rounding_(Eigen::VectorXd::Zero(pattern.nodes() * kSize)),
+      gradient_(Rows::Zero(rounding_.size(), kRows)),
+      gradient_error_(rounding_) {
+  hold_gauges(minorants, constant);
+  double length = 0;  // any serves, to compare errors in translation with those in rotation
+  double size = 0;
+  for (Index e = 0; e < pattern.edges(); ++e) {
+    const auto [from, to] = pattern.ends(e);
+    length += (poses[to].translation - poses[from].translation).norm();
+    value_ += minorants[e].value;
+    size += std::abs(minorants[e].value);
+  }
+  value_ -= summation_error(pattern.edges()) * size;
+  length = length > 0 ? length / static_cast<double>(pattern.edges()) : 1;
+  for (Index e = 0; e < pattern.edges(); ++e) {
+    if (minorants[e].bears_on_poses()) add_edge(e, minorants[e], length);
+  }
+  for (Index node = 0; node < pattern.nodes(); ++node) {
+    subtract_multipliers(node);
+    cut_held_rows(node);
+  }
+}
+
+// A component moves rigidly at no cost. So does a part that only rotations tie to the rest, in its
+// translations.
+template <int D>
+void MinorantSum<D>::hold_gauges(const std::vector<Minorant<D>>& minorants,
+                                 const std::vector<char>& constant) {
+  free_rows_.assign(pattern_.nodes(), kSize);
+  for (std::size_t node = 0; node < constant.size(); ++node) {
+    if (constant[node] != 0) free_rows_[node] = 0;
+  }
+  hold_each_component(
+      pattern_, [&](int e) { return minorants[e].bears_on_poses(); },
+      [&](int node) { return free_rows_[node] == 0; }, [&](int node) { free_rows_[node] = 0; });
+  hold_each_component(
+      pattern_, [&](int e) { return minorants[e].bears_on_translation(); },
+      [&](int node) { return free_rows_[node] < kSize; },
+      [&](int node) { free_rows_[node] = kRows; });
+}
+
+// With M the relative pose as a homogeneous matrix, Y the rotation rows, G = [torque force] and
+// d = Delta_to - M^H Delta_from, the minorant is  value + <Y_from, G d> + |d|_W^2.
+template <int D>
+void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double length) {
+  using Square = Small<Scalar, kSize>;
+  constexpr double kMultiplicity = Lift<D>::kMultiplicity;
+  const Index from = pattern_.ends(e).from;
+  const Index to = pattern_.ends(e).to;
+  const Pose<D> relative = poses_[from].between(poses_[to]);
+  Square motion = Square::Identity();
+  motion.template topRows<kRows>() << Lift<D>::block(relative.rotation),
+      Lift<D>::column(relative.translation);
+  Square half_slope = Square::Zero();
+  half_slope.template topRows<kRows>() << Lift<D>::block(minorant.torque) * (kMultiplicity / 2),
+      Lift<D>::column(minorant.force) / 2;
+  Vector<kSize> weights = Vector<kSize>::Constant(minorant.kappa * kMultiplicity / 2);
+  weights[kRows] = minorant.tau;
+
+  const Square weighted = motion * weights.asDiagonal();
+  const Square own = (weighted / 2 - half_slope).lazyProduct(motion.adjoint());
+  dual_.matrix.template node_block<kSize>(from) += own + own.adjoint();
+  dual_.matrix.template node_block<kSize>(to).diagonal() += weights;
+  dual_.matrix.template edge_block<kSize>(e) = half_slope - weighted;
+
+  const Small<Scalar, kSize, kRows> pull =
+      half_slope.template topRows<kRows>().adjoint().lazyProduct(
+          Lift<D>::block(poses_[from].rotation).adjoint());
+  gradient_.template middleRows<kSize>(to * kSize) += pull;
+  gradient_.template middleRows<kSize>(from * kSize) -= motion.lazyProduct(pull);
+
+  // The same form with every entry replaced by its magnitude lies under a diagonal matrix.
+  // Rounding, here and in a product with S, is a share of that.
+  const auto terms = [&](Index node) {
+    return free_rows_[node] > 0 ? pattern_.links(node).size() : 0;
+  };
+  const double share = kPoseRounding + summation_error(std::max(terms(from), terms(to)));
+  const double lever = relative.translation.norm();
+  const double torque = magnitude(minorant.torque);
+  const double force = magnitude(minorant.force);
+  const double turning = 4 * std::abs(weights[0]) + 2 * torque;
+  const double shifting = 3 * std::abs(minorant.tau) + force / length;
+  const auto charge = [&](Eigen::VectorXd& errors, Index node, double rotation,
+                          double translation) {
+    errors.segment<kRows>(node * kSize).array() += share * rotation;
+    errors[node * kSize + kRows] += share * translation;
+  };
+  charge(rounding_, to, turning, shifting);
+  charge(rounding_, from,
+         turning + 3 * std::abs(minorant.tau) * lever * lever + force * (2 * lever + length),
+         shifting);
+  charge(gradient_error_, to, torque, force);
+  charge(gradient_error_, from, 2 * (torque + force * lever), force);
+}
+
+// Orthonormal rows have 2 <Lambda Y0, Delta> + <Delta, Lambda Delta> = 0 for any Hermitian Lambda.
+// This one leaves only the gradient along the manifold.
+template <int D>
+void MinorantSum<D>::subtract_multipliers(Index node) {
+  using Block = typename Lift<D>::Block;
+  const Block rotation = Lift<D>::block(poses_[node].rotation);
+  auto gradient = gradient_.template middleRows<kRows>(node * kSize);
+  const Block product = gradient.lazyProduct(rotation);
+  const Block multiplier = (product + product.adjoint()) / 2;
+  gradient -= multiplier.lazyProduct(rotation.adjoint());
+  dual_.matrix.template node_block<kSize>(node).template topLeftCorner<kRows, kRows>() -=
+      multiplier;
+  const double error =
+      (kPoseRounding + summation_error(pattern_.links(node).size())) * magnitude(multiplier);
+  rounding_.segment<kRows>(node * kSize).array() += error;
+  gradient_error_.segment<kRows>(node * kSize).array() += error;
+}
+
+template <int D>
+void MinorantSum<D>::cut_held_rows(Index node) {
+  for (int row = free_rows_[node]; row < kSize; ++row) {
+    auto block = dual_.matrix.template node_block<kSize>(node);
+    block.row(row).setZero();
+    block.col(row).setZero();
+    block(row, row) = 1;
+    for (const Link& link : pattern_.links(node)) {
+      auto coupling = dual_.matrix.template edge_block<kSize>(link.edge);
+      if (link.outgoing) {
+        coupling.row(row).setZero();
+      } else {
+        coupling.col(row).setZero();
+      }
+    }
+    gradient_.row(node * kSize + row).setZero();
+    gradient_error_[node * kSize + row] = 0;
+    rounding_[node * kSize + row] = kPoseRounding;
+  }
+}
+
+// With A = S + shift P - diag(rounding), which is proven to lie above diag(rounding), any x and its
+// residual r = g - A x give
+//     2 <g, Delta> + <Delta, A Delta> >= -<g + r, x> - <r, r / rounding>.
+template <int D>
+double MinorantSum<D>::least_loss(double shift, const Eigen::VectorXd& rounding) const {
+  Rows gradient = gradient_;
+  Eigen::VectorXd errors = gradient_error_;
+  Eigen::VectorXd shifts = -rounding;
+  for (Index node = 0; node < pattern_.nodes(); ++node) {
+    if (free_rows_[node] == 0) continue;
+    gradient.template middleRows<kRows>(node * kSize) +=
+        shift * Lift<D>::block(poses_[node].rotation).adjoint();
+    errors.segment<kRows>(node * kSize).array() += 2 * kPoseRounding * shift;
+    shifts.segment<kRows>(node * kSize).array() += shift;
+  }
+  const Eigen::VectorXd roots = rounding.cwiseSqrt();
+  const double gradient_error = errors.cwiseQuotient(roots).norm();
+
+  Rows x = Rows::Zero(gradient.rows(), kRows);
+  Rows residual = gradient;
+  double least = std::numeric_limits<double>::infinity();
+  for (int solves = 0; solves < kMostSolves; ++solves) {
+    proof_->factor().solve(residual.data(), kRows);
+    x += residual;
+    dual_.matrix.multiply(x.data(), residual.data(), kRows, pool_);
+    double work = 0;
+    double work_size = 0;
+    double residual_square = 0;
+    double step_square = 0;
+    for (Index row = 0; row < x.rows(); ++row) {
+      residual.row(row) = gradient.row(row) - residual.row(row) - shifts[row] * x.row(row);
+      const Small<Scalar, 1, kRows> sum = gradient.row(row) + residual.row(row);
+      work += std::real(sum.dot(x.row(row)));
+      work_size += magnitude(sum) * magnitude(x.row(row));
+      residual_square += (residual.row(row) / roots[row]).squaredNorm();
+      step_square += (x.row(row) * roots[row]).squaredNorm();
+    }
+    const double rest =
+        2 * std::pow(std::sqrt(residual_square) + gradient_error + std::sqrt(step_square), 2);
+    least = std::min(least, work + summation_error(x.rows()) * work_size + rest);
+    if (rest < 1e-6 * std::abs(value_)) break;
+  }
+  return least;
+}
+
+template <int D>
+std::optional<double> MinorantSum<D>::bound(double slack) {
+  if (!std::isfinite(value_) || !rounding_.allFinite() || !pattern_.factor_fits(kSize)) {
+    return std::nullopt;
+  }
+  const double shift = slack / dual_.trace();
+  Eigen::VectorXd rounding = rounding_;
+  for (Index node = 0; node < pattern_.nodes(); ++node) {
+    rounding.segment<kRows>(node * kSize).array() += kPoseRounding * shift;
+  }
+  dual_.rounding = 2 * rounding;
+  if (!proof_) proof_.emplace(pattern_, kSize, pool_);
+  if (!proof_->prove(dual_, shift)) return std::nullopt;
+  const double loss = least_loss(shift, rounding);
+  if (!std::isfinite(loss)) return std::nullopt;
+  return value_ - loss - 4 * kUnitRoundoff * (std::abs(value_) + std::abs(loss));
+}
+
+template class MinorantSum<2>;
+template class MinorantSum<3>;
+
+}  // namespace certipose::internal

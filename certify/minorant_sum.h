@@ -1,0 +1,64 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "certify/cholesky_proof.h"
+#include "certify/minorant.h"
+#include "src/geometry/lift.h"
+
+namespace certipose::internal {
+
+/// Bounds a sum of minorants from below, over all poses.
+///
+/// Let Z hold the rows [R t]^H of any poses, and Delta = Z - Z0 their difference from the poses at
+/// which the minorants touch. With multipliers Lambda for the rows' orthonormality, the sum is
+///
+///     value + 2 <g, Delta> + <Delta, S Delta>,    S = Q - Lambda.
+///
+/// Delta is zero at constants, and can be made so at one pose of each other component. If the rest
+/// of S is positive definite, no poses cost less than value - <g, S^-1 g>. Since g and S are formed
+/// from relative poses, large coordinates and small costs take no digits from the bound.
+template <int D>
+class MinorantSum {
+ public:
+  using Scalar = typename Lift<D>::Scalar;
+
+  /// One minorant for each edge of the pattern. `constant` has a flag for each pose, or is empty.
+  /// The pattern, the poses and the pool must outlive this.
+  MinorantSum(const BlockPattern& pattern, const std::vector<Pose<D>>& poses,
+              const std::vector<Minorant<D>>& minorants, const std::vector<char>& constant,
+              ThreadPool& pool);
+
+  /// The sum where the minorants touch, rounded down.
+  [[nodiscard]] double value() const { return value_; }
+
+  /// A proven bound, with the multipliers lowered by `slack` in all. More slack makes S likelier to
+  /// be definite, and takes about as much from the bound at most. Unset means unproven.
+  [[nodiscard]] std::optional<double> bound(double slack);
+
+ private:
+  static constexpr int kRows = Lift<D>::kRows;
+  static constexpr int kSize = kRows + 1;
+  using Rows =
+      Eigen::Matrix<Scalar, Eigen::Dynamic, kRows, kRows == 1 ? Eigen::ColMajor : Eigen::RowMajor>;
+
+  void hold_gauges(const std::vector<Minorant<D>>& minorants, const std::vector<char>& constant);
+  void add_edge(Index e, const Minorant<D>& minorant, double length);
+  void subtract_multipliers(Index node);
+  void cut_held_rows(Index node);
+  [[nodiscard]] double least_loss(double shift, const Eigen::VectorXd& rounding) const;
+
+  const BlockPattern& pattern_;
+  const std::vector<Pose<D>>& poses_;
+  ThreadPool& pool_;
+  std::vector<char> free_rows_;  // how many of each pose's rows, from the first, are not held
+  double value_ = 0;
+  DualPoint<Scalar> dual_;          // S
+  Eigen::VectorXd rounding_;        // the exact S is within diag(rounding) of it
+  Rows gradient_;                   // g
+  Eigen::VectorXd gradient_error_;  // of each row
+  std::optional<CholeskyProof<Scalar>> proof_;
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,207 @@
+#include "solvers/least_squares/chi_squared_fit.h"
+
+#include <limits>
+
+#include "solvers/problem/connectivity.h"
+#include "src/geometry/small_cholesky.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr int kMostSteps = 100;
+constexpr int kMostHalvings = 12;
+
+// A factorisation is kept while each step promises less than this share of the one before.
+constexpr double kQuickRate = 0.1;
+
+// Below this share of the cost, a gain is lost in the cost's rounding, and is taken on trust.
+constexpr double kVisibleGain = 1e-11;
+
+// Directions that an edge does not measure get this share of its information in the normal
+// equations, and none in the gradient. So they stay where they are, and no optimum moves.
+constexpr double kDampingShare = 1e-11;
+
+template <int D>
+constexpr Index kGrain = D == 2 ? 400 : 150;
+
+template <int D>
+Vector<2> damping_of(const Information<D>& information, double length) {
+  const Twist<D> pivots = upper_root(information).diagonal().cwiseAbs2();
+  if ((pivots.array() > 1e-14 * information.diagonal().array()).all()) return Vector<2>::Zero();
+  const double shifting = information.diagonal().template head<D>().sum();
+  const double turning = information.trace() - shifting;
+  return kDampingShare * Vector<2>(shifting > 0 ? shifting : turning / (length * length),
+                                   turning > 0 ? turning : shifting * length * length);
+}
+
+// The derivatives of an edge's error in the twists of its two poses.
+template <int D>
+struct LinearTerm {
+  TwistMap<D> at_from;
+  TwistMap<D> at_to = TwistMap<D>::Zero();
+
+  LinearTerm(const Pose<D>& measured, const Pose<D>& relative) {
+    constexpr int kTurn = kRotationDof<D>;
+    const PoseError<D> at(measured, relative);
+    at_to.template topLeftCorner<D, D>() = measured.rotation.transpose() * relative.rotation;
+    at_to.template bottomRightCorner<kTurn, kTurn>() = at.turn_derivative();
+    at_from = -at_to.lazyProduct(adjoint(relative.inverse()));
+  }
+};
+
+}  // namespace
+
+template <int D>
+ChiSquaredFit<D>::ChiSquaredFit(const ChiSquaredGraph<D>& graph, const BlockPattern& pattern,
+                                RunControl& run)
+    : graph_(graph),
+      pattern_(pattern),
+      run_(run),
+      constant_(constant_poses(graph)),
+      roots_(component_roots(pattern)),
+      damping_(graph.size()),
+      solver_(pattern, kDof, run.pool()) {
+  const double length = typical_length(graph);
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Information<D>& information = graph.terms[e].information;
+    const bool repeats = e > 0 && information == graph.terms[e - 1].information;
+    damping_[e] = repeats ? damping_[e - 1] : damping_of<D>(information, length);
+  }
+}
+
+template <int D>
+double chi_squared(const ChiSquaredGraph<D>& graph, const Poses<D>& poses, ThreadPool& pool) {
+  return pool.sum_chunks(graph.size(), 3 * kGrain<D>, [&](Index begin, Index end) {
+    double sum = 0;
+    for (Index e = begin; e < end; ++e) {
+      const ChiSquaredTerm<D>& term = graph.terms[e];
+      const Pose<D> relative = poses[graph.edges[e].from].between(poses[graph.edges[e].to]);
+      const Twist<D> error = PoseError<D>(term.measured, relative).error;
+      sum += error.dot(term.information * error);
+    }
+    return sum;
+  });
+}
+
+template <int D>
+template <int Size>
+void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& solver) const {
+  BlockMatrix<double>& matrix = solver.matrix();
+  matrix.set_zero();
+  for (Index e = 0; e < graph_.size(); ++e) {
+    const auto [from, to] = pattern_.ends(e);
+    const LinearTerm<D> term(graph_.terms[e].measured, poses[from].between(poses[to]));
+    Matrix<Size, Size> information =
+        graph_.terms[e].information.template topLeftCorner<Size, Size>();
+    for (int k = 0; k < Size; ++k) information(k, k) += damping_[e][k < D ? 0 : 1];
+    const Matrix<Size, Size> at_from = term.at_from.template topLeftCorner<Size, Size>();
+    const Matrix<Size, Size> at_to = term.at_to.template topLeftCorner<Size, Size>();
+    const Matrix<Size, Size> weighted_from = information.lazyProduct(at_from);
+    const Matrix<Size, Size> weighted_to = information.lazyProduct(at_to);
+    matrix.node_block<Size>(from) += at_from.transpose().lazyProduct(weighted_from);
+    matrix.node_block<Size>(to) += at_to.transpose().lazyProduct(weighted_to);
+    if (is_constant(from) || is_constant(to)) continue;
+    matrix.edge_block<Size>(e) = at_from.transpose().lazyProduct(weighted_to);
+  }
+  // Any hold on one pose fixes the gauge, and bears no load.
+  for (Index pose = 0; pose < graph_.poses; ++pose) {
+    if (roots_[pose] == pose) matrix.node_block<Size>(pose) *= 2;
+  }
+  solver.prepare();
+}
+
+// Returns the gain that the step promises.
+template <int D>
+template <int Size>
+double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<double>& solver,
+                                   Eigen::VectorXd& step) const {
+  constexpr int kTurn = kRotationDof<D>;
+  Eigen::VectorXd descent = Eigen::VectorXd::Zero(Index{graph_.poses} * Size);
+  for (Index e = 0; e < graph_.size(); ++e) {
+    const auto [from, to] = pattern_.ends(e);
+    const ChiSquaredTerm<D>& term = graph_.terms[e];
+    const Pose<D> relative = poses[from].between(poses[to]);
+    const PoseError<D> at(term.measured, relative);
+    const Twist<D> slope = term.information * at.error;
+    Twist<D> wrench;
+    wrench << relative.rotation.transpose() * (term.measured.rotation * slope.template head<D>()),
+        at.turn_derivative().transpose() * slope.template tail<kTurn>();
+    if (!is_constant(to)) descent.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
+    if (is_constant(from)) continue;
+    const Twist<D> carried = adjoint(relative.inverse()).transpose() * wrench;
+    descent.segment<Size>(Index{from} * Size) += carried.template head<Size>();
+  }
+  step = descent;
+  solver.solve(step.data(), 1);
+  return step.dot(descent);
+}
+
+// Given the rotations, the cost is quadratic in the translations, so this finds their optimum.
+template <int D>
+double ChiSquaredFit<D>::refit_translations(Poses<D>& poses) {
+  if (!translation_solver_) translation_solver_.emplace(pattern_, D, run_.pool());
+  factorise<D>(poses, *translation_solver_);
+  Eigen::VectorXd moves;
+  find_step<D>(poses, *translation_solver_, moves);
+  for (Index i = 0; i < graph_.poses; ++i) {
+    poses[i].translation += poses[i].rotation * moves.segment<D>(i * D);
+  }
+  return cost(poses);
+}
+
+// Where a step swings long chains or meets very stiff directions, its turns are right and its
+// translations are not.
+template <int D>
+double ChiSquaredFit<D>::advance(double before, double promised, Poses<D>& poses) {
+  Poses<D> moved(poses.size());
+  double share = 1;
+  for (int halvings = 0; halvings < kMostHalvings && !run_.should_stop(); ++halvings, share /= 2) {
+    run_.pool().for_each(graph_.poses, 2 * kGrain<D>, [&](Index i) {
+      moved[i] = poses[i] * pose_exp(Twist<D>(share * step_.segment<kDof>(i * kDof)));
+    });
+    double after = cost(moved);
+    const bool visible = promised > kVisibleGain * before;
+    const double expected = share * (2 - share) * promised;
+    if (visible && !(before - after > expected / 4)) after = refit_translations(moved);
+    if (after < before || (!visible && after < (1 + kVisibleGain) * before)) {
+      poses.swap(moved);
+      return after;
+    }
+    if (!visible) break;
+  }
+  return std::numeric_limits<double>::infinity();
+}
+
+template <int D>
+double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses) {
+  place_fixed_poses(graph_, poses);
+  double current = cost(poses);
+  double last_promise = std::numeric_limits<double>::infinity();
+  for (int steps = 0; steps < kMostSteps && current > 0 && !run_.should_stop(); ++steps) {
+    double promised = is_factorised_ ? find_step<kDof>(poses, solver_, step_) : 0;
+    if (is_factorised_ && promised <= share * current) break;
+    const bool afresh = !is_factorised_ || !(promised < kQuickRate * last_promise);
+    if (afresh) {
+      if (last_promise < kVisibleGain * current) break;  // only rounding is left
+      factorise<kDof>(poses, solver_);
+      is_factorised_ = true;
+      promised = find_step<kDof>(poses, solver_, step_);
+      if (!(promised > share * current)) break;
+    }
+    const double after = advance(current, promised, poses);
+    last_promise = promised;
+    if (std::isfinite(after)) {
+      current = after;
+    } else if (afresh) {
+      break;
+    }
+  }
+  return current;
+}
+
+template double chi_squared(const ChiSquaredGraph<2>&, const Poses<2>&, ThreadPool&);
+template double chi_squared(const ChiSquaredGraph<3>&, const Poses<3>&, ThreadPool&);
+template class ChiSquaredFit<2>;
+template class ChiSquaredFit<3>;
+
+}  // namespace certipose::internal

@@ -1,0 +1,69 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "certify/chi_squared_term.h"
+#include "solvers/problem/run_control.h"
+#include "solvers/problem/weighted_graph.h"
+#include "src/sparse/linear_solver.h"
+
+namespace certipose::internal {
+
+/// A graph under g2o's cost.
+template <int D>
+struct ChiSquaredGraph : WeightedGraph<D> {
+  std::vector<ChiSquaredTerm<D>> terms = {};  ///< one for each edge; a hold's has no information
+};
+
+template <int D>
+double chi_squared(const ChiSquaredGraph<D>& graph, const Poses<D>& poses, ThreadPool& pool);
+
+/// Gauss-Newton under g2o's cost, in twists of the poses' own frames. Fixed poses are constants.
+/// A factorisation serves for as many steps as it makes converge quickly.
+template <int D>
+class ChiSquaredFit {
+ public:
+  /// The graph, its pattern and the run must outlive this.
+  ChiSquaredFit(const ChiSquaredGraph<D>& graph, const BlockPattern& pattern, RunControl& run);
+
+  [[nodiscard]] double cost(const Poses<D>& poses) const {
+    return chi_squared(graph_, poses, run_.pool());
+  }
+
+  /// Forgets the factorisation, before poses that are not those last fitted.
+  void restart() { is_factorised_ = false; }
+
+  /// Descends until a step promises less than this share of the cost, which it returns.
+  double minimise(double share, Poses<D>& poses);
+
+ private:
+  static constexpr int kDof = kPoseDof<D>;
+
+  // Each works on the first Size coordinates of the twists.
+  template <int Size>
+  void factorise(const Poses<D>& poses, LinearSolver<double>& solver) const;
+  template <int Size>
+  double find_step(const Poses<D>& poses, const LinearSolver<double>& solver,
+                   Eigen::VectorXd& step) const;
+
+  double refit_translations(Poses<D>& poses);
+  double advance(double before, double promised, Poses<D>& poses);
+
+  [[nodiscard]] bool is_constant(Index pose) const {
+    return !constant_.empty() && constant_[pose] != 0;
+  }
+
+  const ChiSquaredGraph<D>& graph_;
+  const BlockPattern& pattern_;
+  RunControl& run_;
+  std::vector<char> constant_;
+  std::vector<int> roots_;
+  std::vector<Vector<2>> damping_;  // of each edge's translation and rotation
+  LinearSolver<double> solver_;
+  bool is_factorised_ = false;
+  std::optional<LinearSolver<double>> translation_solver_;
+  Eigen::VectorXd step_;
+};
+
+}  // namespace certipose::internal

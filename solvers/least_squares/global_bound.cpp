@@ -1,0 +1,58 @@
+#include "solvers/least_squares/global_bound.h"
+
+#include "certify/minorant_sum.h"
+#include "solvers/problem/connectivity.h"
+
+namespace certipose::internal {
+namespace {
+
+// The minorants count on rotations that are orthogonal to the last digits, and on constants that
+// are the stated ones bit for bit.
+template <int D>
+void tidy(const WeightedGraph<D>& graph, bool has_constants, ThreadPool& pool, Poses<D>& poses) {
+  const Pose<D> world = has_constants ? poses[0] : Pose<D>();
+  pool.for_each(graph.poses, ThreadPool::grain_for(300), [&](Index i) {
+    poses[i] = world.between(poses[i]);
+    poses[i].rotation = nearest_rotation(poses[i].rotation);
+  });
+  if (!has_constants) return;
+  poses[0] = {};
+  place_fixed_poses(graph, poses);
+}
+
+}  // namespace
+
+template <int D>
+double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, Poses<D> poses,
+                    const MinorantOf<D>& minorant_of, Effort effort, RunControl& run) {
+  const std::vector<char> constant = constant_poses(graph);
+  tidy(graph, !constant.empty(), run.pool(), poses);
+  // A bridge is met exactly at the optimum, so 0 touches its cost. That frees the proof of the long
+  // levers of open chains.
+  const std::vector<std::uint64_t> cuts = cut_labels(pattern);
+  std::vector<Minorant<D>> minorants(graph.size());
+  run.pool().for_each(graph.size(), ThreadPool::grain_for(1000), [&](Index e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (!edge.hold && cuts[e] != 0) minorants[e] = minorant_of(e, poses[edge.from], poses[edge.to]);
+  });
+
+  MinorantSum<D> sum(pattern, poses, minorants, constant, run.pool());
+  const double tolerance = run.options().tolerance / (1 + run.options().tolerance);
+  std::vector<double> slacks{0.1 * tolerance, 0.8 * tolerance};
+  for (const double share : {0.02, 0.3}) {
+    if (effort == Effort::kAnyBound && share > 2 * tolerance) slacks.push_back(share);
+  }
+  double best = 0;
+  for (const double share : slacks) {
+    if (!(sum.value() > 0) || best >= (1 - share) * sum.value() || run.should_stop()) break;
+    best = std::max(best, sum.bound(share * sum.value()).value_or(0));
+  }
+  return best;
+}
+
+template double global_bound(const WeightedGraph<2>&, const BlockPattern&, Poses<2>,
+                             const MinorantOf<2>&, Effort, RunControl&);
+template double global_bound(const WeightedGraph<3>&, const BlockPattern&, Poses<3>,
+                             const MinorantOf<3>&, Effort, RunControl&);
+
+}  // namespace certipose::internal

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <functional>
+
+#include "certify/minorant.h"
+#include "solvers/problem/run_control.h"
+#include "solvers/problem/weighted_graph.h"
+
+namespace certipose::internal {
+
+/// The minorant of an edge's cost that touches it at these two poses.
+template <int D>
+using MinorantOf = std::function<Minorant<D>(Index edge, const Pose<D>& from, const Pose<D>& to)>;
+
+enum class Effort {
+  kTolerance,  ///< only a bound within the run's tolerance is of use
+  kAnyBound,
+};
+
+/// A proven lower bound on a sum of costs that are not negative, from their minorants at `poses`.
+/// It is tight only if those are a stationary point. `pattern` is the graph's, and holds cost
+/// nothing. The bound is 0 where nothing more is proven.
+template <int D>
+double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, Poses<D> poses,
+                    const MinorantOf<D>& minorant_of, Effort effort, RunControl& run);
+
+}  // namespace certipose::internal
