@@ -103,6 +103,13 @@ void add_common(ObjectStream& json, const Input& input, Method method,
   json.add("files", input.names);
   json.add("dimension", std::holds_alternative<PoseGraph2>(input.file.graph) ? 2 : 3);
   json.add("method", name_of(method, kMethodNames));
+  const auto& proof = certificate.chi_squared;
+  json.add("chi_squared", proof ? Json{{"problem", proof->problem},
+                                       {"status", name_of(proof->status, kStatusNames)},
+                                       {"cost", proof->cost},
+                                       {"lower_bound", proof->lower_bound},
+                                       {"best_cost", proof->best_cost}}
+                                : Json());
   add_certificate(json, certificate);
   json.add("records_left_out", input.file.records_left_out);
   json.add_column("warnings", input.warnings, [&](const LocatedWarning& warning) {
@@ -153,6 +160,8 @@ void add_decisions(ObjectStream& json, const std::vector<Origin>& origins,
   json.add_column("translation_residual", decisions, &Decision::translation_residual);
   json.add_column("rotation_residual", decisions, &Decision::rotation_residual);
   json.add_column("log_odds", decisions, [](const Decision& d) { return extended(d.log_odds); });
+  json.add_column("translation_factor", decisions, &Decision::translation_factor);
+  json.add_column("rotation_factor", decisions, &Decision::rotation_factor);
 }
 
 template <int D>
