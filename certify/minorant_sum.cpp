@@ -45,7 +45,7 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<
     : pattern_(pattern),
       poses_(poses),
       pool_(pool),
-      dual_{BlockMatrix<Scalar>(pattern, kSize), kRows, 0, {}},
+      matrix_(pattern, kSize),
       rounding_(Eigen::VectorXd::Zero(pattern.nodes() * kSize)),
       gradient_(Rows::Zero(rounding_.size(), kRows)),
       gradient_error_(rounding_) {
@@ -107,9 +107,9 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
 
   const Square weighted = motion * weights.asDiagonal();
   const Square own = (weighted / 2 - half_slope).lazyProduct(motion.adjoint());
-  dual_.matrix.template node_block<kSize>(from) += own + own.adjoint();
-  dual_.matrix.template node_block<kSize>(to).diagonal() += weights;
-  dual_.matrix.template edge_block<kSize>(e) = half_slope - weighted;
+  matrix_.template node_block<kSize>(from) += own + own.adjoint();
+  matrix_.template node_block<kSize>(to).diagonal() += weights;
+  matrix_.template edge_block<kSize>(e) = half_slope - weighted;
 
   const Small<Scalar, kSize, kRows> pull =
       half_slope.template topRows<kRows>().adjoint().lazyProduct(
@@ -151,8 +151,7 @@ void MinorantSum<D>::subtract_multipliers(Index node) {
   const Block product = gradient.lazyProduct(rotation);
   const Block multiplier = (product + product.adjoint()) / 2;
   gradient -= multiplier.lazyProduct(rotation.adjoint());
-  dual_.matrix.template node_block<kSize>(node).template topLeftCorner<kRows, kRows>() -=
-      multiplier;
+  matrix_.template node_block<kSize>(node).template topLeftCorner<kRows, kRows>() -= multiplier;
   const double error =
       (kPoseRounding + summation_error(pattern_.links(node).size())) * magnitude(multiplier);
   rounding_.segment<kRows>(node * kSize).array() += error;
@@ -162,12 +161,12 @@ void MinorantSum<D>::subtract_multipliers(Index node) {
 template <int D>
 void MinorantSum<D>::cut_held_rows(Index node) {
   for (int row = free_rows_[node]; row < kSize; ++row) {
-    auto block = dual_.matrix.template node_block<kSize>(node);
+    auto block = matrix_.template node_block<kSize>(node);
     block.row(row).setZero();
     block.col(row).setZero();
     block(row, row) = 1;
     for (const Link& link : pattern_.links(node)) {
-      auto coupling = dual_.matrix.template edge_block<kSize>(link.edge);
+      auto coupling = matrix_.template edge_block<kSize>(link.edge);
       if (link.outgoing) {
         coupling.row(row).setZero();
       } else {
@@ -184,7 +183,8 @@ void MinorantSum<D>::cut_held_rows(Index node) {
 // residual r = g - A x give
 //     2 <g, Delta> + <Delta, A Delta> >= -<g + r, x> - <r, r / rounding>.
 template <int D>
-double MinorantSum<D>::least_loss(double shift, const Eigen::VectorXd& rounding) const {
+double MinorantSum<D>::least_loss(const DualPoint<Scalar>& dual, double shift) const {
+  const Eigen::VectorXd rounding = dual.rounding / 2;
   Rows gradient = gradient_;
   Eigen::VectorXd errors = gradient_error_;
   Eigen::VectorXd shifts = -rounding;
@@ -204,14 +204,14 @@ double MinorantSum<D>::least_loss(double shift, const Eigen::VectorXd& rounding)
   for (int solves = 0; solves < kMostSolves; ++solves) {
     proof_->factor().solve(residual.data(), kRows);
     x += residual;
-    dual_.matrix.multiply(x.data(), residual.data(), kRows, pool_);
+    dual.matrix.multiply(x.data(), residual.data(), kRows, pool_);
     double work = 0;
     double work_size = 0;
     double residual_square = 0;
     double step_square = 0;
     for (Index row = 0; row < x.rows(); ++row) {
       residual.row(row) = gradient.row(row) - residual.row(row) - shifts[row] * x.row(row);
-      const Small<Scalar, 1, kRows> sum = gradient.row(row) + residual.row(row);
+      const auto sum = (gradient.row(row) + residual.row(row)).eval();
       work += std::real(sum.dot(x.row(row)));
       work_size += magnitude(sum) * magnitude(x.row(row));
       residual_square += (residual.row(row) / roots[row]).squaredNorm();
@@ -226,19 +226,36 @@ double MinorantSum<D>::least_loss(double shift, const Eigen::VectorXd& rounding)
 }
 
 template <int D>
-std::optional<double> MinorantSum<D>::bound(double slack) {
+void MinorantSum<D>::add_handedness(const Handedness& handedness, DualPoint<Scalar>& dual) const {
+  if constexpr (D == 3) {
+    const double weight = handedness.weight / static_cast<double>(pattern_.nodes());
+    for (Index node = 0; weight > 0 && node < pattern_.nodes(); ++node) {
+      if (free_rows_[node] == 0) continue;
+      const Vector<3> normal = (poses_[node].rotation.transpose() * handedness.normal).normalized();
+      const Matrix<3, 3> outer = normal * normal.transpose();
+      dual.matrix.template node_block<kSize>(node).template topLeftCorner<3, 3>() +=
+          weight * (2 * outer - Matrix<3, 3>::Identity());
+      dual.rounding.template segment<3>(node * kSize).array() +=
+          8 * weight * summation_error(pattern_.links(node).size());
+    }
+  }
+}
+
+template <int D>
+std::optional<double> MinorantSum<D>::bound(double slack, const Handedness& handedness) {
   if (!std::isfinite(value_) || !rounding_.allFinite() || !pattern_.factor_fits(kSize)) {
     return std::nullopt;
   }
-  const double shift = slack / dual_.trace();
-  Eigen::VectorXd rounding = rounding_;
+  // Half of the dual point's allowance is for rounding. The other half is left under the matrix.
+  DualPoint<Scalar> dual{matrix_, kRows, value_, 2 * rounding_};
+  const double shift = slack / dual.trace();
   for (Index node = 0; node < pattern_.nodes(); ++node) {
-    rounding.segment<kRows>(node * kSize).array() += kPoseRounding * shift;
+    dual.rounding.template segment<kRows>(node * kSize).array() += 2 * kPoseRounding * shift;
   }
-  dual_.rounding = 2 * rounding;
+  add_handedness(handedness, dual);
   if (!proof_) proof_.emplace(pattern_, kSize, pool_);
-  if (!proof_->prove(dual_, shift)) return std::nullopt;
-  const double loss = least_loss(shift, rounding);
+  if (!proof_->prove(dual, shift)) return std::nullopt;
+  const double loss = least_loss(dual, shift);
   if (!std::isfinite(loss)) return std::nullopt;
   return value_ - loss - 4 * kUnitRoundoff * (std::abs(value_) + std::abs(loss));
 }

@@ -9,6 +9,17 @@
 
 namespace certipose::internal {
 
+/// A multiplier, in 3D, for the fact that rotations are no reflections.
+///
+/// The rows of two rotations differ by a Delta with Delta Delta^T = c (I - a a^T), for a unit axis
+/// a and c >= 0. So for any unit n, <Delta, (2 n n^T - I) Delta> <= 0, and S may gain that form.
+/// With n the normal of a flat map, it rules out the mirror image, which positions alone fit as
+/// well.
+struct Handedness {
+  double weight = 0;  ///< over all poses; not negative
+  Vector<3> normal = Vector<3>::UnitZ();
+};
+
 /// Bounds a sum of minorants from below, over all poses.
 ///
 /// Let Z hold the rows [R t]^H of any poses, and Delta = Z - Z0 their difference from the poses at
@@ -35,7 +46,7 @@ class MinorantSum {
 
   /// A proven bound, with the multipliers lowered by `slack` in all. More slack makes S likelier to
   /// be definite, and takes about as much from the bound at most. Unset means unproven.
-  [[nodiscard]] std::optional<double> bound(double slack);
+  [[nodiscard]] std::optional<double> bound(double slack, const Handedness& handedness = {});
 
  private:
   static constexpr int kRows = Lift<D>::kRows;
@@ -47,14 +58,15 @@ class MinorantSum {
   void add_edge(Index e, const Minorant<D>& minorant, double length);
   void subtract_multipliers(Index node);
   void cut_held_rows(Index node);
-  [[nodiscard]] double least_loss(double shift, const Eigen::VectorXd& rounding) const;
+  void add_handedness(const Handedness& handedness, DualPoint<Scalar>& dual) const;
+  [[nodiscard]] double least_loss(const DualPoint<Scalar>& dual, double shift) const;
 
   const BlockPattern& pattern_;
   const std::vector<Pose<D>>& poses_;
   ThreadPool& pool_;
   std::vector<char> free_rows_;  // how many of each pose's rows, from the first, are not held
   double value_ = 0;
-  DualPoint<Scalar> dual_;          // S
+  BlockMatrix<Scalar> matrix_;      // S
   Eigen::VectorXd rounding_;        // the exact S is within diag(rounding) of it
   Rows gradient_;                   // g
   Eigen::VectorXd gradient_error_;  // of each row

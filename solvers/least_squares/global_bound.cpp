@@ -1,5 +1,7 @@
 #include "solvers/least_squares/global_bound.h"
 
+#include <Eigen/Eigenvalues>
+
 #include "certify/minorant_sum.h"
 #include "solvers/problem/connectivity.h"
 
@@ -18,6 +20,27 @@ void tidy(const WeightedGraph<D>& graph, bool has_constants, ThreadPool& pool, P
   if (!has_constants) return;
   poses[0] = {};
   place_fixed_poses(graph, poses);
+}
+
+// The multipliers to try against reflections. Their weight must outweigh what the mirror image
+// gains, and stay under the stiffness within the map's plane, which mostly leaves a wide range.
+template <int D>
+std::vector<Handedness> handedness_trials(const WeightedGraph<D>& graph, const Poses<D>& poses,
+                                          double cost) {
+  if constexpr (D == 3) {
+    if (admits_mirror_image(graph)) {
+      Vector<3> centre = Vector<3>::Zero();
+      for (const Pose3& pose : poses) centre += pose.translation / graph.poses;
+      Eigen::Matrix3d spread = Eigen::Matrix3d::Zero();
+      for (const Pose3& pose : poses)
+        spread += (pose.translation - centre) * (pose.translation - centre).transpose();
+      const Vector<3> normal =
+          Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d>().computeDirect(spread).eigenvectors().col(
+              0);
+      if (normal.allFinite()) return {{cost, normal}, {}, {cost / 30, normal}};
+    }
+  }
+  return {Handedness()};
 }
 
 }  // namespace
@@ -42,10 +65,14 @@ double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, 
   for (const double share : {0.02, 0.3}) {
     if (effort == Effort::kAnyBound && share > 2 * tolerance) slacks.push_back(share);
   }
+  const std::vector<Handedness> trials = handedness_trials(graph, poses, sum.value());
   double best = 0;
   for (const double share : slacks) {
-    if (!(sum.value() > 0) || best >= (1 - share) * sum.value() || run.should_stop()) break;
-    best = std::max(best, sum.bound(share * sum.value()).value_or(0));
+    for (const Handedness& handedness : trials) {
+      const double enough = (1 - std::max(share, 0.9 * tolerance)) * sum.value();
+      if (!(sum.value() > 0) || best >= enough || run.should_stop()) break;
+      best = std::max(best, sum.bound(share * sum.value(), handedness).value_or(0));
+    }
   }
   return best;
 }

@@ -17,6 +17,15 @@ enum class Effort {
   kAnyBound,
 };
 
+/// Whether a 3D graph measures positions alone. The mirror image of a flat map fits those as well,
+/// and the relaxation over orthogonal matrices, which admits it, is then seldom tight.
+template <int D>
+bool admits_mirror_image(const WeightedGraph<D>& graph) {
+  return D == 3 &&
+         std::any_of(graph.edges.begin(), graph.edges.end(),
+                     [](const Measurement<D>& edge) { return !edge.measures_rotation(); });
+}
+
 /// A proven lower bound on a sum of costs that are not negative, from their minorants at `poses`.
 /// It is tight only if those are a stationary point. `pattern` is the graph's, and holds cost
 /// nothing. The bound is 0 where nothing more is proven.

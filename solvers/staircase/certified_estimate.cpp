@@ -64,11 +64,12 @@ class CertifiedProblem {
     return poses;
   }
 
-  // Where rounding would defeat the staircase's proof, least squares is proven by minorants, which
-  // need a tight relaxation but lose no digits to large coordinates or a small cost.
+  // Where rounding or a mirror image would defeat the staircase's proof, least squares is proven by
+  // minorants, which need a tight relaxation but lose no digits to large coordinates or a small
+  // cost.
   [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
     if (loss_) return climb(start);
-    if (margin_is_dear(start, cost(start))) {
+    if (admits_mirror_image(graph_) || margin_is_dear(start, cost(start))) {
       StaircaseResult<D> result = descend(start);
       if (prove_directly(direct_bound, result)) return result;
       start = std::move(result.poses);

@@ -1,1 +1,2 @@
 certipose_add_tests(certify_test proof_test.cpp)
+certipose_add_tests(minorant_test minorant_test.cpp)

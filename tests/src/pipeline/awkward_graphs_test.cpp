@@ -124,8 +124,10 @@ void expect_faulty_information_to_be_survived(Method method) {
   const std::map<std::string, std::size_t> first_edges{{"singular", 1},    {"indefinite", 2},
                                                        {"on rotation", 3}, {"on translation", 4},
                                                        {"no usable", 5},   {"self loops: 1", loop}};
-  EXPECT_EQ(result.warnings.size(), first_edges.size());
+  EXPECT_EQ(has_warning(result, "very uneven"), method != Method::kAuto);
+  EXPECT_EQ(result.warnings.size(), first_edges.size() + (method != Method::kAuto ? 1 : 0));
   for (const Warning& warning : result.warnings) {
+    if (warning.message.find("very uneven") != std::string::npos) continue;
     for (const auto& [words, edge] : first_edges) {
       EXPECT_EQ(warning.message.find(words) != std::string::npos, warning.first_edge == edge)
           << warning.message;
@@ -171,6 +173,9 @@ TEST(AwkwardGraphs, WildNumbersNeverGiveNaN) {
       for (const Pose3& pose : result.poses)
         EXPECT_TRUE(pose.rotation.allFinite() && pose.translation.allFinite());
       EXPECT_LE(result.certificate.lower_bound, result.certificate.cost) << trial;
+      if (const auto& proof = result.certificate.chi_squared) {
+        EXPECT_LE(proof->lower_bound, proof->best_cost) << trial;
+      }
       for (const Decision& edge : result.edges) EXPECT_FALSE(std::isnan(edge.log_odds)) << trial;
       ++solved;
     } catch (const Error&) {

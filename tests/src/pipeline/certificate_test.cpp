@@ -129,6 +129,16 @@ TEST(Certificate, BothStagesReportTheirOwnPosesAndCloseTheirGaps) {
   }
 }
 
+// So little information leaves Huber's loss quadratic, and its forces with squares that underflow.
+TEST(Certificate, TinyWeightsLeaveTheTranslationBoundTrue) {
+  PoseGraph2 graph;
+  for (const double x : {1, 2, 6}) graph.add_edge({0, 1, pose2(x, 0, 0), isotropic<2>(1e-100, 1)});
+  const TranslationStage stage =
+      *solve(graph, using_method(Method::kHuberTwoStage)).translation_stage;
+  EXPECT_NEAR(stage.cost / 14e-200, 1, 1e-9);
+  EXPECT_NEAR(stage.lower_bound / 14e-200, 1 - 5e-4, 5e-4);
+}
+
 TEST(Certificate, TheLineSearchSolvesTheSameRelaxation) {
   if (!internal::has_line_search()) GTEST_SKIP() << "built without Ceres";
   expect_reported_costs_to_be_those_of_the_poses<2>(Method::kHuberTwoStage,

@@ -10,23 +10,23 @@ namespace {
 
 // `restate` gives an equivalent graph; `restore` takes one of its poses back, by the old key.
 template <int D, typename Restate, typename Restore>
-void expect_same_map_in(const Restate& restate, const Restore& restore) {
+void expect_same_map_in(const Restate& restate, const Restore& restore, double slack) {
   for (std::uint64_t seed = 1; seed <= 3; ++seed) {
     const PoseGraph<D> graph = simulate<D>(scene(Topology::kManhattan, 200, 0.4, seed)).graph;
     const Result<D> original = solve(graph);
     const Result<D> restated = solve(restate(graph));
     PoseMap<D> restored;
     for (const Key key : original.keys) restored[key] = restore(restated, key);
-    EXPECT_LT(map_error(restored, pose_map(original)), 1e-5) << seed;
-    EXPECT_LT(rotation_error(restored, pose_map(original)), 1e-4) << seed;
+    EXPECT_LT(map_error(restored, pose_map(original)), slack * 1e-5) << seed;
+    EXPECT_LT(rotation_error(restored, pose_map(original)), slack * 1e-4) << seed;
     EXPECT_EQ(restated.outliers().size(), original.outliers().size());
   }
 }
 
 template <typename Restate, typename Restore>
-void expect_same_map(const Restate& restate, const Restore& restore) {
-  expect_same_map_in<2>(restate, restore);
-  expect_same_map_in<3>(restate, restore);
+void expect_same_map(const Restate& restate, const Restore& restore, double slack = 1) {
+  expect_same_map_in<2>(restate, restore, slack);
+  expect_same_map_in<3>(restate, restore, slack);
 }
 
 template <typename Change>
@@ -66,6 +66,9 @@ void carry_information(Edge<D>& edge, const internal::TwistMap<D>& map) {
   edge.information = map.transpose() * edge.information * map;
 }
 
+// g2o's error, which the final map minimises, is the same in another frame only to first order.
+constexpr double kSecondOrderSlack = 30;
+
 TEST(Invariance, EdgesInEitherDirection) {
   expect_same_map(each_edge([](auto& edge, std::size_t e) {
                     if (e % 2 == 0) return;
@@ -73,7 +76,7 @@ TEST(Invariance, EdgesInEitherDirection) {
                     edge.measurement = edge.measurement.inverse();
                     carry_information(edge, internal::adjoint(edge.measurement));
                   }),
-                  same_key());
+                  same_key(), kSecondOrderSlack);
 }
 
 template <int D>
@@ -83,14 +86,16 @@ Pose<D> mount(const Pose<D>& /*dimension*/) {
 }
 
 TEST(Invariance, AChangeOfTheBodyFrame) {
-  expect_same_map(each_edge([](auto& edge, std::size_t) {
-                    const auto offset = mount(edge.measurement);
-                    edge.measurement = offset.between(edge.measurement * offset);
-                    carry_information(edge, internal::adjoint(offset));
-                  }),
-                  [](const auto& result, Key key) {
-                    return result.pose(key) * mount(result.pose(key)).inverse();
-                  });
+  expect_same_map(
+      each_edge([](auto& edge, std::size_t) {
+        const auto offset = mount(edge.measurement);
+        edge.measurement = offset.between(edge.measurement * offset);
+        carry_information(edge, internal::adjoint(offset));
+      }),
+      [](const auto& result, Key key) {
+        return result.pose(key) * mount(result.pose(key)).inverse();
+      },
+      kSecondOrderSlack);
 }
 
 template <int D>
