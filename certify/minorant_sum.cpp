@@ -45,7 +45,7 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<
     : pattern_(pattern),
       poses_(poses),
       pool_(pool),
-      matrix_(pattern, kSize),
+      matrix_(pattern, Fixed<kSize>(), pool.memory()),
       rounding_(Eigen::VectorXd::Zero(pattern.nodes() * kSize)),
       gradient_(Rows::Zero(rounding_.size(), kRows)),
       gradient_error_(rounding_) {
@@ -242,7 +242,8 @@ void MinorantSum<D>::add_handedness(const Handedness& handedness, DualPoint<Scal
 }
 
 template <int D>
-std::optional<double> MinorantSum<D>::bound(double slack, const Handedness& handedness) {
+std::optional<double> MinorantSum<D>::bound(double slack, const Handedness& handedness,
+                                            const StopRequest& stop) {
   if (!std::isfinite(value_) || !rounding_.allFinite() || !pattern_.factor_fits(kSize)) {
     return std::nullopt;
   }
@@ -253,8 +254,8 @@ std::optional<double> MinorantSum<D>::bound(double slack, const Handedness& hand
     dual.rounding.template segment<kRows>(node * kSize).array() += 2 * kPoseRounding * shift;
   }
   add_handedness(handedness, dual);
-  if (!proof_) proof_.emplace(pattern_, kSize, pool_);
-  if (!proof_->prove(dual, shift)) return std::nullopt;
+  if (!proof_) proof_.emplace(pattern_, Fixed<kSize>(), pool_);
+  if (!proof_->prove(dual, shift, stop)) return std::nullopt;
   const double loss = least_loss(dual, shift);
   if (!std::isfinite(loss)) return std::nullopt;
   return value_ - loss - 4 * kUnitRoundoff * (std::abs(value_) + std::abs(loss));

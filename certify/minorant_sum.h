@@ -46,7 +46,8 @@ class MinorantSum {
 
   /// A proven bound, with the multipliers lowered by `slack` in all. More slack makes S likelier to
   /// be definite, and takes about as much from the bound at most. Unset means unproven.
-  [[nodiscard]] std::optional<double> bound(double slack, const Handedness& handedness = {});
+  [[nodiscard]] std::optional<double> bound(double slack, const Handedness& handedness,
+                                            const StopRequest& stop);
 
  private:
   static constexpr int kRows = Lift<D>::kRows;

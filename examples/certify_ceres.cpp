@@ -2,6 +2,7 @@
 #include <ceres/ceres.h>
 #include <certipose/solve.h>
 
+#include <Eigen/Cholesky>
 #include <array>
 #include <iostream>
 #include <map>
@@ -11,21 +12,25 @@ namespace {
 constexpr certipose::Key kPoses = 20;
 constexpr double kTurn = 2 * M_PI / kPoses;
 
-// A certificate concerns one cost, so Ceres is given certipose's least squares. For identity
-// information in 2D, that is |t_j - t_i - R_i t_ij|^2 + |R_j - R_i R_ij|_F^2 / 2.
-struct ChordalError {
+// `chi_squared` concerns g2o's cost, so Ceres is given that: the whitened translation and angle of
+// z^-1 x_from^-1 x_to.
+struct G2oError {
   certipose::Pose2 measured;
+  certipose::Information<2> whitener;
 
   template <typename T>
   bool operator()(const T* from, const T* to, T* residual) const {
-    const T c = cos(from[2]);
-    const T s = sin(from[2]);
     const auto& step = measured.translation;
     const T heading = from[2] + std::atan2(measured.rotation(1, 0), measured.rotation(0, 0));
-    residual[0] = to[0] - from[0] - (c * step.x() - s * step.y());
-    residual[1] = to[1] - from[1] - (s * step.x() + c * step.y());
-    residual[2] = cos(to[2]) - cos(heading);
-    residual[3] = sin(to[2]) - sin(heading);
+    const T x = to[0] - from[0] - (cos(from[2]) * step.x() - sin(from[2]) * step.y());
+    const T y = to[1] - from[1] - (sin(from[2]) * step.x() + cos(from[2]) * step.y());
+    const std::array<T, 3> error{cos(heading) * x + sin(heading) * y,
+                                 cos(heading) * y - sin(heading) * x,
+                                 atan2(sin(to[2] - heading), cos(to[2] - heading))};
+    for (int k = 0; k < 3; ++k) {
+      residual[k] =
+          whitener(k, 0) * error[0] + whitener(k, 1) * error[1] + whitener(k, 2) * error[2];
+    }
     return true;
   }
 };
@@ -38,9 +43,9 @@ std::map<certipose::Key, certipose::Pose2> solve_with_ceres(const certipose::Pos
 
   ceres::Problem problem;
   for (const auto& edge : graph.edges()) {
-    problem.AddResidualBlock(
-        new ceres::AutoDiffCostFunction<ChordalError, 4, 3, 3>(new ChordalError{edge.measurement}),
-        nullptr, states[edge.from].data(), states[edge.to].data());
+    auto* const error = new G2oError{edge.measurement, edge.information.llt().matrixU()};
+    problem.AddResidualBlock(new ceres::AutoDiffCostFunction<G2oError, 3, 3, 3>(error), nullptr,
+                             states[edge.from].data(), states[edge.to].data());
   }
   problem.SetParameterBlockConstant(states[0].data());
   ceres::Solver::Summary summary;
@@ -58,16 +63,16 @@ std::map<certipose::Key, certipose::Pose2> solve_with_ceres(const certipose::Pos
 
 int main() {
   certipose::PoseGraph2 ring;
+  const certipose::Information<2> information = Eigen::Vector3d(4, 1, 10).asDiagonal();
   for (certipose::Key k = 0; k < kPoses; ++k) {
-    ring.add_edge({k, (k + 1) % kPoses, certipose::pose2(0.2, 0, kTurn + 0.01)});
+    ring.add_edge({k, (k + 1) % kPoses, certipose::pose2(0.2, 0, kTurn + 0.01), information});
   }
 
   // The second start winds the wrong way round, which leads to a local minimum.
   for (const double turn : {kTurn, -kTurn}) {
-    const auto certificate = certipose::certify(ring, solve_with_ceres(ring, turn));
-    const bool optimal = certificate.status == certipose::Status::kOptimal;
-    std::cout << ", certified cost " << certificate.cost << ", lower bound "
-              << certificate.lower_bound
+    const auto proof = certipose::certify(ring, solve_with_ceres(ring, turn)).chi_squared.value();
+    const bool optimal = proof.status == certipose::Status::kOptimal;
+    std::cout << ", certified cost " << proof.cost << ", lower bound " << proof.lower_bound
               << (optimal ? ": the global optimum\n" : ": not shown to be optimal\n");
   }
 }

@@ -24,6 +24,7 @@ int main() {
   }
 
   const auto map = solver.certify();
-  const bool optimal = map.certificate.status == certipose::Status::kOptimal;
-  std::cout << (optimal ? "proven optimal: " : "not proven: ") << map.certificate.problem << '\n';
+  const bool optimal = map.certificate.chi_squared->status == certipose::Status::kOptimal;
+  std::cout << (optimal ? "proven optimal: " : "not proven: ")
+            << map.certificate.chi_squared->problem << '\n';
 }

@@ -20,6 +20,8 @@ nb::dict decision_fields(const std::vector<Decision>& decisions) {
   fields["rotation_residual"] = scalars_of<double>(decisions, &Decision::rotation_residual);
   fields["log_odds"] = scalars_of<double>(decisions, &Decision::log_odds);
   fields["alternative"] = scalars_of<std::int64_t>(decisions, &Decision::alternative);
+  fields["translation_factor"] = scalars_of<double>(decisions, &Decision::translation_factor);
+  fields["rotation_factor"] = scalars_of<double>(decisions, &Decision::rotation_factor);
   return fields;
 }
 
@@ -27,6 +29,17 @@ nb::object noise_scale_fields(const std::optional<NoiseScale>& scale) {
   if (!scale) return nb::none();
   nb::dict fields;
   for (const auto& [name, member] : kNoiseScaleFields) fields[name] = *scale.*member;
+  return fields;
+}
+
+nb::object chi_squared_fields(const std::optional<ChiSquared>& proof) {
+  if (!proof) return nb::none();
+  nb::dict fields;
+  fields["problem"] = proof->problem;
+  fields["status"] = cli::name_of(proof->status, cli::kStatusNames);
+  fields["cost"] = proof->cost;
+  fields["lower_bound"] = proof->lower_bound;
+  fields["best_cost"] = proof->best_cost;
   return fields;
 }
 
@@ -50,6 +63,7 @@ nb::dict certificate_fields(const Certificate& certificate) {
   fields["rank"] = certificate.rank;
   fields["stable_rank"] = certificate.stable_rank;
   fields["min_eigenvalue"] = certificate.min_eigenvalue;
+  fields["chi_squared"] = chi_squared_fields(certificate.chi_squared);
   return fields;
 }
 

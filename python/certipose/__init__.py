@@ -11,7 +11,7 @@ from ._files import GraphFile, read_graph, write_g2o, write_kitti, write_tum
 from ._graph import Edges, PoseGraph, Priors
 from ._online import OnlineSolver
 from ._options import NoiseScale, Options
-from ._result import Ambiguity, Certificate, Decisions, Doubt, Result
+from ._result import Ambiguity, Certificate, ChiSquared, Decisions, Doubt, Result
 from ._simulate import Simulation, simulate
 from ._solve import certify, marginal_covariances, solve
 
@@ -20,6 +20,7 @@ __version__ = _core.version
 __all__ = [
     "Ambiguity",
     "Certificate",
+    "ChiSquared",
     "Decisions",
     "Doubt",
     "Edges",

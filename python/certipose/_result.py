@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,17 @@ from numpy.typing import NDArray
 from . import _core
 from ._arrays import Flags, Floats, Keys, as_key
 from ._options import NoiseScale
+
+
+@dataclass(frozen=True)
+class ChiSquared:
+    """What is proven under g2o's cost, at the poses that were returned or given."""
+
+    problem: str
+    status: Literal["optimal", "bounded"]
+    cost: float
+    lower_bound: float
+    best_cost: float
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,12 @@ class Certificate:
     rank: int
     stable_rank: float
     min_eigenvalue: float | None
+    chi_squared: ChiSquared | None = None
+
+    @classmethod
+    def _wrap(cls, fields: dict[str, Any]) -> Certificate:
+        proof = fields.pop("chi_squared")
+        return cls(chi_squared=proof and ChiSquared(**proof), **fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +57,8 @@ class Decisions:
     alternative: NDArray[np.int64] = field(
         default_factory=lambda: np.zeros(0, np.int64)
     )
+    translation_factor: Floats = field(default_factory=lambda: np.ones(0))
+    rotation_factor: Floats = field(default_factory=lambda: np.ones(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +120,7 @@ class Result:
         fields.update(
             edges=Decisions(**fields["edges"]),
             priors=Decisions(**fields["priors"]),
-            certificate=Certificate(**fields["certificate"]),
+            certificate=Certificate._wrap(fields["certificate"]),
             noise_scale=fields["noise_scale"] and NoiseScale(**fields["noise_scale"]),
             ambiguities=[
                 Ambiguity(

@@ -28,6 +28,7 @@ def certify(
     """Judges poses that another solver found, over all of the graph's measurements.
 
     `options.method` names the cost, with "auto" standing for least squares.
+    The result's `chi_squared` then has the verdict under g2o's cost.
     """
     keys, values = as_keyed_poses(poses, graph.dimension)
     cancel = CancelFlag(False)
@@ -35,7 +36,7 @@ def certify(
         lambda: graph._native.certify(keys, values, options or Options(), cancel),
         cancel,
     )
-    return Certificate(**fields)
+    return Certificate._wrap(fields)
 
 
 def marginal_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:

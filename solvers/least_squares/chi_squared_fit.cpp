@@ -60,7 +60,7 @@ ChiSquaredFit<D>::ChiSquaredFit(const ChiSquaredGraph<D>& graph, const BlockPatt
       constant_(constant_poses(graph)),
       roots_(component_roots(pattern)),
       damping_(graph.size()),
-      solver_(pattern, kDof, run.pool()) {
+      solver_(pattern, Fixed<kDof>(), run.pool()) {
   const double length = typical_length(graph);
   for (Index e = 0; e < graph.size(); ++e) {
     const Information<D>& information = graph.terms[e].information;
@@ -139,7 +139,7 @@ double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<dou
 // Given the rotations, the cost is quadratic in the translations, so this finds their optimum.
 template <int D>
 double ChiSquaredFit<D>::refit_translations(Poses<D>& poses) {
-  if (!translation_solver_) translation_solver_.emplace(pattern_, D, run_.pool());
+  if (!translation_solver_) translation_solver_.emplace(pattern_, Fixed<D>(), run_.pool());
   factorise<D>(poses, *translation_solver_);
   Eigen::VectorXd moves;
   find_step<D>(poses, *translation_solver_, moves);

@@ -71,7 +71,9 @@ double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, 
     for (const Handedness& handedness : trials) {
       const double enough = (1 - std::max(share, 0.9 * tolerance)) * sum.value();
       if (!(sum.value() > 0) || best >= enough || run.should_stop()) break;
-      best = std::max(best, sum.bound(share * sum.value(), handedness).value_or(0));
+      best = std::max(best,
+                      sum.bound(share * sum.value(), handedness, [&] { return run.should_stop(); })
+                          .value_or(0));
     }
   }
   return best;

@@ -29,7 +29,7 @@ Examples:
   certipose solve views.g2o --method l2-2stage --rotations-only -o -)";
 
 constexpr const char* kCertifyFooter = R"(Examples:
-  certipose certify graph.g2o estimate.g2o
+  certipose certify graph.g2o estimate.g2o -o better.g2o
   certipose certify graph.g2o estimate.g2o --method huber-2stage --report -)";
 
 constexpr const char* kSimulateFooter = R"(Examples:
@@ -228,7 +228,7 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
   solve
       ->add_flag_callback(
           "--no-refine", [&] { command.options.refine = false; },
-          "auto: give the certified poses, unrefined")
+          "auto: give the isotropic optimum, unrefined")
       ->group("Output");
   add_graph_options(*solve, command);
   add_rejection_options(*solve, command);
@@ -243,6 +243,8 @@ CLI::App* add_certify(CLI::App& app, CertifyCommand& command) {
   Section files(*certify, "Positionals");
   files.file("GRAPH", command.graphs.front(), "The measurements, as g2o or TORO")->required();
   files.file("POSES", command.poses, "A file whose vertices are the estimate")->required();
+  Section(*certify, "Output")
+      .file("-o,--output", command.output, "The graph with the best poses found, as g2o");
   add_graph_options(*certify, command);
   return certify;
 }

@@ -6,6 +6,7 @@
 #include "src/cli/progress_line.h"
 #include "src/cli/stopwatch.h"
 #include "src/cli/summary.h"
+#include "src/formats/g2o_writer.h"
 
 namespace certipose::cli {
 namespace {
@@ -18,11 +19,22 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
                                            ? std::get<std::map<Key, Pose<D>>>(input.file.vertices)
                                            : read_poses<D>(command.poses, command.reading);
   const Stopwatch stopwatch;
+  std::map<Key, Pose<D>> best;
   const Certificate certificate =
-      certify(graph, poses, ProgressLine(command).attached_to(command.options));
+      command.output.empty()
+          ? certify(graph, poses, ProgressLine(command).attached_to(command.options))
+          : certify(graph, poses, ProgressLine(command).attached_to(command.options), best);
   std::vector<std::string> summary = describe(certificate);
   summary.insert(summary.begin(),
                  headline("Checked", poses.size(), graph.edges().size(), D, stopwatch.seconds()));
+  if (certificate.chi_squared && command.reading.convention == Convention::kGtsam) {
+    summary.emplace_back(
+        "GTSAM's error is the logarithm, which equals g2o's only to first order. So its optimum "
+        "can lie a little above this minimum, and a local minimum lies far above.");
+  }
+  outputs.write(command.output, [&](auto& file) {
+    internal::write_graph(file, graph, best, command.reading.convention);
+  });
   outputs.write(command.report, [&](auto& file) {
     write_certify_report(file, input, command.options.method, certificate);
   });
@@ -35,7 +47,7 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
 }  // namespace
 
 ExitCode run(const CertifyCommand& command) {
-  OutputSet outputs({command.report}, {command.graphs.front(), command.poses});
+  OutputSet outputs({command.output, command.report}, {command.graphs.front(), command.poses});
   const Input input = read_input(command);
   return std::visit(
       [&](const auto& graph) { return certify_poses(command, graph, input, outputs); },

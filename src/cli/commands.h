@@ -52,6 +52,7 @@ struct SolveCommand : GraphCommand {
 
 struct CertifyCommand : GraphCommand {
   std::filesystem::path poses;
+  std::filesystem::path output;
 };
 
 struct SimulateCommand {

@@ -81,6 +81,31 @@ const char* early_end(Termination termination) {
   return nullptr;
 }
 
+std::vector<std::string> proof_lines(const std::string& problem, Status status, double cost,
+                                     double lower_bound) {
+  return {"Problem: " + problem + ".",
+          (status == Status::kOptimal ? "Proven optimal for that problem" : "Not proven optimal") +
+              std::string(": the cost is ") + figure(cost) + ", and no poses cost less than " +
+              figure(lower_bound) + "."};
+}
+
+std::vector<std::string> chi_squared_lines(const ChiSquared& proof, const Certificate& isotropic) {
+  std::vector<std::string> lines =
+      proof_lines(proof.problem, proof.status, proof.cost, proof.lower_bound);
+  if (proof.status != Status::kOptimal) {
+    const double gain = 1 - proof.best_cost / proof.cost;
+    lines.push_back(gain > 1e-6 ? "Better poses were found: they cost " + figure(proof.best_cost) +
+                                      ", which is " + figure(100 * gain, 3) + "% less."
+                                : "No better poses were found.");
+  }
+  lines.push_back("The separate certificate of isotropic least squares has a cost of " +
+                  figure(isotropic.cost) + " and a bound of " + figure(isotropic.lower_bound) +
+                  ".");
+  if (!isotropic.not_covered.empty())
+    lines.emplace_back("Neither proof covers the choice of edges.");
+  return lines;
+}
+
 }  // namespace
 
 std::string counted(std::size_t count, const std::string& noun) {
@@ -116,12 +141,9 @@ ExitCode strict_exit_code(const Summary& result) {
 }
 
 std::vector<std::string> describe(const Certificate& certificate) {
-  const bool optimal = certificate.status == Status::kOptimal;
-  std::vector<std::string> lines{
-      "Problem: " + certificate.problem + ".",
-      (optimal ? "Proven optimal for that problem" : "Not proven optimal") +
-          std::string(": the cost is ") + figure(certificate.cost) +
-          ", and no poses cost less than " + figure(certificate.lower_bound) + "."};
+  if (certificate.chi_squared) return chi_squared_lines(*certificate.chi_squared, certificate);
+  std::vector<std::string> lines = proof_lines(certificate.problem, certificate.status,
+                                               certificate.cost, certificate.lower_bound);
   if (certificate.status == Status::kRelaxationSolved) {
     lines.push_back("The relaxation is solved, at rank " + std::to_string(certificate.rank) +
                     ", so it cannot give a better bound.");

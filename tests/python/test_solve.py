@@ -36,6 +36,23 @@ def test_certify_tells_the_optimum_from_other_poses():
     assert moved.lower_bound <= result.certificate.cost < moved.cost
 
 
+def test_chi_squared_is_g2os_cost_under_the_reported_factors():
+    graph = cp.PoseGraph(2)
+    for x in (1, 3):
+        graph.add_edge(0, 1, cp.pose2(x, 0, 0), np.diag([4.0, 1, 1]), certain=True)
+    scale = cp.NoiseScale(2, 3, 2, 3)
+    result = cp.solve(graph, cp.Options(noise_scale=scale))
+    assert result.edges.translation_factor.tolist() == [2, 2]
+    assert result.edges.rotation_factor.tolist() == [3, 3]
+    proof = result.certificate.chi_squared
+    assert (proof.status, proof.cost) == ("optimal", pytest.approx(2))
+    given = {0: cp.pose2(0, 0, 0), 1: cp.pose2(1, 0, 0)}
+    proof = cp.certify(graph, given).chi_squared
+    assert proof.status == "bounded"
+    assert (proof.cost, proof.best_cost) == pytest.approx((16, 8))
+    assert cp.certify(graph, given, cp.Options(method="l2-2stage")).chi_squared is None
+
+
 def test_a_prior_sets_the_frame():
     graph = chain(2)
     graph.add_prior(0, cp.pose2(5, 6, np.pi / 2), certain=True)

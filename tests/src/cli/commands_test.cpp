@@ -209,6 +209,23 @@ TEST_F(Commands, CertifyTellsTheOptimumFromDeadReckoning) {
   EXPECT_THAT(outcome.err, HasSubstr("Not proven optimal"));
 }
 
+TEST_F(Commands, CertifyJudgesChiSquaredAndWritesBetterPoses) {
+  folder.write("poor.g2o",
+               "VERTEX_SE2 0 5 0 0\nVERTEX_SE2 1 6 0 0\n"
+               "EDGE_SE2 0 1 1 0 0 4 0 0 1 0 1\nEDGE_SE2 0 1 3 0 0 4 0 0 1 0 1\n");
+  const Outcome outcome = run("certipose certify poor.g2o poor.g2o -o better.g2o --report -");
+  const json poor = json::parse(outcome.out)["chi_squared"];
+  EXPECT_EQ(poor["status"], "bounded");
+  EXPECT_NEAR(poor["cost"].get<double>(), 16, 1e-9);
+  EXPECT_NEAR(poor["lower_bound"].get<double>(), 8, 0.01);
+  EXPECT_THAT(outcome.err, HasSubstr("they cost 8, which is 50% less"));
+  const json better = json::parse(run("certipose certify poor.g2o better.g2o --report -").out);
+  EXPECT_EQ(better["chi_squared"]["status"], "optimal");
+  EXPECT_THAT(run("cat better.g2o").out, HasSubstr("VERTEX_SE2 0 5 0 0"));
+  EXPECT_THAT(run("certipose certify poor.g2o poor.g2o --method l2-2stage -o other.g2o").err,
+              HasSubstr("least squares only"));
+}
+
 TEST_F(Commands, HelpHasExamplesAndTheVersionIsANumber) {
   for (const std::string command : {"", "solve", "certify", "simulate"}) {
     EXPECT_THAT(run("certipose " + command + " --help").out,
