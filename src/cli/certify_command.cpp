@@ -29,8 +29,8 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
                  headline("Checked", poses.size(), graph.edges().size(), D, stopwatch.seconds()));
   if (certificate.chi_squared && command.reading.convention == Convention::kGtsam) {
     summary.emplace_back(
-        "GTSAM's error is the logarithm, which equals g2o's only to first order. So its optimum "
-        "can lie a little above this minimum, and a local minimum lies far above.");
+        "This is g2o's cost. GTSAM's takes the logarithm for its error, which agrees only to first "
+        "order, so with very uneven information its optimum can fail here.");
   }
   outputs.write(command.output, [&](auto& file) {
     internal::write_graph(file, graph, best, command.reading.convention);

@@ -237,7 +237,7 @@ TEST(ChiSquared, LongChainsWithATinyCostAreProvenUnderBothCosts) {
   PoseGraph2 graph;
   for (Key i = 0; i < 2 * kLoop; ++i) {
     const Pose2 step =
-        pose2(5, 0, i < kLoop ? 2 * kPi / kLoop : 0) * random_pose<2>(random, 1e-6, 1e-8);
+        pose2(5, 0, i < kLoop ? 2 * kPi / kLoop : 0) * random_pose<2>(random, 1e-4, 1e-6);
     graph.add_edge({i, i + 1, step, Twist<2>(1e4, 4e4, 1e6).asDiagonal(), EdgeKind::kByKeys, true});
   }
   graph.add_edge({kLoop, 0, {}, Information<2>::Identity(), EdgeKind::kByKeys, true});
