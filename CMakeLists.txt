@@ -4,6 +4,7 @@ project(certipose VERSION 0.1.0 LANGUAGES CXX
 
 option(CERTIPOSE_NATIVE "Optimise for this machine's processor only" OFF)
 option(CERTIPOSE_WERROR "Treat compiler warnings as errors" OFF)
+option(CERTIPOSE_UNITY_BUILD "Compile each folder's sources together: a quicker first build" OFF)
 option(CERTIPOSE_USE_CERES "Offer the line search, which links Ceres and all that it brings" ON)
 option(CERTIPOSE_BUILD_CLI "Build the certipose command" ${PROJECT_IS_TOP_LEVEL})
 option(CERTIPOSE_BUILD_PYTHON "Build the Python module" OFF)
@@ -29,6 +30,7 @@ if(PROJECT_IS_TOP_LEVEL)
 endif()
 
 include(cmake/dependencies.cmake)
+include(cmake/unity.cmake)
 include(cmake/compiler_options.cmake)
 include(cmake/layers.cmake)
 

@@ -3,6 +3,7 @@ function(certipose_compile_options target)
   target_compile_features(${target} PRIVATE cxx_std_17)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -fopenmp-simd -fno-math-errno)
+  certipose_group_sources(${target})
   # Clang warns of each `omp simd` loop that it leaves scalar.
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
   if(CERTIPOSE_WERROR)

@@ -18,5 +18,5 @@ set_target_properties(certipose_cli PROPERTIES OUTPUT_NAME certipose)
 target_compile_definitions(certipose_cli PRIVATE CERTIPOSE_VERSION="${PROJECT_VERSION}")
 target_link_libraries(certipose_cli PRIVATE certipose_commands CLI11::CLI11)
 
-# Optimising the option parser would double its compile time, and gain nothing.
-set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -O1)
+# Optimising the option parser would treble its compile time, and gain nothing.
+set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -Og)
