@@ -1,5 +1,7 @@
 #include <gtest/gtest.h>
 
+#include <Eigen/LU>
+
 #include "solvers/measurements/measurement.h"
 #include "tests/scenes.h"
 

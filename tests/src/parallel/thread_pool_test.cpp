@@ -40,7 +40,8 @@ TEST(ThreadPool, LoopsGoOnWhileTheOnlyWorkerIsOnAnErrand) {
 TEST(Recycler, ReusesFreedArraysButNeverOneInUse) {
   Recycler recycler;
   const std::pmr::vector<int> kept(100'000, 7, &recycler);
-  const int* const freed = std::pmr::vector<int>(100'000, 8, &recycler).data();
+  void* const freed = recycler.allocate(400'000);
+  recycler.deallocate(freed, 400'000);
   const std::size_t held = recycler.held_bytes();
   const std::pmr::vector<int> larger(105'000, 9, &recycler);
   EXPECT_EQ(larger.data(), freed);
