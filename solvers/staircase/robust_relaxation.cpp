@@ -1,5 +1,8 @@
 #include "solvers/staircase/robust_relaxation.h"
 
+#include "solvers/problem/connectivity.h"
+#include "solvers/staircase/central_path.h"
+#include "solvers/staircase/clique_tree.h"
 #include "solvers/staircase/rounding.h"
 #include "solvers/staircase/wide_blocks.h"
 
@@ -16,6 +19,27 @@ constexpr double kLeastZone = 1e-9;
 constexpr double kFineZone = 0.01;
 constexpr double kCoarseShrink = 0.3;
 constexpr double kFineShrink = 0.8;
+
+// The central path takes about so many steps. In the units of CliqueEffort, a local pass over the
+// edges costs so much for each entry and column.
+constexpr double kPathSteps = 20;
+constexpr double kPassWork = 50;
+
+// Up to about this depth of the graph, local steps do well, and get so many times the path's work.
+constexpr double kShallowDepth = 9;
+constexpr double kLocalAllowance = 3;
+
+constexpr double kMostPathNumbers = 2.5e8;
+
+// The most edges that lie between the first node and another.
+int depth_of(const BlockPattern& pattern) {
+  const Forest forest = spanning_forest(pattern);
+  int depth = 0;
+  for (Link up = forest.to_parent[forest.order.back()]; up.edge >= 0; ++depth) {
+    up = forest.to_parent[up.neighbour];
+  }
+  return depth;
+}
 
 // The weight of the loss of a block's entries, such that it equals the contract's term.
 template <int D>
@@ -159,6 +183,7 @@ RobustRelaxation<D>::RobustRelaxation(const LeveredGraph<D>& graph, const BlockP
 template <int D>
 template <typename Term>
 double RobustRelaxation<D>::sum_over_edges(const Point& y, const Term& term) {
+  count_pass(y);
   const Index grain = ThreadPool::grain_for(Lift<D>::kEntries * (20 + manifold_.width(y)));
   return run_.pool().sum_chunks(graph_.size(), grain, [&](Index begin, Index end) {
     with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
@@ -213,6 +238,7 @@ double RobustRelaxation<D>::linearise(const Point& y, Point& gradient) {
 
 template <int D>
 void RobustRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
+  count_pass(y);
   const Scalar* const rows = Lift<D>::scalars(y);
   const Scalar* const v = Lift<D>::scalars(tangent);
   const Index work = 2 * Lift<D>::kEntries * (10 + manifold_.width(y));
@@ -250,33 +276,84 @@ double RobustRelaxation<D>::negligible_cost() const {
 
 // cost(X) >= sum <G, X_ij - R_ij> - f*(G) = <C - Lambda, X> + tr(Lambda) - sum <G, R_ij> + f*(G).
 template <int D>
-auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
+void RobustRelaxation<D>::evaluate(const std::vector<EdgeLoss>& losses,
+                                   DualPoint<Scalar>& dual) const {
   constexpr int kRows = Lift<D>::kRows;
-  Point gradient(y.size());
-  linearise(y, gradient);
   // Each pose takes half of the terms of its edges, which cancel most of its tr(Lambda).
   double value = 0;
   double magnitude = 0;
   double error = 0;
   for (int i = 0; i < graph_.poses; ++i) {
-    const Block block = dual_.matrix.template node_block<kRows>(i);
+    const Block block = dual.matrix.template node_block<kRows>(i);
     double share = -std::real(block.trace());
     double size = Lift<D>::entries(block).template lpNorm<1>();  // squares could underflow
     double conjugates = 0;
     for (const Link& link : pattern_.links(i)) {
-      const EdgeLoss& loss = losses_[link.edge];
+      const EdgeLoss& loss = losses[link.edge];
       share -= loss.multiplier().dot(Lift<D>::entries(rotations_[link.edge])) / 2;
       conjugates += loss.conjugate() / 2;
       size += loss.multiplier().template lpNorm<1>();
     }
     const double relative_error = summation_error(pattern_.links(i).size());
-    dual_.rounding.template segment<kRows>(Index{i} * kRows).setConstant(relative_error * size);
+    dual.rounding.template segment<kRows>(Index{i} * kRows).setConstant(relative_error * size);
     error += relative_error * (2 * size + conjugates);
     value += share - conjugates;
     magnitude += std::abs(share - conjugates);
   }
-  dual_.value = value - error - summation_error(graph_.poses) * magnitude;
+  dual.value = value - error - summation_error(graph_.poses) * magnitude;
+}
+
+template <int D>
+auto RobustRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
+  Point gradient(y.size());
+  linearise(y, gradient);
+  evaluate(losses_, dual_);
   return dual_;
+}
+
+template <int D>
+void RobustRelaxation<D>::count_pass(const Point& y) {
+  local_operations_ += kPassWork * static_cast<double>(graph_.size() * Lift<D>::kEntries *
+                                                       (10 + manifold_.width(y)));
+}
+
+// The path's work is known beforehand, and that of local steps is not, so they get an allowance.
+// Their conditioning worsens with the square of the depth, and the allowance shrinks with it.
+template <int D>
+bool RobustRelaxation<D>::leap_is_due(Index most_width) const {
+  const CliqueEffort effort = clique_effort(pattern_, Lift<D>::kEntries);
+  if (effort.widest * Lift<D>::kRows > most_width || effort.numbers > kMostPathNumbers)
+    return false;
+  const double slowness = std::max(1.0, std::pow(depth_of(pattern_) / kShallowDepth, 2));
+  return slowness * local_operations_ > kLocalAllowance * kPathSteps * effort.operations;
+}
+
+template <int D>
+auto RobustRelaxation<D>::leap(double gap, double cost_to_beat) -> std::optional<Leap> {
+  constexpr int kRows = Lift<D>::kRows;
+  const std::optional<PathEnd<D>> end =
+      follow_central_path<D>(pattern_, losses_, rotations_, gap, run_);
+  if (!end) return std::nullopt;
+  Leap result{std::nullopt, dual_};
+  BlockMatrix<Scalar>& matrix = result.dual.matrix;
+  std::vector<EdgeLoss> centred = losses_;
+  for (Index e = 0; e < graph_.size(); ++e) {
+    centred[e].centre_on(end->multipliers[e]);
+    matrix.template edge_block<kRows>(e) = Lift<D>::from_entries(0.5 * centred[e].multiplier());
+  }
+  for (Index i = 0; i < graph_.poses; ++i) {
+    matrix.template node_block<kRows>(i) = 0.5 * (end->diagonal[i] + end->diagonal[i].adjoint());
+  }
+  evaluate(centred, result.dual);
+
+  Point y = manifold_.zero(end->factor.cols());
+  manifold_.matrix(y) = end->factor;
+  manifold_.orthonormalise(y);
+  if (cost(y) < cost_to_beat) {
+    result.factor = std::move(y);
+    losses_ = std::move(centred);
+  }
+  return result;
 }
 
 template <int D>

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <optional>
 
 #include "solvers/staircase/relaxation.h"
 #include "solvers/staircase/smoothed_loss.h"
@@ -30,6 +31,19 @@ class RobustRelaxation final : public Relaxation<D> {
   void tighten() override;
   Poses<D> round(const Point& y) override;
 
+  struct Leap {
+    std::optional<Point> factor;
+    DualPoint<Scalar> dual;
+  };
+
+  /// Whether the central path fits in memory and within this width, and is cheap beside the work
+  /// that has gone into local steps.
+  [[nodiscard]] bool leap_is_due(Index most_width) const;
+
+  /// Follows the central path to this relative gap. It gives its factor only if that costs less
+  /// than `cost_to_beat`, and the smoothing is then centred on its multipliers.
+  [[nodiscard]] std::optional<Leap> leap(double gap, double cost_to_beat);
+
  private:
   using Block = typename Lift<D>::Block;
   using EdgeLoss = SmoothedLoss<Lift<D>::kEntries>;
@@ -43,6 +57,12 @@ class RobustRelaxation final : public Relaxation<D> {
   template <typename Term>
   double sum_over_edges(const Point& y, const Term& term);
 
+  /// Sets the value and the rounding of a dual point whose matrix has these losses' multipliers.
+  void evaluate(const std::vector<EdgeLoss>& losses, DualPoint<Scalar>& dual) const;
+
+  /// Counts one pass over the edges with a factor like y.
+  void count_pass(const Point& y);
+
   Loss loss_;
   double zone_;
   std::vector<EdgeLoss> losses_;
@@ -51,6 +71,7 @@ class RobustRelaxation final : public Relaxation<D> {
   std::vector<Block> products_;                                    // X_ij
   std::vector<Block> changes_;  // of C_ij, along the tangent of a Hessian product
   SplitPreconditioner<D> preconditioner_;
+  double local_operations_ = 0;
 };
 
 }  // namespace certipose::internal

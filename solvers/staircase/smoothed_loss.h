@@ -22,6 +22,9 @@ class SmoothedLoss {
  public:
   using Residual = Vector<N>;
 
+  /// Of the domain of G.
+  enum class Shape : char { kBall, kBox, kLinear };
+
   SmoothedLoss(Loss loss, double weight)
       : radius_(loss == Loss::kHuber ? 2 * weight : weight),
         compliance_(loss == Loss::kHuber && weight > 0 ? 0.5 / (weight * weight) : 0),
@@ -42,6 +45,20 @@ class SmoothedLoss {
   void set_axes(const Matrix<N, N>* axes) { axes_ = axes; }
 
   void recentre() { centre_ = multiplier_; }
+
+  /// Takes g, brought into the domain, as the multiplier and the centre.
+  void centre_on(const Residual& g) {
+    if (shape_ != Shape::kLinear) centre_ = multiplier_ = g / std::max(1.0, load(g));
+  }
+
+  [[nodiscard]] Shape shape() const { return shape_; }
+  [[nodiscard]] double radius() const { return radius_; }
+  [[nodiscard]] double compliance() const { return compliance_; }
+
+  /// The residual that has these components along the axes of the box.
+  [[nodiscard]] Residual out_of_box(const Residual& v) const {
+    return axes_ == nullptr ? v : Residual(axes_->transpose().lazyProduct(v));
+  }
 
   [[nodiscard]] double cost(const Residual& residual) const {
     if (shape_ == Shape::kLinear) return std::max(0.0, multiplier_.dot(residual));
@@ -94,8 +111,6 @@ class SmoothedLoss {
   }
 
  private:
-  enum class Shape : char { kBall, kBox, kLinear };
-
   struct Maximiser {
     Residual gradient;
     double excess;  // the factor by which G would overshoot its domain, or 1
@@ -103,9 +118,6 @@ class SmoothedLoss {
 
   [[nodiscard]] Residual into_box(const Residual& v) const {
     return axes_ == nullptr ? v : Residual(axes_->lazyProduct(v));
-  }
-  [[nodiscard]] Residual out_of_box(const Residual& v) const {
-    return axes_ == nullptr ? v : Residual(axes_->transpose().lazyProduct(v));
   }
 
   // The entries of the multiplier that lie within the box by more than a change of axes rounds.

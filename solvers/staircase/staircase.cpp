@@ -3,9 +3,11 @@
 #include <cmath>
 #include <limits>
 #include <sstream>
+#include <utility>
 
 #include "certify/dual_check.h"
 #include "solvers/local/local_solver.h"
+#include "solvers/staircase/robust_relaxation.h"
 #include "solvers/staircase/rounding.h"
 
 namespace certipose::internal {
@@ -30,6 +32,11 @@ constexpr Index kMostDirections = 24;
 // The share of the tolerance that smoothing may take up.
 constexpr double kSmoothingShare = 0.3;
 
+// The shares of the tolerance for the gap at the end of the central path, and for the shift that
+// proves its dual point. Together they leave room for `optimal`.
+constexpr double kPathShare = 0.35;
+constexpr double kPathShiftShare = 0.1;
+
 bool within(double cost, double bound, double tolerance, double negligible_cost) {
   return cost <= negligible_cost || cost - bound <= tolerance * bound;
 }
@@ -41,6 +48,7 @@ class Staircase {
 
   Staircase(Relaxation<D>& relaxation, RunControl& run)
       : relaxation_(relaxation),
+        may_leap_(dynamic_cast<RobustRelaxation<D>*>(&relaxation)),
         manifold_(relaxation.manifold()),
         run_(run),
         tolerance_(run.options().tolerance),
@@ -62,6 +70,7 @@ class Staircase {
       const Check check = check_dual(false);
       record_stair();
       if (is_solved()) break;
+      if (leap()) continue;
       // A sharper loss is harder to minimise, so it waits until this one has been.
       if (check.needs_tightening && (settled || idle_rounds_ > 1)) relaxation_.tighten();
       // With no way down and nothing to tighten, only rounding stands between cost and bound.
@@ -131,6 +140,40 @@ class Staircase {
     proof_.stable_rank = stable_rank;
   }
 
+  DualVerdict<Scalar> check_and_record(const DualPoint<Scalar>& dual, const DualQuery& query) {
+    DualVerdict<Scalar> verdict = check_.check(dual, query);
+    if (verdict.proven_shift && dual.bound(*verdict.proven_shift) > best_dual_bound_) {
+      best_dual_bound_ = dual.bound(*verdict.proven_shift);
+      proof_.lower_bound = std::max(0.0, best_dual_bound_);  // no cost is negative
+      proof_.min_eigenvalue = -*verdict.proven_shift;
+    }
+    return verdict;
+  }
+
+  // Local steps crawl along chains. There the central path gives a wider factor and a dual point,
+  // which are judged like any others. True if the climb goes on from that factor.
+  bool leap() {
+    if (may_leap_ == nullptr || !may_leap_->leap_is_due(manifold_.width(y_) + room_to_rise())) {
+      return false;
+    }
+    auto end = std::exchange(may_leap_, nullptr)->leap(kPathShare * tolerance_, iterate_cost_);
+    if (!end) return false;
+    if (end->factor) {
+      y_ = *end->factor;
+      negligible_share_ = 0;  // under a stiff loss, even its slightest columns count
+      record_iterate();
+    }
+    DualQuery query;
+    query.shift = kPathShiftShare * tolerance_ * target() / end->dual.trace();
+    query.any_bound = true;
+    const std::optional<double> curvature = check_and_record(end->dual, query).least_curvature;
+    proof_.estimated_bound.reset();
+    if (curvature) proof_.estimated_bound = end->dual.bound(std::max(0.0, -*curvature));
+    record_gap(target() - proof_.lower_bound);
+    record_stair();
+    return end->factor || is_solved();
+  }
+
   Check check_dual(bool last) {
     const DualPoint<Scalar>& dual = relaxation_.dual(y_);
     const double allowed = tolerance_ * target() / (1 + tolerance_);
@@ -145,13 +188,8 @@ class Staircase {
     query.directions = static_cast<int>(
         std::clamp<Index>(manifold_.width(y_), kFewestDirections, kMostDirections));
     query.any_bound = last;
-    DualVerdict<Scalar> verdict = check_.check(dual, query);
+    DualVerdict<Scalar> verdict = check_and_record(dual, query);
 
-    if (verdict.proven_shift && dual.bound(*verdict.proven_shift) > best_dual_bound_) {
-      best_dual_bound_ = dual.bound(*verdict.proven_shift);
-      proof_.lower_bound = std::max(0.0, best_dual_bound_);  // no cost is negative
-      proof_.min_eigenvalue = -*verdict.proven_shift;
-    }
     const double curvature = std::min(0.0, verdict.least_curvature.value_or(-query.shift));
     if (verdict.least_curvature) proof_.estimated_bound = dual.bound(-curvature);
     record_gap(smoothing_gap - curvature * dual.trace());
@@ -243,6 +281,7 @@ class Staircase {
   }
 
   Relaxation<D>& relaxation_;
+  RobustRelaxation<D>* may_leap_;  // null for least squares, and after the one leap
   const FactorManifold<D>& manifold_;
   RunControl& run_;
   double tolerance_;

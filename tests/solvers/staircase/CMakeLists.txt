@@ -1,1 +1,1 @@
-certipose_add_tests(staircase_test relaxation_test.cpp)
+certipose_add_tests(staircase_test relaxation_test.cpp trajectory_test.cpp)
