@@ -74,10 +74,12 @@ def main() -> None:
     parser = peer_parser(__doc__)
     parser.add_argument("--solver", choices=["SCS", "CLARABEL"], required=True)
     parser.add_argument("--loss", choices=["huber", "l2", "l1"], default="huber")
-    parser.add_argument("--form", choices=["primal", "dual"], default="dual")
+    parser.add_argument("--form", choices=["primal", "dual", "chordal"], default="dual")
     parser.add_argument("--real", action="store_true", help="no complex form in 2D")
     parser.add_argument("--accuracy", type=float, default=1e-3)
     options = parser.parse_args()
+    if options.form == "chordal" and options.solver != "CLARABEL":
+        parser.error("only Clarabel splits a cone along cliques")
 
     _, edges = read_edges(options.graph).renumbered()
     model = Relaxation(edges, options.loss, edges.dimension == 2 and not options.real)
@@ -87,6 +89,11 @@ def main() -> None:
         "CLARABEL": ["tol_gap_abs", "tol_gap_rel", "tol_feas"],
     }
     settings = dict.fromkeys(tolerances[options.solver], options.accuracy)
+    if options.form == "chordal":
+        # The sparse dual, split into one cone for each clique. Completing X from its
+        # cliques would take dense algebra, and the optimum does not need it.
+        settings["chordal_decomposition_enable"] = True
+        settings["chordal_decomposition_complete_dual"] = False
     data, chain, inverse = problem.get_problem_data(
         options.solver, solver_opts=settings
     )
