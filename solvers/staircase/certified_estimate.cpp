@@ -124,15 +124,15 @@ class CertifiedProblem {
 
   // To a stationary point at the least rank, with nothing proven.
   [[nodiscard]] StaircaseResult<D> descend(const Poses<D>& start) {
-    constexpr int kMostRounds = 3;
-    constexpr int kIterationsPerRound = 30;
+    constexpr int kMostDescents = 3;
+    constexpr int kIterationsPerDescent = 30;
     StaircaseResult<D> result;
     result.factor = relaxation_->manifold().lift(start);
     double before = relaxation_->cost(result.factor);
-    for (int round = 0; round < kMostRounds; ++round) {
+    for (int round = 0; round < kMostDescents; ++round) {
       const double goal = 1e-5 * run_.options().tolerance * before;
-      const bool settled =
-          minimise_by_trust_region(*relaxation_, {goal, kIterationsPerRound}, run_, result.factor);
+      const bool settled = minimise_by_trust_region(*relaxation_, {goal, kIterationsPerDescent},
+                                                    run_, result.factor);
       const double after = relaxation_->cost(result.factor);
       if (settled && after > before / 10) break;
       before = after;

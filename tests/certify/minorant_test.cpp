@@ -4,6 +4,8 @@
 
 #include <Eigen/LU>
 
+#include "solvers/least_squares/chi_squared_fit.h"
+#include "solvers/least_squares/global_bound.h"
 #include "tests/scenes.h"
 
 namespace certipose::internal {
@@ -162,6 +164,70 @@ void expect_minorant_to_touch() {
 TEST(Minorant, TouchesTheCostAndKeepsMostOfItsLeastCurvature) {
   expect_minorant_to_touch<2>();
   expect_minorant_to_touch<3>();
+}
+
+// A noisy ring. Pose 0 may stand for the world, with positions measured from it or two poses held.
+template <int D>
+ChiSquaredGraph<D> noisy_ring(int trial, std::mt19937_64& random) {
+  constexpr int kPoses = 9;
+  const double noise = 0.05 + 0.1 * (trial % 4);
+  Poses<D> truth(kPoses);
+  for (int i = 1; i < kPoses; ++i) truth[i] = random_pose<D>(random, 1, 2);
+  ChiSquaredGraph<D> graph;
+  graph.poses = kPoses;
+  const auto add = [&](int from, int to, Kind kind, bool hold) {
+    const Pose<D> measured = truth[from].between(truth[to]) * random_pose<D>(random, noise, noise);
+    graph.edges.push_back({from, to, measured, 1, 1, Source::kClosure, false, hold, kind});
+    Information<D> information =
+        random_information<D>(kCoupled, 1, random) / kPoseDof<D> + test::isotropic<D>(0.3, 3);
+    if (kind == Kind::kPosition) information = test::isotropic<D>(1, 0);
+    graph.terms.push_back({measured, hold ? Information<D>::Zero() : information});
+  };
+  for (int i = 1; i < kPoses; ++i) add(i, i % (kPoses - 1) + 1, Kind::kPose, false);
+  for (int i = 1; i < kPoses && trial % 3 == 1; i += 2) add(0, i, Kind::kPosition, false);
+  for (int i = 1; i < kPoses && trial % 3 == 2; i += 7) add(0, i, Kind::kPose, true);
+  return graph;
+}
+
+// Bounds from the local minima that random starts reach, and from points short of those.
+template <int D>
+void expect_bounds_under_every_minimum() {
+  std::mt19937_64 random(3);
+  RunControl run({});
+  int proven = 0;
+  int with_traps = 0;
+  for (int trial = 0; trial < 36; ++trial) {
+    const ChiSquaredGraph<D> graph = noisy_ring<D>(trial, random);
+    const BlockPattern pattern = graph.pattern();
+    const MinorantOf<D> minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
+      return chi_squared_minorant(graph.terms[e], InformationSplit<D>(graph.terms[e].information),
+                                  from, to);
+    };
+    std::vector<double> minima;
+    double highest = 0;
+    for (int start = 0; start < 8; ++start) {
+      Poses<D> poses(graph.poses);
+      for (Pose<D>& pose : poses) pose = random_pose<D>(random, 1, 2);
+      ChiSquaredFit<D> fit(graph, pattern, run);
+      for (const double share : {0.1, 1e-12}) {
+        fit.minimise(share, poses);
+        highest = std::max(
+            highest, global_bound<D>(graph, pattern, poses, minorant_of, Effort::kAnyBound, run));
+      }
+      minima.push_back(fit.cost(poses));
+    }
+    const auto [least, most] = std::minmax_element(minima.begin(), minima.end());
+    EXPECT_LE(highest, *least) << trial;
+    proven += highest > 0.999 * *least ? 1 : 0;
+    with_traps += *most > 1.1 * *least ? 1 : 0;
+  }
+  EXPECT_GT(proven, 24);  // of 36
+  EXPECT_GT(with_traps, 24);
+}
+
+TEST(Minorant, NoLocalMinimumGivesABoundAboveAnother) {
+  expect_bounds_under_every_minimum<2>();
+  expect_bounds_under_every_minimum<3>();
 }
 
 }  // namespace

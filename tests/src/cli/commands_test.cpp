@@ -222,8 +222,9 @@ TEST_F(Commands, CertifyJudgesChiSquaredAndWritesBetterPoses) {
   const json better = json::parse(run("certipose certify poor.g2o better.g2o --report -").out);
   EXPECT_EQ(better["chi_squared"]["status"], "optimal");
   EXPECT_THAT(run("cat better.g2o").out, HasSubstr("VERTEX_SE2 0 5 0 0"));
-  EXPECT_THAT(run("certipose certify poor.g2o poor.g2o --method l2-2stage -o other.g2o").err,
-              HasSubstr("least squares only"));
+  EXPECT_THAT(
+      shell(folder, "certipose certify poor.g2o poor.g2o --method l2-2stage -o other.g2o").err,
+      HasSubstr("least squares only"));
 }
 
 TEST_F(Commands, HelpHasExamplesAndTheVersionIsANumber) {
