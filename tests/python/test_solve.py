@@ -40,7 +40,12 @@ def test_chi_squared_is_g2os_cost_under_the_reported_factors():
     graph = cp.PoseGraph(2)
     for x in (1, 3):
         graph.add_edge(0, 1, cp.pose2(x, 0, 0), np.diag([4.0, 1, 1]), certain=True)
-    scale = cp.NoiseScale(2, 3, 2, 3)
+    scale = cp.NoiseScale(
+        odometry_translation=2,
+        odometry_rotation=3,
+        closure_translation=2,
+        closure_rotation=3,
+    )
     result = cp.solve(graph, cp.Options(noise_scale=scale))
     assert result.edges.translation_factor.tolist() == [2, 2]
     assert result.edges.rotation_factor.tolist() == [3, 3]
