@@ -30,17 +30,11 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
       descent_(pattern_.nodes() * kDof) {}
 
 template <int D>
-TwistMap<D> GaussNewton<D>::whitener(Index term) const {
-  TwistMap<D> root = noise_.whitener(edges_[term]);
-  if (!weights_.empty()) root *= std::sqrt(weights_[term]);
-  return root;
-}
-
-template <int D>
 double GaussNewton<D>::cost(const Poses<D>& poses) const {
   return sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
     const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
-    return (whitener(k) * edge.error(poses[edge.from].between(poses[edge.to]))).squaredNorm();
+    return (noise_.whitener(edges_[k]) * edge.error(poses[edge.from].between(poses[edge.to])))
+        .squaredNorm();
   });
 }
 
@@ -52,7 +46,7 @@ double GaussNewton<D>::linearise(const Poses<D>& poses) {
         const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
         const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
         const Twist<D> error = edge.error(relative);
-        const TwistMap<D> root = whitener(k);
+        const TwistMap<D> root = noise_.whitener(edges_[k]);
         terms_[k] = {root * error, root * edge.derivative(relative, error)};
         return terms_[k].residual.squaredNorm();
       });
@@ -124,11 +118,11 @@ double GaussNewton<D>::refit_positions(Poses<D>& poses) const {
   const WeightedGraph<D>& graph = noise_.graph();
   WeightedGraph<D> promised{graph.poses, std::vector<Measurement<D>>(edges_.size())};
   run_.pool().for_each(promised.size(), ThreadPool::grain_for(kTermOperations<D>), [&](Index k) {
-    Measurement<D>& edge = promised.edges[k] = graph.edges[edges_[k]];
+    Measurement<D>& edge = promised.edges[k] = noise_.weighted_edge(edges_[k]);
     edge.pose = linearised_[edge.from].between(linearised_[edge.to]) *
                 pose_exp(relative_twist(pattern_.ends(k)));
   });
-  fit_translations(noise_.factors.applied_to(std::move(promised)), pattern_, run_.pool(), poses);
+  fit_translations(promised, pattern_, run_.pool(), poses);
   hold_constants(poses);
   return cost(poses);
 }

@@ -29,9 +29,6 @@ class GaussNewton {
   [[nodiscard]] Index graph_edge(Index term) const { return edges_[term]; }
   [[nodiscard]] const std::vector<int>& roots() const { return roots_; }
 
-  /// Multiplies each term's squared residual from now on.
-  void set_weights(std::vector<double> weights) { weights_ = std::move(weights); }
-
   [[nodiscard]] double cost(const Poses<D>& poses) const;
 
   /// Linearises at these poses and factorises. Returns the cost.
@@ -62,7 +59,6 @@ class GaussNewton {
   void solve(double* wrenches, Index width) const;
 
  private:
-  [[nodiscard]] TwistMap<D> whitener(Index term) const;
   [[nodiscard]] Twist<D> twist(Index pose) const { return twists_.segment<kDof>(pose * kDof); }
   [[nodiscard]] Twist<D> relative_twist(const Ends& ends) const {
     return twist(ends.to) - carry(ends.from, ends.to) * twist(ends.from);
@@ -85,7 +81,6 @@ class GaussNewton {
   std::vector<int> roots_;
   std::vector<char> constant_;
   LinearSolver<double> solver_;
-  std::vector<double> weights_;
   Poses<D> linearised_;
   std::pmr::vector<Term> terms_;
   Eigen::VectorXd descent_;  // minus half the gradient

@@ -1,12 +1,12 @@
 #pragma once
 
-#include "solvers/problem/noise_factors.h"
+#include "solvers/problem/map_weights.h"
 #include "solvers/problem/weighted_graph.h"
 #include "src/geometry/small_cholesky.h"
 
 namespace certipose::internal {
 
-/// The whiteners of a graph's edges at a corrected noise scale.
+/// The whiteners of a graph's edges under the weights of a map.
 ///
 /// A part that is not measured gets a very weak weight. Its error is zero, so this only damps the
 /// steps, and gives directions that nothing measures a large but finite variance. The hold of a
@@ -17,7 +17,7 @@ class NoiseModel {
   explicit NoiseModel(const InformedGraph<D>& graph)
       : graph_(&graph), length_(typical_length(graph)) {}
 
-  NoiseFactors factors;
+  MapWeights weights;
 
   [[nodiscard]] const InformedGraph<D>& graph() const { return *graph_; }
   [[nodiscard]] double length() const { return length_; }
@@ -26,8 +26,7 @@ class NoiseModel {
     const Measurement<D>& edge = graph_->edges[e];
     TwistMap<D> whitener = graph_->whiteners[e];
     if (edge.hold) return TwistMap<D>::Zero();
-    whitener.template leftCols<D>() *= 1 / factors.translation(edge.source);
-    whitener.template rightCols<kRotationDof<D>>() *= 1 / factors.rotation(edge.source);
+    if (!weights.empty()) whitener = weights[e].template applied_to<D>(whitener);
     if (!edge.measures_translation()) {
       whitener.diagonal().template head<D>().setConstant(kWeakWeight / length_);
     }
@@ -35,6 +34,15 @@ class NoiseModel {
       whitener.diagonal().template tail<kRotationDof<D>>().setConstant(kWeakWeight);
     }
     return whitener;
+  }
+
+  /// An edge with its isotropic weights to match.
+  [[nodiscard]] Measurement<D> weighted_edge(Index e) const {
+    Measurement<D> edge = graph_->edges[e];
+    if (weights.empty()) return edge;
+    edge.translation_weight /= weights[e].translation;
+    edge.rotation_weight /= weights[e].rotation;
+    return edge;
   }
 
   /// An edge's whitened error in a map.

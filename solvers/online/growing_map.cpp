@@ -59,8 +59,9 @@ std::unique_ptr<GrowingMap<D>> GrowingMap<D>::start(const NoiseModel<D>& noise,
 }
 
 template <int D>
-void GrowingMap<D>::renumber_edges(const std::vector<int>& numbers) {
+bool GrowingMap<D>::renumber_edges(const std::vector<int>& numbers) {
   for (int& e : edges_) e = numbers[e];
+  return std::find(edges_.begin(), edges_.end(), -1) == edges_.end();
 }
 
 template <int D>

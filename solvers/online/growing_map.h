@@ -23,7 +23,8 @@ class GrowingMap {
                                            const Poses<D>& poses, RunControl& run);
 
   /// Gives the new number of each edge, for a graph whose poses keep theirs.
-  void renumber_edges(const std::vector<int>& numbers);
+  /// False, with the map spoilt, if one of its edges has the number -1.
+  bool renumber_edges(const std::vector<int>& numbers);
 
   /// Makes room for a graph of so many poses. False if there is none, or if so many new edges would
   /// take longer here than in a new factorisation.

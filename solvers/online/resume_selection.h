@@ -15,16 +15,12 @@ namespace certipose::internal {
 /// rejects a run with an added edge.
 template <int D>
 Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlier,
-                              const std::vector<int>& added, bool challenged,
+                              std::vector<int> added, bool challenged,
                               std::unique_ptr<GrowingMap<D>>& map, RunControl& run);
 
 /// The map for the next call, or null.
 template <int D>
 std::unique_ptr<GrowingMap<D>> growing_map(const InformedGraph<D>& graph,
-                                           const Selection<D>& selection, RunControl& run) {
-  NoiseModel<D> noise(graph);
-  noise.factors = selection.noise;
-  return GrowingMap<D>::start(noise, selection.kept, selection.poses, run);
-}
+                                           const Selection<D>& selection, RunControl& run);
 
 }  // namespace certipose::internal

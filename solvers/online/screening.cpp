@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solvers/selection/thresholds.h"
+#include "solvers/selection/evidence/thresholds.h"
 
 namespace certipose::internal {
 namespace {
@@ -21,7 +21,7 @@ class Screening {
       if (map_.component(graph_.edges[e].from) != map_.component(graph_.edges[e].to)) return false;
     }
     while (admit_confident()) {
-      if (!map_.settle(model_.noise, now_.poses, pool_)) return false;
+      if (!map_.settle(model_.whitening, now_.poses, pool_)) return false;
     }
     return std::all_of(waiting_.begin(), waiting_.end(),
                        [&](int e) { return is_plainly_false(e); }) &&
@@ -52,7 +52,7 @@ class Screening {
       const bool one_end_is_new = (map_.component(edge.from) < 0) != (map_.component(edge.to) < 0);
       if (!one_end_is_new || model_.survey.presumed[e] == 0 || edge.measured().count < kPoseDof<D>)
         return false;
-      map_.attach(model_.noise, e, now_.poses);
+      map_.attach(model_.whitening, e, now_.poses);
       now_.kept[e] = 1;
       now_.log_odds[e] = model_.base_log_odds(e);
       return true;
@@ -71,18 +71,18 @@ class Screening {
     const bool any = take_if([&](int e) {
       if (first > 0 && now_.log_odds[e] < -kCloseLogOdds) return false;  // more edges will not help
       const Measurement<D>& edge = graph_.edges[e];
-      const Evidence evidence = weigh_prediction(model_.noise, model_.likelihoods, e,
+      const Evidence evidence = weigh_prediction(model_.whitening, model_.likelihoods(), e,
                                                  now_.poses[edge.from].between(now_.poses[edge.to]),
                                                  map_.covariance(edge.from, edge.to));
       now_.log_odds[e] = model_.base_log_odds(e) + evidence.log_ratio;
-      const double needed = evidence.sway < kHarmlessSway ? 0 : kCloseLogOdds;
+      const double needed = evidence.leverage < kHarmlessLeverage ? 0 : kCloseLogOdds;
       if (!edge.certain && !(evidence.checked && now_.log_odds[e] > needed)) return false;
 
       admitted_.push_back({e, 0});
       return true;
     });
     for (std::size_t k = first; k < admitted_.size(); ++k) {
-      admitted_[k].term = map_.add(model_.noise, admitted_[k].edge, now_.poses);
+      admitted_[k].term = map_.add(model_.whitening, admitted_[k].edge, now_.poses);
       now_.kept[admitted_[k].edge] = 1;
     }
     return any;
@@ -95,7 +95,7 @@ class Screening {
 
   // Given all the other edges, those that entered with it too.
   bool stands(const Admitted& one) {
-    const Evidence evidence = weigh_left_out(model_.noise, model_.likelihoods, one.edge,
+    const Evidence evidence = weigh_left_out(model_.whitening, model_.likelihoods(), one.edge,
                                              map_.residual(one.term), map_.redundancy(one.term));
     now_.log_odds[one.edge] = model_.base_log_odds(one.edge) + evidence.log_ratio;
     return evidence.checked && now_.log_odds[one.edge] > 0;

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solvers/online/growing_map.h"
-#include "solvers/selection/edge_model.h"
+#include "solvers/selection/search/edge_model.h"
 
 namespace certipose::internal {
 

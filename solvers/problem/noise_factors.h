@@ -30,17 +30,6 @@ class NoiseFactors : public Eigen::Array<double, kSources, 2, Eigen::DontAlign> 
   [[nodiscard]] double rotation(Source source) const { return (*this)(row_of(source), 1); }
 
   [[nodiscard]] static Index row_of(Source source) { return static_cast<Index>(source); }
-
-  /// The graph with its weights corrected.
-  template <int D>
-  [[nodiscard]] WeightedGraph<D> applied_to(WeightedGraph<D> graph) const {
-    for (Measurement<D>& edge : graph.edges) {
-      if (edge.hold) continue;
-      edge.translation_weight /= translation(edge.source);
-      edge.rotation_weight /= rotation(edge.source);
-    }
-    return graph;
-  }
 };
 
 }  // namespace certipose::internal

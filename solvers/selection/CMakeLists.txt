@@ -1,21 +1,9 @@
-certipose_add_layer(selection USES least_squares staircase
+add_subdirectory(noise)
+add_subdirectory(evidence)
+add_subdirectory(search)
+
+certipose_add_layer(selection USES search
   SOURCES
-    assessment.cpp
-    base_rates.cpp
-    challenge.cpp
-    cycle_model.cpp
-    decoy_density.cpp
-    doubts.cpp
-    edge_model.cpp
     final_weights.cpp
-    fitted_map.cpp
-    growth.cpp
-    joins.cpp
-    map_samples.cpp
-    noise_limits.cpp
-    placement.cpp
-    scale_search.cpp
     select_edges.cpp
-    short_cycles.cpp
-    survey.cpp
-    tails.cpp)
+    verdict.cpp)

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solvers/selection/noise_limits.h"
+#include "solvers/selection/evidence/thresholds.h"
 
 namespace certipose::internal {
 namespace {
@@ -17,15 +17,22 @@ constexpr double kTolerableRatioIfClean = 100;
 // cost the proof its digits.
 constexpr double kRigidRatio = 50;
 
-double correction(double ratio, bool clean) {
-  return std::max(ratio, 1 / ratio) > (clean ? kTolerableRatioIfClean : kTolerableRatio) ? ratio
-                                                                                         : 1;
+// Of the learnt over the stated deviation.
+constexpr double kOverconfidence = 2;
+// True edges shade into false ones if this share of the kept edges are close calls.
+constexpr double kDoubtfulShare = 0.02;
+constexpr int kLeastDoubtfulEdges = 10;
+constexpr int kMostSteps = 50;
+constexpr double kLastGain = 1e-4;
+
+double correction(double ratio, bool clean, double tolerable = kTolerableRatio) {
+  return std::max(ratio, 1 / ratio) > (clean ? kTolerableRatioIfClean : tolerable) ? ratio : 1;
 }
 
 template <int D>
-NoiseFactors gross_corrections(const InformedGraph<D>& graph, const Selection<D>& selection) {
+NoiseFactors gross_corrections(const Selection<D>& selection) {
   const NoiseFactors& estimated = selection.noise;
-  const NoiseFactors::Table stated = NoiseLimits(graph, 1).stated();
+  const NoiseFactors::Table stated = selection.stated;
   const bool clean =
       std::find(selection.kept.begin(), selection.kept.end(), 0) == selection.kept.end();
   const Index odometry = NoiseFactors::row_of(Source::kOdometry);
@@ -35,6 +42,11 @@ NoiseFactors gross_corrections(const InformedGraph<D>& graph, const Selection<D>
   for (int part = 0; part < 2; ++part) {
     for (Index source = base + 1; source < kSources; ++source) {
       if (stated(source, part) == 0 || stated(base, part) == 0) continue;
+      // GPS wanders and odometry drifts, so their short-term noise does not say which to believe in
+      // the long run. Priors lose weight only for being overconfident.
+      if (source == NoiseFactors::row_of(Source::kPrior) &&
+          estimated(source, part) < kTolerableRatio)
+        continue;
       const double at_par = stated(base, part) / stated(source, part);
       corrections(source, part) =
           std::clamp(correction(estimated(source, part) / estimated(base, part), clean),
@@ -43,15 +55,53 @@ NoiseFactors gross_corrections(const InformedGraph<D>& graph, const Selection<D>
   }
   if ((stated.row(base) > 0).all()) {
     // By the noisier source in each part, which is the one that the residuals tell most about.
+    // Rotation often has its noise in a few turns, so this ratio is the less certain.
     const NoiseFactors::Table remaining = estimated / corrections;
     const auto noisier = [&](int part) {
       Index source = 0;
       (estimated * stated).col(part).template head<2>().maxCoeff(&source);
       return remaining(source, part);
     };
-    corrections.col(1) *= correction(noisier(1) / noisier(0), clean);
+    corrections.col(1) *= correction(noisier(1) / noisier(0), clean, kTolerableRatioIfClean / 2);
   }
   return NoiseFactors((stated > 0).select(corrections, 1));
+}
+
+template <int D>
+bool true_shades_into_false(const Selection<D>& selection) {
+  int kept = 0;
+  int doubtful = 0;
+  int narrowly_rejected = 0;
+  for (std::size_t e = 0; e < selection.kept.size(); ++e) {
+    kept += selection.kept[e];
+    if (std::abs(selection.log_odds[e]) < kCloseLogOdds)
+      ++(selection.kept[e] != 0 ? doubtful : narrowly_rejected);
+  }
+  return narrowly_rejected >= kLeastDoubtfulEdges && doubtful > kDoubtfulShare * kept;
+}
+
+// Reweighted least squares: the map under the weights that it ends with minimises the t loss.
+template <int D>
+MapWeights weighted_by_tails(const InformedGraph<D>& graph, const Selection<D>& selection,
+                             MapWeights weights, RunControl& run) {
+  NoiseModel<D> plain(graph);
+  plain.weights = std::move(weights);
+  NoiseModel<D> robust = plain;
+  GaussNewton<D> fit(robust, selection.kept, run);
+  Poses<D> poses = selection.poses;
+  for (int step = 0; step < kMostSteps && !run.should_stop(); ++step) {
+    run.pool().for_each(fit.pattern().edges(), ThreadPool::grain_for(500), [&](Index term) {
+      const Index e = fit.graph_edge(term);
+      const double factor =
+          1 / std::sqrt(selection.learnt.density.shape().weight(
+                  plain.residual(e, poses).squaredNorm(), graph.edges[e].measured().count));
+      robust.weights[e] = {factor * plain.weights[e].translation,
+                           factor * plain.weights[e].rotation};
+    });
+    const auto progress = fit.step(poses);
+    if (progress.gain <= kLastGain * progress.cost) break;
+  }
+  return std::move(robust.weights);
 }
 
 }  // namespace
@@ -59,13 +109,28 @@ NoiseFactors gross_corrections(const InformedGraph<D>& graph, const Selection<D>
 template <int D>
 FinalWeights final_weights(const InformedGraph<D>& graph, const Selection<D>& selection,
                            RunControl& run) {
-  FinalWeights weights{
-      {}, run.options().noise_scale ? selection.noise : gross_corrections(graph, selection)};
-  if ((weights.shared == 1).all()) return weights;
+  const bool given = run.options().noise_scale.has_value();
+  // Edges that were kept only for wild tails on inflated noise must not pull with their stated
+  // weight.
+  const bool overrated = selection.noise.maxCoeff() > kOverconfidence &&
+                         selection.learnt.density.shape().freedom() <= 2;
+  const bool robust = !given && (overrated || true_shades_into_false(selection));
+  FinalWeights weights{{}, given || robust ? selection.noise : gross_corrections(selection)};
+  if (!robust && (weights.shared == 1).all()) return weights;
   for (const Measurement<D>& edge : graph.edges) {
     weights.each.push_back(
         {weights.shared.translation(edge.source), weights.shared.rotation(edge.source)});
   }
+  // Once the stated weights are left, a repetition need not count, nor a robot at rest drift.
+  for (Index e = 0; e < graph.size() && !given; ++e) {
+    DeviationFactors& factors = weights.each[e];
+    if (selection.roles[e] == Role::kDerived) {
+      factors.translation = factors.rotation = kRigidRatio * weights.shared.maxCoeff();
+    } else if (selection.roles[e] == Role::kAtRest) {
+      factors = {factors.translation / kTolerableRatio, factors.rotation / kTolerableRatio};
+    }
+  }
+  if (robust) weights.each = weighted_by_tails(graph, selection, std::move(weights.each), run);
   return weights;
 }
 

@@ -2,14 +2,14 @@
 
 #include "solvers/problem/dead_reckoning.h"
 #include "solvers/problem/disjoint_sets.h"
-#include "solvers/selection/doubts.h"
-#include "solvers/selection/growth.h"
+#include "solvers/selection/search/growth.h"
+#include "solvers/selection/search/scale_search.h"
 
 namespace certipose::internal {
 namespace {
 
 // Fits the presumed edges, and scatters their components as the other edges suggest, so that the
-// first decoys see a map of about the right size.
+// first null density sees a map of about the right size.
 template <int D>
 Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
   DisjointSets joined(graph.poses);
@@ -27,38 +27,57 @@ Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
 }  // namespace
 
 template <int D>
-Selection<D> conclude_selection(EdgeModel<D>& model, Hypothesis<D> best, bool challenged,
-                                RunControl& run) {
-  std::vector<Rival> rivals;
+Selection<D> conclude_selection(const Witnesses<D>& witnesses, EdgeModel<D>& model,
+                                Hypothesis<D> best, bool challenged, RunControl& run) {
+  Misgivings misgivings;
   if (challenged) {
     const EdgeFlags before = best.kept;
-    rivals = challenge(model, run, best);
+    const std::vector<Rival<D>> rivals = challenge(model, run, best);
     if (best.kept != before) grow(model, GrowthRules::learning(), run, best);
+    misgivings = judge_map(model, best, rivals, run);
   }
-  return {std::move(best.kept), std::move(best.poses), std::move(best.log_odds),
-          model.noise.factors,  model.likelihoods,     model.rates.learnt(),
-          std::move(rivals)};
+  for (RivalMap& rival : misgivings.rivals) {
+    for (int& e : rival.edges) e = witnesses.originals()[e];
+  }
+  for (Doubt& doubt : misgivings.doubts) {
+    for (std::size_t& e : doubt.edges) e = witnesses.originals()[e];
+  }
+  const std::optional<NoiseScale>& given = run.options().noise_scale;
+  std::vector<Role> roles(witnesses.numbers().size(), Role::kDerived);
+  const StatedNoise& stated = model.noise.stated();
+  for (const int e : witnesses.originals()) roles[e] = Role::kWitness;
+  for (const int step : stated.chain.step_after) {
+    if (step >= 0 &&
+        stated.sites[model.graph().edges[step].from] == stated.sites[model.graph().edges[step].to])
+      roles[witnesses.originals()[step]] = Role::kAtRest;
+  }
+  return {witnesses.widened(best.kept),
+          std::move(best.poses),
+          witnesses.widened(best.log_odds),
+          given ? NoiseFactors(*given) : model.noise.by_source(),
+          stated.typical.topRows<kSources>(),
+          model.learnt(),
+          std::move(misgivings),
+          std::move(roles)};
 }
 
 template <int D>
 Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   run.report("selecting edges", "short cycles");
-  EdgeModel<D> model(graph, run);
-  Hypothesis<D> best{model.survey.presumed, first_poses(graph, model.survey.presumed), {}, {}};
+  Witnesses<D> witnesses(graph, run.pool());
+  EdgeModel<D> model(witnesses, run);
+  const EdgeFlags& presumed = model.survey.presumed;
+  Hypothesis<D> best{presumed, first_poses(model.graph(), presumed), {}, {}};
   grow(model, GrowthRules::learning(), run, best);
-  if (!run.options().noise_scale && !run.stop() &&
-      (rests_on_inflated_noise(model, best) || rests_on_rejected_runs(model, best))) {
-    Options as_stated = run.options();
-    as_stated.noise_scale = NoiseScale();
-    RunControl again = run.with(as_stated);
-    return select_edges(graph, again);
-  }
-  return conclude_selection(model, std::move(best), true, run);
+  try_near_misses_as_noise(model, best, run);
+  return conclude_selection(witnesses, model, std::move(best), true, run);
 }
 
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
 template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
-template Selection<2> conclude_selection(EdgeModel<2>&, Hypothesis<2>, bool, RunControl&);
-template Selection<3> conclude_selection(EdgeModel<3>&, Hypothesis<3>, bool, RunControl&);
+template Selection<2> conclude_selection(const Witnesses<2>&, EdgeModel<2>&, Hypothesis<2>, bool,
+                                         RunControl&);
+template Selection<3> conclude_selection(const Witnesses<3>&, EdgeModel<3>&, Hypothesis<3>, bool,
+                                         RunControl&);
 
 }  // namespace certipose::internal

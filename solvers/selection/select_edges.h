@@ -4,9 +4,11 @@
 
 #include "solvers/problem/noise_factors.h"
 #include "solvers/problem/run_control.h"
-#include "solvers/selection/challenge.h"
+#include "solvers/selection/verdict.h"
 
 namespace certipose::internal {
+
+enum class Role : char { kWitness, kAtRest, kDerived };
 
 template <int D>
 struct Selection {
@@ -14,9 +16,10 @@ struct Selection {
   Poses<D> poses;
   std::vector<double> log_odds;
   NoiseFactors noise;
-  Likelihoods<D> likelihoods;
-  BaseRates::Table rates{};
-  std::vector<Rival> rivals;
+  NoiseFactors::Table stated = NoiseFactors::Table::Zero();  ///< the typical deviations
+  Learnt<D> learnt;
+  Misgivings misgivings;
+  std::vector<Role> roles = {};
 };
 
 /// Decides which edges are true: survey, grow, challenge. docs/default-method.md explains it.
@@ -25,7 +28,7 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run);
 
 /// What a hypothesis comes to under its model, after a challenge if one is asked for.
 template <int D>
-Selection<D> conclude_selection(EdgeModel<D>& model, Hypothesis<D> best, bool challenged,
-                                RunControl& run);
+Selection<D> conclude_selection(const Witnesses<D>& witnesses, EdgeModel<D>& model,
+                                Hypothesis<D> best, bool challenged, RunControl& run);
 
 }  // namespace certipose::internal

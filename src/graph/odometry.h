@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <vector>
 
 #include "certipose/options.h"
@@ -20,13 +21,20 @@ bool joins_neighbours(const Edge<D>& edge, const std::vector<Key>& keys) {
 }
 
 /// In a random graph or a view graph, neighbouring keys are joined no more often than any others.
+/// Where most pairs are joined, a chain still shows in that next to none of its steps is missing.
 template <int D>
 bool keys_mark_odometry(const PoseGraph<D>& graph, const std::vector<Key>& keys) {
   const auto& edges = graph.edges();
   const auto steps = static_cast<double>(std::count_if(
       edges.begin(), edges.end(), [&](const Edge<D>& e) { return joins_neighbours(e, keys); }));
-  const double other_pairs_for_each_step = (static_cast<double>(keys.size()) - 2) / 2;
-  return steps * other_pairs_for_each_step >= 2.5 * (static_cast<double>(edges.size()) - steps);
+  const double places = static_cast<double>(keys.size()) - 1;
+  const double density = (static_cast<double>(edges.size()) - steps) / (places * (places - 1) / 2);
+  if (!(steps < 2.5 * density * places)) return true;
+  constexpr double kMissingShare = 0.01;
+  const double present = std::min(steps, places);
+  return density < 1 && present * std::log((1 - kMissingShare) / density) +
+                                (places - present) * std::log(kMissingShare / (1 - density)) >
+                            std::log(1 / kMissingShare);
 }
 
 /// Whether the edge is odometry, given that the graph has some.

@@ -5,6 +5,7 @@ certipose_add_layer(pipeline USES graph online
     default_method.cpp
     description.cpp
     edge_noise.cpp
+    map_verdict.cpp
     online_solver.cpp
     option_checks.cpp
     pose_numbering.cpp

@@ -5,6 +5,7 @@
 #include "src/pipeline/chi_squared.h"
 #include "src/pipeline/description.h"
 #include "src/pipeline/pose_numbering.h"
+#include "src/pipeline/map_verdict.h"
 #include "src/pipeline/result_assembly.h"
 
 namespace certipose::internal {
@@ -13,21 +14,6 @@ namespace {
 // Least squares over true edges is nearly always tight at the least rank. Where it is not tight by
 // this one, climbing on would take long and prove nothing of the poses.
 constexpr int kRankLimitPerDimension = 3;
-
-template <int D>
-std::vector<Ambiguity> ambiguities(const Problem<D>& problem, const std::vector<Rival>& rivals) {
-  std::vector<Ambiguity> found;
-  for (const Rival& rival : rivals) {
-    Ambiguity& ambiguity = found.emplace_back(Ambiguity{rival.margin, {}});
-    for (std::size_t e = 0; e < problem.measurement_of_edge.size(); ++e) {
-      if (std::binary_search(rival.edges.begin(), rival.edges.end(),
-                             problem.measurement_of_edge[e])) {
-        ambiguity.edges.push_back(e);
-      }
-    }
-  }
-  return found;
-}
 
 template <int D>
 double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
@@ -57,7 +43,7 @@ Result<D> report(const PoseGraph<D>& graph, const Problem<D>& problem,
   Result<D> result = assemble_result(graph, problem, run.options(), std::move(estimate),
                                      selection.kept, selection.log_odds);
   result.noise_scale = selection.noise.scale();
-  result.ambiguities = ambiguities(problem, selection.rivals);
+  add_verdict(problem, selection.misgivings, result);
   return result;
 }
 

@@ -124,8 +124,8 @@ class OnlineSolver<D>::State {
                          internal::Poses<D>(problem.graph.poses),
                          std::vector<double>(problem.graph.size()),
                          selection_.noise,
-                         selection_.likelihoods,
-                         selection_.rates,
+                         selection_.stated,
+                         selection_.learnt,
                          {}};
     const std::vector<int> numbers =
         renumbering(problem_, selection_.kept.size(), problem, same_holds);

@@ -109,7 +109,7 @@ TEST(DefaultMethod, SeveralRobots) {
 }
 
 // Where closures leave it open which step is false, the result has to say so.
-TEST(DefaultMethod, FalseOdometryIsFoundOrTheMapIsCalledAmbiguous) {
+TEST(DefaultMethod, FalseOdometryIsFoundOrTheMapIsCalledDoubtful) {
   SimulationOptions options = scene(Topology::kManhattan, 300, 0.2);
   options.false_odometry_share = 0.03;
   int right = 0;
@@ -118,7 +118,7 @@ TEST(DefaultMethod, FalseOdometryIsFoundOrTheMapIsCalledAmbiguous) {
     const Result<2> result = solve(simulation.graph);
     const Result<2> reference = solve(true_edges(simulation), using_method(Method::kLeastSquares));
     const bool is_right = map_error(pose_map(result), pose_map(reference)) < 0.01;
-    EXPECT_TRUE(is_right || !result.ambiguities.empty()) << options.seed;
+    EXPECT_TRUE(is_right || result.verdict == Verdict::kDoubtful) << options.seed;
     right += is_right ? 1 : 0;
   }
   EXPECT_GE(right, 7);

@@ -1,0 +1,157 @@
+#include "solvers/selection/evidence/assessment.h"
+
+#include <algorithm>
+
+#include "src/parallel/vectorised_loop.h"
+
+namespace certipose::internal {
+namespace {
+
+// With less redundancy than this, nothing but rounding checks an edge.
+constexpr double kLeastRedundancy = 1e-9;
+
+template <int D>
+class Assessor {
+ public:
+  static constexpr int kDof = kPoseDof<D>;
+  using Samples = MapSamples<D>;
+  using Twists = typename Samples::Twists;
+
+  Assessor(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, const Survey& survey,
+           const GaussNewton<D>& fit, const std::vector<std::uint64_t>& cut_labels,
+           const Samples& samples, const Poses<D>& poses)
+      : graph_(noise.graph()),
+        noise_(noise),
+        likelihoods_(likelihoods),
+        survey_(survey),
+        fit_(fit),
+        samples_(samples),
+        poses_(poses),
+        cut_labels_(cut_labels),
+        term_of_edge_(graph_.size(), -1) {
+    for (int k = 0; k < fit.pattern().edges(); ++k) term_of_edge_[fit.graph_edge(k)] = k;
+    result_.edges.resize(graph_.size());
+    result_.shares.resize(graph_.size());
+    result_.runs.resize(survey.runs.size());
+  }
+
+  Assessment assess(ThreadPool& pool) {
+    for_each_vectorised(pool, survey_.runs.size(), 8 * kDof * kDof * Samples::kCount,
+                        [this](Index run) { assess_run(run); });
+    return std::move(result_);
+  }
+
+ private:
+  // The net pull of a run's kept edges on the map, and samples of it.
+  struct Pull {
+    int reference = -1;  // the edge in whose far frame it is stated
+    int edges = 0;
+    std::uint64_t cut_label = 0;
+    Twist<D> wrench;
+    Twists samples;
+  };
+
+  void assess_run(Index run) {
+    const Runs::Members members = survey_.runs.members(run);
+    Pull pull;
+    for (const int e : members) {
+      const int term = term_of_edge_[e];
+      if (graph_.edges[e].hold) continue;
+      if (term < 0) {
+        result_.edges[e] = assess_candidate(e);
+        continue;
+      }
+      if (cut_labels_[term] == 0 && members.size() == 1) continue;
+      const Twists residuals = samples_.residual(term);
+      if (cut_labels_[term] != 0) result_.edges[e] = assess_kept(e, term, residuals);
+      if (members.size() > 1) add_to_pull(e, term, residuals, pull);
+    }
+    if (pull.edges > 1) {
+      result_.runs[run] = assess_pull(pull);
+    } else {
+      result_.runs[run] = result_.edges[pull.edges == 1 ? pull.reference : members.middle()];
+    }
+  }
+
+  [[nodiscard]] Evidence assess_candidate(int e) const {
+    const Measurement<D>& edge = graph_.edges[e];
+    if (fit_.roots()[edge.from] != fit_.roots()[edge.to]) return {};
+    return weigh_prediction(noise_, likelihoods_, e, poses_[edge.from].between(poses_[edge.to]),
+                            Samples::covariance(samples_.relative(edge.from, edge.to)));
+  }
+
+  Evidence assess_kept(int e, int term, const Twists& residuals) {
+    const TwistMap<D> redundancy = Samples::covariance(residuals);
+    if (redundancy.trace() < kLeastRedundancy) return {};
+    const Measurement<D>& edge = graph_.edges[e];
+    const Twist<D>& residual = fit_.term(term).residual;
+    const Evidence evidence = weigh_left_out(noise_, likelihoods_, e, residual, redundancy);
+
+    Assessment::Shares& shares = result_.shares[e];
+    for (int k = 0; k < kDof; ++k) {
+      if (!edge.measured().contains(k)) continue;
+      shares.observed[k < D ? 0 : 1] += static_cast<float>(residual[k] * residual[k]);
+      shares.expected[k < D ? 0 : 1] += static_cast<float>(redundancy(k, k));
+    }
+    return evidence;
+  }
+
+  // If the run is false, its edges share one offset: a twist of their later ends.
+  void add_to_pull(int e, int term, const Twists& residuals, Pull& pull) const {
+    if (pull.edges++ == 0) {
+      pull.reference = e;
+      pull.wrench.setZero();
+      pull.samples.setZero();
+    }
+    const Measurement<D>& edge = graph_.edges[e];
+    const double side = survey_.place_of[edge.to] > survey_.place_of[edge.from] ? 1 : -1;
+    const TwistMap<D> lever =
+        side * (fit_.term(term).jacobian * fit_.carry(graph_.edges[pull.reference].to, edge.to))
+                   .transpose();
+    pull.cut_label ^= cut_labels_[term];
+    pull.wrench += lever * fit_.term(term).residual;
+    add_product<kDof, kDof>(lever, residuals.data(), pull.samples.data(), Fixed<Samples::kCount>());
+  }
+
+  // The errors of neighbours are seldom independent, so the offset is allowed one edge's noise.
+  [[nodiscard]] Evidence assess_pull(const Pull& pull) const {
+    if (pull.cut_label == 0) return {};
+    const TwistMap<D> own = noise_.covariance(pull.reference);
+    const TwistMap<D> stiffness = Samples::covariance(pull.samples);
+    if (stiffness.cwiseProduct(own).sum() < kLeastRedundancy) return {};
+    const TwistMap<D> root = inverse_root_of(stiffness);
+    return likelihoods_.weigh(graph_.edges[pull.reference], noise_.whitener(pull.reference),
+                              root * (root.transpose() * pull.wrench),
+                              root * root.transpose() + own);
+  }
+
+  const InformedGraph<D>& graph_;
+  const NoiseModel<D>& noise_;
+  const Likelihoods<D>& likelihoods_;
+  const Survey& survey_;
+  const GaussNewton<D>& fit_;
+  const Samples& samples_;
+  const Poses<D>& poses_;
+  const std::vector<std::uint64_t>& cut_labels_;
+  std::vector<int> term_of_edge_;
+  Assessment result_;
+};
+
+}  // namespace
+
+template <int D>
+Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
+                  const Survey& survey, const GaussNewton<D>& fit,
+                  const std::vector<std::uint64_t>& cut_labels, const MapSamples<D>& samples,
+                  const Poses<D>& poses, ThreadPool& pool) {
+  return Assessor<D>(noise, likelihoods, survey, fit, cut_labels, samples, poses).assess(pool);
+}
+
+template Assessment assess(const NoiseModel<2>&, const Likelihoods<2>&, const Survey&,
+                           const GaussNewton<2>&, const std::vector<std::uint64_t>&,
+                           const MapSamples<2>&, const Poses<2>&, ThreadPool&);
+template Assessment assess(const NoiseModel<3>&, const Likelihoods<3>&, const Survey&,
+                           const GaussNewton<3>&, const std::vector<std::uint64_t>&,
+                           const MapSamples<3>&, const Poses<3>&, ThreadPool&);
+
+}  // namespace certipose::internal

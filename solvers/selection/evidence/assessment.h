@@ -1,0 +1,32 @@
+#pragma once
+
+#include <vector>
+
+#include "solvers/selection/evidence/evidence.h"
+#include "solvers/selection/evidence/map_samples.h"
+#include "solvers/selection/evidence/survey.h"
+
+namespace certipose::internal {
+
+/// The evidence on every edge and run, each given the kept edges other than itself.
+struct Assessment {
+  std::vector<Evidence> edges;
+  std::vector<Evidence> runs;  ///< of the kept members together, or else of a typical member
+
+  /// A kept edge's squared residual in each part, and what the noise expects of it, which is its
+  /// share of the redundancy.
+  struct Shares {
+    std::array<float, 2> observed{};
+    std::array<float, 2> expected{};
+  };
+  std::vector<Shares> shares;
+};
+
+/// `poses` come from the fit's last step, and the samples from its last linearisation.
+template <int D>
+Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
+                  const Survey& survey, const GaussNewton<D>& fit,
+                  const std::vector<std::uint64_t>& cut_labels, const MapSamples<D>& samples,
+                  const Poses<D>& poses, ThreadPool& pool);
+
+}  // namespace certipose::internal

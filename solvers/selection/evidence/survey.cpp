@@ -1,0 +1,142 @@
+#include "solvers/selection/evidence/survey.h"
+
+#include <numeric>
+#include <utility>
+
+#include "solvers/problem/disjoint_sets.h"
+#include "solvers/selection/evidence/blame.h"
+#include "solvers/selection/noise/cycle_fit.h"
+
+namespace certipose::internal {
+namespace {
+
+// Limits on a cycle's squared miss for each degree of freedom. Between them it says nothing.
+constexpr double kClosingMiss = 9;
+constexpr double kBrokenMiss = 50;
+
+// Under much noise a long cycle closes whatever its edges. It counts only at these log odds.
+constexpr double kLeastCycleEvidence = 1;
+
+// Above this share of false odometry, unconfirmed odometry has to earn its place too.
+constexpr double kTolerableShare = 0.003;
+
+// Fewer runs may all be false, and agree for reasons of their own.
+constexpr Index kFewestRuns = 5;
+
+// Triangles serve only to find the noise scale.
+Closing judge(const Noise& noise, const Cycle& cycle) {
+  if (cycle.is_triangle()) return Closing::kOpen;
+  const Evidence evidence = weigh_cycle(noise, cycle);
+  const double miss = evidence.distance / static_cast<float>(evidence.dimensions);
+  if (miss <= kClosingMiss && evidence.log_ratio >= kLeastCycleEvidence) return Closing::kCloses;
+  return miss < kBrokenMiss ? Closing::kOpen : Closing::kBroken;
+}
+
+Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
+                 const std::vector<Closing>& closings) {
+  DisjointSets runs(edges);
+  std::vector<int> sizes(edges, 1);
+  std::vector<int> order;
+  std::vector<char> listed(edges);
+  const auto list = [&](int e) {
+    if (std::exchange(listed[e], 1) == 0) order.push_back(e);
+  };
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (closings[k] != Closing::kCloses || cycles[k].is_through_world()) continue;
+    const int a = runs.find(cycles[k].closures[0]);
+    const int b = runs.find(cycles[k].closures[1]);
+    list(cycles[k].closures[0]);
+    const int size = sizes[a] + sizes[b];
+    if (size <= Runs::kLongest && runs.unite(a, b)) sizes[runs.find(a)] = size;
+  }
+  for (int e = 0; e < edges; ++e) list(e);
+  return {runs.names(), order};
+}
+
+std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
+                                 const std::vector<Closing>& closings) {
+  DisjointSets families(edges);
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (!cycles[k].is_triangle() && !cycles[k].is_through_world() &&
+        closings[k] != Closing::kBroken)
+      families.unite(cycles[k].closures[0], cycles[k].closures[1]);
+  }
+  return families.names();
+}
+
+// Flags the edges, of any kind, on a cycle that closes.
+EdgeFlags confirmed_edges(Index edges, const Chain& chain, const std::vector<Cycle>& cycles,
+                          const std::vector<Closing>& closings) {
+  EdgeFlags confirmed(edges);
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (closings[k] != Closing::kCloses) continue;
+    confirmed[cycles[k].closures[0]] = confirmed[cycles[k].closures[1]] = 1;
+    cycles[k].for_each_step(chain, [&](int e) { confirmed[e] = 1; });
+  }
+  return confirmed;
+}
+
+// The independent witnesses to the noise: runs and triangles.
+Index count_witnesses(const Runs& runs, const std::vector<Cycle>& cycles) {
+  Index count = std::count_if(cycles.begin(), cycles.end(),
+                              [](const Cycle& cycle) { return cycle.is_triangle(); });
+  for (Index run = 0; run < runs.size(); ++run) count += runs.members(run).size() > 1 ? 1 : 0;
+  return count;
+}
+
+}  // namespace
+
+Runs::Runs(const std::vector<int>& names, const std::vector<int>& order)
+    : run_of_edge_(names.size()), edges_(names.size()) {
+  for (std::size_t e = 0; e < names.size(); ++e) {
+    const bool first = names[e] == static_cast<int>(e);
+    if (first) starts_.push_back(0);
+    run_of_edge_[e] = first ? static_cast<int>(starts_.size()) - 1 : run_of_edge_[names[e]];
+    ++starts_[run_of_edge_[e]];
+  }
+  starts_.push_back(0);
+  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+  for (auto e = order.rbegin(); e != order.rend(); ++e) edges_[--starts_[run_of_edge_[*e]]] = *e;
+}
+
+template <int D>
+Survey survey_cycles(const InformedGraph<D>& graph, bool fit_noise, Noise& noise,
+                     ThreadPool& pool) {
+  const Chain& chain = noise.stated().chain;
+  std::vector<Cycle> cycles = short_cycles(graph, noise.stated(), pool);
+  drop_vague_cycles(noise.stated(), cycles);
+  const bool fitted = fit_noise && fit_to_cycles(cycles, noise);
+  if (!fit_noise) sharpen_void_noise(cycles, noise);
+  std::vector<Closing> closings(cycles.size());
+  pool.for_each(static_cast<Index>(cycles.size()), ThreadPool::grain_for(300),
+                [&](Index k) { closings[k] = judge(noise, cycles[k]); });
+
+  Survey survey;
+  survey.runs = gather_runs(graph.size(), cycles, closings);
+  survey.families = gather_families(graph.size(), cycles, closings);
+  survey.confirmed = confirmed_edges(graph.size(), chain, cycles, closings);
+  survey.blame = blame_odometry(noise.stated(), cycles, closings, survey.confirmed);
+  survey.noise_is_known =
+      !fit_noise || (fitted && count_witnesses(survey.runs, cycles) >= kFewestRuns);
+
+  double tested = 1;
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (graph.edges[e].source != Source::kOdometry) continue;
+    tested += survey.confirmed[e] + survey.blame[e];
+    survey.false_odometry_share += survey.blame[e];
+  }
+  survey.false_odometry_share /= tested;
+  const bool reliable = survey.false_odometry_share < kTolerableShare;
+  for (Index e = 0; e < graph.size(); ++e) {
+    const bool trusted = survey.confirmed[e] != 0 || (reliable && survey.blame[e] == 0);
+    survey.presumed.push_back(graph.edges[e].certain ||
+                              (graph.edges[e].source == Source::kOdometry && trusted));
+  }
+  survey.place_of = chain.place_of;
+  return survey;
+}
+
+template Survey survey_cycles(const InformedGraph<2>&, bool, Noise&, ThreadPool&);
+template Survey survey_cycles(const InformedGraph<3>&, bool, Noise&, ThreadPool&);
+
+}  // namespace certipose::internal

@@ -1,0 +1,261 @@
+#include "solvers/selection/noise/short_cycles.h"
+
+#include <algorithm>
+#include <numeric>
+#include <tuple>
+
+namespace certipose::internal {
+namespace {
+
+// More would add chance agreements, and little else.
+constexpr int kNearestCycles = 3;
+
+// Enough to find the noise scale when only one triangle in a hundred is true.
+constexpr std::size_t kMostTriangles = 8192;
+constexpr std::size_t kEnoughCycles = 64;
+
+// A closure between two places of the chain.
+struct Span {
+  int low;
+  int high;
+  int edge;
+
+  bool operator<(const Span& other) const {
+    return std::tie(low, high, edge) < std::tie(other.low, other.high, other.edge);
+  }
+};
+
+// Composes a cycle edge by edge, and sums the noise on the way.
+template <int D>
+class Walk {
+ public:
+  Walk(const InformedGraph<D>& graph, const StatedNoise& stated, int start, Cycle& cycle)
+      : graph_(graph), stated_(stated), at_(start), cycle_(cycle) {
+    cycle.shift_dimensions = D;
+    cycle.turn_dimensions = kRotationDof<D>;
+  }
+
+  void cross(int e) {
+    const Measurement<D>& edge = graph_.edges[e];
+    const bool forward = edge.from == at_;
+    const Vector<D> before = pose_.translation;
+    pose_ = pose_ * (forward ? edge.pose : edge.pose.inverse());
+    at_ = forward ? edge.to : edge.from;
+
+    const auto& [shift, swing, turn] = stated_.variances[e];
+    const double lever = (forward ? pose_.translation : before).squaredNorm();
+    cycle_.shift_variance[stated_.groups[e]] += shift;
+    cycle_.swing_variance[stated_.groups[e]] += swing + turn * lever * (D - 1) / D;
+    cycle_.turn_variance[stated_.groups[e]] += turn;
+    cycle_.squared_extent += edge.pose.translation.squaredNorm();
+    if (!edge.measures_translation()) cycle_.shift_dimensions = 0;
+    if (!edge.measures_rotation()) cycle_.turn_dimensions = 0;
+  }
+
+  void follow(int goal) {
+    const Chain& chain = stated_.chain;
+    for (int place = chain.place_of[at_]; place != goal; place = chain.place_of[at_]) {
+      cross(chain.step_after[place < goal ? place : place - 1]);
+    }
+  }
+
+  void close() {
+    if (cycle_.shift_dimensions > 0) cycle_.squared_shift = pose_.translation.squaredNorm();
+    if (cycle_.turn_dimensions > 0)
+      cycle_.squared_turn = rotation_log(pose_.rotation).squaredNorm();
+  }
+
+  // Compares the distance walked with that between two priors.
+  void close_through_world(int first, int second) {
+    const double apart =
+        (graph_.edges[first].pose.translation - graph_.edges[second].pose.translation).norm();
+    cycle_.squared_shift = std::pow(pose_.translation.norm() - apart, 2);
+    cycle_.squared_extent += apart * apart;
+    for (const int e : {first, second})
+      cycle_.shift_variance[kPriors] += stated_.variances[e].shift;
+    cycle_.shift_dimensions = 1;
+    cycle_.turn_dimensions = 0;
+  }
+
+ private:
+  const InformedGraph<D>& graph_;
+  const StatedNoise& stated_;
+  int at_;
+  Cycle& cycle_;
+  Pose<D> pose_;
+};
+
+template <int D>
+class CycleFinder {
+ public:
+  CycleFinder(const InformedGraph<D>& graph, const StatedNoise& stated)
+      : graph_(graph), stated_(stated), chain_(stated.chain), starts_(graph.poses + 1) {
+    for (int e = 0; e < graph.size(); ++e) {
+      const Measurement<D>& edge = graph.edges[e];
+      if (edge.source != Source::kClosure || !edge.measures_rotation()) continue;
+      const auto [low, high] = std::minmax(chain_.place_of[edge.from], chain_.place_of[edge.to]);
+      spans_.push_back({low, high, e});
+      ++starts_[low + 1];
+    }
+    std::sort(spans_.begin(), spans_.end());
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+  }
+
+  [[nodiscard]] Index closures() const { return static_cast<Index>(spans_.size()); }
+
+  // With the closures that come after it, so that each pair is met once.
+  void add_neighbour_cycles(Index s, std::vector<Cycle>& cycles) const {
+    const Span& span = spans_[s];
+    std::array<std::pair<int, const Span*>, kNearestCycles + 1> nearest;
+    nearest.fill({2 * Chain::kReach + 1, nullptr});
+    const auto is_near = [&](int low) {
+      return low < graph_.poses && chain_.piece_at[low] == chain_.piece_at[span.low] &&
+             low - span.low < std::min(Chain::kReach + 1, nearest[kNearestCycles - 1].first);
+    };
+    for (int low = span.low; is_near(low); ++low) {
+      const Span* const last = spans_.data() + starts_[low + 1];
+      const Span* other = low == span.low ? &span + 1 : first_from(low, span.high - Chain::kReach);
+      for (; other != last && other->high <= span.high + Chain::kReach; ++other) {
+        const int steps = low - span.low + std::abs(other->high - span.high);
+        if (chain_.piece_at[other->high] != chain_.piece_at[span.high]) continue;
+        nearest[kNearestCycles] = {steps, other};
+        for (int k = kNearestCycles; k > 0 && steps < nearest[k - 1].first; --k) {
+          std::swap(nearest[k], nearest[k - 1]);
+        }
+      }
+    }
+    for (int k = 0; k < kNearestCycles && nearest[k].second != nullptr; ++k) {
+      cycles.push_back(neighbour_cycle(span, *nearest[k].second));
+    }
+  }
+
+  void add_triangles(std::vector<Cycle>& cycles) const {
+    const std::size_t each = 1 + kMostTriangles / (spans_.size() + 1);
+    for (const Span& first : spans_) {
+      std::size_t found = 0;
+      for (int s = starts_[first.high]; s < starts_[first.high + 1] && found < each; ++s) {
+        const Span* const third = first_from(first.low, spans_[s].high);
+        if (third == spans_.data() + starts_[first.low + 1] || third->high != spans_[s].high)
+          continue;
+        Cycle& cycle = cycles.emplace_back();
+        cycle.closures = {first.edge, spans_[s].edge, third->edge};
+        Walk<D> walk(graph_, stated_, chain_.pose_at[first.low], cycle);
+        for (const int e : cycle.closures) walk.cross(e);
+        walk.close();
+        ++found;
+      }
+      if (cycles.size() >= kMostTriangles) return;
+    }
+  }
+
+ private:
+  // The first closure from `low` whose other end is at `high` or later.
+  [[nodiscard]] const Span* first_from(int low, int high) const {
+    return std::lower_bound(spans_.data() + starts_[low], spans_.data() + starts_[low + 1],
+                            Span{low, high, 0});
+  }
+
+  [[nodiscard]] Cycle neighbour_cycle(const Span& first, const Span& second) const {
+    Cycle cycle;
+    cycle.closures = {first.edge, second.edge, -1};
+    // Steps that the cycle takes there and back cancel, whether they are true or not.
+    std::array<int, 4> places{first.low, second.low, first.high, second.high};
+    std::sort(places.begin(), places.end());
+    cycle.stretches = {{{places[0], places[1]}, {places[2], places[3]}}};
+    Walk<D> walk(graph_, stated_, chain_.pose_at[first.low], cycle);
+    walk.cross(first.edge);
+    walk.follow(second.high);
+    walk.cross(second.edge);
+    walk.follow(first.low);
+    walk.close();
+    return cycle;
+  }
+
+  const InformedGraph<D>& graph_;
+  const StatedNoise& stated_;
+  const Chain& chain_;
+  std::vector<Span> spans_;
+  std::vector<int> starts_;  // of each place's spans
+};
+
+// Each prior with the next two along the chain, so that one false prior leaves no step unchecked.
+template <int D>
+void add_world_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
+                      std::vector<Cycle>& cycles) {
+  const Chain& chain = stated.chain;
+  std::vector<std::pair<int, int>> priors;  // by place
+  for (int e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (edge.source == Source::kPrior && !edge.hold && edge.measures_translation())
+      priors.emplace_back(chain.place_of[edge.to], e);
+  }
+  std::sort(priors.begin(), priors.end());
+  for (std::size_t k = 0; k < priors.size(); ++k) {
+    for (std::size_t next = k + 1; next < std::min(k + 3, priors.size()); ++next) {
+      const auto [low, first] = priors[k];
+      const auto [high, second] = priors[next];
+      if (chain.piece_at[low] != chain.piece_at[high]) break;
+      Cycle cycle;
+      cycle.closures = {first, second, -1};
+      cycle.stretches[0] = {low, high};
+      Walk<D> walk(graph, stated, chain.pose_at[low], cycle);
+      walk.follow(high);
+      if (cycle.shift_dimensions == 0) continue;
+      walk.close_through_world(first, second);
+      cycles.push_back(cycle);
+    }
+  }
+}
+
+}  // namespace
+
+template <int D>
+Cycle parallel_cycle(const InformedGraph<D>& graph, const StatedNoise& stated, int edge,
+                     int other) {
+  Cycle cycle;
+  const int start = graph.edges[edge].from;
+  Walk<D> walk(graph, stated, start, cycle);
+  walk.cross(edge);
+  if (other >= 0) {
+    const Measurement<D>& back = graph.edges[other];
+    const bool alike = stated.sites[back.to] == stated.sites[graph.edges[edge].to];
+    walk.follow(stated.chain.place_of[alike ? back.to : back.from]);
+    walk.cross(other);
+  } else {
+    const auto [low, high] =
+        std::minmax(stated.chain.place_of[start], stated.chain.place_of[graph.edges[edge].to]);
+    cycle.stretches[0] = {low, high};
+  }
+  walk.follow(stated.chain.place_of[start]);
+  walk.close();
+  return cycle;
+}
+
+template <int D>
+std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
+                                ThreadPool& pool, Index stride) {
+  constexpr Index kGrain = 256;
+  const CycleFinder<D> finder(graph, stated);
+  const Index count = (finder.closures() + stride - 1) / stride;
+  std::vector<std::vector<Cycle>> parts(count / kGrain + 1);
+  pool.for_each(count, kGrain,
+                [&](Index s) { finder.add_neighbour_cycles(s * stride, parts[s / kGrain]); });
+  std::vector<Cycle> cycles;
+  cycles.reserve(
+      std::accumulate(parts.begin(), parts.end(), std::size_t{0},
+                      [](std::size_t sum, const auto& part) { return sum + part.size(); }));
+  for (const std::vector<Cycle>& part : parts)
+    cycles.insert(cycles.end(), part.begin(), part.end());
+  if (cycles.size() < kEnoughCycles) finder.add_triangles(cycles);
+  add_world_cycles(graph, stated, cycles);
+  return cycles;
+}
+
+template Cycle parallel_cycle(const InformedGraph<2>&, const StatedNoise&, int, int);
+template Cycle parallel_cycle(const InformedGraph<3>&, const StatedNoise&, int, int);
+template std::vector<Cycle> short_cycles(const InformedGraph<2>&, const StatedNoise&, ThreadPool&,
+                                         Index);
+template std::vector<Cycle> short_cycles(const InformedGraph<3>&, const StatedNoise&, ThreadPool&,
+                                         Index);
+
+}  // namespace certipose::internal

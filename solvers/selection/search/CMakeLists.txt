@@ -1,0 +1,10 @@
+certipose_add_layer(search USES evidence staircase
+  SOURCES
+    challenge.cpp
+    edge_model.cpp
+    fitted_map.cpp
+    growth.cpp
+    joins.cpp
+    placement.cpp
+    scale_search.cpp
+    weak_edges.cpp)

@@ -1,0 +1,211 @@
+#include "solvers/selection/search/challenge.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/search/fitted_map.h"
+#include "solvers/selection/search/growth.h"
+#include "solvers/selection/search/joins.h"
+#include "solvers/selection/search/weak_edges.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr int kMostPasses = 10;
+constexpr int kMostTrials = 12;  // in one pass
+constexpr std::size_t kMostRivals = 20;
+
+// Trials end once their rounds of growth pass both a number and an amount of work, in entries of
+// the edges' Jacobians. So a small graph gets them all, and a large one the likeliest.
+struct Budget {
+  int rounds;
+  double entries;
+};
+constexpr Budget kForLongShots{6, 2e6};
+constexpr Budget kForAllTrials{100, 1e7};
+
+// Differences of score below this are rounding and sampling.
+constexpr double kLeastGain = 0.1;
+
+// A join contends only with about one witness behind it, or the odds of a short run.
+constexpr double kLeastSupport = 1;
+
+// A join of closures has to beat a bridge, or to come close though its rival placements count
+// against it. The score alone is too kind: it credits each closure with fitting the placement that
+// they chose.
+bool may_overrule(const Join& join, double bridge_log_odds) {
+  return join.support >= kLeastSupport &&
+         (join.support >= bridge_log_odds || join.log_odds >= bridge_log_odds - kCloseLogOdds);
+}
+
+template <int D>
+class Challenge {
+ public:
+  Challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best)
+      : model_(model),
+        graph_(model.graph()),
+        run_(run),
+        best_(best),
+        settled_(model.survey.runs.size()) {}
+
+  std::vector<Rival<D>> run() {
+    for (int pass = 0; pass < kMostPasses && can_afford(kForAllTrials) && improve(); ++pass)
+      rivals_.clear();
+    add_close_calls();
+    return std::move(rivals_);
+  }
+
+ private:
+  [[nodiscard]] bool can_afford(const Budget& budget) const {
+    const double entries = static_cast<double>(graph_.size()) * kPoseDof<D> * kPoseDof<D>;
+    return !run_.should_stop() && (rounds_ < budget.rounds || rounds_ * entries < budget.entries);
+  }
+
+  // A run that can bend the map, at nearly even odds, gives a rival map on its own.
+  void add_close_calls() {
+    const Runs& runs = model_.survey.runs;
+    for (Index run = 0; run < runs.size(); ++run) {
+      const Evidence& evidence = best_.assessment.runs[run];
+      const double margin = std::abs(model_.rates.log_odds(run) + evidence.log_ratio);
+      const int middle = runs.members(run).middle();
+      const bool suspect_bridge =
+          !evidence.checked && best_.kept[middle] != 0 && model_.survey.blame[middle] > 0;
+      if (!(suspect_bridge || evidence.leverage > kHarmlessLeverage) || margin > kCloseLogOdds)
+        continue;
+      Rival<D> call{margin, {runs.members(run).begin(), runs.members(run).end()}};
+      std::sort(call.edges.begin(), call.edges.end());
+      const auto is_same = [&](const Rival<D>& rival) { return rival.edges == call.edges; };
+      if (std::none_of(rivals_.begin(), rivals_.end(), is_same)) rivals_.push_back(std::move(call));
+    }
+    std::stable_sort(rivals_.begin(), rivals_.end(),
+                     [](const Rival<D>& a, const Rival<D>& b) { return a.margin < b.margin; });
+    rivals_.resize(std::min(rivals_.size(), kMostRivals));
+  }
+
+  bool improve() {
+    const EdgeFlags weak = uncorroborated_edges(model_, best_);
+    if (std::count(weak.begin(), weak.end(), 1) == 0 ||
+        std::count(best_.kept.begin(), best_.kept.end(), 0) == 0)
+      return false;
+    run_.report("challenging", "leaving out uncorroborated edges");
+    Hypothesis<D> core = best_;
+    for (Index e = 0; e < graph_.size(); ++e) core.kept[e] &= static_cast<char>(weak[e] == 0);
+    std::vector<int> roots;
+    const std::vector<Join> contenders = find_contenders(core, roots);
+
+    // The confident ones move together, in case there are mistakes all over the map.
+    std::vector<int> confident;
+    for (const Join& contender : contenders) {
+      if (contender.log_odds > kConfidentLogOdds) confident.push_back(contender.edge);
+    }
+    EdgeFlags tried = settled_;
+    if (confident.size() > 1 && try_rival(core, roots, confident, weak, tried)) return true;
+    int trials = 0;
+    for (const Join& contender : contenders) {
+      if (tried[model_.survey.runs.of_edge(contender.edge)] != 0) continue;
+      const bool long_shot = std::max(contender.log_odds, contender.support) < kCloseLogOdds;
+      if (!can_afford(long_shot ? kForLongShots : kForAllTrials)) continue;
+      if (++trials > kMostTrials) break;
+      const std::size_t close_calls = rivals_.size();
+      const bool won = try_rival(core, roots, {contender.edge}, weak, tried);
+      settled_[model_.survey.runs.of_edge(contender.edge)] = rivals_.size() == close_calls;
+      if (won) return true;
+    }
+    return false;
+  }
+
+  // The rejected edges that have better than even odds under the core, best first.
+  std::vector<Join> find_contenders(Hypothesis<D>& core, std::vector<int>& roots) {
+    const FittedMap<D> map(model_, core, run_);
+    map.assess(model_, core, run_.pool());
+    // Edges that were rejected only for the sake of weak ones must not count against their kind.
+    model_.rates.learn(model_.survey.runs, core.assessment);
+    roots = map.roots();
+    const double weakest = weakest_bridge(core.kept);
+    std::vector<Join> contenders;
+    for (const Join& join : propose_joins(model_, crossing_edges(graph_, roots, best_.kept), roots,
+                                          map.samples(), core.poses, run_.pool())) {
+      const bool odometry = graph_.edges[join.edge].source == Source::kOdometry;
+      if (odometry ? join.support >= -kCloseLogOdds : may_overrule(join, weakest))
+        contenders.push_back(join);
+    }
+    for (int e = 0; e < graph_.size(); ++e) {
+      const Evidence& evidence = core.assessment.edges[e];
+      const double odds = model_.base_log_odds(e) + evidence.log_ratio;
+      if (best_.kept[e] == 0 && evidence.checked && odds > 0 &&
+          evidence.leverage > kHarmlessLeverage)
+        contenders.push_back({e, odds});
+    }
+    std::stable_sort(contenders.begin(), contenders.end(),
+                     [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; });
+    return contenders;
+  }
+
+  // The base odds of the weakest bridge that the core leaves out, or minus infinity if it has all.
+  [[nodiscard]] double weakest_bridge(const EdgeFlags& core) const {
+    double weakest = std::numeric_limits<double>::infinity();
+    for (Index e = 0; e < graph_.size(); ++e) {
+      const bool bridge = !best_.assessment.runs[model_.survey.runs.of_edge(e)].checked;
+      if (best_.kept[e] != 0 && core[e] == 0 && bridge)
+        weakest = std::min(weakest, model_.run_log_odds(e));
+    }
+    return std::isinf(weakest) ? -weakest : weakest;
+  }
+
+  // True if the map grown from these first movers has replaced the best one.
+  bool try_rival(const Hypothesis<D>& core, const std::vector<int>& roots,
+                 const std::vector<int>& first_movers, const EdgeFlags& weak, EdgeFlags& tried) {
+    Hypothesis<D> rival = core;
+    make_joins(graph_, first_movers, roots, rival);
+    for (const int e : first_movers) {
+      if (roots[graph_.edges[e].from] == roots[graph_.edges[e].to]) rival.kept[e] = 1;
+    }
+    rounds_ += grow(model_, {false, false, weak}, run_, rival);
+    if (run_.stop()) return false;
+
+    Rival<D> outcome{model_.score(best_) - model_.score(rival), {}};
+    for (int e = 0; e < graph_.size(); ++e) {
+      if (rival.kept[e] != best_.kept[e]) outcome.edges.push_back(e);
+    }
+    // A run that came in behind a lone first mover has had its trial too.
+    if (first_movers.size() == 1) {
+      for (int e = 0; e < graph_.size(); ++e) {
+        if (rival.kept[e] != 0 || e == first_movers[0]) tried[model_.survey.runs.of_edge(e)] = 1;
+      }
+    }
+    const bool stood = std::any_of(first_movers.begin(), first_movers.end(),
+                                   [&](int e) { return rival.kept[e] != 0; });
+    if (!stood) return false;
+    if (outcome.margin < -kLeastGain) {
+      best_ = std::move(rival);
+      return true;
+    }
+    if (outcome.margin < kCloseLogOdds) {
+      outcome.margin = std::max(0.0, outcome.margin);
+      outcome.poses = std::move(rival.poses);
+      rivals_.push_back(std::move(outcome));
+    }
+    return false;
+  }
+
+  EdgeModel<D>& model_;
+  const InformedGraph<D>& graph_;
+  RunControl& run_;
+  Hypothesis<D>& best_;
+  std::vector<Rival<D>> rivals_;
+  EdgeFlags settled_;  // the runs that have moved first alone, and won or plainly lost
+  int rounds_ = 0;
+};
+
+}  // namespace
+
+template <int D>
+std::vector<Rival<D>> challenge(EdgeModel<D>& model, RunControl& run, Hypothesis<D>& best) {
+  return Challenge<D>(model, run, best).run();
+}
+
+template std::vector<Rival<2>> challenge(EdgeModel<2>&, RunControl&, Hypothesis<2>&);
+template std::vector<Rival<3>> challenge(EdgeModel<3>&, RunControl&, Hypothesis<3>&);
+
+}  // namespace certipose::internal

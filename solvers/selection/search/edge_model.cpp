@@ -1,0 +1,121 @@
+#include "solvers/selection/search/edge_model.h"
+
+#include <algorithm>
+
+#include "solvers/selection/evidence/thresholds.h"
+
+namespace certipose::internal {
+namespace {
+
+// Enough cases to fit one number.
+constexpr Index kMostCases = 16384;
+// Beyond this squared distance, no tails or drift would make an edge true.
+constexpr float kHopelessDistance = 1e5;
+// The scale that the search starts from counts as this many residuals.
+constexpr double kStartWeight = 2;
+// What each further edge of a run adds to the score: enough to prefer a whole run to part of it.
+constexpr double kMemberScore = 0.5;
+
+}  // namespace
+
+template <int D>
+EdgeModel<D>::EdgeModel(Witnesses<D>& witnesses, RunControl& run, const Learnt<D>* earlier)
+    : noise(witnesses.take_stated_noise()), whitening(witnesses.graph()) {
+  const std::optional<NoiseScale>& given = run.options().noise_scale;
+  if (earlier != nullptr) {
+    recall(*earlier);
+  } else if (given) {
+    noise.assume(*given);
+  }
+  survey = survey_cycles(graph(), earlier == nullptr && !given, noise, run.pool());
+  rates = BaseRates(graph(), survey);
+  whitening.weights = noise.weights();
+}
+
+template <int D>
+void EdgeModel<D>::recall(const Learnt<D>& earlier) {
+  noise.assume(earlier.factors);
+  noise.density = earlier.density;
+  null = earlier.null;
+  whitening.weights = noise.weights();
+}
+
+template <int D>
+void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
+  rates.learn(survey.runs, assessment);
+  std::vector<ErrorDensity::Case> edges;
+  std::vector<ErrorDensity::Case> runs;
+  for (Index e = 0; e < graph().size(); e += 1 + graph().size() / (4 * kMostCases)) {
+    if (assessment.edges[e].checked) edges.push_back({&assessment.edges[e], base_log_odds(e)});
+  }
+  for (Index run = 0; run < survey.runs.size(); run += 1 + survey.runs.size() / kMostCases) {
+    const Evidence& evidence = assessment.runs[run];
+    if (evidence.checked && !is_odometry(run) && evidence.distance < kHopelessDistance)
+      runs.push_back({&evidence, rates.log_odds(run)});
+  }
+  noise.density.learn_shape(edges);
+  noise.density.learn_drift(runs);
+  noise.density.learn_slips(edges);
+  for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
+    pool.for_each(static_cast<Index>(all->size()), ThreadPool::grain_for(100), [&](Index k) {
+      if ((*all)[k].checked) noise.density.weigh((*all)[k]);
+    });
+  }
+  rates.learn(survey.runs, assessment);
+}
+
+template <int D>
+double EdgeModel<D>::learn_noise(const Hypothesis<D>& hypothesis) {
+  VarianceEvidence sums;
+  for (Index e = 0; e < graph().size(); ++e) {
+    const Evidence& evidence = hypothesis.assessment.edges[e];
+    if (hypothesis.kept[e] == 0 || !evidence.checked) continue;
+    // An edge that fits little better than a false one would teaches nothing of the noise.
+    const double truth =
+        ErrorDensity::Case{&evidence, std::min(base_log_odds(e), -kCloseLogOdds)}.truth();
+    const double weight = truth * noise.density.weight(evidence);
+    const Assessment::Shares& shares = hypothesis.assessment.shares[e];
+    for (int part = 0; part < 2; ++part) {
+      sums.observed(noise.stated().groups[e], part) += weight * shares.observed[part];
+      sums.expected(noise.stated().groups[e], part) += weight * shares.expected[part];
+    }
+  }
+  const double change = noise.learn(sums, kStartWeight);
+  whitening.weights = noise.weights();
+  return change;
+}
+
+template <int D>
+double EdgeModel<D>::score(const Hypothesis<D>& hypothesis) const {
+  double sum = noise.log_prior();
+  for (Index run = 0; run < survey.runs.size(); ++run) {
+    const Runs::Members members = survey.runs.members(run);
+    const auto kept = std::count_if(members.begin(), members.end(),
+                                    [&](int e) { return hypothesis.kept[e] != 0; });
+    if (kept == 0) continue;
+    sum += rates.log_odds(run) + kMemberScore * static_cast<double>(kept - 1);
+    if (is_odometry(run)) continue;
+    sum += hypothesis.assessment.runs[run].log_ratio;
+  }
+  return sum;
+}
+
+template <int D>
+double EdgeModel<D>::noise_score(const Assessment& assessment) const {
+  constexpr std::array<double, 6> kShares{0.01, 0.1, 0.3, 0.6, 0.9, 0.99};
+  std::array<double, kShares.size()> sums{};
+  for (const Evidence& evidence : assessment.edges) {
+    if (!evidence.checked || evidence.odometry) continue;
+    // Enough noise fits anything a little better than the null does, which shows nothing.
+    const double if_false = std::exp(double{evidence.if_false} - evidence.if_gross);
+    const double if_true = if_false * std::exp(double{evidence.log_ratio});
+    const double ratio = (if_true + std::max(0.0, if_false - 1)) * std::exp(-kCloseLogOdds);
+    for (std::size_t k = 0; k < sums.size(); ++k) sums[k] += std::log1p(kShares[k] * (ratio - 1));
+  }
+  return *std::max_element(sums.begin(), sums.end()) + noise.log_prior();
+}
+
+template struct EdgeModel<2>;
+template struct EdgeModel<3>;
+
+}  // namespace certipose::internal

@@ -1,0 +1,283 @@
+#include "solvers/selection/search/growth.h"
+
+#include <algorithm>
+#include <iomanip>
+#include <limits>
+#include <sstream>
+#include <utility>
+
+#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/search/fitted_map.h"
+#include "solvers/selection/search/joins.h"
+#include "solvers/selection/search/placement.h"
+#include "solvers/selection/search/scale_search.h"
+#include "solvers/selection/search/weak_edges.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr int kMostRounds = 200;
+constexpr int kMostRoundsOfLearning = 40;
+
+// An edge that can bend the map enters without waiting its turn at these odds, about 50 to 1 at the
+// cautious base rate. Below that, edges within the band of the best enter together.
+constexpr double kPromptPriority = 4;
+constexpr double kBand = 1.5;
+
+// Each eviction sends an edge back in the queue, and after the last it stays out.
+constexpr double kEvictionCost = 5;
+constexpr int kMostEvictions = 3;
+
+// The noise scale has settled when it moves by less than a fifth.
+constexpr double kSettledNoise = 0.2;
+
+// Evidence that assumed this many times too much noise would admit false edges, and is not used.
+constexpr double kStaleNoise = 2;
+
+// Harmless changes to no more than this share of the kept edges are not worth another round.
+constexpr double kNegligibleShare = 0.01;
+
+constexpr double kNever = -std::numeric_limits<double>::infinity();
+
+template <int D>
+class Growth {
+ public:
+  Growth(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run, Hypothesis<D>& hypothesis)
+      : model_(model),
+        graph_(model.graph()),
+        rules_(rules),
+        run_(run),
+        now_(hypothesis),
+        barred_(graph_.size()),
+        evictions_(graph_.size()) {}
+
+  int run() {
+    for (round_ = 1;; ++round_) {
+      const Index kept_before = kept_count();
+      evicted_ = 0;
+      const bool moved = advance();
+      if (run_.options().progress) report(kept_before);
+      if (!moved || round_ == kMostRounds || run_.should_stop()) break;
+    }
+    return round_;
+  }
+
+ private:
+  // One round. False if the hypothesis is as it should stay.
+  bool advance() {
+    const FittedMap<D> map(model_, now_, run_);
+    assess(map);
+    if (rules_.learn && !model_.survey.noise_is_known && search_noise_scale(model_, now_, run_))
+      return true;
+    if (round_ == 1 && !rules_.suspended.empty()) return restore_suspended(map.roots());
+
+    const std::vector<int> crossing = crossing_edges(graph_, map.roots(), barred_);
+    const std::vector<Join> joins =
+        propose_joins(model_, crossing, map.roots(), map.samples(), now_.poses, run_.pool());
+    const GroupTable assumed = model_.noise.factors();
+    const bool noise_moved = learn_noise();
+    if ((assumed / model_.noise.factors()).maxCoeff() > kStaleNoise) return true;
+    const std::vector<int> leaving = worst_failing_edges(model_, now_);
+    const Index harmless = admit_harmless() + static_cast<Index>(leaving.size());
+    const Index bending =
+        admit_from(kPromptPriority) + join_from(kConfidentLogOdds, joins, map.roots());
+    const bool moved =
+        bending > 0 || noise_moved || bends_map(leaving) || descend(crossing, joins, map.roots());
+    evict(leaving, !noise_moved);
+    return moved ||
+           static_cast<double>(harmless) > kNegligibleShare * static_cast<double>(kept_count());
+  }
+
+  void report(Index kept_before) const {
+    std::ostringstream line;
+    line.imbue(std::locale::classic());
+    line << "round " << round_ << ": kept " << kept_count() << " of " << graph_.size()
+         << ", admitted " << kept_count() + evicted_ - kept_before << ", evicted " << evicted_
+         << ", noise" << std::setprecision(2);
+    for (int source = 0; source < kSources; ++source) {
+      if ((model_.noise.stated().typical.row(source) == 0).all()) continue;
+      line << ' ' << model_.noise.factors()(source, 0) << '/' << model_.noise.factors()(source, 1);
+    }
+    line << ", tails " << model_.noise.density.shape().freedom() << ", slips "
+         << model_.noise.density.slip_share() << ", score " << std::fixed
+         << std::setprecision(1) << score_;
+    run_.report(rules_.learn ? "selecting edges" : "trying a rival map", line.str());
+  }
+
+  [[nodiscard]] Index kept_count() const {
+    return std::count(now_.kept.begin(), now_.kept.end(), 1);
+  }
+
+  void assess(const FittedMap<D>& map) {
+    // The null density needs only the map's rough shape, which settles early: rounds 1, 2, 4, 8
+    // will do.
+    if (rules_.redraw_null && (round_ & (round_ - 1)) == 0) {
+      model_.null = {graph_, now_.poses, model_.noise.stated(), run_.pool()};
+    }
+    map.assess(model_, now_, run_.pool());
+    if (rules_.learn && model_.survey.noise_is_known)
+      model_.learn_odds(now_.assessment, run_.pool());
+    weigh_edges();
+    if (run_.options().progress) score_ = model_.score(now_);
+  }
+
+  bool learn_noise() {
+    return rules_.learn && !run_.options().noise_scale && round_ < kMostRoundsOfLearning &&
+           model_.learn_noise(now_) > kSettledNoise;
+  }
+
+  // An edge that leaves bends the map unless it had little leverage and failed narrowly.
+  [[nodiscard]] bool bends_map(const std::vector<int>& leaving) const {
+    return std::any_of(leaving.begin(), leaving.end(), [&](int e) {
+      const bool narrowly =
+          now_.log_odds[e] > -kCloseLogOdds && now_.log_odds[e] < kEvictionLogOdds;
+      return !narrowly || now_.assessment.edges[e].leverage > kHarmlessLeverage;
+    });
+  }
+
+  // An eviction under a noise scale that is still moving is not held against the edge.
+  void evict(const std::vector<int>& leaving, bool counted) {
+    evicted_ += static_cast<Index>(leaving.size());
+    for (const int e : leaving) {
+      now_.kept[e] = 0;
+      if (counted) barred_[e] = ++evictions_[e] >= kMostEvictions;
+    }
+  }
+
+  void weigh_edges() {
+    cautious_ = model_.rates.cautious_log_odds(model_.survey.runs, now_.kept);
+    now_.log_odds.resize(graph_.size());
+    for (Index e = 0; e < graph_.size(); ++e) {
+      now_.log_odds[e] = model_.base_log_odds(e) + now_.assessment.edges[e].log_ratio;
+    }
+  }
+
+  bool restore_suspended(const std::vector<int>& roots) {
+    admit_if(
+        [&](Index e) { return rules_.suspended[e] != 0 && now_.log_odds[e] > kEvictionLogOdds; });
+    std::vector<int> crossing;
+    for (const int e : crossing_edges(graph_, roots, barred_)) {
+      if (rules_.suspended[e] != 0 && graph_.edges[e].measures_rotation()) crossing.push_back(e);
+    }
+    std::stable_sort(crossing.begin(), crossing.end(),
+                     [&](int a, int b) { return now_.log_odds[a] > now_.log_odds[b]; });
+    make_joins(graph_, crossing, roots, now_);
+    return true;
+  }
+
+  [[nodiscard]] bool is_candidate(Index e) const {
+    return now_.kept[e] == 0 && barred_[e] == 0 && now_.assessment.edges[e].checked;
+  }
+
+  // An edge's place in the queue: its odds at the cautious base rate, less for each eviction.
+  [[nodiscard]] double priority(Index e) const {
+    if (now_.log_odds[e] <= 0) return kNever;
+    return cautious_[model_.survey.runs.of_edge(e)] + now_.assessment.edges[e].log_ratio -
+           kEvictionCost * evictions_[e];
+  }
+
+  [[nodiscard]] double priority(const Join& join) const {
+    // Even suspect odometry is a better guess than leaving a trajectory in pieces.
+    const bool odometry = graph_.edges[join.edge].source == Source::kOdometry;
+    if (join.log_odds <= 0 && join.support < kCloseLogOdds && !odometry) return kNever;
+    return join.log_odds - kEvictionCost * evictions_[join.edge];
+  }
+
+  template <typename Condition>
+  Index admit_if(const Condition& condition) {
+    Index count = 0;
+    for (Index e = 0; e < graph_.size(); ++e) {
+      if (!is_candidate(e) || !condition(e)) continue;
+      now_.kept[e] = 1;
+      ++count;
+    }
+    return count;
+  }
+
+  Index admit_harmless() {
+    return admit_if([&](Index e) {
+      return now_.log_odds[e] > 0 && now_.assessment.edges[e].leverage < kHarmlessLeverage;
+    });
+  }
+
+  Index admit_from(double least) {
+    return admit_if([&](Index e) { return priority(e) > least; });
+  }
+
+  Index join_from(double least, const std::vector<Join>& joins, const std::vector<int>& roots) {
+    std::vector<int> edges;
+    for (const Join& join : joins) {
+      if (priority(join) > least) edges.push_back(join.edge);
+    }
+    make_joins(graph_, edges, roots, now_);
+    return static_cast<Index>(edges.size());
+  }
+
+  [[nodiscard]] double best_candidate() const {
+    double best = kNever;
+    for (Index e = 0; e < graph_.size(); ++e) {
+      if (is_candidate(e)) best = std::max(best, priority(e));
+    }
+    return best;
+  }
+
+  // With nothing confident left, positions place what their better half can turn, and then the
+  // best of the rest enter. Where no join stands out, the
+  // relaxation chooses among them.
+  bool descend(const std::vector<int>& crossing, const std::vector<Join>& joins,
+               const std::vector<int>& roots) {
+    if (place_by_positions(graph_, crossing, roots, 2 * D + 1, now_)) return true;
+    double best = best_candidate();
+    for (const Join& join : joins) best = std::max(best, priority(join));
+    const auto is_odometry = [&](const Join& join) {
+      return graph_.edges[join.edge].source == Source::kOdometry;
+    };
+    if (best < kBand && !joins.empty() && std::none_of(joins.begin(), joins.end(), is_odometry) &&
+        !std::exchange(relaxed_, true)) {
+      provisional_ = rank_by_relaxation(model_, crossing, roots, now_.poses, run_);
+      make_joins(graph_, provisional_, roots, now_);
+      if (!provisional_.empty()) return true;
+    }
+    return admit_from(best - kBand) + join_from(best - kBand, joins, roots) > 0 ||
+           place_by_positions(graph_, crossing, roots, 1, now_) || withdraw_provisional_joins();
+  }
+
+  // The relaxation places everything, also components that never met. Its joins stand only where
+  // other edges have come to check them; the rest must win a hearing of their own.
+  bool withdraw_provisional_joins() {
+    bool withdrawn = false;
+    for (const int e : std::exchange(provisional_, {})) {
+      if (now_.kept[e] == 0 || now_.assessment.edges[e].checked) continue;
+      now_.kept[e] = 0;
+      withdrawn = true;
+    }
+    return withdrawn;
+  }
+
+  EdgeModel<D>& model_;
+  const InformedGraph<D>& graph_;
+  const GrowthRules& rules_;
+  RunControl& run_;
+  Hypothesis<D>& now_;
+  EdgeFlags barred_;
+  std::vector<char> evictions_;
+  std::vector<float> cautious_;
+  std::vector<int> provisional_;
+  int round_ = 0;
+  Index evicted_ = 0;  // in this round
+  double score_ = 0;
+  bool relaxed_ = false;
+};
+
+}  // namespace
+
+template <int D>
+int grow(EdgeModel<D>& model, const GrowthRules& rules, RunControl& run,
+         Hypothesis<D>& hypothesis) {
+  return Growth<D>(model, rules, run, hypothesis).run();
+}
+
+template int grow(EdgeModel<2>&, const GrowthRules&, RunControl&, Hypothesis<2>&);
+template int grow(EdgeModel<3>&, const GrowthRules&, RunControl&, Hypothesis<3>&);
+
+}  // namespace certipose::internal

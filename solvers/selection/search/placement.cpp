@@ -1,0 +1,173 @@
+#include "solvers/selection/search/placement.h"
+
+#include <algorithm>
+#include <limits>
+#include <map>
+
+#include "solvers/problem/connectivity.h"
+#include "solvers/problem/dead_reckoning.h"
+#include "solvers/problem/disjoint_sets.h"
+#include "solvers/staircase/certified_estimate.h"
+
+namespace certipose::internal {
+namespace {
+
+// The rounded estimate is good long before the relaxation is solved, and only a ranking is needed.
+constexpr int kRankPerDimension = 2;
+constexpr double kTolerance = 0.1;
+
+// With half of the positions false, all of this many triples hold a false one once in 5,000 times.
+constexpr int kTriples = 64;
+
+template <int D>
+struct PointPair {
+  int edge;
+  Vector<D> fixed;
+  Vector<D> moving;
+};
+
+// Procrustes on three pairs drawn at random.
+template <int D>
+Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, std::uint64_t seed) {
+  Matrix<D, 3> fixed;
+  Matrix<D, 3> moving;
+  for (int k = 0; k < 3; ++k) {
+    const PointPair<D>& pair = pairs[mixed_bits(3 * seed + k) % pairs.size()];
+    fixed.col(k) = pair.fixed;
+    moving.col(k) = pair.moving;
+  }
+  const Vector<D> fixed_centre = fixed.rowwise().mean();
+  const Vector<D> moving_centre = moving.rowwise().mean();
+  const Matrix<D, D> rotation = nearest_rotation(Matrix<D, D>(
+      (fixed.colwise() - fixed_centre) * (moving.colwise() - moving_centre).transpose()));
+  return {rotation, fixed_centre - rotation * moving_centre};
+}
+
+// Puts the better half of the pairs first, and returns the squared miss of its last.
+template <int D>
+double split_at_median(std::vector<PointPair<D>>& pairs, const Pose<D>& motion) {
+  const auto miss = [&](const PointPair<D>& pair) {
+    return (motion.rotation * pair.moving + motion.translation - pair.fixed).squaredNorm();
+  };
+  const auto median = pairs.begin() + static_cast<Index>(pairs.size() / 2);
+  std::nth_element(pairs.begin(), median, pairs.end(),
+                   [&](const auto& a, const auto& b) { return miss(a) < miss(b); });
+  return miss(*median);
+}
+
+// Leaves the better half of the pairs first.
+template <int D>
+Pose<D> least_median_motion(std::vector<PointPair<D>>& pairs) {
+  Pose<D> best;
+  double least_miss = std::numeric_limits<double>::infinity();
+  for (int triple = 0; triple < kTriples; ++triple) {
+    const Pose<D> motion = fit_triple(pairs, triple);
+    const double miss = split_at_median(pairs, motion);
+    if (miss < least_miss) best = motion;
+    least_miss = std::min(least_miss, miss);
+  }
+  split_at_median(pairs, best);
+  return best;
+}
+
+}  // namespace
+
+template <int D>
+std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector<int>& crossing,
+                                    const std::vector<int>& roots, const Poses<D>& poses,
+                                    RunControl& run) {
+  const WeightedGraph<D>& graph = model.graph();
+  const auto in_segment = [&](int pose) { return poses[roots[pose]].between(poses[pose]); };
+  WeightedGraph<D> segments;
+  std::vector<int> segment_of_root(graph.poses, -1);
+  const auto segment = [&](int pose) {
+    int& number = segment_of_root[roots[pose]];
+    if (number < 0) number = segments.poses++;
+    return number;
+  };
+  std::vector<int> edges;
+  for (const int e : crossing) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (!edge.measures_rotation()) continue;
+    edges.push_back(e);
+    segments.edges.push_back({segment(edge.from), segment(edge.to),
+                              in_segment(edge.from) * edge.pose * in_segment(edge.to).inverse(), 1,
+                              edge.measures_translation() ? 1.0 : 0.0});
+    segments.edges.back().kind = edge.kind;
+  }
+  // Only cycles through three segments or more can show what the pairs did not.
+  std::vector<std::pair<int, int>> pairs;
+  for (const Measurement<D>& edge : segments.edges)
+    pairs.emplace_back(std::minmax(edge.from, edge.to));
+  std::vector<std::pair<int, int>> distinct = pairs;
+  std::sort(distinct.begin(), distinct.end());
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+  std::vector<Ends> ends;
+  for (const auto& [low, high] : distinct) ends.push_back({low, high});
+  const std::vector<std::uint64_t> labels = cut_labels({segments.poses, std::move(ends)});
+  if (std::all_of(labels.begin(), labels.end(), [](std::uint64_t label) { return label == 0; }))
+    return {};
+
+  Options options = run.options();
+  options.max_rank = kRankPerDimension * D;
+  options.tolerance = kTolerance;
+  RunControl stage = run.with(options);
+  const Poses<D> placed = certified_estimate(segments, Method::kL2TwoStage, stage).poses;
+
+  std::vector<std::pair<double, int>> misses;
+  for (std::size_t k = 0; k < edges.size(); ++k) {
+    if (labels[std::lower_bound(distinct.begin(), distinct.end(), pairs[k]) - distinct.begin()] ==
+        0)
+      continue;
+    const Measurement<D>& edge = graph.edges[edges[k]];
+    const Pose<D> relative = (placed[segment(edge.from)] * in_segment(edge.from))
+                                 .between(placed[segment(edge.to)] * in_segment(edge.to));
+    misses.emplace_back((model.whitening.whitener(edges[k]) * edge.error(relative)).squaredNorm(),
+                        edges[k]);
+  }
+  std::sort(misses.begin(), misses.end());
+  edges.clear();
+  for (const auto& miss : misses) edges.push_back(miss.second);
+  return edges;
+}
+
+template <int D>
+bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& crossing,
+                        const std::vector<int>& roots, std::size_t least_edges,
+                        Hypothesis<D>& hypothesis) {
+  Poses<D>& poses = hypothesis.poses;
+  std::map<std::pair<int, int>, std::vector<PointPair<D>>> between;
+  for (const int e : crossing) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (edge.measures_rotation()) continue;
+    between[{roots[edge.from], roots[edge.to]}].push_back(
+        {e, (poses[edge.from] * edge.pose).translation, poses[edge.to].translation});
+  }
+  // The best attested go first.
+  std::vector<std::pair<std::pair<int, int>, std::vector<PointPair<D>>>> offers(between.begin(),
+                                                                                between.end());
+  std::stable_sort(offers.begin(), offers.end(),
+                   [](const auto& a, const auto& b) { return a.second.size() > b.second.size(); });
+  DisjointSets joined(graph.poses);
+  WeightedGraph<D> forest{graph.poses, {}};
+  for (auto& [ends, pairs] : offers) {
+    if (pairs.size() < least_edges || !joined.unite(ends.first, ends.second)) continue;
+    forest.edges.push_back({ends.first, ends.second, least_median_motion(pairs)});
+    for (std::size_t k = 0; k <= pairs.size() / 2; ++k) hypothesis.kept[pairs[k].edge] = 1;
+  }
+  if (forest.edges.empty()) return false;
+  const Poses<D> motions = dead_reckoning(forest);
+  for (int i = 0; i < graph.poses; ++i) poses[i] = motions[roots[i]] * poses[i];
+  return true;
+}
+
+template std::vector<int> rank_by_relaxation(const EdgeModel<2>&, const std::vector<int>&,
+                                             const std::vector<int>&, const Poses<2>&, RunControl&);
+template std::vector<int> rank_by_relaxation(const EdgeModel<3>&, const std::vector<int>&,
+                                             const std::vector<int>&, const Poses<3>&, RunControl&);
+template bool place_by_positions(const WeightedGraph<2>&, const std::vector<int>&,
+                                 const std::vector<int>&, std::size_t, Hypothesis<2>&);
+template bool place_by_positions(const WeightedGraph<3>&, const std::vector<int>&,
+                                 const std::vector<int>&, std::size_t, Hypothesis<3>&);
+
+}  // namespace certipose::internal

@@ -1,0 +1,94 @@
+#include "solvers/selection/search/weak_edges.h"
+
+#include <algorithm>
+
+#include "solvers/selection/evidence/thresholds.h"
+
+namespace certipose::internal {
+namespace {
+
+// Edges leave together with the worst if their odds are within this, or a third, of its own.
+constexpr double kEvictionBand = 4;
+
+// Up to these degrees of freedom, errors are wild: they have no third moment.
+constexpr double kWildFreedom = 3;
+// Squared, for each degree of freedom.
+constexpr double kStatedMiss = 25;
+// A pose without odometry is firmly held by this many confident closures. Fewer may agree by
+// chance.
+constexpr double kFirmHold = 4;
+
+// A prior far more precise than its prediction, and off by no more than the odometry says that it
+// may be, shows a rough step rather than a false prior, where errors are known to be wild.
+template <int D>
+bool outranks_odometry(const EdgeModel<D>& model, int e, const Evidence& evidence) {
+  const double stated_distance = evidence.distance * std::pow(model.noise.factors()(kSteps, 0), 2);
+  return model.graph().edges[e].source == Source::kPrior && evidence.leverage > kHarmlessLeverage &&
+         model.noise.density.shape().freedom() <= kWildFreedom &&
+         stated_distance < kStatedMiss * evidence.dimensions;
+}
+
+}  // namespace
+
+template <int D>
+std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
+  const WeightedGraph<D>& graph = model.graph();
+  std::vector<std::pair<double, int>> failing;
+  for (int e = 0; e < graph.size(); ++e) {
+    if (hypothesis.kept[e] == 0 || graph.edges[e].certain ||
+        outranks_odometry(model, e, hypothesis.assessment.edges[e]))
+      continue;
+    const Evidence& together = hypothesis.assessment.runs[model.survey.runs.of_edge(e)];
+    double odds = hypothesis.assessment.edges[e].checked ? hypothesis.log_odds[e] : 0;
+    if (together.checked) odds = std::min(odds, model.run_log_odds(e) + together.log_ratio);
+    if (odds < kEvictionLogOdds) failing.emplace_back(odds, e);
+  }
+  if (failing.empty()) return {};
+  const auto [worst_odds, worst] = *std::min_element(failing.begin(), failing.end());
+  const double limit = worst_odds + std::max(kEvictionBand, -worst_odds / 3);
+  std::vector<int> leaving;
+  for (const auto& [odds, e] : failing) {
+    if (odds < limit && graph.edges[e].source == graph.edges[worst].source) leaving.push_back(e);
+  }
+  return leaving;
+}
+
+template <int D>
+EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
+  const WeightedGraph<D>& graph = model.graph();
+  std::vector<double> holds(graph.poses);
+  std::vector<bool> on_cycle(graph.poses);
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (hypothesis.kept[e] == 0) continue;
+    const Measurement<D>& edge = graph.edges[e];
+    const double hold = edge.source == Source::kOdometry || edge.certain
+                            ? kFirmHold
+                            : std::clamp(hypothesis.log_odds[e] / kConfidentLogOdds, 0.0, 1.0);
+    holds[edge.from] += hold;
+    holds[edge.to] += hold;
+    if (hypothesis.assessment.edges[e].checked) on_cycle[edge.from] = on_cycle[edge.to] = true;
+  }
+  EdgeFlags weak(graph.size());
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (hypothesis.kept[e] == 0 || edge.certain) continue;
+    const Evidence& run = hypothesis.assessment.runs[model.survey.runs.of_edge(e)];
+    if (edge.source == Source::kOdometry) {
+      // Confirmed stretches stay whole, so that their closures can agree on where they belong.
+      const bool in_stretch =
+          model.survey.confirmed[e] != 0 && !(on_cycle[edge.from] && on_cycle[edge.to]);
+      weak[e] = !run.checked && !in_stretch;
+    } else {
+      weak[e] = !run.checked || run.leverage > kWeakLeverage ||
+                std::min(holds[edge.from], holds[edge.to]) < kFirmHold;
+    }
+  }
+  return weak;
+}
+
+template std::vector<int> worst_failing_edges(const EdgeModel<2>&, const Hypothesis<2>&);
+template std::vector<int> worst_failing_edges(const EdgeModel<3>&, const Hypothesis<3>&);
+template EdgeFlags uncorroborated_edges(const EdgeModel<2>&, const Hypothesis<2>&);
+template EdgeFlags uncorroborated_edges(const EdgeModel<3>&, const Hypothesis<3>&);
+
+}  // namespace certipose::internal

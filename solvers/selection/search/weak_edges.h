@@ -1,0 +1,19 @@
+#pragma once
+
+#include <vector>
+
+#include "solvers/selection/search/edge_model.h"
+
+namespace certipose::internal {
+
+/// The kept edges to evict: those that the rest of the map speaks against, alone or as a run. One
+/// false edge spoils the residuals of many true ones, so only the worst are named, and only those
+/// of the worst one's source.
+template <int D>
+std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
+
+/// The kept edges that the rest of the map could not expose if they were false.
+template <int D>
+EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
+
+}  // namespace certipose::internal

@@ -1,0 +1,195 @@
+// The default method on graphs as real front ends write them, and its verdict.
+#include <gtest/gtest.h>
+
+#include "certipose/online_solver.h"
+#include "tests/scenes.h"
+
+namespace certipose::test {
+namespace {
+
+template <int D>
+Simulation<D> walk(std::vector<Habit> habits, std::uint64_t seed) {
+  SimulationOptions options = scene(Topology::kManhattan, 500, 0.3, seed);
+  options.false_closures = FalseClosures::kAliased;
+  options.translation_noise = 0.03;
+  options.rotation_noise = 0.003;
+  options.habits = std::move(habits);
+  return simulate<D>(options);
+}
+
+// The map must be about as near the truth as least squares over the true measurements is.
+template <int D>
+void expect_right_map(const Simulation<D>& simulation, const Result<D>& result) {
+  PoseGraph<D> true_graph = true_edges(simulation);
+  std::size_t wrong = 0;
+  for (std::size_t p = 0; p < result.priors.size(); ++p) {
+    if (!simulation.is_false_prior[p]) true_graph.add_prior(simulation.graph.priors()[p]);
+    wrong += result.priors[p].kept == simulation.is_false_prior[p] ? 1 : 0;
+  }
+  for (std::size_t e = 0; e < result.edges.size(); ++e)
+    wrong += result.edges[e].kept == simulation.is_outlier[e] ? 1 : 0;
+  EXPECT_LE(wrong, result.edges.size() / 100);
+  const double fair =
+      map_error(pose_map(solve(true_graph, using_method(Method::kLeastSquares))), simulation.truth);
+  EXPECT_LT(map_error(pose_map(result), simulation.truth), 1.5 * fair + 0.003);
+}
+
+void expect_right_maps(const std::vector<Habit>& habits) {
+  for (const std::uint64_t seed : {1, 2}) {
+    SCOPED_TRACE(seed);
+    const Simulation<2> planar = walk<2>(habits, seed);
+    expect_right_map(planar, solve(planar.graph));
+    const Simulation<3> spatial = walk<3>(habits, seed);
+    expect_right_map(spatial, solve(spatial.graph));
+  }
+}
+
+TEST(Habits, GappedIds) { expect_right_maps({Habit::kGappedIds}); }
+TEST(Habits, TimestampIds) { expect_right_maps({Habit::kTimestampIds}); }
+TEST(Habits, RepeatedClosures) { expect_right_maps({Habit::kRepeatedClosures}); }
+TEST(Habits, ComposedEdges) { expect_right_maps({Habit::kComposedEdges}); }
+TEST(Habits, StandingStill) { expect_right_maps({Habit::kStandingStill}); }
+TEST(Habits, Slips) { expect_right_maps({Habit::kSlips}); }
+TEST(Habits, BiasedOdometry) { expect_right_maps({Habit::kBiasedOdometry}); }
+TEST(Habits, RoughTurns) { expect_right_maps({Habit::kRoughTurns}); }
+TEST(Habits, HeavyTails) { expect_right_maps({Habit::kHeavyTails}); }
+TEST(Habits, CoupledInformation) { expect_right_maps({Habit::kCoupledInformation}); }
+TEST(Habits, MisstatedInformation) { expect_right_maps({Habit::kMisstatedInformation}); }
+TEST(Habits, GpsWithMultipath) { expect_right_maps({Habit::kMultipath}); }
+TEST(Habits, AnOdometryJumpWithGps) { expect_right_maps({Habit::kGps, Habit::kOdometryJump}); }
+
+TEST(Habits, ManyAtOnceOnline) {
+  const Simulation<2> simulation = walk<2>(
+      {Habit::kGappedIds, Habit::kRepeatedClosures, Habit::kComposedEdges, Habit::kSlips}, 1);
+  OnlineSolver<2> online;
+  for (const Edge<2>& edge : simulation.graph.edges()) {
+    if (online.add_edge(edge) % 37 == 36) online.update();
+  }
+  expect_right_map(simulation, online.update());
+}
+
+// Closures that state no rotation, and put the identity in its place.
+TEST(Habits, PlaceholderRotations) {
+  Simulation<2> simulation = walk<2>({}, 1);
+  simulation.graph = edited(simulation.graph, [](Edge<2>& edge, std::size_t) {
+    if (edge.to == edge.from + 1) return true;
+    edge.measurement.rotation.setIdentity();
+    edge.information(2, 2) = 1e-6;
+    return true;
+  });
+  expect_right_map(simulation, solve(simulation.graph));
+}
+
+// The odometry is far better than it says, but drops frames. The fixes must not pay for that.
+TEST(Habits, DroppedFramesWithPreciseGps) {
+  std::mt19937_64 random(1);
+  std::student_t_distribution<double> wild(1.5);
+  PoseGraph2 graph;
+  Pose2 truth;
+  std::vector<Pose2> truths;
+  for (Key i = 0; i < 400; ++i) {
+    truths.push_back(truth);
+    const Pose2 fix = truth * random_pose<2>(random, 0.01, 0);
+    graph.add_prior(position_prior<2>(i, fix.translation, 1e4 * Matrix<2, 2>::Identity()));
+    const Pose2 step = pose2(3, 0, 0.02);
+    const double lost = std::clamp(0.1 * wild(random), -2.0, 10.0);
+    if (i < 399)
+      graph.add_edge({i, i + 1, step * random_pose<2>(random, 0.1, 0.002), isotropic<2>(0.2, 5)});
+    truth = truth * pose2(lost, 0, 0) * step;
+  }
+  const Result<2> result = solve(graph);
+  for (Key i = 0; i < 400; ++i)
+    EXPECT_LT((result.pose(i).translation - truths[i].translation).norm(), 0.1) << i;
+}
+
+// Half of all pairs of fragments are matched. Only near ones are true, and none across the middle;
+// the rest agree on one fold for each pair of rooms.
+TEST(Habits, MatchesThatAgreeDoNotOutvoteOdometry) {
+  for (const std::uint64_t seed : {1, 2, 3}) {
+    std::mt19937_64 random(seed);
+    std::vector<Pose2> truth(1);
+    std::vector<Pose2> folds;
+    while (truth.size() < 48) {
+      truth.push_back(truth.back() * pose2(1, 0, 0.1) * random_pose<2>(random, 0.2, 0.2));
+      folds.push_back(random_pose<2>(random, 5, 2));
+    }
+    PoseGraph2 graph;
+    std::vector<std::size_t> false_matches;
+    for (Key i = 0; i < 48; ++i) {
+      for (Key j = i + 1; j < 48; ++j) {
+        if (j > i + 1 && random() % 2 == 0) continue;
+        const bool folded = j > i + 4 || (j > i + 1 && i < 24 && j >= 24);
+        const Pose2 error = folded ? folds[i / 8 * 6 + j / 8] : Pose2();
+        const Pose2 match =
+            truth[i].between(error * truth[j]) * random_pose<2>(random, 0.02, 0.005);
+        const std::size_t e = graph.add_edge({i, j, match, isotropic<2>(50, 200)});
+        if (folded) false_matches.push_back(e);
+      }
+    }
+    EXPECT_EQ(solve(graph).outliers(), false_matches) << seed;
+  }
+}
+
+bool doubts(const Summary& result, DoubtCause cause) {
+  return result.verdict == Verdict::kDoubtful &&
+         std::any_of(result.doubts.begin(), result.doubts.end(),
+                     [&](const Doubt& doubt) { return doubt.cause == cause; });
+}
+
+TEST(Verdict, IsConfidentOfAWellKnitMapAndAbsentUnderOtherMethods) {
+  const PoseGraph2 graph = walk<2>({}, 1).graph;
+  const Result<2> result = solve(graph);
+  EXPECT_EQ(result.verdict, Verdict::kConfident);
+  EXPECT_TRUE(result.doubts.empty());
+  EXPECT_EQ(solve(graph, using_method(Method::kLeastSquares)).verdict, Verdict::kNotJudged);
+}
+
+TEST(Verdict, DoubtsNoiseFarAboveTheStatedAndAnUnfinishedSolve) {
+  const PoseGraph2 graph = edited(walk<2>({}, 1).graph, [](Edge<2>& edge, std::size_t) {
+    edge.information *= 1e4;
+    return true;
+  });
+  EXPECT_TRUE(doubts(solve(graph), DoubtCause::kNoise));
+  Options options;
+  options.time_limit = 0;
+  EXPECT_TRUE(doubts(solve(graph, options), DoubtCause::kUnfinished));
+}
+
+// Two robots drive side by side. Closures put the second one's pose 1000 + i at `offset` from i.
+PoseGraph2 two_robots(const std::vector<std::pair<Key, Pose2>>& offsets, Key run_length) {
+  std::mt19937_64 random(1);
+  PoseGraph2 graph;
+  const auto add = [&](Key from, Key to, const Pose2& pose) {
+    graph.add_edge({from, to, pose * random_pose<2>(random, 0.01, 0.001), isotropic<2>(100, 1000)});
+  };
+  for (Key i = 0; i < 99; ++i) {
+    add(i, i + 1, pose2(1, 0, 0));
+    add(1000 + i, 1001 + i, pose2(1, 0, 0));
+  }
+  for (const auto& [first, offset] : offsets) {
+    for (Key i = first; i < first + run_length; ++i) add(i, 1000 + i, offset);
+  }
+  return graph;
+}
+
+TEST(Verdict, DoubtsTwoRobotsThatOneClosureJoins) {
+  const Result<2> result = solve(two_robots({{10, pose2(0, 1, 0)}}, 1));
+  ASSERT_TRUE(doubts(result, DoubtCause::kUncorroborated));
+  EXPECT_EQ(result.doubts[0].edges, std::vector<std::size_t>{198});
+}
+
+TEST(Verdict, ShowsWhereARivalMapPutsEachPose) {
+  const Result<2> result = solve(two_robots({{10, pose2(0, 1, 0)}, {60, pose2(20, -9, 0)}}, 10));
+  ASSERT_TRUE(doubts(result, DoubtCause::kRivalMap));
+  const std::vector<double>& rival = result.ambiguities[0].positions;
+  ASSERT_EQ(rival.size(), 400);
+  // The two maps put pose 1040 about 1 and 22 away from pose 40.
+  const double in_rival =
+      std::hypot(rival[2 * 140] - rival[2 * 40], rival[2 * 140 + 1] - rival[2 * 40 + 1]);
+  const double in_chosen = (result.pose(1040).translation - result.pose(40).translation).norm();
+  EXPECT_NEAR(std::min(in_rival, in_chosen), 1, 1);
+  EXPECT_NEAR(std::max(in_rival, in_chosen), 22, 1);
+}
+
+}  // namespace
+}  // namespace certipose::test
