@@ -1,0 +1,1 @@
+certipose_add_tests(selection_test noise_test.cpp)
