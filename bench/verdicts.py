@@ -12,11 +12,20 @@ from bench.g2o import read_map
 from bench.scoring import map_error
 from bench.solvers import BUILT_PROGRAMS
 
-HABITS = (
-    "gapped-ids repeated-closures composed-edges standing-still slips biased-odometry "
-    "rough-turns heavy-tails coupled-information misstated-information multipath "
-    "odometry-jump"
-).split()
+HABITS = [
+    "gapped-ids",
+    "repeated-closures",
+    "composed-edges",
+    "standing-still",
+    "slips",
+    "biased-odometry",
+    "rough-turns",
+    "heavy-tails",
+    "coupled-information",
+    "misstated-information",
+    "multipath",
+    "odometry-jump",
+]
 RIGHT_MAP = 0.01  # of the radius, beyond half as much again as the fair error
 
 
@@ -54,15 +63,15 @@ def keep_true_records(folder: Path) -> None:
 def judge(executable: Path, drive: list[str], folder: Path) -> tuple[bool, list[str]]:
     """Whether the map is right, and the causes of doubt."""
 
-    def run(*words: str) -> None:
-        command = [executable.resolve(), *words, "--quiet"]
+    def run(line: str) -> None:
+        command = [str(executable.resolve()), *line.split(), "--quiet"]
         subprocess.run(command, cwd=folder, check=True, stderr=subprocess.DEVNULL)
 
     files = "-o graph.g2o --truth truth.g2o --labels labels.json"
-    run("simulate", *drive, *files.split())
+    run(f"simulate {' '.join(drive)} {files}")
     keep_true_records(folder)
-    run(*"solve true.g2o --method least-squares --max-rank 4 -o fair.g2o".split())
-    run(*"solve graph.g2o --time-limit 5 -o map.g2o --report report.json".split())
+    run("solve true.g2o --method least-squares --max-rank 4 -o fair.g2o")
+    run("solve graph.g2o --time-limit 5 -o map.g2o --report report.json")
     truth = read_map(folder / "truth.g2o")
     fair, found = (
         map_error(read_map(folder / name), truth).share

@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "solvers/problem/connectivity.h"
-#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/noise/thresholds.h"
 #include "solvers/selection/search/fitted_map.h"
 
 namespace certipose::internal {

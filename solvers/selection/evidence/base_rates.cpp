@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
 namespace {

@@ -4,6 +4,7 @@
 
 #include "solvers/problem/hashing.h"
 #include "solvers/selection/noise/quantile.h"
+#include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
 namespace {
@@ -13,7 +14,6 @@ constexpr int kMostIterations = 40;
 constexpr double kClimbingChange = 0.2;
 constexpr double kSettledChange = 0.02;
 constexpr double kLeastTrueCycles = 5;
-constexpr double kTellingLogRatio = 3;
 // A cycle is vaguer than one of its edges, and two near misses in it partly cancel.
 constexpr double kCycleLeverage = 1.3;
 // A cycle with this many times the median variance would close whatever its edges.
@@ -163,7 +163,7 @@ bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise) {
   // Enough noise closes any cycle, though little better than a gross error would.
   double telling = 0;
   for (std::size_t k = 0; k < sample.size(); ++k) {
-    if (evidence[k].log_ratio > kTellingLogRatio || sample[k]->is_through_world())
+    if (evidence[k].log_ratio > kCloseLogOdds || sample[k]->is_through_world())
       telling += cases[k].truth();
   }
   const bool enough = telling >= std::max(kLeastTrueCycles, true_cycles / 2);

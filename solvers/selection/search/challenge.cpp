@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <limits>
 
-#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/noise/thresholds.h"
 #include "solvers/selection/search/fitted_map.h"
 #include "solvers/selection/search/growth.h"
 #include "solvers/selection/search/joins.h"

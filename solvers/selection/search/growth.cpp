@@ -6,7 +6,7 @@
 #include <sstream>
 #include <utility>
 
-#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/noise/thresholds.h"
 #include "solvers/selection/search/fitted_map.h"
 #include "solvers/selection/search/joins.h"
 #include "solvers/selection/search/placement.h"
@@ -99,8 +99,8 @@ class Growth {
       line << ' ' << model_.noise.factors()(source, 0) << '/' << model_.noise.factors()(source, 1);
     }
     line << ", tails " << model_.noise.density.shape().freedom() << ", slips "
-         << model_.noise.density.slip_share() << ", score " << std::fixed
-         << std::setprecision(1) << score_;
+         << model_.noise.density.slip_share() << ", score " << std::fixed << std::setprecision(1)
+         << score_;
     run_.report(rules_.learn ? "selecting edges" : "trying a rival map", line.str());
   }
 

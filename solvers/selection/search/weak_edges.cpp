@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "solvers/selection/evidence/thresholds.h"
+#include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
 namespace {
