@@ -1,6 +1,8 @@
 // The estimator of the noise alone, with no map, against noise that is known.
 #include <gtest/gtest.h>
 
+#include <Eigen/LU>
+
 #include "solvers/selection/noise/cycle_fit.h"
 #include "solvers/selection/noise/witnesses.h"
 #include "src/pipeline/problem.h"
