@@ -83,9 +83,9 @@ bool true_shades_into_false(const Selection<D>& selection) {
 // Reweighted least squares: the map under the weights that it ends with minimises the t loss.
 template <int D>
 MapWeights weighted_by_tails(const InformedGraph<D>& graph, const Selection<D>& selection,
-                             MapWeights weights, RunControl& run) {
+                             const MapWeights& weights, RunControl& run) {
   NoiseModel<D> plain(graph);
-  plain.weights = std::move(weights);
+  plain.weights = weights;
   NoiseModel<D> robust = plain;
   GaussNewton<D> fit(robust, selection.kept, run);
   Poses<D> poses = selection.poses;
@@ -130,7 +130,7 @@ FinalWeights final_weights(const InformedGraph<D>& graph, const Selection<D>& se
       factors = {factors.translation / kTolerableRatio, factors.rotation / kTolerableRatio};
     }
   }
-  if (robust) weights.each = weighted_by_tails(graph, selection, std::move(weights.each), run);
+  if (robust) weights.each = weighted_by_tails(graph, selection, weights.each, run);
   return weights;
 }
 

@@ -4,8 +4,8 @@
 #include "solvers/staircase/certified_estimate.h"
 #include "src/pipeline/chi_squared.h"
 #include "src/pipeline/description.h"
-#include "src/pipeline/pose_numbering.h"
 #include "src/pipeline/map_verdict.h"
+#include "src/pipeline/pose_numbering.h"
 #include "src/pipeline/result_assembly.h"
 
 namespace certipose::internal {
