@@ -50,8 +50,11 @@ class Challenge {
         settled_(model.survey.runs.size()) {}
 
   std::vector<Rival<D>> run() {
-    for (int pass = 0; pass < kMostPasses && can_afford(kForAllTrials) && improve(); ++pass)
-      rivals_.clear();
+    for (const bool whole_clusters : {false, true}) {
+      for (int pass = 0; pass < kMostPasses && can_afford(kForAllTrials) && improve(whole_clusters);
+           ++pass)
+        rivals_.clear();
+    }
     add_close_calls();
     return std::move(rivals_);
   }
@@ -83,8 +86,9 @@ class Challenge {
     rivals_.resize(std::min(rivals_.size(), kMostRivals));
   }
 
-  bool improve() {
-    const EdgeFlags weak = uncorroborated_edges(model_, best_);
+  bool improve(bool whole_clusters) {
+    EdgeFlags weak = uncorroborated_edges(model_, best_);
+    if (whole_clusters && !spare_clusters(graph_, best_.kept, weak)) return false;
     if (std::count(weak.begin(), weak.end(), 1) == 0 ||
         std::count(best_.kept.begin(), best_.kept.end(), 0) == 0)
       return false;

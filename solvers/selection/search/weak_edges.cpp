@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "solvers/problem/disjoint_sets.h"
 #include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
@@ -86,6 +87,31 @@ EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& h
   return weak;
 }
 
+template <int D>
+bool spare_clusters(const WeightedGraph<D>& graph, const EdgeFlags& kept, EdgeFlags& weak) {
+  DisjointSets parts(graph.poses);
+  for (Index e = 0; e < graph.size(); ++e) {
+    if (kept[e] != 0 && weak[e] == 0) parts.unite(graph.edges[e].from, graph.edges[e].to);
+  }
+  const std::vector<int> part = parts.names();
+  std::vector<int> sizes(graph.poses);
+  for (const int name : part) ++sizes[name];
+  const auto body = std::max_element(sizes.begin(), sizes.end()) - sizes.begin();
+  bool spared = false;
+  for (Index e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    const int from = part[edge.from];
+    const int to = part[edge.to];
+    if (weak[e] == 0 || edge.source != Source::kClosure || from == to || from == body || to == body)
+      continue;
+    weak[e] = 0;
+    spared = true;
+  }
+  return spared;
+}
+
+template bool spare_clusters(const WeightedGraph<2>&, const EdgeFlags&, EdgeFlags&);
+template bool spare_clusters(const WeightedGraph<3>&, const EdgeFlags&, EdgeFlags&);
 template std::vector<int> worst_failing_edges(const EdgeModel<2>&, const Hypothesis<2>&);
 template std::vector<int> worst_failing_edges(const EdgeModel<3>&, const Hypothesis<3>&);
 template EdgeFlags uncorroborated_edges(const EdgeModel<2>&, const Hypothesis<2>&);

@@ -16,4 +16,10 @@ std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis
 template <int D>
 EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
 
+/// Takes out of `weak` the closures that join parts outside the largest one. A cluster that hangs
+/// by one edge then stays whole, and its other edges can agree on its place. False if there are
+/// none.
+template <int D>
+bool spare_clusters(const WeightedGraph<D>& graph, const EdgeFlags& kept, EdgeFlags& weak);
+
 }  // namespace certipose::internal

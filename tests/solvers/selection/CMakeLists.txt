@@ -1,1 +1,1 @@
-certipose_add_tests(selection_test noise_test.cpp)
+certipose_add_tests(selection_test noise_test.cpp weak_edges_test.cpp)
