@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "solvers/least_squares/refinement.h"
 #include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
@@ -22,8 +23,6 @@ constexpr double kOverconfidence = 2;
 // True edges shade into false ones if this share of the kept edges are close calls.
 constexpr double kDoubtfulShare = 0.02;
 constexpr int kLeastDoubtfulEdges = 10;
-constexpr int kMostSteps = 50;
-constexpr double kLastGain = 1e-4;
 
 double correction(double ratio, bool clean, double tolerable = kTolerableRatio) {
   return std::max(ratio, 1 / ratio) > (clean ? kTolerableRatioIfClean : tolerable) ? ratio : 1;
@@ -89,7 +88,7 @@ MapWeights weighted_by_tails(const InformedGraph<D>& graph, const Selection<D>& 
   NoiseModel<D> robust = plain;
   GaussNewton<D> fit(robust, selection.kept, run);
   Poses<D> poses = selection.poses;
-  for (int step = 0; step < kMostSteps && !run.should_stop(); ++step) {
+  converge(fit, run, poses, [&] {
     run.pool().for_each(fit.pattern().edges(), ThreadPool::grain_for(500), [&](Index term) {
       const Index e = fit.graph_edge(term);
       const double factor =
@@ -98,9 +97,7 @@ MapWeights weighted_by_tails(const InformedGraph<D>& graph, const Selection<D>& 
       robust.weights[e] = {factor * plain.weights[e].translation,
                            factor * plain.weights[e].rotation};
     });
-    const auto progress = fit.step(poses);
-    if (progress.gain <= kLastGain * progress.cost) break;
-  }
+  });
   return std::move(robust.weights);
 }
 
