@@ -74,10 +74,7 @@ double chi_squared(const ChiSquaredGraph<D>& graph, const Poses<D>& poses, Threa
   return pool.sum_chunks(graph.size(), 3 * kGrain<D>, [&](Index begin, Index end) {
     double sum = 0;
     for (Index e = begin; e < end; ++e) {
-      const ChiSquaredTerm<D>& term = graph.terms[e];
-      const Pose<D> relative = poses[graph.edges[e].from].between(poses[graph.edges[e].to]);
-      const Twist<D> error = PoseError<D>(term.measured, relative).error;
-      sum += error.dot(term.information * error);
+      sum += cost_of(graph.terms[e], poses[graph.edges[e].from].between(poses[graph.edges[e].to]));
     }
     return sum;
   });

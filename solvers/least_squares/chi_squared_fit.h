@@ -17,6 +17,12 @@ struct ChiSquaredGraph : WeightedGraph<D> {
 };
 
 template <int D>
+double cost_of(const ChiSquaredTerm<D>& term, const Pose<D>& relative) {
+  const Twist<D> error = PoseError<D>(term.measured, relative).error;
+  return error.dot(term.information * error);
+}
+
+template <int D>
 double chi_squared(const ChiSquaredGraph<D>& graph, const Poses<D>& poses, ThreadPool& pool);
 
 /// Gauss-Newton under g2o's cost, in twists of the poses' own frames. Fixed poses are constants.

@@ -7,12 +7,6 @@
 namespace certipose::internal {
 namespace {
 
-template <int D>
-double cost_of(const ChiSquaredTerm<D>& term, const Pose<D>& relative) {
-  const Twist<D> error = PoseError<D>(term.measured, relative).error;
-  return error.dot(term.information * error);
-}
-
 // The stated information of each of the solvers' measurements. A hold has none.
 template <int D>
 std::vector<const Information<D>*> stated_information(const PoseGraph<D>& graph,
