@@ -9,43 +9,58 @@ namespace certipose::internal {
 
 /// The cost e^T information e of the relative pose x_from^-1 x_to.
 ///
-/// With E = z^-1 x_from^-1 x_to, the error e is E's translation, then in 2D its angle, and in 3D
-/// twice the vector part of its quaternion with w >= 0. g2o's own 3D error has no factor 2, and its
-/// reader's information is scaled to match. A part that is not measured has no information.
+/// With E = z^-1 x_from^-1 x_to, and x_to moved to the lever, the error e is E's translation, then
+/// in 2D its angle, and in 3D twice the vector part of its quaternion with w >= 0. g2o's own 3D
+/// error has no factor 2, and its reader's information is scaled to match. A part that is not
+/// measured has no information.
+///
+/// Of a direction, which is spatial, e is zero and then R^T w - lever, with w as z's translation.
 template <int D>
 struct ChiSquaredTerm {
   Pose<D> measured;
   Information<D> information = Information<D>::Zero();
+  Vector<D> lever = Vector<D>::Zero();
+  bool is_direction = false;
 };
 
 template <int D>
-struct PoseError {
+class PoseError {
+ public:
+  static constexpr int kTurn = kRotationDof<D>;
+
   Twist<D> error;
   double scalar = 1;  ///< in 3D, the quaternion's w
 
-  PoseError(const Pose<D>& measured, const Pose<D>& relative) {
-    const Pose<D> miss = measured.between(relative);
+  PoseError(const ChiSquaredTerm<D>& term, const Pose<D>& relative) : term_(term) {
+    const Pose<D> miss = term.measured.between(at_lever(relative, term.lever));
+    error.template head<D>() = miss.translation;
     if constexpr (D == 2) {
-      error << miss.translation, rotation_log(miss.rotation);
+      error[2] = rotation_log(miss.rotation)[0];
+    } else if (term.is_direction) {
+      error.template head<3>().setZero();
+      error.template tail<3>() = relative.rotation.transpose() * term.measured.translation;
+      error.template tail<3>() -= term.lever;
     } else {
       const Eigen::Quaterniond quaternion = Eigen::Quaterniond(miss.rotation).normalized();
       scalar = std::abs(quaternion.w());
-      error << miss.translation, std::copysign(2.0, quaternion.w()) * quaternion.vec();
+      error.template tail<3>() = std::copysign(2.0, quaternion.w()) * quaternion.vec();
     }
   }
 
-  [[nodiscard]] Vector<kRotationDof<D>> turn() const {
-    return error.template tail<kRotationDof<D>>();
-  }
+  [[nodiscard]] Vector<kTurn> turn() const { return error.template tail<kTurn>(); }
 
   /// Of `turn`, as the relative rotation R becomes R exp(w).
-  [[nodiscard]] Matrix<kRotationDof<D>, kRotationDof<D>> turn_derivative() const {
+  [[nodiscard]] Matrix<kTurn, kTurn> turn_derivative() const {
     if constexpr (D == 2) {
       return Matrix<1, 1>(1.0);
     } else {
+      if (term_.is_direction) return cross_matrix(turn() + term_.lever);
       return scalar * Matrix<3, 3>::Identity() + cross_matrix(turn()) / 2;
     }
   }
+
+ private:
+  const ChiSquaredTerm<D>& term_;
 };
 
 }  // namespace certipose::internal

@@ -11,16 +11,16 @@ namespace certipose::internal {
 /// A vector v with a unit constrained part, and its curvature v^H S v. The curvature is an upper
 /// bound on the least eigenvalue, so it proves nothing.
 template <typename Scalar>
-struct Direction {
+struct Descent {
   Eigen::Matrix<Scalar, Eigen::Dynamic, 1> vector;
   double curvature = 0;
 };
 
 template <typename Scalar>
 struct DualVerdict {
-  std::optional<double> proven_shift;         ///< S + shift P >= 0 is proven
-  std::vector<Direction<Scalar>> directions;  ///< of negative curvature, the steepest first
-  std::optional<double> least_curvature;      ///< if an eigenvalue search was made
+  std::optional<double> proven_shift;       ///< S + shift P >= 0 is proven
+  std::vector<Descent<Scalar>> directions;  ///< of negative curvature, the steepest first
+  std::optional<double> least_curvature;    ///< if an eigenvalue search was made
 };
 
 struct DualQuery {

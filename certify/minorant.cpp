@@ -122,6 +122,27 @@ void absorb_rounding(double gradient, double gradient_error, double shift, doubl
   weight -= h;
 }
 
+// With v = R^T w, the cost is quadratic in v, whose change is as long as (R - R0) v0. The v0 that
+// stands as the lever is rounded, which costs tau and kappa less than they give up here.
+Minorant<3> direction_minorant(const ChiSquaredTerm<3>& term, const InformationSplit<3>& split,
+                               const Pose3& relative) {
+  const Vector<3> error = PoseError<3>(term, relative).turn();
+  const Matrix<3, 3> information = term.information.bottomRightCorner<3, 3>();
+  const Vector<3> slope = 2 * (information * error);
+  const Vector<3> slope_errors = 2 * kSmallRounding * (information.cwiseAbs() * error.cwiseAbs());
+  Minorant<3> minorant;
+  minorant.measured = Measured::kDirection;
+  minorant.value = (slope.dot(error) - slope_errors.dot(error.cwiseAbs())) / 2;
+  minorant.torque = term.measured.translation * slope.transpose();
+  minorant.lever = error + term.lever;
+  minorant.tau = split.kappa - kAbsorbingShare * std::abs(split.kappa);
+  const double size = slope.lpNorm<1>();
+  absorb_rounding(size, slope_errors.sum(), kPoseRounding, information.trace(), minorant.tau,
+                  minorant.value);
+  absorb_rounding(0, kPoseRounding * size, 0, information.trace(), minorant.kappa, minorant.value);
+  return minorant;
+}
+
 }  // namespace
 
 template <int D>
@@ -155,7 +176,10 @@ Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const Informatio
                                  const Pose<D>& from, const Pose<D>& to) {
   constexpr int kTurn = kRotationDof<D>;
   const Pose<D> relative = from.between(to);
-  const PoseError<D> at(term.measured, relative);
+  if constexpr (D == 3) {
+    if (term.is_direction) return direction_minorant(term, split, relative);
+  }
+  const PoseError<D> at(term, relative);
   const Twist<D> slope = 2 * (term.information * at.error);
   const Twist<D> slope_errors =
       2 * kSmallRounding * (term.information.cwiseAbs() * at.error.cwiseAbs());
@@ -167,6 +191,7 @@ Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const Informatio
   minorant.value = (slope.dot(at.error) - slope_errors.dot(at.error.cwiseAbs())) / 2;
   minorant.force = term.measured.rotation * slope.template head<D>();
   minorant.tau = split.tau;
+  minorant.lever = term.lever;
   if constexpr (D == 2) {
     minorant.torque << -relative.rotation(1, 0), -relative.rotation(0, 0), relative.rotation(0, 0),
         -relative.rotation(1, 0);
@@ -180,7 +205,7 @@ Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const Informatio
   }
   const double force = minorant.force.template lpNorm<1>();
   absorb_rounding(force, slope_errors.template head<D>().sum() + kPoseRounding * force,
-                  translation_rounding(term.measured, from, to),
+                  translation_rounding(term.measured, term.lever, from, to),
                   term.information.diagonal().template head<D>().sum(), minorant.tau,
                   minorant.value);
   const double torque = turn_slope.template lpNorm<1>();
@@ -191,18 +216,28 @@ Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const Informatio
   return minorant;
 }
 
+// The error's height has no information and no slope, so all that is said of the position holds for
+// its horizontal part.
+Minorant<3> horizontal_minorant(const ChiSquaredTerm<3>& term, const Pose3& to) {
+  InformationSplit<3> split(term.information);
+  split.tau = least_eigenvalue<2>(term.information.topLeftCorner<2, 2>());
+  Minorant<3> minorant = chi_squared_minorant(term, split, Pose3(), to);
+  minorant.measured = Measured::kHorizontal;
+  return minorant;
+}
+
 template <int D>
-Minorant<D> isotropic_minorant(const Pose<D>& measured, double kappa, double tau,
-                               const Pose<D>& from, const Pose<D>& to) {
+Minorant<D> isotropic_minorant(const Pose<D>& measured, const Vector<D>& lever, double kappa,
+                               double tau, const Pose<D>& from, const Pose<D>& to) {
   const Pose<D> relative = from.between(to);
   const Matrix<D, D> turn = relative.rotation - measured.rotation;
-  const Vector<D> shift = relative.translation - measured.translation;
-  Minorant<D> minorant{0, kappa * turn, 2 * tau * shift, kappa, tau};
+  const Vector<D> shift = at_lever(relative, lever).translation - measured.translation;
+  Minorant<D> minorant{0, kappa * turn, 2 * tau * shift, kappa, tau, lever};
   minorant.value = (1 - kSmallRounding) *
                    (minorant.torque.cwiseProduct(turn).sum() + minorant.force.dot(shift)) / 2;
   const double force = minorant.force.template lpNorm<1>();
-  absorb_rounding(force, kSmallRounding * force, translation_rounding(measured, from, to), tau,
-                  minorant.tau, minorant.value);
+  absorb_rounding(force, kSmallRounding * force, translation_rounding(measured, lever, from, to),
+                  tau, minorant.tau, minorant.value);
   const double torque = 2 * minorant.torque.template lpNorm<1>();
   absorb_rounding(torque, kSmallRounding * torque, kPoseRounding, kappa, minorant.kappa,
                   minorant.value);
@@ -211,10 +246,10 @@ Minorant<D> isotropic_minorant(const Pose<D>& measured, double kappa, double tau
 
 template <int D>
 double cost_rounding(const ChiSquaredTerm<D>& term, const Pose<D>& from, const Pose<D>& to) {
-  const Twist<D> error = PoseError<D>(term.measured, from.between(to)).error;
+  const Twist<D> error = PoseError<D>(term, from.between(to)).error;
   const Information<D> magnitudes = term.information.cwiseAbs();
   Twist<D> shifts = Twist<D>::Constant(kPoseRounding);
-  shifts.template head<D>().setConstant(translation_rounding(term.measured, from, to));
+  shifts.template head<D>().setConstant(translation_rounding(term.measured, term.lever, from, to));
   const Twist<D> sizes = magnitudes * error.cwiseAbs();
   return shifts.dot(2 * (term.information * error).cwiseAbs() + magnitudes * shifts) +
          kSmallRounding * sizes.dot(error.cwiseAbs() + 2 * shifts);
@@ -226,8 +261,10 @@ template Minorant<2> chi_squared_minorant(const ChiSquaredTerm<2>&, const Inform
                                           const Pose2&, const Pose2&);
 template Minorant<3> chi_squared_minorant(const ChiSquaredTerm<3>&, const InformationSplit<3>&,
                                           const Pose3&, const Pose3&);
-template Minorant<2> isotropic_minorant(const Pose2&, double, double, const Pose2&, const Pose2&);
-template Minorant<3> isotropic_minorant(const Pose3&, double, double, const Pose3&, const Pose3&);
+template Minorant<2> isotropic_minorant(const Pose2&, const Vector<2>&, double, double,
+                                        const Pose2&, const Pose2&);
+template Minorant<3> isotropic_minorant(const Pose3&, const Vector<3>&, double, double,
+                                        const Pose3&, const Pose3&);
 template double cost_rounding(const ChiSquaredTerm<2>&, const Pose2&, const Pose2&);
 template double cost_rounding(const ChiSquaredTerm<3>&, const Pose3&, const Pose3&);
 

@@ -10,7 +10,14 @@ namespace certipose::internal {
 /// stored ones. This bounds how far a product of three such, as computed, is from the exact one.
 inline constexpr double kPoseRounding = 2e-14;
 
-/// With (R, u) the relative pose of any two poses, and (R0, u0) that of the given ones,
+/// What the weight tau of a minorant bears on, with (R, t) the relative pose.
+enum class Measured : char {
+  kPosition,    ///< u = t + R lever
+  kHorizontal,  ///< its first two coordinates; `from` is the world, at the identity
+  kDirection,   ///< u = R lever
+};
+
+/// With R and u of any two poses, and R0 and u0 of the given ones,
 ///
 ///     cost >= value + <torque, R - R0> + force . (u - u0)
 ///                   + kappa |R - R0|_F^2 / 2 + tau |u - u0|^2.
@@ -24,10 +31,14 @@ struct Minorant {
   Vector<D> force = Vector<D>::Zero();
   double kappa = 0;
   double tau = 0;
+  Vector<D> lever = Vector<D>::Zero();
+  Measured measured = Measured::kPosition;
 
-  [[nodiscard]] bool bears_on_translation() const { return tau != 0 || !force.isZero(0); }
+  [[nodiscard]] bool bears_on_translation() const {
+    return measured != Measured::kDirection && (tau != 0 || !force.isZero(0));
+  }
   [[nodiscard]] bool bears_on_poses() const {
-    return bears_on_translation() || kappa != 0 || !torque.isZero(0);
+    return bears_on_translation() || tau != 0 || kappa != 0 || !torque.isZero(0);
   }
 };
 
@@ -46,18 +57,23 @@ template <int D>
 Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const InformationSplit<D>& split,
                                  const Pose<D>& from, const Pose<D>& to);
 
+/// A tighter one for a fix with no height, whose information is on its first two coordinates alone.
+/// `from` must be the world, held at the identity.
+Minorant<3> horizontal_minorant(const ChiSquaredTerm<3>& term, const Pose3& to);
+
 /// Of kappa |R - Z|_F^2 / 2 + tau |u - z|^2, which is its own minorant but for rounding.
 template <int D>
-Minorant<D> isotropic_minorant(const Pose<D>& measured, double kappa, double tau,
-                               const Pose<D>& from, const Pose<D>& to);
+Minorant<D> isotropic_minorant(const Pose<D>& measured, const Vector<D>& lever, double kappa,
+                               double tau, const Pose<D>& from, const Pose<D>& to);
 
 /// How far the computed translation of z^-1 x_from^-1 x_to may be from the exact one. It allows for
 /// the rounding of coordinates that were moved to another origin.
 template <int D>
-double translation_rounding(const Pose<D>& measured, const Pose<D>& from, const Pose<D>& to) {
+double translation_rounding(const Pose<D>& measured, const Vector<D>& lever, const Pose<D>& from,
+                            const Pose<D>& to) {
   constexpr double kLastDigit = Eigen::NumTraits<double>::epsilon();
-  return kPoseRounding *
-             ((to.translation - from.translation).norm() + measured.translation.norm()) +
+  return kPoseRounding * ((to.translation - from.translation).norm() + measured.translation.norm() +
+                          lever.norm()) +
          kLastDigit * (from.translation.norm() + to.translation.norm());
 }
 

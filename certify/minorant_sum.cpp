@@ -41,9 +41,10 @@ void hold_each_component(const BlockPattern& pattern, const Joins& joins, const 
 template <int D>
 MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<D>>& poses,
                             const std::vector<Minorant<D>>& minorants,
-                            const std::vector<char>& constant, ThreadPool& pool)
+                            const std::vector<char>& constant, Columns columns, ThreadPool& pool)
     : pattern_(pattern),
       poses_(poses),
+      columns_(columns),
       pool_(pool),
       matrix_(pattern, Fixed<kSize>(), pool.memory()),
       rounding_(Eigen::VectorXd::Zero(pattern.nodes() * kSize)),
@@ -82,13 +83,14 @@ void MinorantSum<D>::hold_gauges(const std::vector<Minorant<D>>& minorants,
       pattern_, [&](int e) { return minorants[e].bears_on_poses(); },
       [&](int node) { return free_rows_[node] == 0; }, [&](int node) { free_rows_[node] = 0; });
   hold_each_component(
-      pattern_, [&](int e) { return minorants[e].bears_on_translation(); },
+      pattern_, [&](int e) { return minorants[e].bears_on_translation() && covers(minorants[e]); },
       [&](int node) { return free_rows_[node] < kSize; },
       [&](int node) { free_rows_[node] = kRows; });
 }
 
 // With M the relative pose as a homogeneous matrix, Y the rotation rows, G = [torque force] and
-// d = Delta_to - M^H Delta_from, the minorant is  value + <Y_from, G d> + |d|_W^2.
+// d = Delta_to - M^H Delta_from, the minorant is  value + <Y_from, G B^H d> + |B^H d|_W^2. B is the
+// identity, but for the lever in its last column, which ends in 0 for a direction.
 template <int D>
 void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double length) {
   using Square = Small<Scalar, kSize>;
@@ -103,12 +105,23 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
   half_slope.template topRows<kRows>() << Lift<D>::block(minorant.torque) * (kMultiplicity / 2),
       Lift<D>::column(minorant.force) / 2;
   Vector<kSize> weights = Vector<kSize>::Constant(minorant.kappa * kMultiplicity / 2);
-  weights[kRows] = minorant.tau;
+  weights[kRows] = covers(minorant) ? minorant.tau : 0;
+  Square stiffness = weights.template cast<Scalar>().asDiagonal();
+  const double arm = minorant.lever.template lpNorm<1>();
+  if (arm > 0) {
+    Square reach = Square::Identity();
+    reach.template topRightCorner<kRows, 1>() = Lift<D>::column(minorant.lever);
+    if (minorant.measured == Measured::kDirection) reach(kRows, kRows) = 0;
+    const Square back = reach.adjoint();
+    half_slope = Square(half_slope.lazyProduct(back));
+    stiffness = Square(reach.lazyProduct(stiffness));
+    stiffness = Square(stiffness.lazyProduct(back));
+  }
 
-  const Square weighted = motion * weights.asDiagonal();
+  const Square weighted = motion.lazyProduct(stiffness);
   const Square own = (weighted / 2 - half_slope).lazyProduct(motion.adjoint());
   matrix_.template node_block<kSize>(from) += own + own.adjoint();
-  matrix_.template node_block<kSize>(to).diagonal() += weights;
+  matrix_.template node_block<kSize>(to) += stiffness;
   matrix_.template edge_block<kSize>(e) = half_slope - weighted;
 
   const Small<Scalar, kSize, kRows> pull =
@@ -124,18 +137,19 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
   };
   const double share = kPoseRounding + summation_error(std::max(terms(from), terms(to)));
   const double lever = relative.translation.norm();
-  const double torque = magnitude(minorant.torque);
   const double force = magnitude(minorant.force);
-  const double turning = 4 * std::abs(weights[0]) + 2 * torque;
-  const double shifting = 3 * std::abs(minorant.tau) + force / length;
+  const double torque = magnitude(minorant.torque) + force * arm;
+  const double tau = (arm > 0 ? 2 : 1) * std::abs(minorant.tau);
+  const double turning = 4 * (std::abs(weights[0]) + tau * arm * arm) + 2 * torque;
+  const double on_translation = minorant.measured == Measured::kDirection ? 0 : 3 * tau;
+  const double shifting = on_translation + force / length;
   const auto charge = [&](Eigen::VectorXd& errors, Index node, double rotation,
                           double translation) {
     errors.segment<kRows>(node * kSize).array() += share * rotation;
     errors[node * kSize + kRows] += share * translation;
   };
   charge(rounding_, to, turning, shifting);
-  charge(rounding_, from,
-         turning + 3 * std::abs(minorant.tau) * lever * lever + force * (2 * lever + length),
+  charge(rounding_, from, turning + on_translation * lever * lever + force * (2 * lever + length),
          shifting);
   charge(gradient_error_, to, torque, force);
   charge(gradient_error_, from, 2 * (torque + force * lever), force);
@@ -195,6 +209,10 @@ double MinorantSum<D>::least_loss(const DualPoint<Scalar>& dual, double shift) c
     errors.segment<kRows>(node * kSize).array() += 2 * kPoseRounding * shift;
     shifts.segment<kRows>(node * kSize).array() += shift;
   }
+  if constexpr (D == 3) {
+    if (columns_ == Columns::kHorizontal) gradient.col(2).setZero();
+    if (columns_ == Columns::kVertical) gradient.template leftCols<2>().setZero();
+  }
   const Eigen::VectorXd roots = rounding.cwiseSqrt();
   const double gradient_error = errors.cwiseQuotient(roots).norm();
 
@@ -242,8 +260,8 @@ void MinorantSum<D>::add_handedness(const Handedness& handedness, DualPoint<Scal
 }
 
 template <int D>
-std::optional<double> MinorantSum<D>::bound(double slack, const Handedness& handedness,
-                                            const StopRequest& stop) {
+std::optional<double> MinorantSum<D>::loss(double slack, const Handedness& handedness,
+                                           const StopRequest& stop) {
   if (!std::isfinite(value_) || !rounding_.allFinite() || !pattern_.factor_fits(kSize)) {
     return std::nullopt;
   }
@@ -256,9 +274,9 @@ std::optional<double> MinorantSum<D>::bound(double slack, const Handedness& hand
   add_handedness(handedness, dual);
   if (!proof_) proof_.emplace(pattern_, Fixed<kSize>(), pool_);
   if (!proof_->prove(dual, shift, stop)) return std::nullopt;
-  const double loss = least_loss(dual, shift);
-  if (!std::isfinite(loss)) return std::nullopt;
-  return value_ - loss - 4 * kUnitRoundoff * (std::abs(value_) + std::abs(loss));
+  const double least = least_loss(dual, shift);
+  if (!std::isfinite(least)) return std::nullopt;
+  return least + 4 * kUnitRoundoff * (std::abs(value_) + std::abs(least));
 }
 
 template class MinorantSum<2>;

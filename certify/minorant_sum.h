@@ -20,6 +20,10 @@ struct Handedness {
   Vector<3> normal = Vector<3>::UnitZ();
 };
 
+/// The columns of Delta that a sum covers. Horizontal minorants stiffen only the first two, so with
+/// any of those there are two sums, which have the same value and multipliers. Their losses add.
+enum class Columns { kAll, kHorizontal, kVertical };
+
 /// Bounds a sum of minorants from below, over all poses.
 ///
 /// Let Z hold the rows [R t]^H of any poses, and Delta = Z - Z0 their difference from the poses at
@@ -39,15 +43,16 @@ class MinorantSum {
   /// The pattern, the poses and the pool must outlive this.
   MinorantSum(const BlockPattern& pattern, const std::vector<Pose<D>>& poses,
               const std::vector<Minorant<D>>& minorants, const std::vector<char>& constant,
-              ThreadPool& pool);
+              Columns columns, ThreadPool& pool);
 
   /// The sum where the minorants touch, rounded down.
   [[nodiscard]] double value() const { return value_; }
 
-  /// A proven bound, with the multipliers lowered by `slack` in all. More slack makes S likelier to
-  /// be definite, and takes about as much from the bound at most. Unset means unproven.
-  [[nodiscard]] std::optional<double> bound(double slack, const Handedness& handedness,
-                                            const StopRequest& stop);
+  /// The most by which the sum can fall below that, rounded up, with the multipliers lowered by
+  /// `slack` in all. More slack makes S likelier to be definite, and adds about as much to the loss
+  /// at most. Unset means unproven.
+  [[nodiscard]] std::optional<double> loss(double slack, const Handedness& handedness,
+                                           const StopRequest& stop);
 
  private:
   static constexpr int kRows = Lift<D>::kRows;
@@ -55,6 +60,9 @@ class MinorantSum {
   using Rows =
       Eigen::Matrix<Scalar, Eigen::Dynamic, kRows, kRows == 1 ? Eigen::ColMajor : Eigen::RowMajor>;
 
+  [[nodiscard]] bool covers(const Minorant<D>& minorant) const {
+    return columns_ != Columns::kVertical || minorant.measured != Measured::kHorizontal;
+  }
   void hold_gauges(const std::vector<Minorant<D>>& minorants, const std::vector<char>& constant);
   void add_edge(Index e, const Minorant<D>& minorant, double length);
   void subtract_multipliers(Index node);
@@ -64,6 +72,7 @@ class MinorantSum {
 
   const BlockPattern& pattern_;
   const std::vector<Pose<D>>& poses_;
+  Columns columns_;
   ThreadPool& pool_;
   std::vector<char> free_rows_;  // how many of each pose's rows, from the first, are not held
   double value_ = 0;

@@ -24,14 +24,19 @@ class OnlineSolver {
   OnlineSolver(const OnlineSolver&) = delete;
   OnlineSolver& operator=(const OnlineSolver&) = delete;
 
-  /// These five are PoseGraph's, and take effect at the next update.
+  /// These are PoseGraph's, and take effect at the next update.
   std::size_t add_edge(const Edge<D>& edge) { return graph_.add_edge(edge); }
   std::size_t add_alternative(std::size_t position, const Edge<D>& edge) {
     return graph_.add_alternative(position, edge);
   }
   std::size_t add_prior(const Prior<D>& prior) { return graph_.add_prior(prior); }
+  std::size_t add_sighting(const Sighting<D>& sighting) { return graph_.add_sighting(sighting); }
+  std::size_t add_direction(const Direction<D>& direction) {
+    return graph_.add_direction(direction);
+  }
   void fix_pose(Key key, const Pose<D>& pose) { graph_.fix_pose(key, pose); }
   void add_pose(Key key) { graph_.add_pose(key); }
+  void add_point(Key key) { graph_.add_point(key); }
 
   [[nodiscard]] const PoseGraph<D>& graph() const { return graph_; }
 

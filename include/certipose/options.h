@@ -39,7 +39,8 @@ struct NoiseScale {
   double closure_translation = 1;
   double closure_rotation = 1;
   double prior_translation = 1;
-  double prior_rotation = 1;
+  double prior_rotation = 1;  ///< and that of directions
+  double sighting = 1;
 };
 
 /// Where a solve stands. Both texts are for people, and their wording may change.

@@ -26,6 +26,8 @@ struct Edge {
   Information<D> information = Information<D>::Identity();
   EdgeKind kind = EdgeKind::kByKeys;
   bool certain = false;  ///< never rejected
+  /// The measured translation is that of this point in the frame of `to`, such as a sensor.
+  Matrix<D, 1> lever = Matrix<D, 1>::Zero();
 };
 
 /// A measurement of one pose in the world frame. Like an edge, it may be false.
@@ -35,9 +37,12 @@ struct Prior {
   Pose<D> measurement;
   Information<D> information = Information<D>::Identity();
   bool certain = false;  ///< never rejected
+  /// The measured position is that of this point in the pose's frame, such as a GPS antenna.
+  Matrix<D, 1> lever = Matrix<D, 1>::Zero();
 };
 
-/// A prior on position alone, such as a GPS fix. Its information is in the world frame.
+/// A prior on the position alone of a pose or a point, such as a GPS fix. Its information is in the
+/// world frame. For a fix with no height, leave the last row and column of that at zero.
 template <int D>
 [[nodiscard]] Prior<D> position_prior(Key key, const Matrix<D, 1>& position,
                                       const Matrix<D, D>& information) {
@@ -49,7 +54,32 @@ template <int D>
   return prior;
 }
 
-/// Measurements between poses. A pose exists once something names its key; it needs no value.
+/// Where a point lies, as a sensor on a pose sees it. It may name the wrong point.
+template <int D>
+struct Sighting {
+  Key pose = 0;
+  Key point = 0;
+  Matrix<D, 1> position = Matrix<D, 1>::Zero();         ///< in the sensor's frame
+  Matrix<D, D> information = Matrix<D, D>::Identity();  ///< likewise
+  Pose<D> sensor = {};                                  ///< in the pose's frame
+  bool certain = false;                                 ///< never rejected
+};
+
+/// A known direction of the world as a pose sees it, such as gravity or north. It may be false.
+///
+/// Both vectors are scaled to unit length, and the error is `R^T world - seen`. For a deviation of
+/// s radians, the information is the identity over s^2. In 2D only its part across `seen` counts.
+template <int D>
+struct Direction {
+  Key key = 0;
+  Matrix<D, 1> world = Matrix<D, 1>::Unit(D - 1);
+  Matrix<D, 1> seen = Matrix<D, 1>::Unit(D - 1);        ///< in the pose's frame
+  Matrix<D, D> information = Matrix<D, D>::Identity();  ///< likewise
+  bool certain = false;                                 ///< never rejected
+};
+
+/// Measurements of poses and points. Either exists once something names its key, and needs no
+/// value. They share one numbering: a key is a point's if a sighting or `add_point` says so.
 ///
 /// Adding a number that is not finite, a matrix that is no rotation or asymmetric information
 /// throws InputError and leaves the graph as it was.
@@ -67,16 +97,27 @@ class PoseGraph {
   /// Returns the prior's position. With priors, the map comes out in their frame.
   std::size_t add_prior(const Prior<D>& prior);
 
-  /// Holds a pose at a value in the world frame.
+  /// Returns the sighting's position.
+  std::size_t add_sighting(const Sighting<D>& sighting);
+
+  /// Returns the direction's position. With directions, the map comes out turned to suit them.
+  std::size_t add_direction(const Direction<D>& direction);
+
+  /// Holds a pose at a value in the world frame. Of a point, it holds the position.
   void fix_pose(Key key, const Pose<D>& pose);
 
   /// Names a pose that may have no measurement, so that the result has it too.
   void add_pose(Key key) { named_poses_.push_back(key); }
 
+  /// The same for a point.
+  void add_point(Key key) { named_points_.push_back(key); }
+
   void reserve_edges(std::size_t count) { edges_.reserve(count); }
 
   [[nodiscard]] const std::vector<Edge<D>>& edges() const { return edges_; }
   [[nodiscard]] const std::vector<Prior<D>>& priors() const { return priors_; }
+  [[nodiscard]] const std::vector<Sighting<D>>& sightings() const { return sightings_; }
+  [[nodiscard]] const std::vector<Direction<D>>& directions() const { return directions_; }
   [[nodiscard]] const std::map<Key, Pose<D>>& fixed_poses() const { return fixed_poses_; }
 
   /// By the position of their edge.
@@ -87,8 +128,11 @@ class PoseGraph {
   /// The edge at `position`, or the alternative with that number. Throws InputError if it has none.
   [[nodiscard]] const Edge<D>& edge(std::size_t position, std::size_t alternative = 0) const;
 
-  /// Every pose's key, in ascending order.
+  /// Every pose's key, in ascending order. Throws InputError if one is also a point's.
   [[nodiscard]] std::vector<Key> keys() const;
+
+  /// Every point's key, in ascending order.
+  [[nodiscard]] std::vector<Key> point_keys() const;
 
  private:
   std::vector<Edge<D>> edges_;
@@ -96,6 +140,9 @@ class PoseGraph {
   std::map<Key, Pose<D>> fixed_poses_;
   std::vector<Key> named_poses_;
   std::map<std::size_t, std::vector<Edge<D>>> alternatives_;
+  std::vector<Sighting<D>> sightings_;
+  std::vector<Direction<D>> directions_;
+  std::vector<Key> named_points_;
 };
 
 using PoseGraph2 = PoseGraph<2>;

@@ -69,7 +69,7 @@ struct TranslationStage {
   double lower_bound = 0;
 };
 
-/// The verdict on one edge or prior.
+/// The verdict on one measurement.
 struct Decision {
   bool kept = true;
   /// False if nothing else in the graph bears on it: a kept bridge, or an edge between components.
@@ -132,10 +132,11 @@ struct Summary {
   std::vector<Key> keys;  ///< ascending
   /// For each key, its component, numbered by lowest key: under the kept edges for kAuto, and under
   /// all edges otherwise. Components share no frame: each has its first pose at the origin, except
-  /// `world_component`.
+  /// one that positions tie to the world. Directions turn a component, but join it to no other.
   std::vector<std::size_t> components;
   std::size_t component_count = 0;
-  /// The component that priors or fixed poses tie to the world frame.
+  /// The component that priors or fixed poses tie to the world frame; failing that, the first one
+  /// that directions turn.
   std::optional<std::size_t> world_component;
 
   std::vector<Decision> edges;   ///< in the graph's order
@@ -150,18 +151,29 @@ struct Summary {
   Verdict verdict = Verdict::kNotJudged;
   std::vector<Doubt> doubts;  ///< why the verdict is kDoubtful
 
+  std::vector<Key> point_keys = {};  ///< ascending
+  /// For each point. One with no kept sighting lies where its likeliest one puts it.
+  std::vector<std::size_t> point_components = {};
+  std::vector<Decision> sightings = {};   ///< in the graph's order
+  std::vector<Decision> directions = {};  ///< in the graph's order
+
   /// Positions of the edges that were not kept.
   [[nodiscard]] std::vector<std::size_t> outliers() const;
 
   /// The position of `key` in `keys`. Throws InputError if there is no such pose.
   [[nodiscard]] std::size_t index_of(Key key) const;
+
+  /// The same in `point_keys`.
+  [[nodiscard]] std::size_t index_of_point(Key key) const;
 };
 
 template <int D>
 struct Result : Summary {
-  std::vector<Pose<D>> poses;  ///< one for each of `keys`
+  std::vector<Pose<D>> poses;             ///< one for each of `keys`
+  std::vector<Matrix<D, 1>> points = {};  ///< one for each of `point_keys`
 
   [[nodiscard]] const Pose<D>& pose(Key key) const { return poses[index_of(key)]; }
+  [[nodiscard]] const Matrix<D, 1>& point(Key key) const { return points[index_of_point(key)]; }
 };
 
 }  // namespace certipose

@@ -21,6 +21,8 @@ template <int D>
 ///
 /// Every pose with a measurement needs a value, and fixed poses their fixed one, unless there is
 /// just one and no prior. Throws InputError otherwise, or if rounding leaves the cost unknown.
+/// A point is given as a pose, whose rotation is ignored. With no value, it lies where it costs
+/// least.
 template <int D>
 [[nodiscard]] Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
                                   const Options& options = {});
@@ -38,5 +40,11 @@ template <int D>
 [[nodiscard]] std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph,
                                                               const Result<D>& result,
                                                               const std::vector<Key>& keys);
+
+/// The same for points, along the axes of the frame that the result has them in.
+template <int D>
+[[nodiscard]] std::vector<Matrix<D, D>> point_covariances(const PoseGraph<D>& graph,
+                                                          const Result<D>& result,
+                                                          const std::vector<Key>& keys);
 
 }  // namespace certipose

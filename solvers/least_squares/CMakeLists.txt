@@ -5,4 +5,5 @@ certipose_add_layer(least_squares USES certify problem
     chordal_start.cpp
     gauss_newton.cpp
     global_bound.cpp
+    levelling.cpp
     refinement.cpp)

@@ -40,10 +40,12 @@ struct LinearTerm {
   TwistMap<D> at_from;
   TwistMap<D> at_to = TwistMap<D>::Zero();
 
-  LinearTerm(const Pose<D>& measured, const Pose<D>& relative) {
+  LinearTerm(const ChiSquaredTerm<D>& term, const Pose<D>& relative) {
     constexpr int kTurn = kRotationDof<D>;
-    const PoseError<D> at(measured, relative);
-    at_to.template topLeftCorner<D, D>() = measured.rotation.transpose() * relative.rotation;
+    const PoseError<D> at(term, relative);
+    const Matrix<D, D> turn = term.measured.rotation.transpose() * relative.rotation;
+    at_to.template topLeftCorner<D, D>() = turn;
+    at_to.template topRightCorner<D, kTurn>() = turn * swing(term.lever);
     at_to.template bottomRightCorner<kTurn, kTurn>() = at.turn_derivative();
     at_from = -at_to.lazyProduct(adjoint(relative.inverse()));
   }
@@ -87,7 +89,7 @@ void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& so
   matrix.set_zero();
   for (Index e = 0; e < graph_.size(); ++e) {
     const auto [from, to] = pattern_.ends(e);
-    const LinearTerm<D> term(graph_.terms[e].measured, poses[from].between(poses[to]));
+    const LinearTerm<D> term(graph_.terms[e], poses[from].between(poses[to]));
     Matrix<Size, Size> information =
         graph_.terms[e].information.template topLeftCorner<Size, Size>();
     for (int k = 0; k < Size; ++k) information(k, k) += damping_[e][k < D ? 0 : 1];
@@ -97,6 +99,9 @@ void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& so
     const Matrix<Size, Size> weighted_to = information.lazyProduct(at_to);
     matrix.node_block<Size>(from) += at_from.transpose().lazyProduct(weighted_from);
     matrix.node_block<Size>(to) += at_to.transpose().lazyProduct(weighted_to);
+    for (int k = D; k < Size && graph_.terms[e].is_direction; ++k) {  // a turn about it is free
+      for (const int end : {from, to}) matrix.node_block<Size>(end)(k, k) += damping_[e][1];
+    }
     if (is_constant(from) || is_constant(to)) continue;
     matrix.edge_block<Size>(e) = at_from.transpose().lazyProduct(weighted_to);
   }
@@ -118,11 +123,13 @@ double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<dou
     const auto [from, to] = pattern_.ends(e);
     const ChiSquaredTerm<D>& term = graph_.terms[e];
     const Pose<D> relative = poses[from].between(poses[to]);
-    const PoseError<D> at(term.measured, relative);
+    const PoseError<D> at(term, relative);
     const Twist<D> slope = term.information * at.error;
+    const Vector<D> force =
+        relative.rotation.transpose() * (term.measured.rotation * slope.template head<D>());
     Twist<D> wrench;
-    wrench << relative.rotation.transpose() * (term.measured.rotation * slope.template head<D>()),
-        at.turn_derivative().transpose() * slope.template tail<kTurn>();
+    wrench << force, at.turn_derivative().transpose() * slope.template tail<kTurn>() +
+                         swing(term.lever).transpose() * force;
     if (!is_constant(to)) descent.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
     if (is_constant(from)) continue;
     const Twist<D> carried = adjoint(relative.inverse()).transpose() * wrench;

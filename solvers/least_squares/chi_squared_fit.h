@@ -18,7 +18,7 @@ struct ChiSquaredGraph : WeightedGraph<D> {
 
 template <int D>
 double cost_of(const ChiSquaredTerm<D>& term, const Pose<D>& relative) {
-  const Twist<D> error = PoseError<D>(term.measured, relative).error;
+  const Twist<D> error = PoseError<D>(term, relative).error;
   return error.dot(term.information * error);
 }
 

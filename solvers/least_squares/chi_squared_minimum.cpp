@@ -27,12 +27,13 @@ std::vector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& gra
 
 // The cost is at least this share of the isotropic one, since an arc is no shorter than its chord.
 template <int D>
-double isotropic_share(const WeightedGraph<D>& graph,
+double isotropic_share(const ChiSquaredGraph<D>& graph,
                        const std::vector<InformationSplit<D>>& splits) {
   double share = std::numeric_limits<double>::max();
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
     if (edge.hold) continue;
+    if (edge.is_direction() || edge.lever != graph.terms[e].lever) return 0;  // the errors differ
     if (edge.measures_translation()) {
       share = std::min(share, splits[e].tau / std::pow(edge.translation_weight, 2));
     }
@@ -67,6 +68,9 @@ ChiSquaredMinimum<D> minimise_chi_squared(const ChiSquaredGraph<D>& graph,
            best.cost - best.lower_bound <= tolerance * best.lower_bound;
   };
   const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
+    if constexpr (D == 3) {
+      if (graph.edges[e].kind == Kind::kHorizontal) return horizontal_minorant(graph.terms[e], to);
+    }
     return chi_squared_minorant(graph.terms[e], splits[e], from, to);
   };
   for (const auto& [start_cost, k] : by_cost) {

@@ -1,23 +1,20 @@
 #include "solvers/least_squares/chordal_start.h"
 
+#include "solvers/least_squares/levelling.h"
 #include "solvers/problem/disjoint_sets.h"
 #include "src/geometry/lift.h"
 
 namespace certipose::internal {
 namespace {
 
-// The first pose of each component under the edges that measure this coordinate.
+// For each pose, the first of its component under the edges that measure this coordinate.
 template <int D>
 std::vector<int> anchors(const WeightedGraph<D>& graph, int coordinate) {
   DisjointSets components(graph.poses);
   for (const Measurement<D>& edge : graph.edges) {
     if (edge.measured().contains(coordinate)) components.unite(edge.from, edge.to);
   }
-  std::vector<int> firsts;
-  for (int i = 0; i < graph.poses; ++i) {
-    if (components.find(i) == i) firsts.push_back(i);
-  }
-  return firsts;
+  return components.names();
 }
 
 }  // namespace
@@ -30,13 +27,20 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
   constexpr int kRows = Lift<D>::kRows;
   LinearSolver<Scalar> solver(pattern, Fixed<kRows>(), pool);
   BlockMatrix<Scalar>& laplacian = solver.matrix();
+  std::vector<int> directions;
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
+    if (edge.is_direction()) {
+      directions.push_back(static_cast<int>(e));
+      continue;
+    }
     laplacian.template add_laplacian_edge<kRows>(e, std::pow(edge.rotation_weight, 2),
                                                  Lift<D>::block(edge.pose.rotation));
   }
   RowMatrix<Scalar> rows = RowMatrix<Scalar>::Zero(laplacian.rows(), kRows);
-  for (const int anchor : anchors(graph, D)) {
+  const std::vector<int> roots = anchors(graph, kPoseDof<D> - 1);
+  for (int anchor = 0; anchor < graph.poses; ++anchor) {
+    if (roots[anchor] != anchor) continue;
     auto block = laplacian.template node_block<kRows>(anchor);
     if (block(0, 0) == Scalar(0)) block.setIdentity();
     rows.template middleRows<kRows>(Index{anchor} * kRows) = block;
@@ -50,6 +54,7 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
     const Block block = rows.template middleRows<kRows>(i * kRows).adjoint();
     poses[i].rotation = nearest_rotation(Lift<D>::matrix(block));
   });
+  level(graph, directions, roots, poses);
   return poses;
 }
 
@@ -60,8 +65,9 @@ void prepare_translation_laplacian(const WeightedGraph<D>& graph, LinearSolver<d
     laplacian.add_laplacian_edge<1>(e, std::pow(graph.edges[e].translation_weight, 2),
                                     Vector<1>(1.0));
   }
-  for (const int anchor : anchors(graph, 0)) {
-    laplacian.node_block<1>(anchor) *= 2;
+  const std::vector<int> roots = anchors(graph, 0);
+  for (int pose = 0; pose < graph.poses; ++pose) {
+    if (roots[pose] == pose) laplacian.node_block<1>(pose) *= 2;
   }
   solver.prepare();
 }
@@ -73,7 +79,8 @@ void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern
   prepare_translation_laplacian(graph, solver);
   RowMatrix<double> moves = RowMatrix<double>::Zero(graph.poses, D);
   for (const Measurement<D>& edge : graph.edges) {
-    const Vector<D> miss = (poses[edge.from] * edge.pose).translation - poses[edge.to].translation;
+    const Vector<D> miss = (poses[edge.from] * edge.pose).translation -
+                           at_lever(poses[edge.to], edge.lever).translation;
     const Vector<D> pull = std::pow(edge.translation_weight, 2) * miss;
     moves.row(edge.to) += pull.transpose();
     moves.row(edge.from) -= pull.transpose();

@@ -7,7 +7,8 @@
 namespace certipose::internal {
 
 /// Minimises the chordal rotation cost over arbitrary matrices, with the first pose of each
-/// component held, and projects them on SO(D). Translations are zero.
+/// component held, and projects them on SO(D). Directions then turn each component as a whole.
+/// Translations are zero.
 template <int D>
 Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pattern,
                            ThreadPool& pool);

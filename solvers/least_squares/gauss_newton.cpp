@@ -121,6 +121,7 @@ double GaussNewton<D>::refit_positions(Poses<D>& poses) const {
     Measurement<D>& edge = promised.edges[k] = noise_.weighted_edge(edges_[k]);
     edge.pose = linearised_[edge.from].between(linearised_[edge.to]) *
                 pose_exp(relative_twist(pattern_.ends(k)));
+    edge.lever.setZero();
   });
   fit_translations(promised, pattern_, run_.pool(), poses);
   hold_constants(poses);

@@ -26,6 +26,7 @@ class GaussNewton {
 
   /// The pattern's edges are the kept ones, in order.
   [[nodiscard]] const BlockPattern& pattern() const { return pattern_; }
+  [[nodiscard]] const std::vector<int>& graph_edges() const { return edges_; }
   [[nodiscard]] Index graph_edge(Index term) const { return edges_[term]; }
   [[nodiscard]] const std::vector<int>& roots() const { return roots_; }
 

@@ -9,7 +9,7 @@ namespace certipose::internal {
 namespace {
 
 // The minorants count on rotations that are orthogonal to the last digits, and on constants that
-// are the stated ones bit for bit.
+// are the stated ones bit for bit. The world is one, if anything is measured from it.
 template <int D>
 void tidy(const WeightedGraph<D>& graph, bool has_constants, ThreadPool& pool, Poses<D>& poses) {
   const Pose<D> world = has_constants ? poses[0] : Pose<D>();
@@ -48,7 +48,14 @@ std::vector<Handedness> handedness_trials(const WeightedGraph<D>& graph, const P
 template <int D>
 double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, Poses<D> poses,
                     const MinorantOf<D>& minorant_of, Effort effort, RunControl& run) {
-  const std::vector<char> constant = constant_poses(graph);
+  std::vector<char> constant = constant_poses(graph);
+  const bool horizontal =
+      std::any_of(graph.edges.begin(), graph.edges.end(),
+                  [](const Measurement<D>& edge) { return edge.kind == Kind::kHorizontal; });
+  if (horizontal) {
+    constant.resize(graph.poses);
+    constant[0] = 1;
+  }
   tidy(graph, !constant.empty(), run.pool(), poses);
   // A bridge is met exactly at the optimum, so 0 touches its cost. That frees the proof of the long
   // levers of open chains.
@@ -59,7 +66,12 @@ double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, 
     if (!edge.hold && cuts[e] != 0) minorants[e] = minorant_of(e, poses[edge.from], poses[edge.to]);
   });
 
-  MinorantSum<D> sum(pattern, poses, minorants, constant, run.pool());
+  MinorantSum<D> sum(pattern, poses, minorants, constant,
+                     horizontal ? Columns::kHorizontal : Columns::kAll, run.pool());
+  std::optional<MinorantSum<D>> heights;
+  if (horizontal)
+    heights.emplace(pattern, poses, minorants, constant, Columns::kVertical, run.pool());
+  const StopRequest stop = [&] { return run.should_stop(); };
   const double tolerance = run.options().tolerance / (1 + run.options().tolerance);
   std::vector<double> slacks{0.1 * tolerance, 0.8 * tolerance};
   for (const double share : {0.02, 0.3}) {
@@ -71,9 +83,11 @@ double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, 
     for (const Handedness& handedness : trials) {
       const double enough = (1 - std::max(share, 0.9 * tolerance)) * sum.value();
       if (!(sum.value() > 0) || best >= enough || run.should_stop()) break;
-      best = std::max(best,
-                      sum.bound(share * sum.value(), handedness, [&] { return run.should_stop(); })
-                          .value_or(0));
+      const double slack = share * sum.value();
+      const std::optional<double> loss = sum.loss(slack, handedness, stop);
+      const std::optional<double> more =
+          loss && heights ? heights->loss(slack, handedness, stop) : 0;
+      if (loss && more) best = std::max(best, sum.value() - *loss - *more);
     }
   }
   return best;

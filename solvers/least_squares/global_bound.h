@@ -17,13 +17,15 @@ enum class Effort {
   kAnyBound,
 };
 
-/// Whether a 3D graph measures positions alone. The mirror image of a flat map fits those as well,
-/// and the relaxation over orthogonal matrices, which admits it, is then seldom tight.
+/// Whether a 3D graph measures positions of poses alone. The mirror image of a flat map fits those
+/// as well, and the relaxation over orthogonal matrices, which admits it, is then seldom tight.
 template <int D>
 bool admits_mirror_image(const WeightedGraph<D>& graph) {
   return D == 3 &&
-         std::any_of(graph.edges.begin(), graph.edges.end(),
-                     [](const Measurement<D>& edge) { return !edge.measures_rotation(); });
+         std::any_of(graph.edges.begin(), graph.edges.end(), [](const Measurement<D>& edge) {
+           return edge.source != Source::kSighting && edge.measures_translation() &&
+                  !edge.measures_rotation();
+         });
 }
 
 /// A proven lower bound on a sum of costs that are not negative, from their minorants at `poses`.

@@ -14,24 +14,27 @@ namespace certipose::internal {
 template <int D>
 class NoiseModel {
  public:
-  explicit NoiseModel(const InformedGraph<D>& graph)
-      : graph_(&graph), length_(typical_length(graph)) {}
+  explicit NoiseModel(const InformedGraph<D>& graph) : graph_(&graph) {
+    // Directions all lead to the world, so together they must be as weak as one.
+    const auto loose = std::count_if(graph.edges.begin(), graph.edges.end(), [](const auto& edge) {
+      return edge.source == Source::kPrior && !edge.measured().contains(D - 1);
+    });
+    weak_shift_ =
+        kWeakWeight / (typical_length(graph) * std::sqrt(1.0 + static_cast<double>(loose)));
+  }
 
   MapWeights weights;
 
   [[nodiscard]] const InformedGraph<D>& graph() const { return *graph_; }
-  [[nodiscard]] double length() const { return length_; }
 
   [[nodiscard]] TwistMap<D> whitener(Index e) const {
     const Measurement<D>& edge = graph_->edges[e];
     TwistMap<D> whitener = graph_->whiteners[e];
     if (edge.hold) return TwistMap<D>::Zero();
     if (!weights.empty()) whitener = weights[e].template applied_to<D>(whitener);
-    if (!edge.measures_translation()) {
-      whitener.diagonal().template head<D>().setConstant(kWeakWeight / length_);
-    }
-    if (!edge.measures_rotation()) {
-      whitener.diagonal().template tail<kRotationDof<D>>().setConstant(kWeakWeight);
+    const Coordinates measured = edge.measured();
+    for (int k = 0; k < kPoseDof<D> && measured.count < kPoseDof<D>; ++k) {
+      if (!measured.contains(k)) whitener(k, k) = k < D ? weak_shift_ : kWeakWeight;
     }
     return whitener;
   }
@@ -60,7 +63,7 @@ class NoiseModel {
   static constexpr double kWeakWeight = 1e-3;
 
   const InformedGraph<D>* graph_;
-  double length_;
+  double weak_shift_;
 };
 
 }  // namespace certipose::internal

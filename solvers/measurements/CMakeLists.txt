@@ -1,1 +1,1 @@
-certipose_add_layer(measurements USES geometry certify)
+certipose_add_layer(measurements USES certify SOURCES direction_kind.cpp)

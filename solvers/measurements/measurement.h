@@ -3,30 +3,28 @@
 // A kind is a type with:
 //   kMeasured     the coordinates of the error that it uses; the others are zero
 //   error         of the relative pose x_from^-1 x_to
-//   derivative    of that error in a twist of the relative pose; on unused coordinates, of full
-//   rank
+//   derivative    of that error in a twist of the relative pose; of full rank, unused rows included
 #pragma once
 
+#include "solvers/measurements/direction_kind.h"
 #include "solvers/measurements/orientation_kind.h"
 #include "solvers/measurements/pose_kind.h"
 #include "solvers/measurements/position_kind.h"
 
 namespace certipose::internal {
 
-enum class Kind : char { kPose, kPosition, kOrientation };
+/// The last two are spatial. In the plane, a direction is an orientation.
+enum class Kind : char { kPose, kPosition, kOrientation, kHorizontal, kDirection };
 
 /// Returns body(a value of the kind's type). This is the one place that lists the kinds.
 template <int D, typename Body>
 constexpr auto with_kind(Kind kind, const Body& body) {
-  switch (kind) {
-    case Kind::kPosition:
-      return body(PositionKind<D>());
-    case Kind::kOrientation:
-      return body(OrientationKind<D>());
-    case Kind::kPose:
-      break;
+  if (kind == Kind::kPose) return body(PoseKind<D>());
+  if constexpr (D == 3) {
+    if (kind == Kind::kHorizontal) return body(PositionKind<3, 2>());
+    if (kind == Kind::kDirection) return body(DirectionKind());
   }
-  return body(PoseKind<D>());
+  return kind == Kind::kPosition ? body(PositionKind<D>()) : body(OrientationKind<D>());
 }
 
 /// The kind that measures these parts of a pose, at least one.
@@ -34,8 +32,9 @@ constexpr Kind kind_measuring(bool translation, bool rotation) {
   return !rotation ? Kind::kPosition : translation ? Kind::kPose : Kind::kOrientation;
 }
 
-/// The noise group. A prior is measured from a pose that stands for the world.
-enum class Source : char { kOdometry, kClosure, kPrior };
+/// The noise group. A prior or a direction is measured from a pose that stands for the world. A
+/// sighting goes to a point, which is a pose whose rotation nothing measures.
+enum class Source : char { kOdometry, kClosure, kPrior, kSighting };
 
 template <int D>
 struct Measurement {
@@ -51,20 +50,38 @@ struct Measurement {
   /// `from`. Its weights serve only to find a first guess.
   bool hold = false;
   Kind kind = Kind::kPose;
+  /// False if it turns `to` and leaves it free otherwise, as gravity does. Two parts of a map that
+  /// only such measurements link share no frame.
+  bool ties = true;
+  /// In the frame of `to`. A whole pose has none: its lever is composed into it.
+  Vector<D> lever = Vector<D>::Zero();
 
   [[nodiscard]] Coordinates measured() const {
     return with_kind<D>(kind, [](auto type) { return decltype(type)::kMeasured; });
   }
   [[nodiscard]] bool measures_translation() const { return measured().contains(0); }
-  [[nodiscard]] bool measures_rotation() const { return measured().contains(D); }
+  /// All of it, which a direction does not.
+  [[nodiscard]] bool measures_rotation() const { return measured().contains(kPoseDof<D> - 1); }
+  [[nodiscard]] bool is_direction() const { return D == 3 && kind == Kind::kDirection; }
 
   /// `relative` is x_from^-1 x_to.
   [[nodiscard]] Twist<D> error(const Pose<D>& relative) const {
-    return with_kind<D>(kind, [&](auto type) { return decltype(type)::error(pose, relative); });
+    return with_kind<D>(kind,
+                        [&](auto type) { return decltype(type)::error(pose, lever, relative); });
   }
   [[nodiscard]] TwistMap<D> derivative(const Pose<D>& relative, const Twist<D>& at_error) const {
-    return with_kind<D>(
-        kind, [&](auto type) { return decltype(type)::derivative(pose, relative, at_error); });
+    return with_kind<D>(kind, [&](auto type) {
+      return decltype(type)::derivative(pose, lever, relative, at_error);
+    });
+  }
+
+  /// The misses that the isotropic costs weigh. The first is the chord of the turn, times sqrt(2).
+  [[nodiscard]] double turn_miss(const Pose<D>& relative) const {
+    const Matrix<D, D> miss = relative.rotation - pose.rotation;
+    return is_direction() ? std::sqrt(2.0) * (miss * lever).norm() : miss.norm();
+  }
+  [[nodiscard]] Vector<D> shift_miss(const Pose<D>& relative) const {
+    return at_lever(relative, lever).translation - pose.translation;
   }
 };
 

@@ -12,14 +12,15 @@ template <int D>
 struct OrientationKind {
   static constexpr Coordinates kMeasured{D, kRotationDof<D>};
 
-  static Twist<D> error(const Pose<D>& measured, const Pose<D>& relative) {
+  static Twist<D> error(const Pose<D>& measured, const Vector<D>& /*lever*/,
+                        const Pose<D>& relative) {
     Twist<D> twist = Twist<D>::Zero();
     twist.template tail<kRotationDof<D>>() =
         rotation_log(Matrix<D, D>(measured.rotation.transpose() * relative.rotation));
     return twist;
   }
-  static TwistMap<D> derivative(const Pose<D>& /*measured*/, const Pose<D>& /*relative*/,
-                                const Twist<D>& error) {
+  static TwistMap<D> derivative(const Pose<D>& /*measured*/, const Vector<D>& /*lever*/,
+                                const Pose<D>& /*relative*/, const Twist<D>& error) {
     return log_derivative(error);
   }
 };

@@ -13,11 +13,12 @@ template <int D>
 struct PoseKind {
   static constexpr Coordinates kMeasured{0, kPoseDof<D>};
 
-  static Twist<D> error(const Pose<D>& measured, const Pose<D>& relative) {
+  static Twist<D> error(const Pose<D>& measured, const Vector<D>& /*lever*/,
+                        const Pose<D>& relative) {
     return pose_log(measured.between(relative));
   }
-  static TwistMap<D> derivative(const Pose<D>& /*measured*/, const Pose<D>& /*relative*/,
-                                const Twist<D>& error) {
+  static TwistMap<D> derivative(const Pose<D>& /*measured*/, const Vector<D>& /*lever*/,
+                                const Pose<D>& /*relative*/, const Twist<D>& error) {
     return log_derivative(error);
   }
 };

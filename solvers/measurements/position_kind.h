@@ -5,24 +5,27 @@
 
 namespace certipose::internal {
 
-/// Where a pose lies as seen from another, but not how it is turned. Seen from the world, it is a
-/// position prior such as a GPS fix.
+/// Where the point at `lever` on a pose lies as seen from another, but not how the pose is turned:
+/// a sighting, or, seen from the world, a position prior such as a GPS fix.
 ///
-/// The error is the translation of z^-1 x_from^-1 x_to. So z's rotation only gives its axes.
-template <int D>
+/// The error is the first `Axes` coordinates of that point in the frame x_from z. So z's rotation
+/// only gives the axes, and a fix with no height has two.
+template <int D, int Axes = D>
 struct PositionKind {
-  static constexpr Coordinates kMeasured{0, D};
+  static constexpr Coordinates kMeasured{0, Axes};
 
-  static Twist<D> error(const Pose<D>& measured, const Pose<D>& relative) {
+  static Twist<D> error(const Pose<D>& measured, const Vector<D>& lever, const Pose<D>& relative) {
+    const Vector<D> miss = relative.translation + relative.rotation * lever - measured.translation;
     Twist<D> twist = Twist<D>::Zero();
-    twist.template head<D>() =
-        measured.rotation.transpose() * (relative.translation - measured.translation);
+    for (int k = 0; k < Axes; ++k) twist[k] = measured.rotation.col(k).dot(miss);
     return twist;
   }
-  static TwistMap<D> derivative(const Pose<D>& measured, const Pose<D>& relative,
-                                const Twist<D>& /*error*/) {
+  static TwistMap<D> derivative(const Pose<D>& measured, const Vector<D>& lever,
+                                const Pose<D>& relative, const Twist<D>& /*error*/) {
+    const Matrix<D, D> turn = measured.rotation.transpose() * relative.rotation;
     TwistMap<D> map = TwistMap<D>::Identity();
-    map.template topLeftCorner<D, D>() = measured.rotation.transpose() * relative.rotation;
+    map.template topLeftCorner<D, D>() = turn;
+    map.template topRightCorner<D, kRotationDof<D>>() = turn * swing(lever);
     return map;
   }
 };

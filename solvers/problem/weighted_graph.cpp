@@ -1,5 +1,6 @@
 #include "solvers/problem/weighted_graph.h"
 
+#include <array>
 #include <cmath>
 
 #include "solvers/problem/disjoint_sets.h"
@@ -38,7 +39,7 @@ WeightedGraph<D> bridged(WeightedGraph<D> graph) {
   int pieces = graph.poses;
   for (const Measurement<D>& edge : graph.edges) {
     joined.unite(edge.from, edge.to);
-    if (translations ? edge.measures_translation() : edge.measures_rotation()) {
+    if (!translations || edge.measures_translation()) {
       pieces -= static_cast<int>(placed.unite(edge.from, edge.to));
     }
   }
@@ -59,9 +60,16 @@ WeightedGraph<D> bridged(WeightedGraph<D> graph) {
 
 template <int D>
 double typical_length(const WeightedGraph<D>& graph) {
-  double sum = 0;
-  for (const Measurement<D>& edge : graph.edges) sum += edge.pose.translation.squaredNorm();
-  return sum > 0 ? std::sqrt(sum / static_cast<double>(graph.size())) : 1;
+  std::array<double, 2> sums{};
+  std::array<double, 2> counts{};
+  for (const Measurement<D>& edge : graph.edges) {
+    if (!edge.ties) continue;
+    const bool sighting = edge.source == Source::kSighting;
+    sums[sighting] += edge.pose.translation.squaredNorm();
+    ++counts[sighting];
+  }
+  const bool sighted = !(sums[0] > 0);
+  return sums[sighted] > 0 ? std::sqrt(sums[sighted] / counts[sighted]) : 1;
 }
 
 template WeightedGraph<2> bridged(WeightedGraph<2>);

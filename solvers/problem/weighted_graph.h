@@ -16,7 +16,9 @@ template <int D>
 struct WeightedGraph {
   int poses = 0;
   std::vector<Measurement<D>> edges;
+  int points = 0;  ///< the last of the poses
 
+  [[nodiscard]] bool is_point(int pose) const { return pose >= poses - points; }
   [[nodiscard]] Index size() const { return static_cast<Index>(edges.size()); }
   [[nodiscard]] BlockPattern pattern() const { return pattern_of(poses, edges); }
 
@@ -49,7 +51,7 @@ std::vector<int> flagged(const EdgeFlags& flags);
 
 template <int D>
 WeightedGraph<D> subgraph(const WeightedGraph<D>& graph, const EdgeFlags& kept) {
-  WeightedGraph<D> part{graph.poses, {}};
+  WeightedGraph<D> part{graph.poses, {}, graph.points};
   part.edges.reserve(std::count(kept.begin(), kept.end(), 1));
   for (Index e = 0; e < graph.size(); ++e) {
     if (kept[e] != 0) part.edges.push_back(graph.edges[e]);
@@ -82,7 +84,8 @@ void place_fixed_poses(const WeightedGraph<D>& graph, Poses<D>& poses) {
 template <int D>
 WeightedGraph<D> bridged(WeightedGraph<D> graph);
 
-/// The root mean square length of the measured translations, or 1 if they are all zero.
+/// The root mean square length of the measured translations, or 1 if they are all zero. Sightings
+/// count only if there is no other.
 template <int D>
 double typical_length(const WeightedGraph<D>& graph);
 

@@ -5,7 +5,7 @@
 #include <numeric>
 #include <sstream>
 
-#include "solvers/problem/connectivity.h"
+#include "solvers/problem/frames.h"
 #include "solvers/selection/noise/thresholds.h"
 #include "solvers/selection/search/fitted_map.h"
 
@@ -25,18 +25,20 @@ constexpr double kFarNoise = 15;
 
 // Aligns a map with the chosen one, by Procrustes. Without positions, rotations are compared.
 template <int D>
-void measure_displacement(const Poses<D>& chosen, const Poses<D>& other, RivalMap& rival) {
-  const auto count = static_cast<double>(chosen.size());
+void measure_displacement(const WeightedGraph<D>& graph, const Poses<D>& chosen,
+                          const Poses<D>& other, RivalMap& rival) {
+  const std::size_t poses = graph.poses - graph.points;
+  const auto count = static_cast<double>(poses);
   Vector<D> centre = Vector<D>::Zero();
   Vector<D> other_centre = Vector<D>::Zero();
-  for (std::size_t i = 0; i < chosen.size(); ++i) {
+  for (std::size_t i = 0; i < poses; ++i) {
     centre += chosen[i].translation / count;
     other_centre += other[i].translation / count;
   }
   Matrix<D, D> of_positions = Matrix<D, D>::Zero();
   Matrix<D, D> of_rotations = Matrix<D, D>::Zero();
   double spread = 0;
-  for (std::size_t i = 0; i < chosen.size(); ++i) {
+  for (std::size_t i = 0; i < poses; ++i) {
     const Vector<D> position = chosen[i].translation - centre;
     of_positions += position * (other[i].translation - other_centre).transpose();
     of_rotations += chosen[i].rotation * other[i].rotation.transpose();
@@ -44,7 +46,7 @@ void measure_displacement(const Poses<D>& chosen, const Poses<D>& other, RivalMa
   }
   const Matrix<D, D> turn = nearest_rotation(spread > 0 ? of_positions : of_rotations);
   double miss = 0;
-  for (std::size_t i = 0; i < chosen.size(); ++i) {
+  for (std::size_t i = 0; i < poses; ++i) {
     const Vector<D> offset =
         chosen[i].rotation.transpose() *
         (turn * (other[i].translation - other_centre) + centre - chosen[i].translation);
@@ -103,9 +105,9 @@ class Judge {
     for (const Rival<D>& rival : rivals) {
       RivalMap& map = found_.rivals.emplace_back(RivalMap{rival.margin, rival.edges, 0, {}});
       if (!rival.poses.empty()) {
-        measure_displacement(best_.poses, rival.poses, map);
+        measure_displacement(graph_, best_.poses, rival.poses, map);
       } else if (++refits <= kMostRefits && !run_.should_stop()) {
-        measure_displacement(best_.poses, refitted(rival.edges), map);
+        measure_displacement(graph_, best_.poses, refitted(rival.edges), map);
       }
     }
     const auto visible =
@@ -136,7 +138,7 @@ class Judge {
     if (weak.empty() || run_.should_stop()) return;
     RivalMap without;
     const double loose = share_held_by(weak);
-    if (loose < kVisible) measure_displacement(best_.poses, refitted(weak), without);
+    if (loose < kVisible) measure_displacement(graph_, best_.poses, refitted(weak), without);
     if (loose < kVisible && without.displacement < kVisible) return;
     doubt(DoubtCause::kUncorroborated,
           "measurements that little else confirms (" + std::to_string(weak.size()) + ") " +
@@ -150,14 +152,15 @@ class Judge {
   [[nodiscard]] double share_held_by(const std::vector<int>& edges) const {
     EdgeFlags rest = best_.kept;
     for (const int e : edges) rest[e] = 0;
-    const std::vector<int> roots = component_roots(graph_.pattern(flagged(best_.kept)));
-    const std::vector<int> parts = component_roots(graph_.pattern(flagged(rest)));
+    const std::vector<int> roots = Frames(graph_, flagged(best_.kept)).roots;
+    const std::vector<int> parts = Frames(graph_, flagged(rest)).roots;
     std::vector<int> sizes(graph_.poses);
     std::vector<int> largest(graph_.poses);
-    for (int i = 0; i < graph_.poses; ++i) {
+    const int poses = graph_.poses - graph_.points;
+    for (int i = 0; i < poses; ++i) {
       largest[roots[i]] = std::max(largest[roots[i]], ++sizes[parts[i]]);
     }
-    return 1 - std::accumulate(largest.begin(), largest.end(), 0.0) / graph_.poses;
+    return 1 - std::accumulate(largest.begin(), largest.end(), 0.0) / poses;
   }
 
   // Rejected runs of a kind that is usually true, with only unchecked edges to speak against them.
@@ -166,7 +169,7 @@ class Judge {
     for (int e = 0; e < graph_.size(); ++e) {
       if (!best_.assessment.edges[e].checked && !graph_.edges[e].certain) checked[e] = 0;
     }
-    const std::vector<int> parts = component_roots(graph_.pattern(flagged(checked)));
+    const std::vector<int> parts = Frames(graph_, flagged(checked)).roots;
     const Runs& runs = model_.survey.runs;
     std::vector<int> overruled;
     for (Index run = 0; run < runs.size(); ++run) {

@@ -4,7 +4,9 @@
 
 #include "solvers/least_squares/chordal_start.h"
 #include "solvers/least_squares/global_bound.h"
+#include "solvers/least_squares/levelling.h"
 #include "solvers/local/local_solver.h"
+#include "solvers/problem/connectivity.h"
 #include "solvers/staircase/joint_factor.h"
 #include "solvers/staircase/robust_relaxation.h"
 #include "solvers/staircase/robust_translations.h"
@@ -60,7 +62,7 @@ class CertifiedProblem {
   [[nodiscard]] Poses<D> linear_start() const {
     Poses<D> poses = chordal_rotations(graph_, pattern_, run_.pool());
     if (loss_ || !graph_.has_translations()) return poses;
-    fit_translations(graph_.with_levers_folded(poses), pattern_, run_.pool(), poses);
+    fit_translations(graph_, pattern_, run_.pool(), poses);
     return poses;
   }
 
@@ -212,9 +214,16 @@ DirectBound<D> direct_bound(const WeightedGraph<D>& graph, const Contraction<D>&
     const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
       const Measurement<D>& edge = graph.edges[e];
       const bool settled = !constant.empty() && constant[edge.from] != 0 && constant[edge.to] != 0;
-      return settled ? Minorant<D>()
-                     : isotropic_minorant(edge.pose, std::pow(edge.rotation_weight, 2),
-                                          std::pow(edge.translation_weight, 2), from, to);
+      if (settled) return Minorant<D>();
+      const double kappa = std::pow(edge.rotation_weight, 2);
+      if (!edge.is_direction()) {
+        return isotropic_minorant(edge.pose, edge.lever, kappa,
+                                  std::pow(edge.translation_weight, 2), from, to);
+      }
+      ChiSquaredTerm<D> term{{}, Information<D>::Zero(), edge.lever, true};
+      term.measured.translation = edge.pose.rotation * edge.lever;
+      for (int k = D; k < kPoseDof<D>; ++k) term.information(k, k) = kappa;
+      return chi_squared_minorant(term, InformationSplit<D>(term.information), from, to);
     };
     return global_bound<D>(graph, run.ordered(graph.pattern()), contraction.expand(nodes),
                            minorant_of, Effort::kTolerance, run);
@@ -233,12 +242,12 @@ double cost_rounding(const WeightedGraph<D>& graph, Method method, const Poses<D
   for (const Measurement<D>& edge : graph.edges) {
     if (edge.hold) continue;
     const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-    sum += change(edge.rotation_weight * (relative.rotation - edge.pose.rotation).norm(),
+    sum += change(edge.rotation_weight * edge.turn_miss(relative),
                   edge.rotation_weight * kPoseRounding);
     if (loss && !is_one_stage(method)) continue;
-    sum += change(edge.translation_weight * (relative.translation - edge.pose.translation).norm(),
-                  edge.translation_weight *
-                      translation_rounding(edge.pose, poses[edge.from], poses[edge.to]));
+    sum += change(edge.translation_weight * edge.shift_miss(relative).norm(),
+                  edge.translation_weight * translation_rounding(edge.pose, edge.lever,
+                                                                 poses[edge.from], poses[edge.to]));
   }
   return sum;
 }
@@ -273,6 +282,27 @@ Estimate<D> estimate_contracted(const WeightedGraph<D>& graph, const Contraction
   return estimate;
 }
 
+// The paper's losses are of whole rotations, so its methods leave directions out of their costs.
+template <int D>
+std::optional<WeightedGraph<D>> without_directions(const WeightedGraph<D>& graph, Method method) {
+  if (!robust_loss(method)) return std::nullopt;
+  EdgeFlags whole;
+  for (const Measurement<D>& edge : graph.edges) whole.push_back(!edge.is_direction());
+  if (std::count(whole.begin(), whole.end(), 0) == 0) return std::nullopt;
+  return subgraph(graph, whole);
+}
+
+// They still turn each component that nothing else has tied to the world.
+template <int D>
+void level_by_directions(const WeightedGraph<D>& graph, const WeightedGraph<D>& rest,
+                         Poses<D>& poses) {
+  std::vector<int> directions;
+  for (int e = 0; e < graph.size(); ++e) {
+    if (graph.edges[e].is_direction()) directions.push_back(e);
+  }
+  level(graph, directions, component_roots(rest.pattern()), poses);
+}
+
 template <int D>
 Estimate<D> as_estimate(StaircaseResult<D> relaxed) {
   return {std::move(relaxed.poses), std::move(relaxed.certificate), std::nullopt,
@@ -284,6 +314,11 @@ Estimate<D> as_estimate(StaircaseResult<D> relaxed) {
 template <int D>
 Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, RunControl& run,
                                const Poses<D>* start) {
+  if (const std::optional<WeightedGraph<D>> rest = without_directions(graph, method)) {
+    Estimate<D> estimate = certified_estimate(*rest, method, run, start);
+    level_by_directions(graph, *rest, estimate.poses);
+    return estimate;
+  }
   const Contraction<D> contraction(graph, start);
   const auto relax = [&](CertifiedProblem<D>& problem, const DirectBound<D>& bound) {
     Estimate<D> found = as_estimate(problem.relax(
@@ -301,6 +336,8 @@ Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, Run
 template <int D>
 Estimate<D> judge_poses(const WeightedGraph<D>& graph, Method method, const Poses<D>& poses,
                         RunControl& run) {
+  if (const std::optional<WeightedGraph<D>> rest = without_directions(graph, method))
+    return judge_poses(*rest, method, poses, run);
   const Contraction<D> contraction(graph, &poses);
   const auto relax = [&](CertifiedProblem<D>& problem, const DirectBound<D>& bound) {
     const Poses<D> given = contraction.contract(poses);

@@ -5,20 +5,10 @@
 namespace certipose::internal {
 
 template <int D>
-WeightedGraph<D> LeveredGraph<D>::with_levers_folded(const Poses<D>& at) const {
-  WeightedGraph<D> plain = static_cast<const WeightedGraph<D>&>(*this);
-  for (std::size_t e = 0; e < offsets.size(); ++e) {
-    Measurement<D>& edge = plain.edges[e];
-    edge.pose.translation -=
-        at[edge.from].rotation.transpose() * (at[edge.to].rotation * offsets[e].lever);
-  }
-  return plain;
-}
-
-template <int D>
 Contraction<D>::Contraction(WeightedGraph<D> graph, const Poses<D>* start) {
   WeightedGraph<D>& plain = graph_;
   settled_.poses = 2;
+  settled_.has_levers = true;
   if (const std::vector<char> constant = constant_poses(graph); constant.empty()) {
     plain = std::move(graph);
   } else {
@@ -26,7 +16,9 @@ Contraction<D>::Contraction(WeightedGraph<D> graph, const Poses<D>* start) {
   }
   const Index measured = graph_.size();
   plain = bridged(std::move(plain));
-  if (!graph_.offsets.empty()) graph_.offsets.resize(graph_.edges.size());
+  if (!graph_.axes.empty()) graph_.axes.resize(graph_.edges.size());
+  graph_.has_levers = std::any_of(graph_.edges.begin(), graph_.edges.end(),
+                                  [](const Measurement<D>& edge) { return !edge.lever.isZero(0); });
   if (start == nullptr || graph_.size() == measured) return;
   const Poses<D> nodes = contract(*start);
   for (Index e = measured; e < graph_.size(); ++e) {
@@ -52,12 +44,14 @@ void Contraction<D>::merge_constants(const WeightedGraph<D>& graph,
     const Pose<D>& to = known[edge.to];
     edge.pose = from * edge.pose;
     edge.pose.rotation = (edge.pose.rotation * to.rotation.transpose()).eval();
+    edge.lever = edge.is_direction() ? Vector<D>(to.rotation * edge.lever)
+                                     : at_lever(to, edge.lever).translation;
     edge.from = nodes_[edge.from];
     edge.to = nodes_[edge.to];
     LeveredGraph<D>& part = edge.from == edge.to ? settled_ : graph_;
     if (edge.from == edge.to) edge.to = 1;
     part.edges.push_back(edge);
-    part.offsets.push_back({from.rotation, to.rotation, to.translation});
+    part.axes.push_back({from.rotation, to.rotation});
   }
 }
 
@@ -81,8 +75,6 @@ Poses<D> Contraction<D>::expand(Poses<D> nodes) const {
   return poses;
 }
 
-template struct LeveredGraph<2>;
-template struct LeveredGraph<3>;
 template class Contraction<2>;
 template class Contraction<3>;
 

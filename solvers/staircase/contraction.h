@@ -15,27 +15,22 @@ namespace certipose::internal {
 ///
 /// Only the l1 loss depends on the axes.
 template <int D>
-struct EndOffsets {
+struct EndAxes {
   Matrix<D, D> from_axes = Matrix<D, D>::Identity();
   Matrix<D, D> to_axes = Matrix<D, D>::Identity();
-  Vector<D> lever = Vector<D>::Zero();
 };
 
-/// A graph with no holds, whose edges may end beside their nodes.
+/// A graph with no holds, in which a whole pose too may have a lever.
 template <int D>
 struct LeveredGraph : WeightedGraph<D> {
-  std::vector<EndOffsets<D>> offsets = {};  ///< one for each edge, or none
+  std::vector<EndAxes<D>> axes = {};  ///< one for each edge, or none
+  bool has_levers = false;
 
-  [[nodiscard]] EndOffsets<D> offsets_of(Index e) const {
-    return offsets.empty() ? EndOffsets<D>() : offsets[e];
-  }
+  [[nodiscard]] EndAxes<D> axes_of(Index e) const { return axes.empty() ? EndAxes<D>() : axes[e]; }
 
   [[nodiscard]] bool has_lever(Index e) const {
-    return !offsets.empty() && !offsets[e].lever.isZero(0);
+    return has_levers && !this->edges[e].lever.isZero(0);
   }
-
-  /// The plain graph that has the same translation residuals at these rotations.
-  [[nodiscard]] WeightedGraph<D> with_levers_folded(const Poses<D>& poses) const;
 };
 
 template <int D>

@@ -48,7 +48,7 @@ typename Lift<D>::Column lifted_residual(const Rows& rows, const LeveredGraph<D>
   if (!graph.has_lever(e)) return residual;
   const typename Lift<D>::Block turn =
       start.lazyProduct(rows.template middleRows<kRows>(to).adjoint());
-  return residual + turn * Lift<D>::column(graph.offsets[e].lever);
+  return residual + turn * Lift<D>::column(graph.edges[e].lever);
 }
 
 template <int D>
@@ -64,7 +64,7 @@ double joint_cost(const LeveredGraph<D>& graph, Loss loss, Relaxation<D>& rotati
   double cost = rotations.cost(blocks);
   for (Index e = 0; e < graph.size(); ++e) {
     cost += SmoothedLoss<D>(loss, graph.edges[e].translation_weight)
-                .cost(graph.offsets_of(e).from_axes.transpose() *
+                .cost(graph.axes_of(e).from_axes.transpose() *
                       Lift<D>::vector(lifted_residual(rows, graph, e)));
   }
   return cost;
@@ -116,7 +116,7 @@ void extend_to_one_stage(const LeveredGraph<D>& graph, const BlockPattern& patte
                          Relaxation<D>& rotations, RunControl& run, StaircaseResult<D>& result) {
   // T grows with the residuals that it cancels, and least squares makes them smallest.
   Poses<D> fitted = round_to_poses(rotations.manifold(), result.factor);
-  fit_translations(graph.with_levers_folded(fitted), pattern, run.pool(), fitted);
+  fit_translations(graph, pattern, run.pool(), fitted);
 
   const FactorManifold<D> manifold(graph.poses, true, run.pool());
   const Point rotation_factor = std::move(result.factor);

@@ -51,13 +51,13 @@ double block_weight(Loss loss, double weight) {
 
 // The map of a block's entries that takes X_ij - R_ij to the residual as it was stated.
 template <int D>
-auto stated_axes(const EndOffsets<D>& offsets) {
+auto stated_axes(const EndAxes<D>& ends) {
   constexpr int kEntries = Lift<D>::kEntries;
   Matrix<kEntries, kEntries> axes;
   for (int k = 0; k < kEntries; ++k) {
-    axes.col(k) = Lift<D>::entries(Lift<D>::block(offsets.from_axes).adjoint() *
+    axes.col(k) = Lift<D>::entries(Lift<D>::block(ends.from_axes).adjoint() *
                                    Lift<D>::from_entries(Vector<kEntries>::Unit(k)) *
-                                   Lift<D>::block(offsets.to_axes));
+                                   Lift<D>::block(ends.to_axes));
   }
   return axes;
 }
@@ -173,10 +173,10 @@ RobustRelaxation<D>::RobustRelaxation(const LeveredGraph<D>& graph, const BlockP
     }
     losses_.back().set_zone(zone_);
   }
-  for (std::size_t e = 0; loss == Loss::kL1 && e < graph.offsets.size(); ++e) {
-    const EndOffsets<D>& offsets = graph.offsets[e];
-    if (offsets.from_axes.isIdentity(0) && offsets.to_axes.isIdentity(0)) continue;
-    losses_[e].set_axes(&axes_.emplace_back(stated_axes(offsets)));
+  for (std::size_t e = 0; loss == Loss::kL1 && e < graph.axes.size(); ++e) {
+    const EndAxes<D>& ends = graph.axes[e];
+    if (ends.from_axes.isIdentity(0) && ends.to_axes.isIdentity(0)) continue;
+    losses_[e].set_axes(&axes_.emplace_back(stated_axes(ends)));
   }
 }
 

@@ -26,13 +26,13 @@ class TranslationProblem final : public SmoothProblem {
   TranslationProblem(const LeveredGraph<D>& graph, const BlockPattern& pattern, Loss loss,
                      const Poses<D>& poses, ThreadPool& pool)
       : graph_(graph), pattern_(pattern), solver_(pattern, Fixed<D>(), pool) {
-    const WeightedGraph<D> plain = graph.with_levers_folded(poses);
     for (Index e = 0; e < graph.size(); ++e) {
-      const Measurement<D>& edge = plain.edges[e];
-      const Matrix<D, D> axes = graph.offsets_of(e).from_axes;
+      const Measurement<D>& edge = graph.edges[e];
+      const Matrix<D, D> axes = graph.axes_of(e).from_axes;
       losses_.emplace_back(loss, edge.translation_weight);
       frames_.push_back(poses[edge.from].rotation * axes);
-      targets_.push_back(axes.transpose() * edge.pose.translation);
+      const Vector<D> lever = poses[edge.from].between(poses[edge.to]).rotation * edge.lever;
+      targets_.push_back(axes.transpose() * Vector<D>(edge.pose.translation - lever));
     }
   }
 
@@ -113,9 +113,8 @@ class TranslationProblem final : public SmoothProblem {
       load = std::max(load, losses_[e].load(forces[e]));
       work -= forces[e].dot(targets_[e]);
       conjugates += losses_[e].conjugate(forces[e]);
-      magnitude +=
-          forces[e].template lpNorm<1>() *
-          (targets_[e].template lpNorm<1>() + graph_.offsets_of(e).lever.template lpNorm<1>());
+      magnitude += forces[e].template lpNorm<1>() *
+                   (targets_[e].template lpNorm<1>() + graph_.edges[e].lever.template lpNorm<1>());
     }
     const double rounding = summation_error(graph_.size());
     load *= 1 + rounding;
@@ -189,7 +188,7 @@ template <int D>
 TranslationStage solve_robust_translations(const LeveredGraph<D>& graph,
                                            const BlockPattern& pattern, Loss loss, RunControl& run,
                                            Poses<D>& poses) {
-  fit_translations(graph.with_levers_folded(poses), pattern, run.pool(), poses);
+  fit_translations(graph, pattern, run.pool(), poses);
   Point t(Index{graph.poses} * D);
   for (Index i = 0; i < graph.poses; ++i) t.segment<D>(i * D) = poses[i].translation;
 
@@ -219,12 +218,10 @@ double translation_cost(const LeveredGraph<D>& graph, Loss loss, const Poses<D>&
   double sum = 0;
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
-    const EndOffsets<D> offsets = graph.offsets_of(e);
     const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-    const Vector<D> miss =
-        relative.translation + relative.rotation * offsets.lever - edge.pose.translation;
-    sum +=
-        SmoothedLoss<D>(loss, edge.translation_weight).cost(offsets.from_axes.transpose() * miss);
+    const Vector<D> miss = edge.shift_miss(relative);
+    sum += SmoothedLoss<D>(loss, edge.translation_weight)
+               .cost(graph.axes_of(e).from_axes.transpose() * miss);
   }
   return sum;
 }

@@ -24,18 +24,45 @@ struct EdgeForm {
       motion.template topRightCorner<kRows, 1>() = Lift<D>::column(edge.pose.translation);
       weights[kRows] = edge.translation_weight * edge.translation_weight;
     }
+    if constexpr (D == 3) {
+      if (!edge.is_direction()) return;
+      const Vector<3> world = edge.pose.rotation * edge.lever;
+      for (int row = 0; row < 3; ++row) motion(row, 0) = world[row];
+      weights = Vector<Size>::Unit(0) * (edge.rotation_weight * edge.rotation_weight);
+    }
   }
 };
 
-// B - I.
+// B - I. A direction has one row of residuals, whose columns of B and M are its two vectors.
 template <int Size, int D>
 auto lever_part(const LeveredGraph<D>& graph, Index e) {
   constexpr int kRows = Lift<D>::kRows;
+  const Measurement<D>& edge = graph.edges[e];
   auto part = Small<typename Lift<D>::Scalar, Size>::Zero().eval();
-  if constexpr (Size > kRows) {
-    part.template topRightCorner<kRows, 1>() = Lift<D>::column(graph.offsets[e].lever);
+  if (edge.is_direction()) {
+    part.template topLeftCorner<kRows, 1>() = Lift<D>::column(edge.lever);
+    part(0, 0) -= 1;
+  } else if constexpr (Size > kRows) {
+    part.template topRightCorner<kRows, 1>() = Lift<D>::column(edge.lever);
   }
   return part;
+}
+
+// Takes a twist of an edge's far end to the motion that the edge measures. A turn about a direction
+// counts a little, so that the matrix is definite.
+template <int D>
+TwistMap<D> measured_motion(const Measurement<D>& edge) {
+  constexpr double kFreeTurnShare = 1e-4;
+  TwistMap<D> map = TwistMap<D>::Identity();
+  if constexpr (D == 3) {
+    if (edge.is_direction()) {
+      map.template bottomRightCorner<3, 3>() -=
+          Matrix<3, 3>((1 - kFreeTurnShare) * edge.lever * edge.lever.transpose());
+      return map;
+    }
+  }
+  map.template topRightCorner<D, kRotationDof<D>>() = swing(edge.lever);
+  return map;
 }
 
 // Calls body(block size, width), as compile-time constants where it can.
@@ -123,11 +150,13 @@ void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& mani
     const Measurement<D>& edge = graph.edges[e];
     Twist<D> weights = Twist<D>::Constant(2 * edge.rotation_weight * edge.rotation_weight);
     weights.template head<D>().setConstant(2 * edge.translation_weight * edge.translation_weight);
-    Pose<D> lever;
-    if (graph.has_lever(e)) lever.translation = graph.offsets[e].lever;
-    Pose<D> start = manifold.pose(y, edge.to).between(manifold.pose(y, edge.from));
-    start.translation -= lever.translation;
-    const Matrix<Size, Size> carried = adjoint(start).template bottomRightCorner<Size, Size>();
+    const Pose<D> start = manifold.pose(y, edge.to).between(manifold.pose(y, edge.from));
+    Matrix<Size, Size> carried = adjoint(start).template bottomRightCorner<Size, Size>();
+    Matrix<Size, Size> own;
+    if (graph.has_lever(e)) {
+      own = measured_motion(edge).template bottomRightCorner<Size, Size>();
+      carried = (own * carried).eval();
+    }
     const Matrix<Size, Size> weighted =
         carried.transpose() * weights.template tail<Size>().asDiagonal();
     matrix.template node_block<Size>(edge.from) += weighted * carried;
@@ -136,8 +165,6 @@ void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& mani
       matrix.template edge_block<Size>(e) = -weighted;
       continue;
     }
-    const Matrix<Size, Size> own =
-        adjoint(lever.inverse()).template bottomRightCorner<Size, Size>();
     matrix.template node_block<Size>(edge.to) +=
         own.transpose() * weights.template tail<Size>().asDiagonal() * own;
     matrix.template edge_block<Size>(e) = -weighted * own;
@@ -330,7 +357,7 @@ auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
     auto rounding =
         dual_.rounding.segment(Index{i} * manifold_.block_size(), manifold_.block_size());
     rounding.template head<Lift<D>::kRows>().array() += 2 * size;
-    rounding *= (graph_.offsets.empty() ? 1 : 2) * summation_error(pattern_.links(i).size());
+    rounding *= (graph_.has_levers ? 2 : 1) * summation_error(pattern_.links(i).size());
   }
   dual_.value = trace - summation_error(graph_.poses) * magnitude;
   if (manifold_.has_translations()) pin_central_translation(y);

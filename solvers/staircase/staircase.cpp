@@ -88,7 +88,7 @@ class Staircase {
 
  private:
   struct Check {
-    std::vector<Direction<Scalar>> directions;
+    std::vector<Descent<Scalar>> directions;
     bool needs_tightening = false;
   };
 
@@ -198,7 +198,7 @@ class Staircase {
     check.needs_tightening = iterate_cost_ - dual.value > kSmoothingShare * allowed;
     // With next to no noise, rounding alone exceeds the tolerance.
     if (dual.rounding.minCoeff() * dual.trace() > allowed) idle_rounds_ = kPatience;
-    for (Direction<Scalar>& direction : verdict.directions) {
+    for (Descent<Scalar>& direction : verdict.directions) {
       if (direction.curvature < std::min(-query.shift / 2, curvature / 10)) {
         check.directions.push_back(std::move(direction));
       }
@@ -231,7 +231,7 @@ class Staircase {
   }
 
   // New columns s v lower the cost by s^2 |v^H S v| to second order, even at a critical point.
-  void escape(const std::vector<Direction<Scalar>>& directions) {
+  void escape(const std::vector<Descent<Scalar>>& directions) {
     const Index width = manifold_.width(y_);
     const Index added = std::min(static_cast<Index>(directions.size()), room_to_rise());
     Point padded = manifold_.zero(width + added);

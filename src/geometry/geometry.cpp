@@ -16,8 +16,6 @@ double inverse_jacobian_weight(double squared_angle) {
   return (1 - half / std::tan(half)) / squared_angle;
 }
 
-Vector<2> quarter_turn(const Vector<2>& v) { return {-v.y(), v.x()}; }
-
 }  // namespace
 
 Matrix<2, 2> rotation_exp(const Vector<1>& angle) { return pose2(0, 0, angle[0]).rotation; }
@@ -65,7 +63,7 @@ Twist<2> pose_log(const Pose2& pose) {
   const double angle = rotation_log(pose.rotation)[0];
   const double along = 1 - angle * angle * inverse_jacobian_weight(angle * angle);
   Twist<2> twist;
-  twist << along * pose.translation - angle / 2 * quarter_turn(pose.translation), angle;
+  twist << along * pose.translation - angle / 2 * swing(pose.translation), angle;
   return twist;
 }
 
@@ -97,6 +95,19 @@ Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix) {
   Eigen::Matrix3d left = svd.matrixU();
   if (left.determinant() * svd.matrixV().determinant() < 0) left.col(2) *= -1;
   return left * svd.matrixV().transpose();
+}
+
+Matrix<2, 2> axes_along(const Vector<2>& direction) {
+  Matrix<2, 2> axes;
+  axes << direction.y(), direction.x(), -direction.x(), direction.y();
+  return axes;
+}
+
+Matrix<3, 3> axes_along(const Vector<3>& direction) {
+  const Vector<3> first = direction.unitOrthogonal();
+  Matrix<3, 3> axes;
+  axes << first, direction.cross(first), direction;
+  return axes;
 }
 
 // In both dimensions the derivative is the series z / (1 - exp(-z)) at z = ad(twist).

@@ -43,6 +43,20 @@ Twist<3> pose_log(const Pose3& pose);
 Matrix<2, 2> nearest_rotation(const Matrix<2, 2>& matrix);
 Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix);
 
+/// A rotation whose last column is this unit vector.
+Matrix<2, 2> axes_along(const Vector<2>& direction);
+Matrix<3, 3> axes_along(const Vector<3>& direction);
+
+/// The pose with the same axes at `lever` in its frame.
+template <int D>
+Pose<D> at_lever(const Pose<D>& pose, const Vector<D>& lever) {
+  return {pose.rotation, pose.rotation * lever + pose.translation};
+}
+
+/// The derivative of w x `lever` in the rotation vector w.
+inline Vector<2> swing(const Vector<2>& lever) { return {-lever.y(), lever.x()}; }
+inline Matrix<3, 3> swing(const Vector<3>& lever) { return cross_matrix(-lever); }
+
 /// Ad(T), with T exp(v) = exp(Ad(T) v) T.
 template <int D>
 TwistMap<D> adjoint(const Pose<D>& pose) {

@@ -19,14 +19,43 @@ std::string describe(const Prior<D>& prior) {
   return "prior on " + std::to_string(prior.key);
 }
 
-template <int D, template <int> class Measured>
-Measured<D> checked(Measured<D> item) {
-  const char* fault = internal::pose_fault(item.measurement);
-  if (fault == nullptr) fault = internal::information_fault<D>(item.information);
-  if (fault != nullptr) throw InputError(describe(item) + ": " + fault);
-  item.measurement = internal::orthonormalised(item.measurement);
+template <int D>
+std::string describe(const Sighting<D>& sighting) {
+  return "sighting of " + std::to_string(sighting.point) + " from " + std::to_string(sighting.pose);
+}
+
+template <int D>
+std::string describe(const Direction<D>& direction) {
+  return "direction on " + std::to_string(direction.key);
+}
+
+// Throws for the first of `faults`, or for one in the information, which it makes symmetric.
+template <typename Measured>
+void check(Measured& item, std::initializer_list<const char*> faults) {
+  const auto refuse = [&](const char* fault) {
+    if (fault != nullptr) throw InputError(describe(item) + ": " + fault);
+  };
+  std::for_each(faults.begin(), faults.end(), refuse);
+  refuse(internal::information_fault(item.information));
   item.information = ((item.information + item.information.transpose()) / 2).eval();
+}
+
+template <typename Measured>
+Measured checked(Measured item) {
+  check(item, {internal::pose_fault(item.measurement), internal::vector_fault(item.lever)});
+  item.measurement = internal::orthonormalised(item.measurement);
   return item;
+}
+
+template <int D>
+const char* direction_fault(const Matrix<D, 1>& vector) {
+  return vector.squaredNorm() < 1e-200 ? "a vector is zero" : internal::vector_fault(vector);
+}
+
+// A unit vector stays as it is, bit for bit.
+template <int D>
+void normalise(Matrix<D, 1>& vector) {
+  if (std::abs(vector.squaredNorm() - 1) > 1e-15) vector /= vector.norm();
 }
 
 // Keys mostly have few gaps, and then need only be ticked off.
@@ -88,6 +117,26 @@ std::size_t PoseGraph<D>::add_prior(const Prior<D>& prior) {
 }
 
 template <int D>
+std::size_t PoseGraph<D>::add_sighting(const Sighting<D>& sighting) {
+  Sighting<D> usable = sighting;
+  check(usable, {internal::pose_fault(usable.sensor), internal::vector_fault(usable.position),
+                 usable.pose == usable.point ? "a pose and a point share no key" : nullptr});
+  usable.sensor = internal::orthonormalised(usable.sensor);
+  sightings_.push_back(usable);
+  return sightings_.size() - 1;
+}
+
+template <int D>
+std::size_t PoseGraph<D>::add_direction(const Direction<D>& direction) {
+  Direction<D> usable = direction;
+  check(usable, {direction_fault(usable.world), direction_fault(usable.seen)});
+  normalise(usable.world);
+  normalise(usable.seen);
+  directions_.push_back(usable);
+  return directions_.size() - 1;
+}
+
+template <int D>
 void PoseGraph<D>::fix_pose(Key key, const Pose<D>& pose) {
   if (const char* fault = internal::pose_fault(pose)) {
     throw InputError("fixed pose " + std::to_string(key) + ": " + fault);
@@ -103,8 +152,34 @@ std::vector<Key> PoseGraph<D>::keys() const {
   for (const auto& others : alternatives_) {
     for (const Edge<D>& edge : others.second) keys.insert(keys.end(), {edge.from, edge.to});
   }
-  for (const Prior<D>& prior : priors_) keys.push_back(prior.key);
-  for (const auto& fixed : fixed_poses_) keys.push_back(fixed.first);
+  for (const Sighting<D>& sighting : sightings_) keys.push_back(sighting.pose);
+  for (const Direction<D>& direction : directions_) keys.push_back(direction.key);
+
+  // Only a position can be said of a point as well as of a pose.
+  const std::vector<Key> points = point_keys();
+  const auto is_point = [&](Key key) {
+    return std::binary_search(points.begin(), points.end(), key);
+  };
+  for (const Prior<D>& prior : priors_) {
+    const bool turns = !prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
+    if (turns || !prior.lever.isZero(0) || !is_point(prior.key)) keys.push_back(prior.key);
+  }
+  for (const auto& fixed : fixed_poses_) {
+    if (!is_point(fixed.first)) keys.push_back(fixed.first);
+  }
+  keys = distinct_ascending(std::move(keys));
+  for (const Key point : points) {
+    if (std::binary_search(keys.begin(), keys.end(), point))
+      throw InputError("key " + std::to_string(point) + " names both a pose and a point");
+  }
+  return keys;
+}
+
+template <int D>
+std::vector<Key> PoseGraph<D>::point_keys() const {
+  std::vector<Key> keys = named_points_;
+  keys.reserve(keys.size() + sightings_.size());
+  for (const Sighting<D>& sighting : sightings_) keys.push_back(sighting.point);
   return distinct_ascending(std::move(keys));
 }
 

@@ -35,7 +35,13 @@ const char* pose_fault(const Pose<D>& pose) {
 }
 
 template <int D>
-const char* information_fault(const Information<D>& information) {
+const char* vector_fault(const Matrix<D, 1>& vector) {
+  if (!vector.allFinite()) return "a vector holds NaN or infinity";
+  return vector.cwiseAbs().maxCoeff() > kLargestMagnitude ? "a vector exceeds 1e50" : nullptr;
+}
+
+template <int N>
+const char* information_fault(const Matrix<N, N>& information) {
   if (!information.allFinite()) return "the information matrix holds NaN or infinity";
   const double largest = information.cwiseAbs().maxCoeff();
   if (largest > kLargestMagnitude) return "the information exceeds 1e50";
@@ -52,8 +58,11 @@ Pose<D> orthonormalised(const Pose<D>& pose) {
 
 template const char* pose_fault(const Pose2&);
 template const char* pose_fault(const Pose3&);
-template const char* information_fault<2>(const Information<2>&);
-template const char* information_fault<3>(const Information<3>&);
+template const char* vector_fault(const Vector<2>&);
+template const char* vector_fault(const Vector<3>&);
+template const char* information_fault(const Matrix<2, 2>&);
+template const char* information_fault(const Matrix<3, 3>&);
+template const char* information_fault(const Matrix<6, 6>&);
 template Pose2 orthonormalised(const Pose2&);
 template Pose3 orthonormalised(const Pose3&);
 

@@ -10,8 +10,12 @@ template <int D>
 const char* pose_fault(const Pose<D>& pose);
 
 /// Why `information` cannot be used, or null if it can.
+template <int N>
+const char* information_fault(const Matrix<N, N>& information);
+
+/// Why a position or a lever cannot be used, or null if it can.
 template <int D>
-const char* information_fault(const Information<D>& information);
+const char* vector_fault(const Matrix<D, 1>& vector);
 
 /// `pose` with the rounding in its rotation removed. It must have no fault.
 template <int D>

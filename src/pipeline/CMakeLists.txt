@@ -11,4 +11,5 @@ certipose_add_layer(pipeline USES graph online
     pose_numbering.cpp
     problem.cpp
     result_assembly.cpp
-    solve.cpp)
+    solve.cpp
+    world_frame.cpp)

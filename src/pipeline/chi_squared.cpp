@@ -5,65 +5,46 @@
 #include "src/pipeline/edge_noise.h"
 
 namespace certipose::internal {
-namespace {
-
-// The stated information of each of the solvers' measurements. A hold has none.
-template <int D>
-std::vector<const Information<D>*> stated_information(const PoseGraph<D>& graph,
-                                                      const Problem<D>& problem) {
-  std::vector<const Information<D>*> stated(problem.graph.size());
-  const auto collect = [&](const auto& items, const std::vector<int>& numbers) {
-    for (std::size_t k = 0; k < items.size(); ++k) {
-      if (numbers[k] != Problem<D>::kUnused) stated[numbers[k]] = &items[k].information;
-    }
-  };
-  collect(graph.edges(), problem.measurement_of_edge);
-  collect(graph.priors(), problem.measurement_of_prior);
-  for (const auto& [e, numbers] : problem.alternatives) {
-    for (std::size_t k = 0; k < numbers.size(); ++k) {
-      if (numbers[k] != Problem<D>::kUnused) stated[numbers[k]] = &graph.edge(e, k).information;
-    }
-  }
-  return stated;
-}
-
-}  // namespace
 
 template <int D>
 ChiSquaredProblem<D>::ChiSquaredProblem(const PoseGraph<D>& graph, const Problem<D>& problem,
                                         const EdgeFlags& kept, const MapWeights& weights,
                                         RunControl& run)
     : run_(run), graph_{subgraph(problem.graph, kept)}, pattern_(run.ordered(graph_.pattern())) {
-  const std::vector<const Information<D>*> stated = stated_information(graph, problem);
   const bool rotations_only = run.options().rotations_only;
-  ChiSquaredCoverage coverage;
-  const Information<D>* last = nullptr;  // most files repeat one matrix
-  CostInformation<D> usable;
+  std::vector<int> term_of(kept.size(), -1);
   graph_.terms.reserve(graph_.size());
   for (const int e : flagged(kept)) {
-    Measurement<D>& edge = graph_.edges[graph_.terms.size()];
-    ChiSquaredTerm<D>& term = graph_.terms.emplace_back(ChiSquaredTerm<D>{edge.pose});
-    if (edge.hold) continue;
-    if (last == nullptr || *last != *stated[e])
-      usable = cost_information<D>(*stated[e], rotations_only);
-    last = stated[e];
-    const DeviationFactors factors = weights.empty() ? DeviationFactors() : weights[e];
+    term_of[e] = static_cast<int>(graph_.terms.size());
+    graph_.terms.push_back({problem.graph.edges[e].pose});  // all that a hold needs
+  }
+  ChiSquaredCoverage coverage;
+  Information<D> last = Information<D>::Zero();  // most files repeat one matrix
+  CostInformation<D> usable;
+  problem.for_each_statement(graph, [&](const Statement<D>& statement, int e) {
+    const bool self_loop = statement.from == statement.to;
+    if (!self_loop && (e == Problem<D>::kUnused || kept[e] == 0)) return;
+    if (last != statement.term.information)
+      usable = cost_information<D>(last = statement.term.information, rotations_only);
+    ChiSquaredTerm<D>& term = self_loop ? self_loops_.emplace_back() : graph_.terms[term_of[e]];
+    const DeviationFactors factors = self_loop || weights.empty() ? DeviationFactors() : weights[e];
+    term = statement.term;
     term.information = usable.with_factors(factors.translation, factors.rotation);
+    coverage.repaired += usable.repaired ? 1 : 0;
+    if (self_loop) return;
+
+    Measurement<D>& edge = graph_.edges[term_of[e]];
+    if (!term.is_direction && !edge.measures_translation()) {
+      term.measured.translation = term.lever = Vector<D>::Zero();
+    } else if (!term.is_direction && !statement.from) {
+      term.measured.translation -= problem.world_origin;
+    }
     edge.translation_weight /= factors.translation;
     edge.rotation_weight /= factors.rotation;
-    coverage.repaired += usable.repaired ? 1 : 0;
     coverage.reweighted += factors.translation != 1 || factors.rotation != 1 ? 1 : 0;
-  }
-  for (const Edge<D>& edge : graph.edges()) {
-    if (edge.from != edge.to) continue;
-    usable = cost_information<D>(edge.information, rotations_only);
-    self_loops_.push_back({edge.measurement, usable.with_factors(1, 1)});
-    coverage.repaired += usable.repaired ? 1 : 0;
-  }
-  coverage.used = coverage.total = graph.edges().size() + graph.priors().size();
-  for (const auto* numbers : {&problem.measurement_of_edge, &problem.measurement_of_prior}) {
-    for (const int e : *numbers) coverage.used -= e != Problem<D>::kUnused && kept[e] == 0 ? 1 : 0;
-  }
+  });
+  coverage.total = problem.count();
+  coverage.used = problem.count(&kept);
   coverage.fixed_poses = !graph.fixed_poses().empty();
   words_ = chi_squared_in_words(run.options(), coverage);
 }

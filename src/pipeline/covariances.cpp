@@ -1,5 +1,6 @@
 #include "certipose/solve.h"
 #include "solvers/least_squares/gauss_newton.h"
+#include "solvers/problem/frames.h"
 #include "src/pipeline/alternatives.h"
 #include "src/pipeline/pose_numbering.h"
 
@@ -20,24 +21,25 @@ void drop_rejected(const std::vector<int>& measurements, const std::vector<Decis
   }
 }
 
-}  // namespace
-
 // With J the derivative of a pose relative to its root, the covariance is J H^-1 J^T.
 template <int D>
-std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const Result<D>& result,
-                                                const std::vector<Key>& keys) {
+std::vector<Covariance<D>> covariances_of(const PoseGraph<D>& graph, const Result<D>& result,
+                                          const std::vector<Key>& keys) {
   constexpr int kDof = kPoseDof<D>;
   internal::RunControl run({});
   Problem<D> problem = internal::make_problem(graph, run.options());
+  const auto differs = [&](const auto& list) {
+    return (result.*list.decisions).size() != (problem.*list.numbers).size();
+  };
   if (result.keys != problem.keys || result.poses.size() != problem.keys.size() ||
-      result.edges.size() != graph.edges().size() ||
-      result.priors.size() != graph.priors().size()) {
+      result.point_keys != problem.point_keys ||
+      result.points.size() != problem.point_keys.size() ||
+      std::any_of(Problem<D>::kLists.begin(), Problem<D>::kLists.end(), differs)) {
     throw InputError("the result does not belong to this graph");
   }
   std::vector<Index> wanted;
   wanted.reserve(keys.size());
-  for (const Key key : keys)
-    wanted.push_back(static_cast<Index>(result.index_of(key)) + problem.first_keyed_pose());
+  for (const Key key : keys) wanted.push_back(problem.pose_of(key));
 
   EdgeFlags kept(problem.graph.size(), 1);
   for (const auto& [e, measurements] : problem.alternatives) {
@@ -45,11 +47,12 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
     if (chosen >= measurements.size()) throw InputError("the result does not belong to this graph");
     internal::settle_on(measurements[chosen], e, problem, kept);
   }
-  drop_rejected(problem.measurement_of_edge, result.edges, kept);
-  drop_rejected(problem.measurement_of_prior, result.priors, kept);
+  for (const auto& list : Problem<D>::kLists)
+    drop_rejected(problem.*list.numbers, result.*list.decisions, kept);
   const internal::NoiseModel<D> noise(problem.graph);
   internal::GaussNewton<D> fit(noise, kept, run);
   fit.linearise(solver_poses(problem, result));
+  const std::vector<int> roots = internal::Frames(problem.graph, fit.graph_edges()).roots;
 
   std::vector<Covariance<D>> covariances;
   internal::RowMatrix<double> columns;
@@ -62,13 +65,18 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
     for (Index k = 0; k < count; ++k) {
       const Index pose = wanted[first + k];
       block(pose, k).setIdentity();
-      block(fit.roots()[pose], k) -= fit.carry(fit.roots()[pose], pose).transpose();
+      block(roots[pose], k) -= fit.carry(roots[pose], pose).transpose();
     }
     fit.solve(columns.data(), columns.cols());
     for (Index k = 0; k < count; ++k) {
       const Index pose = wanted[first + k];
-      const Index root = fit.roots()[pose];
+      const Index root = roots[pose];
       const Covariance<D> covariance = block(pose, k) - fit.carry(root, pose) * block(root, k);
+      if (pose == root && problem.graph.is_point(pose)) {  // no kept measurement bears on it
+        covariances.emplace_back(
+            internal::Twist<D>::Constant(std::numeric_limits<double>::infinity()).asDiagonal());
+        continue;
+      }
       const bool exact = pose == root || graph.fixed_poses().count(keys[first + k]) > 0;
       covariances.emplace_back((exact ? 0.0 : 0.5) * (covariance + covariance.transpose()));
     }
@@ -76,6 +84,29 @@ std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const
   return covariances;
 }
 
+}  // namespace
+
+template <int D>
+std::vector<Covariance<D>> marginal_covariances(const PoseGraph<D>& graph, const Result<D>& result,
+                                                const std::vector<Key>& keys) {
+  for (const Key key : keys) static_cast<void>(result.index_of(key));
+  return covariances_of(graph, result, keys);
+}
+
+template <int D>
+std::vector<Matrix<D, D>> point_covariances(const PoseGraph<D>& graph, const Result<D>& result,
+                                            const std::vector<Key>& keys) {
+  for (const Key key : keys) static_cast<void>(result.index_of_point(key));
+  std::vector<Matrix<D, D>> blocks;
+  for (const Covariance<D>& covariance : covariances_of(graph, result, keys))
+    blocks.emplace_back(covariance.template topLeftCorner<D, D>());
+  return blocks;
+}
+
+template std::vector<Matrix<2, 2>> point_covariances(const PoseGraph2&, const Result<2>&,
+                                                     const std::vector<Key>&);
+template std::vector<Matrix<3, 3>> point_covariances(const PoseGraph3&, const Result<3>&,
+                                                     const std::vector<Key>&);
 template std::vector<Covariance<2>> marginal_covariances(const PoseGraph2&, const Result<2>&,
                                                          const std::vector<Key>&);
 template std::vector<Covariance<3>> marginal_covariances(const PoseGraph3&, const Result<3>&,

@@ -20,9 +20,8 @@ double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
   double cost = 0;
   for (const Measurement<D>& edge : graph.edges) {
     const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-    cost +=
-        (edge.rotation_weight * (relative.rotation - edge.pose.rotation)).squaredNorm() / 2 +
-        (edge.translation_weight * (relative.translation - edge.pose.translation)).squaredNorm();
+    cost += std::pow(edge.rotation_weight * edge.turn_miss(relative), 2) / 2 +
+            std::pow(edge.translation_weight, 2) * edge.shift_miss(relative).squaredNorm();
   }
   return cost;
 }
@@ -73,8 +72,8 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
     const std::string words = rounding_in_words(proof.cost, full.cost_rounding(returned));
     if (!words.empty()) result.warnings.push_back({words, {}});
   }
-  report_factors(weights.each, problem.measurement_of_edge, result.edges);
-  report_factors(weights.each, problem.measurement_of_prior, result.priors);
+  for (const auto& list : Problem<D>::kLists)
+    report_factors(weights.each, problem.*list.numbers, result.*list.decisions);
   if ((weights.shared != 1).any()) describe_corrections(weights.shared.scale(), given, result);
   return result;
 }

@@ -85,6 +85,7 @@ void describe(const Options& options, const Coverage& coverage, Certificate& cer
   if (robust && options.chordal_odometry) problem += ", with the chordal cost on odometry";
   if (coverage.fixed_poses) problem += kFixedPosesInWords;
   certificate.not_covered = omissions_in_words(options);
+  if (robust && coverage.directions) problem += ", less the directions";
 }
 
 void describe_corrections(const NoiseScale& factors, bool given, Summary& summary) {
@@ -97,7 +98,8 @@ void describe_corrections(const NoiseScale& factors, bool given, Summary& summar
         std::pair(factors.closure_translation, "closure translation"),
         std::pair(factors.closure_rotation, "closure rotation"),
         std::pair(factors.prior_translation, "prior translation"),
-        std::pair(factors.prior_rotation, "prior rotation")}) {
+        std::pair(factors.prior_rotation, "prior rotation"),
+        std::pair(factors.sighting, "sightings")}) {
     if (factor == 1) continue;
     words << separator << factor << " for " << name;
     separator = ", ";

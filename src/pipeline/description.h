@@ -13,6 +13,7 @@ struct Coverage {
   std::size_t used = 0;
   std::size_t total = 0;
   bool fixed_poses = false;
+  bool directions = false;  ///< spatial ones
 };
 
 struct ChiSquaredCoverage : Coverage {

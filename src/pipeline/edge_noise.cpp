@@ -53,7 +53,35 @@ InformationFault repair(Information<D>& information, TwistMap<D>& whitener) {
 }  // namespace
 
 template <int D>
-EdgeNoise<D> edge_noise(const Information<D>& information, const Options& options) {
+std::optional<Kind> restate_for_solvers(ChiSquaredTerm<D>& term, bool from_world) {
+  Information<D>& information = term.information;
+  if constexpr (D == 3) {
+    if (term.is_direction) {
+      // The unused axis takes the mean of the others, so that the isotropic weight is theirs.
+      const Matrix<3, 3> slope = cross_matrix(term.lever) * axes_along(term.lever);
+      Matrix<3, 3> turning = information.template bottomRightCorner<3, 3>();
+      turning = Matrix<3, 3>(slope.transpose() * turning) * slope;
+      turning(2, 2) = (turning(0, 0) + turning(1, 1)) / 2;
+      information.template bottomRightCorner<3, 3>() = turning;
+      return Kind::kDirection;
+    }
+    if (from_world && information.template bottomRows<4>().isZero(0) &&
+        term.measured.rotation.isIdentity(0))
+      return Kind::kHorizontal;
+  }
+  if (term.lever.isZero(0) || information.template bottomRows<kRotationDof<D>>().isZero(0))
+    return std::nullopt;
+  const Pose<D> back{Matrix<D, D>::Identity(), -term.lever};
+  term.measured = term.measured * back;
+  information =
+      TwistMap<D>(adjoint(back).transpose().lazyProduct(information)).lazyProduct(adjoint(back));
+  term.lever.setZero();
+  return std::nullopt;
+}
+
+template <int D>
+EdgeNoise<D> edge_noise(const Information<D>& information, std::optional<Kind> partial,
+                        const Options& options) {
   constexpr int kTurn = kRotationDof<D>;
   Information<D> usable = information;
   const bool no_translation = set_aside_if_unmeasured<D>(usable, 0, D);
@@ -83,6 +111,16 @@ EdgeNoise<D> edge_noise(const Information<D>& information, const Options& option
   }
   const bool translation = !no_translation && !options.rotations_only;
   if (translation || !no_rotation) noise.kind = kind_measuring(translation, !no_rotation);
+  if (noise.kind && partial) {
+    noise.kind = partial;
+    const int unused = partial == Kind::kDirection ? kPoseDof<D> - 1 : D - 1;
+    noise.whitener.row(unused).setZero();
+    noise.whitener.col(unused).setZero();
+    const bool only_height = partial == Kind::kHorizontal &&
+                             noise.fault == InformationFault::kSingular &&
+                             information.template topLeftCorner<2, 2>().determinant() > 0;
+    if (only_height) noise.fault = InformationFault::kNone;
+  }
   return noise;
 }
 
@@ -128,7 +166,9 @@ template struct CostInformation<2>;
 template struct CostInformation<3>;
 template CostInformation<2> cost_information<2>(const Information<2>&, bool);
 template CostInformation<3> cost_information<3>(const Information<3>&, bool);
-template EdgeNoise<2> edge_noise<2>(const Information<2>&, const Options&);
-template EdgeNoise<3> edge_noise<3>(const Information<3>&, const Options&);
+template EdgeNoise<2> edge_noise<2>(const Information<2>&, std::optional<Kind>, const Options&);
+template EdgeNoise<3> edge_noise<3>(const Information<3>&, std::optional<Kind>, const Options&);
+template std::optional<Kind> restate_for_solvers(ChiSquaredTerm<2>&, bool);
+template std::optional<Kind> restate_for_solvers(ChiSquaredTerm<3>&, bool);
 
 }  // namespace certipose::internal

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "certify/chi_squared_term.h"
 #include "certipose/options.h"
 #include "solvers/measurements/measurement.h"
 
@@ -17,10 +18,16 @@ struct EdgeNoise {
   InformationFault fault = InformationFault::kNone;
 };
 
+/// Restates a term in the coordinates of the solvers' errors, to first order. Returns its kind if
+/// that measures only some of a translation or of a rotation.
+template <int D>
+std::optional<Kind> restate_for_solvers(ChiSquaredTerm<D>& term, bool from_world);
+
 /// A singular matrix gains a millionth of its diagonal. An indefinite one has correlations that
 /// cannot be right, and keeps only the magnitudes of its diagonal.
 template <int D>
-EdgeNoise<D> edge_noise(const Information<D>& information, const Options& options);
+EdgeNoise<D> edge_noise(const Information<D>& information, std::optional<Kind> partial,
+                        const Options& options);
 
 /// What g2o's cost takes from an information matrix: the matrix itself, singular or not, unless it
 /// is indefinite. Such a cost has no minimum, so it takes the solvers' repaired copy.

@@ -31,7 +31,8 @@ template <int D>
 std::vector<int> renumbering(const Problem<D>& old, std::size_t old_size, const Problem<D>& now,
                              std::size_t same_holds) {
   std::vector<int> numbers(old_size, -1);
-  for (const auto kind : {&Problem<D>::measurement_of_edge, &Problem<D>::measurement_of_prior}) {
+  for (const auto& list : Problem<D>::kLists) {
+    const auto kind = list.numbers;
     for (std::size_t k = 0; k < (old.*kind).size(); ++k) {
       if ((old.*kind)[k] != Problem<D>::kUnused) numbers[(old.*kind)[k]] = (now.*kind)[k];
     }
@@ -113,7 +114,7 @@ class OnlineSolver<D>::State {
   using GrowingMapPointer = std::unique_ptr<internal::GrowingMap<D>>;
 
   [[nodiscard]] bool keeps_pose_numbers(const Problem<D>& problem) const {
-    return problem.has_world == problem_.has_world &&
+    return problem.has_world == problem_.has_world && problem.point_keys.empty() &&
            std::equal(problem_.keys.begin(), problem_.keys.end(), problem.keys.begin());
   }
 
@@ -137,10 +138,8 @@ class OnlineSolver<D>::State {
       added[numbers[e]] = 0;
     }
     if (map) map->renumber_edges(numbers);
-    for (std::size_t k = 0; k < problem_.keys.size(); ++k) {
-      earlier.poses[problem.pose_of(problem_.keys[k])] =
-          selection_.poses[k + problem_.first_keyed_pose()];
-    }
+    for (int i = problem_.first_keyed_pose(); i < static_cast<int>(selection_.poses.size()); ++i)
+      earlier.poses[problem.pose_of(problem_.key_of(i))] = selection_.poses[i];
     if (problem_.has_world) {
       Pose<D> shift;
       shift.translation = problem.world_origin - problem_.world_origin;

@@ -26,7 +26,7 @@ void check_options(const Options& options, int dimension) {
   const NoiseScale scale = options.noise_scale.value_or(NoiseScale());
   for (const double factor :
        {scale.odometry_translation, scale.odometry_rotation, scale.closure_translation,
-        scale.closure_rotation, scale.prior_translation, scale.prior_rotation}) {
+        scale.closure_rotation, scale.prior_translation, scale.prior_rotation, scale.sighting}) {
     require(factor >= 1e-20 && factor <= 1e20, "a noise scale must lie between 1e-20 and 1e20");
   }
 }

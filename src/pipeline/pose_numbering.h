@@ -11,6 +11,7 @@ template <int D>
 Poses<D> solver_poses(const Problem<D>& problem, const Result<D>& result) {
   Poses<D> poses(problem.first_keyed_pose());
   poses.insert(poses.end(), result.poses.begin(), result.poses.end());
+  for (const Vector<D>& point : result.points) poses.push_back({Matrix<D, D>::Identity(), point});
   if (problem.has_world) poses[0].translation = problem.world_origin;
   return poses;
 }
@@ -20,7 +21,7 @@ template <int D>
 class GivenPoses {
  public:
   /// Throws InputError if a pose with a measurement has no usable value, or is not where the graph
-  /// fixes it. The problem must outlive this.
+  /// fixes it. A point with no value is put where it costs least. The problem must outlive this.
   GivenPoses(const PoseGraph<D>& graph, const Problem<D>& problem,
              const std::map<Key, Pose<D>>& given);
 

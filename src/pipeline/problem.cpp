@@ -17,20 +17,31 @@ constexpr std::size_t kMostMeasurements = 200'000'000;
 // A fixed pose's weights over the largest of the graph: stiff, yet within the reach of the proof.
 constexpr double kFixedPoseStiffness = 30;
 
+// The number of keys if it is not among them.
+std::size_t position_among(const std::vector<Key>& keys, Key key) {
+  if (keys.empty() || key > keys.back()) return keys.size();
+  const Key offset = key - keys.front();  // right at once if the keys have no gaps
+  if (offset < keys.size() && keys[offset] == key) return offset;
+  const auto found = std::lower_bound(keys.begin(), keys.end(), key);
+  return *found == key ? found - keys.begin() : keys.size();
+}
+
 template <int D>
 Vector<D> centre_of_priors(const PoseGraph<D>& graph) {
-  std::vector<Vector<D>> positions;
-  for (const auto& fixed : graph.fixed_poses()) positions.push_back(fixed.second.translation);
-  for (const Prior<D>& prior : graph.priors()) {
-    if (prior.information.template topRows<D>().isZero(0)) continue;
-    positions.push_back(prior.measurement.translation);
-  }
   Vector<D> centre = Vector<D>::Zero();
-  for (int axis = 0; axis < D && !positions.empty(); ++axis) {
-    const auto median = positions.begin() + static_cast<Index>(positions.size() / 2);
-    std::nth_element(positions.begin(), median, positions.end(),
-                     [axis](const auto& a, const auto& b) { return a[axis] < b[axis]; });
-    centre[axis] = (*median)[axis];
+  for (int axis = 0; axis < D; ++axis) {
+    std::vector<double> values;
+    for (const auto& fixed : graph.fixed_poses()) values.push_back(fixed.second.translation[axis]);
+    for (const Prior<D>& prior : graph.priors()) {
+      const bool in_world_axes = prior.measurement.rotation.isIdentity(0);
+      if (in_world_axes ? prior.information(axis, axis) != 0
+                        : !prior.information.template topRows<D>().isZero(0))
+        values.push_back(prior.measurement.translation[axis]);
+    }
+    if (values.empty()) continue;
+    const auto median = values.begin() + static_cast<Index>(values.size() / 2);
+    std::nth_element(values.begin(), median, values.end());
+    centre[axis] = *median;
   }
   return centre;
 }
@@ -43,16 +54,22 @@ class ProblemBuilder {
 
   Problem<D> build() {
     problem_.keys = source_.keys();
+    problem_.point_keys = source_.point_keys();
     odometry_ = odometry_flags(source_, problem_.keys, options_.method);
-    problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty();
+    problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty() ||
+                         !source_.directions().empty();
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
-    std::size_t measurements =
-        source_.edges().size() + source_.priors().size() + source_.fixed_poses().size();
+    std::size_t measurements = source_.edges().size() + source_.priors().size() +
+                               source_.fixed_poses().size() + source_.sightings().size() +
+                               source_.directions().size();
     for (const auto& others : source_.alternatives()) measurements += others.second.size();
-    if (std::max(measurements, problem_.keys.size()) > kMostMeasurements) {
+    if (std::max(measurements, problem_.keys.size() + problem_.point_keys.size()) >
+        kMostMeasurements) {
       throw InputError("the graph has more than 200,000,000 poses or measurements");
     }
-    problem_.graph.poses = static_cast<int>(problem_.keys.size()) + problem_.first_keyed_pose();
+    problem_.graph.points = static_cast<int>(problem_.point_keys.size());
+    problem_.graph.poses = problem_.first_keyed_pose() + static_cast<int>(problem_.keys.size()) +
+                           problem_.graph.points;
     problem_.graph.edges.reserve(measurements);
     problem_.graph.whiteners.reserve(measurements);
 
@@ -61,11 +78,11 @@ class ProblemBuilder {
           add_edge(source_.edges()[e], e, odometry_[e] ? Source::kOdometry : Source::kClosure));
     }
     add_alternatives();
-    for (const Prior<D>& prior : source_.priors()) {
-      problem_.measurement_of_prior.push_back(
-          add(from_world(prior.key, prior.measurement, prior.certain), prior.information, {}));
-    }
+    problem_.measurement_of_prior = add_all(source_.priors(), Source::kPrior);
+    problem_.measurement_of_sighting = add_all(source_.sightings(), Source::kSighting);
+    problem_.measurement_of_direction = add_all(source_.directions(), Source::kPrior);
     add_fixed_poses();
+    mark_what_ties();
     if (problem_.graph.edges.empty()) {
       throw InputError("the graph has no usable measurement between two poses");
     }
@@ -82,9 +99,24 @@ class ProblemBuilder {
       self_loops_.count(e);
       return Problem<D>::kUnused;
     }
-    return add({problem_.pose_of(edge.from), problem_.pose_of(edge.to), edge.measurement, 0, 0,
-                source, edge.certain},
-               edge.information, e);
+    return add(statement_of(edge), source, e);
+  }
+
+  template <typename Items>
+  std::vector<int> add_all(const Items& items, Source source) {
+    std::vector<int> numbers;
+    numbers.reserve(items.size());
+    for (const auto& item : items) numbers.push_back(add(statement_of(item), source, {}));
+    return numbers;
+  }
+
+  // Where poses have no positions, a whole orientation is all there is to tie.
+  void mark_what_ties() {
+    const bool positions = problem_.graph.has_translations();
+    for (Measurement<D>& edge : problem_.graph.edges) {
+      edge.ties = edge.source != Source::kPrior || edge.measures_translation() ||
+                  (!positions && edge.measures_rotation());
+    }
   }
 
   void add_alternatives() {
@@ -98,11 +130,6 @@ class ProblemBuilder {
     }
   }
 
-  [[nodiscard]] Measurement<D> from_world(Key key, Pose<D> pose, bool certain) const {
-    pose.translation -= problem_.world_origin;
-    return {0, problem_.pose_of(key), pose, 0, 0, Source::kPrior, certain};
-  }
-
   void add_fixed_poses() {
     if (source_.fixed_poses().empty()) return;
     double translation = 0;
@@ -112,22 +139,30 @@ class ProblemBuilder {
       rotation = std::max(rotation, edge.rotation_weight);
     }
     // One fixed pose alone only chooses the frame, and any weight holds it.
-    const bool contested = source_.fixed_poses().size() + source_.priors().size() > 1;
+    const bool contested =
+        source_.fixed_poses().size() + source_.priors().size() + source_.directions().size() > 1;
     Twist<D> weights = Twist<D>::Constant(rotation > 0 ? rotation : 1);
     weights.template head<D>().setConstant(translation > 0 ? translation : 1);
     if (contested) weights *= kFixedPoseStiffness;
     for (const auto& [key, pose] : source_.fixed_poses()) {
-      Measurement<D> hold = from_world(key, pose, true);
-      hold.hold = true;
-      add(hold, weights.cwiseAbs2().asDiagonal(), {});
+      const bool point = problem_.graph.is_point(problem_.pose_of(key));
+      if (point && options_.rotations_only) continue;
+      Statement<D> hold{{}, key, {pose}, true};
+      for (int k = 0; k < (point ? D : kPoseDof<D>); ++k)
+        hold.term.information(k, k) = weights[k] * weights[k];
+      problem_.graph.edges[add(hold, Source::kPrior, {})].hold = true;
     }
   }
 
-  int add(Measurement<D> measurement, const Information<D>& information,
-          std::optional<std::size_t> edge) {
-    if (last_information_ != information) {  // most files repeat one matrix
-      noise_ = edge_noise<D>(information, options_);
-      last_information_ = information;
+  int add(Statement<D> statement, Source source, std::optional<std::size_t> edge) {
+    if (!statement.from) statement.term.measured.translation -= problem_.world_origin;
+    const std::optional<Kind> kind = restate_for_solvers(statement.term, !statement.from);
+    const ChiSquaredTerm<D>& term = statement.term;
+    if (last_information_ != term.information ||
+        last_kind_ != kind) {  // most files repeat one matrix
+      noise_ = edge_noise<D>(term.information, kind, options_);
+      last_information_ = term.information;
+      last_kind_ = kind;
     }
     if (noise_.fault == InformationFault::kSingular) singular_.count(edge);
     if (noise_.fault == InformationFault::kIndefinite) indefinite_.count(edge);
@@ -135,7 +170,16 @@ class ProblemBuilder {
       empty_.count(edge);
       return Problem<D>::kUnused;
     }
+    Measurement<D> measurement{statement.from ? problem_.pose_of(*statement.from) : 0,
+                               problem_.pose_of(statement.to),
+                               term.measured,
+                               0,
+                               0,
+                               source,
+                               statement.certain};
     measurement.kind = *noise_.kind;
+    if (!measurement.measures_rotation()) measurement.lever = term.lever;
+    if (measurement.kind == Kind::kHorizontal) measurement.pose.translation[D - 1] = 0;
     if (!measurement.measures_rotation() && edge) no_rotation_.count(edge);
     if (!measurement.measures_translation()) {
       if (edge && !options_.rotations_only) no_translation_.count(edge);
@@ -153,6 +197,7 @@ class ProblemBuilder {
   Problem<D> problem_;
   std::vector<bool> odometry_;
   Information<D> last_information_ = Information<D>::Zero();
+  std::optional<Kind> last_kind_;
   EdgeNoise<D> noise_;
 
   WarningTally self_loops_{"self loops", "they bear on no pose"};
@@ -173,11 +218,19 @@ class ProblemBuilder {
 
 template <int D>
 int Problem<D>::pose_of(Key key) const {
-  const Key offset = key - keys.front();  // right at once if the keys have no gaps
-  const auto position = offset < keys.size() && keys[offset] == key
-                            ? static_cast<Index>(offset)
-                            : std::lower_bound(keys.begin(), keys.end(), key) - keys.begin();
+  std::size_t position = position_among(keys, key);
+  if (position == keys.size()) position += position_among(point_keys, key);
   return static_cast<int>(position) + first_keyed_pose();
+}
+
+template <int D>
+std::size_t Problem<D>::count(const EdgeFlags* kept) const {
+  std::size_t sum = 0;
+  for (const List& list : kLists) {
+    for (const int e : this->*list.numbers)
+      sum += kept == nullptr || e == kUnused || (*kept)[e] != 0 ? 1 : 0;
+  }
+  return sum;
 }
 
 template <int D>

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <map>
 #include <vector>
 
@@ -7,19 +8,22 @@
 #include "certipose/pose_graph.h"
 #include "certipose/result.h"
 #include "solvers/problem/weighted_graph.h"
+#include "src/pipeline/statement.h"
 
 namespace certipose::internal {
 
 /// A caller's graph in the solvers' terms, and the way back.
 ///
-/// Poses are numbered in the order of their keys. If there are priors or fixed poses, pose 0 comes
-/// before them and stands for the world: a prior is an edge from it, and a fixed pose a hold.
+/// Poses are numbered in the order of their keys, and then points. If anything is measured in the
+/// world, pose 0 comes before them and stands for it: a prior is an edge from it, and a fixed pose
+/// a hold.
 template <int D>
 struct Problem {
   /// In place of a measurement's number: a self loop, or one that carries no information.
   static constexpr int kUnused = -1;
 
   std::vector<Key> keys;
+  std::vector<Key> point_keys;
   bool has_world = false;
   /// Where pose 0 lies in the world: amid the priors, so that large coordinates lose no digits.
   Vector<D> world_origin = Vector<D>::Zero();
@@ -27,6 +31,8 @@ struct Problem {
   InformedGraph<D> graph;
   std::vector<int> measurement_of_edge;
   std::vector<int> measurement_of_prior;
+  std::vector<int> measurement_of_sighting;
+  std::vector<int> measurement_of_direction;
   std::vector<Warning> warnings;
   /// kAuto: by an edge's position, the measurements of the edge itself and of its alternatives.
   /// Once one is chosen, it stands in `measurement_of_edge`.
@@ -34,8 +40,47 @@ struct Problem {
 
   [[nodiscard]] int first_keyed_pose() const { return has_world ? 1 : 0; }
 
-  /// `key` must be among the keys.
+  /// `key` must be a pose's or a point's.
   [[nodiscard]] int pose_of(Key key) const;
+  [[nodiscard]] Key key_of(int pose) const {
+    const std::size_t k = pose - first_keyed_pose();
+    return k < keys.size() ? keys[k] : point_keys[k - keys.size()];
+  }
+
+  /// Calls visit(statement, its measurement's number) for each of the graph's measurements, and for
+  /// each of their alternatives.
+  template <typename Visit>
+  void for_each_statement(const PoseGraph<D>& source, const Visit& visit) const {
+    const auto visit_all = [&](const auto& items, const std::vector<int>& numbers) {
+      for (std::size_t k = 0; k < items.size(); ++k) visit(statement_of(items[k]), numbers[k]);
+    };
+    for (std::size_t e = 0; e < source.edges().size(); ++e) {
+      const auto others = alternatives.find(e);
+      if (others == alternatives.end()) {
+        visit(statement_of(source.edges()[e]), measurement_of_edge[e]);
+        continue;
+      }
+      for (std::size_t k = 0; k < others->second.size(); ++k)
+        visit(statement_of(source.edge(e, k)), others->second[k]);
+    }
+    visit_all(source.priors(), measurement_of_prior);
+    visit_all(source.sightings(), measurement_of_sighting);
+    visit_all(source.directions(), measurement_of_direction);
+  }
+
+  /// The numbers of one list of the graph's measurements, and their decisions.
+  struct List {
+    std::vector<int> Problem::*numbers;
+    std::vector<Decision> Summary::*decisions;
+  };
+  static constexpr std::array<List, 4> kLists{
+      {{&Problem::measurement_of_edge, &Summary::edges},
+       {&Problem::measurement_of_prior, &Summary::priors},
+       {&Problem::measurement_of_sighting, &Summary::sightings},
+       {&Problem::measurement_of_direction, &Summary::directions}}};
+
+  /// The caller's measurements, less the solvers' that are not flagged if `kept` is given.
+  [[nodiscard]] std::size_t count(const EdgeFlags* kept = nullptr) const;
 };
 
 /// Throws InputError if the options are out of range or the graph has no measurement.

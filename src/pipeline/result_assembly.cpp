@@ -3,8 +3,9 @@
 #include <limits>
 
 #include "certipose/error.h"
-#include "solvers/problem/connectivity.h"
+#include "solvers/problem/frames.h"
 #include "src/pipeline/description.h"
+#include "src/pipeline/world_frame.h"
 
 namespace certipose::internal {
 namespace {
@@ -19,59 +20,103 @@ class ResultBuilder {
  public:
   ResultBuilder(const PoseGraph<D>& graph, const Problem<D>& problem, const Options& options,
                 const EdgeFlags& kept, const std::vector<double>& log_odds)
-      : graph_(graph), problem_(problem), options_(options), kept_(kept), log_odds_(log_odds) {
-    const BlockPattern pattern = problem.graph.pattern(flagged(kept));
-    roots_ = component_roots(pattern);
-    const std::vector<std::uint64_t> labels = cut_labels(pattern);
+      : graph_(graph),
+        problem_(problem),
+        options_(options),
+        kept_(kept),
+        log_odds_(log_odds),
+        numbers_(flagged(kept)) {
+    Frames frames(problem.graph, numbers_);
+    roots_ = std::move(frames.roots);
     for (Index e = 0, next = 0; e < problem.graph.size(); ++e) {
       const Measurement<D>& edge = problem.graph.edges[e];
-      checked_.push_back(kept[e] != 0 ? labels[next++] != 0 : roots_[edge.from] == roots_[edge.to]);
+      checked_.push_back(kept[e] != 0 ? frames.cut_labels[next++] != 0
+                                      : !edge.ties || roots_[edge.from] == roots_[edge.to]);
     }
   }
 
   Result<D> build(Estimate<D> estimate) {
     result_.keys = problem_.keys;
+    result_.point_keys = problem_.point_keys;
     result_.warnings = problem_.warnings;
     result_.certificate = std::move(estimate.certificate);
     result_.translation_stage = estimate.translation_stage;
     result_.termination = estimate.termination;
-    place_components(estimate.poses);
+    place_components(std::move(estimate.poses));
     decide_all();
-    const std::size_t unused =
-        count_unused(problem_.measurement_of_edge) + count_unused(problem_.measurement_of_prior);
-    const std::size_t total = graph_.edges().size() + graph_.priors().size();
-    describe(options_, {total - unused, total, !graph_.fixed_poses().empty()}, result_.certificate);
+    describe(options_,
+             {problem_.count(&kept_), problem_.count(), !graph_.fixed_poses().empty(),
+              D == 3 && !graph_.directions().empty()},
+             result_.certificate);
     warn_of_components();
+    report_poses();
     return std::move(result_);
   }
 
  private:
-  void place_components(const Poses<D>& poses) {
-    const int first = problem_.first_keyed_pose();
-    std::vector<std::optional<std::size_t>> numbers(problem_.graph.poses);
-    result_.poses.reserve(problem_.keys.size());
-    for (int i = first; i < problem_.graph.poses; ++i) {
-      if (!numbers[roots_[i]]) numbers[roots_[i]] = result_.component_count++;
-      result_.components.push_back(*numbers[roots_[i]]);
-      Pose<D> pose = i == roots_[i] ? Pose<D>() : poses[roots_[i]].between(poses[i]);
-      if (roots_[i] < first) pose.translation += problem_.world_origin;
-      if (!pose.rotation.allFinite() || !pose.translation.allFinite()) {
+  void place_components(Poses<D> poses) {
+    poses_ = std::move(poses);
+    standardise_frames(problem_.graph, numbers_, roots_, poses_);
+    if (const std::optional<Warning> open = open_rotation(problem_.graph, numbers_, roots_, poses_))
+      result_.warnings.push_back(*open);
+    place_lone_points();
+    for (int i = problem_.first_keyed_pose(); i < problem_.graph.poses; ++i) {
+      if (problem_.has_world && roots_[i] == 0) poses_[i].translation += problem_.world_origin;
+      if (!poses_[i].rotation.allFinite() || !poses_[i].translation.allFinite()) {
         throw Error("the solve overflowed: the graph's numbers span too wide a range");
       }
-      result_.poses.push_back(pose);
     }
-    if (problem_.has_world) result_.world_component = numbers[0];
-    for (const auto& [key, pose] : graph_.fixed_poses()) {
-      result_.poses[problem_.pose_of(key) - first] = pose;
+    for (const auto& [key, pose] : graph_.fixed_poses()) poses_[problem_.pose_of(key)] = pose;
+    for (Pose<D>& pose : poses_) {
+      if (options_.rotations_only) pose.translation.setZero();
     }
-    if (!options_.rotations_only) return;
-    for (Pose<D>& pose : result_.poses) pose.translation.setZero();
+    number_components();
   }
 
-  [[nodiscard]] std::size_t count_unused(const std::vector<int>& numbers) const {
-    return std::count_if(numbers.begin(), numbers.end(), [&](int number) {
-      return number != Problem<D>::kUnused && kept_[number] == 0;
-    });
+  // A point with no kept sighting goes where its likeliest one puts it.
+  void place_lone_points() {
+    const WeightedGraph<D>& graph = problem_.graph;
+    std::map<int, int> likeliest;
+    for (const int e : problem_.measurement_of_sighting) {
+      if (e == Problem<D>::kUnused || roots_[graph.edges[e].to] != graph.edges[e].to) continue;
+      int& best = likeliest.emplace(graph.edges[e].to, e).first->second;
+      if (log_odds_[e] > log_odds_[best]) best = e;
+    }
+    for (const auto& [point, e] : likeliest) {
+      poses_[point] = poses_[graph.edges[e].from] * graph.edges[e].pose;
+      roots_[point] = roots_[graph.edges[e].from];
+    }
+    if (likeliest.empty()) return;
+    result_.warnings.push_back(
+        {"points with no kept sighting: " + std::to_string(likeliest.size()) +
+             " (each lies where its likeliest one puts it)",
+         {}});
+  }
+
+  void number_components() {
+    const WeightedGraph<D>& graph = problem_.graph;
+    std::vector<std::optional<std::size_t>> numbers(graph.poses);
+    for (int i = problem_.first_keyed_pose(); i < graph.poses; ++i) {
+      std::optional<std::size_t>& number = numbers[roots_[i]];
+      if (!number) number = result_.component_count++;
+      (graph.is_point(i) ? result_.point_components : result_.components).push_back(*number);
+    }
+    if (!problem_.has_world) return;
+    result_.world_component = numbers[0];
+    for (const int e : numbers_) {
+      if (numbers[0] || graph.edges[e].ties) continue;
+      const std::size_t turned = *numbers[roots_[graph.edges[e].to]];
+      result_.world_component = std::min(turned, result_.world_component.value_or(turned));
+    }
+  }
+
+  void report_poses() {
+    const auto points = poses_.end() - problem_.graph.points;
+    for (auto point = points; point != poses_.end(); ++point)
+      result_.points.push_back(point->translation);
+    poses_.erase(points, poses_.end());
+    poses_.erase(poses_.begin(), poses_.begin() + problem_.first_keyed_pose());
+    result_.poses = std::move(poses_);
   }
 
   [[nodiscard]] std::size_t chosen_alternative(std::size_t e) const {
@@ -83,35 +128,42 @@ class ResultBuilder {
   }
 
   void decide_all() {
-    const auto pose = [&](Key key) -> const Pose<D>& {
-      return result_.poses[problem_.pose_of(key) - problem_.first_keyed_pose()];
-    };
     result_.edges.reserve(graph_.edges().size());
     for (std::size_t e = 0; e < graph_.edges().size(); ++e) {
       const std::size_t alternative = chosen_alternative(e);
-      const Edge<D>& edge = graph_.edge(e, alternative);
-      result_.edges.push_back(decide(problem_.measurement_of_edge[e], edge.measurement,
-                                     pose(edge.from).between(pose(edge.to))));
+      result_.edges.push_back(
+          decide(problem_.measurement_of_edge[e], statement_of(graph_.edge(e, alternative))));
       result_.edges.back().alternative = alternative;
     }
-    for (std::size_t p = 0; p < graph_.priors().size(); ++p) {
-      const Prior<D>& prior = graph_.priors()[p];
-      result_.priors.push_back(
-          decide(problem_.measurement_of_prior[p], prior.measurement, pose(prior.key)));
-    }
+    const auto decide_each = [&](const auto& items, const std::vector<int>& numbers) {
+      std::vector<Decision> decisions;
+      decisions.reserve(items.size());
+      for (std::size_t k = 0; k < items.size(); ++k)
+        decisions.push_back(decide(numbers[k], statement_of(items[k])));
+      return decisions;
+    };
+    result_.priors = decide_each(graph_.priors(), problem_.measurement_of_prior);
+    result_.sightings = decide_each(graph_.sightings(), problem_.measurement_of_sighting);
+    result_.directions = decide_each(graph_.directions(), problem_.measurement_of_direction);
   }
 
-  [[nodiscard]] Decision decide(int number, const Pose<D>& measured, const Pose<D>& fitted) const {
+  [[nodiscard]] Decision decide(int number, const Statement<D>& statement) const {
+    Pose<D> fitted = poses_[problem_.pose_of(statement.to)];
+    if (statement.from) fitted = poses_[problem_.pose_of(*statement.from)].between(fitted);
+    const ChiSquaredTerm<D>& term = statement.term;
+    const Pose<D> error = term.measured.between(at_lever(fitted, term.lever));
     Decision decision;
-    const Pose<D> error = measured.between(fitted);
     decision.translation_residual = options_.rotations_only ? 0 : error.translation.norm();
     decision.rotation_residual = rotation_log(error.rotation).norm();
     decision.checked = number != Problem<D>::kUnused && checked_[number];
     if (number == Problem<D>::kUnused) return decision;
 
     const Measurement<D>& edge = problem_.graph.edges[number];
+    if (edge.kind == Kind::kHorizontal)
+      decision.translation_residual = error.translation.template head<2>().norm();
     if (!edge.measures_translation()) decision.translation_residual = 0;
-    if (!edge.measures_rotation()) decision.rotation_residual = 0;
+    if (!edge.measures_rotation())
+      decision.rotation_residual = edge.is_direction() ? edge.error(fitted).norm() : 0;
     if (options_.method == Method::kAuto) {
       decision.kept = kept_[number] != 0;
       decision.log_odds = edge.certain ? kInfinity : log_odds_[number];
@@ -154,7 +206,9 @@ class ResultBuilder {
   const Options& options_;
   const EdgeFlags& kept_;
   const std::vector<double>& log_odds_;
+  std::vector<int> numbers_;  // of the kept measurements
   std::vector<int> roots_;
+  Poses<D> poses_;  // in the caller's frames
   std::vector<bool> checked_;
   Result<D> result_;
 };

@@ -37,8 +37,10 @@ void warn_of_muted_directions(const Problem<D>& problem, std::vector<Warning>& w
   for (std::size_t e = 0; e < problem.measurement_of_edge.size(); ++e) {
     if (is_muted_at(problem.measurement_of_edge[e])) muted.count(e);
   }
-  for (const int e : problem.measurement_of_prior) {
-    if (is_muted_at(e)) muted.count({});
+  for (const auto* numbers : {&problem.measurement_of_prior, &problem.measurement_of_sighting}) {
+    for (const int e : *numbers) {
+      if (is_muted_at(e)) muted.count({});
+    }
   }
   muted.append_to(warnings);
 }
@@ -63,8 +65,10 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
       internal::judge_poses<D>(problem.graph, judged.method, given.numbered(), run);
   Certificate& certificate = estimate.certificate;
   refuse_if_unresolved(certificate.cost, estimate.cost_rounding);
-  const std::size_t total = graph.edges().size() + graph.priors().size();
-  internal::describe(judged, {total, total, !graph.fixed_poses().empty()}, certificate);
+  internal::describe(judged,
+                     {problem.count(), problem.count(), !graph.fixed_poses().empty(),
+                      D == 3 && !graph.directions().empty()},
+                     certificate);
   if (!squared) return certificate;
 
   internal::ChiSquaredProblem<D> full(graph, problem, internal::EdgeFlags(problem.graph.size(), 1),
@@ -98,6 +102,11 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
                                                internal::EdgeFlags(problem.graph.size(), 1), {});
   if (!rounding.empty()) result.warnings.push_back({rounding, {}});
   warn_of_muted_directions(problem, result.warnings);
+  if (D == 3 && options.method != Method::kLeastSquares && !graph.directions().empty()) {
+    result.warnings.push_back({"directions: " + std::to_string(graph.directions().size()) +
+                                   " (this method only turns the finished map to suit them)",
+                               {}});
+  }
   return result;
 }
 

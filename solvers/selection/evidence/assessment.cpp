@@ -18,8 +18,8 @@ class Assessor {
   using Twists = typename Samples::Twists;
 
   Assessor(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, const Survey& survey,
-           const GaussNewton<D>& fit, const std::vector<std::uint64_t>& cut_labels,
-           const Samples& samples, const Poses<D>& poses)
+           const GaussNewton<D>& fit, const Frames& frames, const Samples& samples,
+           const Poses<D>& poses)
       : graph_(noise.graph()),
         noise_(noise),
         likelihoods_(likelihoods),
@@ -27,7 +27,8 @@ class Assessor {
         fit_(fit),
         samples_(samples),
         poses_(poses),
-        cut_labels_(cut_labels),
+        roots_(frames.roots),
+        cut_labels_(frames.cut_labels),
         term_of_edge_(graph_.size(), -1) {
     for (int k = 0; k < fit.pattern().edges(); ++k) term_of_edge_[fit.graph_edge(k)] = k;
     result_.edges.resize(graph_.size());
@@ -75,7 +76,8 @@ class Assessor {
 
   [[nodiscard]] Evidence assess_candidate(int e) const {
     const Measurement<D>& edge = graph_.edges[e];
-    if (fit_.roots()[edge.from] != fit_.roots()[edge.to]) return {};
+    const std::vector<int>& roots = edge.ties ? roots_ : fit_.roots();
+    if (roots[edge.from] != roots[edge.to]) return {};
     return weigh_prediction(noise_, likelihoods_, e, poses_[edge.from].between(poses_[edge.to]),
                             Samples::covariance(samples_.relative(edge.from, edge.to)));
   }
@@ -96,7 +98,8 @@ class Assessor {
     return evidence;
   }
 
-  // If the run is false, its edges share one offset: a twist of their later ends.
+  // If the run is false, its edges share one offset: a twist of their later ends, or of their
+  // point.
   void add_to_pull(int e, int term, const Twists& residuals, Pull& pull) const {
     if (pull.edges++ == 0) {
       pull.reference = e;
@@ -104,10 +107,15 @@ class Assessor {
       pull.samples.setZero();
     }
     const Measurement<D>& edge = graph_.edges[e];
-    const double side = survey_.place_of[edge.to] > survey_.place_of[edge.from] ? 1 : -1;
-    const TwistMap<D> lever =
-        side * (fit_.term(term).jacobian * fit_.carry(graph_.edges[pull.reference].to, edge.to))
-                   .transpose();
+    const Measurement<D>& reference = graph_.edges[pull.reference];
+    TwistMap<D> offset = fit_.carry(reference.to, edge.to);
+    if (edge.source == Source::kSighting) {  // in the axes of the reference's error
+      offset.template topLeftCorner<D, D>() =
+          poses_[edge.to].between(poses_[reference.from] * reference.pose).rotation;
+    } else if (survey_.place_of[edge.to] < survey_.place_of[edge.from]) {
+      offset = -offset;
+    }
+    const TwistMap<D> lever = (fit_.term(term).jacobian * offset).transpose();
     pull.cut_label ^= cut_labels_[term];
     pull.wrench += lever * fit_.term(term).residual;
     add_product<kDof, kDof>(lever, residuals.data(), pull.samples.data(), Fixed<Samples::kCount>());
@@ -132,6 +140,7 @@ class Assessor {
   const GaussNewton<D>& fit_;
   const Samples& samples_;
   const Poses<D>& poses_;
+  const std::vector<int>& roots_;
   const std::vector<std::uint64_t>& cut_labels_;
   std::vector<int> term_of_edge_;
   Assessment result_;
@@ -141,17 +150,16 @@ class Assessor {
 
 template <int D>
 Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
-                  const Survey& survey, const GaussNewton<D>& fit,
-                  const std::vector<std::uint64_t>& cut_labels, const MapSamples<D>& samples,
-                  const Poses<D>& poses, ThreadPool& pool) {
-  return Assessor<D>(noise, likelihoods, survey, fit, cut_labels, samples, poses).assess(pool);
+                  const Survey& survey, const GaussNewton<D>& fit, const Frames& frames,
+                  const MapSamples<D>& samples, const Poses<D>& poses, ThreadPool& pool) {
+  return Assessor<D>(noise, likelihoods, survey, fit, frames, samples, poses).assess(pool);
 }
 
 template Assessment assess(const NoiseModel<2>&, const Likelihoods<2>&, const Survey&,
-                           const GaussNewton<2>&, const std::vector<std::uint64_t>&,
-                           const MapSamples<2>&, const Poses<2>&, ThreadPool&);
+                           const GaussNewton<2>&, const Frames&, const MapSamples<2>&,
+                           const Poses<2>&, ThreadPool&);
 template Assessment assess(const NoiseModel<3>&, const Likelihoods<3>&, const Survey&,
-                           const GaussNewton<3>&, const std::vector<std::uint64_t>&,
-                           const MapSamples<3>&, const Poses<3>&, ThreadPool&);
+                           const GaussNewton<3>&, const Frames&, const MapSamples<3>&,
+                           const Poses<3>&, ThreadPool&);
 
 }  // namespace certipose::internal

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "solvers/problem/frames.h"
 #include "solvers/selection/evidence/evidence.h"
 #include "solvers/selection/evidence/map_samples.h"
 #include "solvers/selection/evidence/survey.h"
@@ -25,8 +26,7 @@ struct Assessment {
 /// `poses` come from the fit's last step, and the samples from its last linearisation.
 template <int D>
 Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
-                  const Survey& survey, const GaussNewton<D>& fit,
-                  const std::vector<std::uint64_t>& cut_labels, const MapSamples<D>& samples,
-                  const Poses<D>& poses, ThreadPool& pool);
+                  const Survey& survey, const GaussNewton<D>& fit, const Frames& frames,
+                  const MapSamples<D>& samples, const Poses<D>& poses, ThreadPool& pool);
 
 }  // namespace certipose::internal

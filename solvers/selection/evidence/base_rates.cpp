@@ -9,9 +9,12 @@
 namespace certipose::internal {
 namespace {
 
-// Closures take the first four kinds: runs of 1, 2 to 3, 4 to 7, and longer.
-constexpr int kOdometryKind = 4;
-constexpr int kPriorKind = 5;
+// Closures take the first four kinds: runs of 1, 2 to 3, 4 to 7, and longer. Sightings take the
+// next.
+constexpr int kLengths = 4;
+constexpr int kOdometryKind = 2 * kLengths;
+constexpr int kPriorKind = kOdometryKind + 1;
+constexpr int kDirectionKind = kOdometryKind + 2;
 constexpr int kMember = BaseRates::kKinds;
 
 // The odds that a graph has no false odometry at all, where no cycle has accused any.
@@ -53,18 +56,19 @@ template <int D>
 BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   for (Index run = 0; run < survey.runs.size(); ++run) {
     const Runs::Members members = survey.runs.members(run);
-    const Source source = graph.edges[members.middle()].source;
-    const int kind = source == Source::kOdometry ? kOdometryKind
-                     : source == Source::kPrior  ? kPriorKind
-                                                 : std::min(3, std::ilogb(members.size()));
+    const Measurement<D>& edge = graph.edges[members.middle()];
+    int kind = std::min(kLengths - 1, std::ilogb(members.size()));
+    if (edge.source == Source::kSighting) kind += kLengths;
+    if (edge.source == Source::kOdometry) kind = kOdometryKind;
+    if (edge.source == Source::kPrior) kind = edge.ties ? kPriorKind : kDirectionKind;
     kinds_.push_back(static_cast<unsigned char>(kind));
   }
   const auto steps =
       static_cast<double>(1 + std::count(kinds_.begin(), kinds_.end(), kOdometryKind));
   const double false_share = survey.false_odometry_share + 1 / (kSoundOdometryOdds * steps);
   // A long run is presumed true, but only until one has been seen to be false.
-  assumed_true_ = {1.2, 2, 3, 4, 1, 4, 20};
-  assumed_false_ = {1, 0.3, 0.1, 0.02, false_share, 1, 0.02};
+  assumed_true_ = {1.2, 2, 3, 4, 1.2, 2, 3, 4, 1, 4, 4, 20};
+  assumed_false_ = {1, 0.3, 0.1, 0.02, 1, 0.3, 0.1, 0.02, false_share, 1, 1, 0.02};
   for (int kind = 0; kind <= kMember; ++kind)
     log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
   for (Index run = 0; run < survey.runs.size(); ++run) {
@@ -75,7 +79,7 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
 }
 
 double BaseRates::member_log_odds(Index run) const {
-  if (kinds_[run] == 0 || kinds_[run] >= kOdometryKind) return log_odds(run);
+  if (kinds_[run] % kLengths == 0 || kinds_[run] >= kOdometryKind) return log_odds(run);
   return std::min(log_odds(run), log_odds_[kMember]);
 }
 

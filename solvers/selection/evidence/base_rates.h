@@ -8,11 +8,12 @@
 namespace certipose::internal {
 
 /// The odds that a run is true before the map has had its say, learnt from the graph for each
-/// kind: odometry, priors, and runs of closures by their length. So agreement between neighbours
-/// counts for much where false closures come singly, and for little where they come in runs.
+/// kind: odometry, priors, directions, and runs of closures and of sightings by their length. So
+/// agreement between neighbours counts for much where false closures come singly, and for little
+/// where they come in runs.
 class BaseRates {
  public:
-  static constexpr int kKinds = 6;
+  static constexpr int kKinds = 11;
   /// An entry for each kind of run, and a last one for the members of true runs.
   using Table = std::array<double, kKinds + 1>;
 

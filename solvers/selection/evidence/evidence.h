@@ -17,16 +17,15 @@ struct Likelihoods {
   [[nodiscard]] Evidence weigh(const Measurement<D>& edge, const TwistMap<D>& whitener,
                                Twist<D> error, TwistMap<D> spread) const {
     constexpr int kTurn = kRotationDof<D>;
-    const double shift =
-        error.template head<D>().squaredNorm() + spread.diagonal().template head<D>().sum();
-    const double turn =
-        error.template tail<kTurn>().squaredNorm() + spread.diagonal().template tail<kTurn>().sum();
+    double shift = 0;
+    double turn = 0;
     const int dimensions = edge.measured().count;
     const int first = edge.measured().first;
     double own_peak = 1;
     for (int k = 0; k < kPoseDof<D>; ++k) {
       if (k >= first && k < first + dimensions) {
         own_peak *= whitener(k, k);
+        (k < D ? shift : turn) += error[k] * error[k] + spread(k, k);
         continue;
       }
       spread.row(k).setZero();

@@ -9,6 +9,7 @@ namespace certipose::internal {
 ///
 /// Its samples are the graph's own measurements, put between random places. They show what a
 /// uniform density would miss: that floors are flat, streets are parallel, and places look alike.
+/// Those of sightings name a random point. A false direction points anywhere.
 template <int D>
 class NullDensity {
  public:
@@ -29,10 +30,16 @@ class NullDensity {
   [[nodiscard]] static double log_shift_volume(double radius);
   [[nodiscard]] static double log_turn_volume(double radius);
 
-  [[nodiscard]] double look_up(double squared_shift, double squared_turn) const;
+  using Table = Matrix<kShifts, kTurns>;
+
+  /// Of the squared misses that draw(k) gives for each k below `samples`.
+  template <typename Draw>
+  [[nodiscard]] Table tabulate(Index samples, const Draw& draw, ThreadPool& pool) const;
+  [[nodiscard]] double look_up(const Table& table, double squared_shift, double squared_turn) const;
 
   double least_shift_ = 1;
-  Matrix<kShifts, kTurns> table_ = Matrix<kShifts, kTurns>::Zero();
+  Table of_poses_ = Table::Zero();
+  Table of_points_ = Table::Zero();
 };
 
 }  // namespace certipose::internal

@@ -84,6 +84,32 @@ Index count_witnesses(const Runs& runs, const std::vector<Cycle>& cycles) {
   return count;
 }
 
+// Starts each point from its largest family of confirmed sightings, or from its only sighting. The
+// others then close loops. A point that something certain holds needs no such start.
+template <int D>
+void presume_tracks(const WeightedGraph<D>& graph, Survey& survey) {
+  if (graph.points == 0) return;
+  std::vector<int> sizes(graph.size());
+  std::vector<int> counts(graph.poses);
+  std::vector<int> best(graph.poses, -1);
+  std::vector<char> held(graph.poses);
+  for (int e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (edge.certain) held[edge.to] = 1;
+    if (edge.source != Source::kSighting) continue;
+    ++counts[edge.to];
+    if (survey.confirmed[e] == 0) continue;
+    int& family = best[edge.to];
+    if (++sizes[survey.families[e]] > (family < 0 ? 0 : sizes[family])) family = survey.families[e];
+  }
+  for (int e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (edge.source != Source::kSighting || held[edge.to] != 0) continue;
+    survey.presumed[e] =
+        counts[edge.to] == 1 || (survey.confirmed[e] != 0 && survey.families[e] == best[edge.to]);
+  }
+}
+
 }  // namespace
 
 Runs::Runs(const std::vector<int>& names, const std::vector<int>& order)
@@ -132,6 +158,7 @@ Survey survey_cycles(const InformedGraph<D>& graph, bool fit_noise, Noise& noise
     survey.presumed.push_back(graph.edges[e].certain ||
                               (graph.edges[e].source == Source::kOdometry && trusted));
   }
+  presume_tracks(graph, survey);
   survey.place_of = chain.place_of;
   return survey;
 }

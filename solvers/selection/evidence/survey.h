@@ -7,9 +7,9 @@
 
 namespace certipose::internal {
 
-/// Edges that stand or fall together: neighbouring closures that agree with one another, or any
-/// other edge alone. A front end that is fooled once is fooled for several poses on end, so a run
-/// is one witness, however many edges it has.
+/// Edges that stand or fall together: neighbouring closures or sightings that agree with one
+/// another, or any other edge alone. A front end that is fooled once is fooled for several poses on
+/// end, so a run is one witness, however many edges it has.
 class Runs {
  public:
   static constexpr int kLongest = 16;

@@ -82,7 +82,7 @@ GroupTable tight_start(const StatedNoise& stated, const std::vector<const Cycle*
   const GroupTable variances = start.square();
   std::array<std::vector<double>, 2> misses;
   for (const Cycle* cycle : cycles) {
-    if (cycle->is_through_world() || (cycle->steps() == 0 && !cycle->is_triangle())) continue;
+    if (cycle->turn_dimensions == 0 || (cycle->steps() == 0 && !cycle->is_triangle())) continue;
     misses[1].push_back(Miss(*cycle, variances).turn);
     if (cycle->shift_dimensions > 0)
       misses[0].push_back(cycle->squared_shift / (variances.col(0) * cycle->shift_variance).sum());
@@ -94,6 +94,7 @@ GroupTable tight_start(const StatedNoise& stated, const std::vector<const Cycle*
     start.col(part) *= std::sqrt(quantile(misses[part], std::min(share, 0.5))) / 2;
   }
   start.row(kPriors).setOnes();
+  start.row(kSightings).setOnes();
   return start;
 }
 

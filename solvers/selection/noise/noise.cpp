@@ -51,7 +51,7 @@ GroupTable Noise::plausible(GroupTable factors) const {
     if (typical(kNeighbours, part) > 0)
       factors(kLoops, part) =
           std::min(factors(kLoops, part), std::max(1.0, factors(kNeighbours, part)));
-    for (const Group group : {kLoops, kPriors, kNeighbours}) {
+    for (const Group group : {kLoops, kPriors, kSightings, kNeighbours}) {
       if (typical(group, part) == 0) continue;
       const double at_par = std::min(1.0, typical(kSteps, part) / typical(group, part));
       const double least = std::min(steps, group == kPriors ? 1 : steps * at_par) / kSharedError;

@@ -65,16 +65,32 @@ class Walk {
       cycle_.squared_turn = rotation_log(pose_.rotation).squaredNorm();
   }
 
-  // Compares the distance walked with that between two priors.
-  void close_through_world(int first, int second) {
-    const double apart =
-        (graph_.edges[first].pose.translation - graph_.edges[second].pose.translation).norm();
-    cycle_.squared_shift = std::pow(pose_.translation.norm() - apart, 2);
+  // Compares the distance walked with that between two priors. Where they have no height, a longer
+  // walk may have climbed, and false is returned.
+  bool close_through_world(int first, int second) {
+    const Measurement<D>& start = graph_.edges[first];
+    const Measurement<D>& end = graph_.edges[second];
+    const bool level = start.kind == Kind::kHorizontal || end.kind == Kind::kHorizontal;
+    Vector<D> between = start.pose.translation - end.pose.translation;
+    if (level) between[D - 1] = 0;
+    const double apart = between.norm();
+    const double walked = (at_lever(pose_, end.lever).translation - start.lever).norm();
+    cycle_.squared_shift = std::pow(walked - apart, 2);
     cycle_.squared_extent += apart * apart;
     for (const int e : {first, second})
       cycle_.shift_variance[kPriors] += stated_.variances[e].shift;
     cycle_.shift_dimensions = 1;
     cycle_.turn_dimensions = 0;
+    return !level || walked <= apart;
+  }
+
+  // Puts the origin at the point that this sighting, from the walk's pose, sees.
+  void start_at_point(int e) {
+    const Measurement<D>& sighting = graph_.edges[e];
+    pose_.translation = -sighting.pose.translation;
+    cycle_.shift_variance[kSightings] += stated_.variances[e].shift;
+    cycle_.squared_extent += sighting.pose.translation.squaredNorm();
+    cycle_.through_point = true;
   }
 
  private:
@@ -201,8 +217,48 @@ void add_world_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
       Walk<D> walk(graph, stated, chain.pose_at[low], cycle);
       walk.follow(high);
       if (cycle.shift_dimensions == 0) continue;
-      walk.close_through_world(first, second);
-      cycles.push_back(cycle);
+      if (walk.close_through_world(first, second)) cycles.push_back(cycle);
+    }
+  }
+}
+
+template <int D>
+Cycle point_cycle(const InformedGraph<D>& graph, const StatedNoise& stated, int first, int second) {
+  const std::vector<int>& place_of = stated.chain.place_of;
+  Cycle cycle;
+  cycle.closures = {first, second, -1};
+  const auto [low, high] =
+      std::minmax(place_of[graph.edges[first].from], place_of[graph.edges[second].from]);
+  cycle.stretches[0] = {low, high};
+  Walk<D> walk(graph, stated, graph.edges[first].from, cycle);
+  walk.start_at_point(first);
+  walk.follow(place_of[graph.edges[second].from]);
+  walk.cross(second);
+  walk.close();
+  return cycle;
+}
+
+// Each sighting with the next two of its point, however many poses see that.
+template <int D>
+void add_point_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
+                      std::vector<Cycle>& cycles) {
+  std::vector<Span> tracks;  // from the point to the place that sees it
+  for (int e = 0; e < graph.size() && graph.points > 0; ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (edge.source == Source::kSighting)
+      tracks.push_back({edge.to, stated.chain.place_of[edge.from], e});
+  }
+  std::sort(tracks.begin(), tracks.end());
+  cycles.reserve(cycles.size() + 2 * tracks.size());
+  for (std::size_t k = 0; k < tracks.size(); ++k) {
+    for (std::size_t next = k + 1; next < std::min(k + 3, tracks.size()); ++next) {
+      const int first = tracks[k].edge;
+      const int second = tracks[next].edge;
+      if (tracks[k].low != tracks[next].low ||
+          !stated.chain.are_neighbours(graph.edges[first].from, graph.edges[second].from))
+        break;
+      const Cycle cycle = point_cycle(graph, stated, first, second);
+      if (cycle.shift_dimensions > 0) cycles.push_back(cycle);
     }
   }
 }
@@ -212,6 +268,7 @@ void add_world_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
 template <int D>
 Cycle parallel_cycle(const InformedGraph<D>& graph, const StatedNoise& stated, int edge,
                      int other) {
+  if (graph.edges[edge].source == Source::kSighting) return point_cycle(graph, stated, edge, other);
   Cycle cycle;
   const int start = graph.edges[edge].from;
   Walk<D> walk(graph, stated, start, cycle);
@@ -247,7 +304,9 @@ std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise
   for (const std::vector<Cycle>& part : parts)
     cycles.insert(cycles.end(), part.begin(), part.end());
   if (cycles.size() < kEnoughCycles) finder.add_triangles(cycles);
+  if (stride > 1) return cycles;
   add_world_cycles(graph, stated, cycles);
+  add_point_cycles(graph, stated, cycles);
   return cycles;
 }
 

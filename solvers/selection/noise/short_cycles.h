@@ -8,9 +8,9 @@
 
 namespace certipose::internal {
 
-/// Two closures and the odometry between their ends, three closures, or two priors and the
-/// odometry between them. A cycle of true edges
-/// comes back to where it began, up to noise, whatever the map.
+/// Two closures and the odometry between their ends, three closures, or two priors or two sightings
+/// of one point and the odometry between them. A cycle of true edges comes back to where it began,
+/// up to noise, whatever the map.
 struct Cycle {
   std::array<int, 3> closures{-1, -1, -1};
   /// Of the chain, as half-open ranges of places: the steps that the cycle takes just once.
@@ -25,9 +25,10 @@ struct Cycle {
   double squared_extent = 0;  ///< the sum of the edges' squared lengths
   short shift_dimensions = 0;
   short turn_dimensions = 0;
+  bool through_point = false;
 
   /// Two positions show only whether the odometry between them has the right length.
-  [[nodiscard]] bool is_through_world() const { return turn_dimensions == 0; }
+  [[nodiscard]] bool is_through_world() const { return turn_dimensions == 0 && !through_point; }
   [[nodiscard]] bool is_exact() const {
     return squared_turn <= 1e-20 && squared_shift <= 1e-20 * squared_extent;
   }
@@ -46,8 +47,8 @@ struct Cycle {
 };
 
 /// Each closure's cycles with its nearest neighbours along the chain, in the chain's order. If
-/// those are few, triangles of closures follow them. Then come the priors' cycles. A `stride`
-/// above 1 takes only some of the closures.
+/// those are few, triangles of closures follow them. Then come the cycles of priors and of
+/// sightings. A `stride` above 1 takes only some of the closures, and no other cycles.
 template <int D>
 std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
                                 ThreadPool& pool, Index stride = 1);

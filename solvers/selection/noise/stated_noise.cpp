@@ -18,8 +18,12 @@ double turn_between(const Matrix<D, D>& first, const Matrix<D, D>& second) {
 template <int D>
 StatedNoise::Variances variances_of(const Measurement<D>& edge, const TwistMap<D>& whitener) {
   StatedNoise::Variances variances;
-  if (edge.measures_rotation()) variances.turn = 1 / (edge.rotation_weight * edge.rotation_weight);
+  if (edge.rotation_weight > 0) variances.turn = 1 / (edge.rotation_weight * edge.rotation_weight);
   if (!edge.measures_translation()) return variances;
+  if (edge.kind == Kind::kHorizontal) {
+    variances.shift = upper_inverse<2>(whitener.template topLeftCorner<2, 2>()).squaredNorm() / 2;
+    return variances;
+  }
   const double marginal = 1 / (edge.translation_weight * edge.translation_weight);
   variances.shift = upper_inverse<D>(whitener.template topLeftCorner<D, D>()).squaredNorm() / D;
   variances.swing = std::max(0.0, marginal - variances.shift);
@@ -54,7 +58,7 @@ StatedNoise::StatedNoise(const InformedGraph<D>& graph)
       ++measured(groups[e], 0);
     }
     weights(groups[e], 1) += edge.rotation_weight;
-    measured(groups[e], 1) += edge.measures_rotation() ? 1 : 0;
+    measured(groups[e], 1) += edge.rotation_weight > 0 ? 1 : 0;
   }
   typical = (measured > 0).select(measured / weights, 0);
 }

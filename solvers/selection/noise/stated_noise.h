@@ -8,9 +8,9 @@
 
 namespace certipose::internal {
 
-/// Measurements that share a noise scale. The first three are the sources. Closures between
+/// Measurements that share a noise scale. The first four are the sources. Closures between
 /// neighbours often come from the matcher that gave the odometry, so they are a group apart.
-enum Group : std::uint8_t { kSteps, kLoops, kPriors, kNeighbours, kGroups };
+enum Group : std::uint8_t { kSteps, kLoops, kPriors, kSightings, kNeighbours, kGroups };
 
 using GroupColumn = Eigen::Array<double, kGroups, 1, Eigen::DontAlign>;
 /// Its columns are for translation and rotation.

@@ -81,7 +81,7 @@ class DerivationFinder {
       }
     }
     for (const int other : parallels_) {
-      if (graph_.edges[other].kind != edge.kind ||
+      if (graph_.edges[other].kind != edge.kind || graph_.edges[other].lever != edge.lever ||
           !is_too_tight(parallel_cycle(graph_, stated_, e, other)))
         continue;
       derivations_.emplace_back(e, other);
@@ -106,7 +106,7 @@ class DerivationFinder {
       bool moves = cycle.is_triangle();
       cycle.for_each_step(stated_.chain,
                           [&](int e) { moves = moves || !stated_.motions[e].is_at_rest(); });
-      if (cycle.is_through_world() || !moves ||
+      if (cycle.turn_dimensions == 0 || !moves ||
           std::any_of(cycle.closures.begin(), cycle.closures.end(), has_local))
         continue;
       misses[0].push_back(cycle.squared_shift);
@@ -149,7 +149,8 @@ Witnesses<D>::Witnesses(const InformedGraph<D>& graph, ThreadPool& pool)
       std::none_of(graph.edges.begin(), graph.edges.end(), has_placeholder_rotation<D>))
     return;
 
-  reduced_ = InformedGraph<D>{{graph.poses, narrowed(graph.edges)}, narrowed(graph.whiteners)};
+  reduced_ = InformedGraph<D>{{graph.poses, narrowed(graph.edges), graph.points},
+                              narrowed(graph.whiteners)};
   for (Index e = 0; e < reduced_->size(); ++e) {
     Measurement<D>& edge = reduced_->edges[e];
     if (!has_placeholder_rotation(edge) || edge.source == Source::kOdometry) continue;

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "solvers/least_squares/chordal_start.h"
-#include "solvers/problem/connectivity.h"
 
 namespace certipose::internal {
 namespace {
@@ -62,7 +61,8 @@ void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl&
 
 template <int D>
 FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run)
-    : fit_(model.whitening, hypothesis.kept, run), cut_labels_(cut_labels(fit_.pattern())) {
+    : fit_(model.whitening, hypothesis.kept, run),
+      frames_(model.graph(), fit_.graph_edges(), fit_.pattern()) {
   converge(model, fit_, hypothesis.poses, run);
   samples_.emplace(fit_, run.pool());
 }
@@ -71,7 +71,7 @@ template <int D>
 void FittedMap<D>::assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis,
                           ThreadPool& pool) const {
   hypothesis.assessment = internal::assess(model.whitening, model.likelihoods(), model.survey, fit_,
-                                           cut_labels_, *samples_, hypothesis.poses, pool);
+                                           frames_, *samples_, hypothesis.poses, pool);
 }
 
 template void fit_poses(const EdgeModel<2>&, Hypothesis<2>&, RunControl&);

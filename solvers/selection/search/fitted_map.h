@@ -13,7 +13,9 @@ class FittedMap {
   /// Moves the hypothesis's poses to the optimum.
   FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run);
 
-  [[nodiscard]] const std::vector<int>& roots() const { return fit_.roots(); }
+  [[nodiscard]] const std::vector<int>& roots() const { return frames_.roots; }
+  /// The same where directions too link poses, through the world.
+  [[nodiscard]] const std::vector<int>& linked_roots() const { return fit_.roots(); }
   [[nodiscard]] const MapSamples<D>& samples() const { return *samples_; }
 
   /// Sets the hypothesis's assessment.
@@ -21,7 +23,7 @@ class FittedMap {
 
  private:
   GaussNewton<D> fit_;
-  std::vector<std::uint64_t> cut_labels_;  // found early, while a worker orders the pattern
+  Frames frames_;  // found early, while a worker orders the pattern
   std::optional<MapSamples<D>> samples_;
 };
 

@@ -82,7 +82,7 @@ class Growth {
     const Index bending =
         admit_from(kPromptPriority) + join_from(kConfidentLogOdds, joins, map.roots());
     const bool moved =
-        bending > 0 || noise_moved || bends_map(leaving) || descend(crossing, joins, map.roots());
+        bending > 0 || noise_moved || bends_map(leaving) || descend(crossing, joins, map);
     evict(leaving, !noise_moved);
     return moved ||
            static_cast<double>(harmless) > kNegligibleShare * static_cast<double>(kept_count());
@@ -157,7 +157,7 @@ class Growth {
         [&](Index e) { return rules_.suspended[e] != 0 && now_.log_odds[e] > kEvictionLogOdds; });
     std::vector<int> crossing;
     for (const int e : crossing_edges(graph_, roots, barred_)) {
-      if (rules_.suspended[e] != 0 && graph_.edges[e].measures_rotation()) crossing.push_back(e);
+      if (rules_.suspended[e] != 0 && can_join(graph_.edges[e], roots)) crossing.push_back(e);
     }
     std::stable_sort(crossing.begin(), crossing.end(),
                      [&](int a, int b) { return now_.log_odds[a] > now_.log_odds[b]; });
@@ -223,10 +223,12 @@ class Growth {
 
   // With nothing confident left, positions place what their better half can turn, and then the
   // best of the rest enter. Where no join stands out, the
-  // relaxation chooses among them.
+  // relaxation chooses among them. Directions come last, when the components are as large as they
+  // get.
   bool descend(const std::vector<int>& crossing, const std::vector<Join>& joins,
-               const std::vector<int>& roots) {
-    if (place_by_positions(graph_, crossing, roots, 2 * D + 1, now_)) return true;
+               const FittedMap<D>& map) {
+    const std::vector<int>& roots = map.roots();
+    if (place_by_positions(model_, crossing, roots, 2 * D + 1, now_)) return true;
     double best = best_candidate();
     for (const Join& join : joins) best = std::max(best, priority(join));
     const auto is_odometry = [&](const Join& join) {
@@ -239,7 +241,8 @@ class Growth {
       if (!provisional_.empty()) return true;
     }
     return admit_from(best - kBand) + join_from(best - kBand, joins, roots) > 0 ||
-           place_by_positions(graph_, crossing, roots, 1, now_) || withdraw_provisional_joins();
+           place_by_positions(model_, crossing, roots, 1, now_) || withdraw_provisional_joins() ||
+           place_by_directions(model_, barred_, map.linked_roots(), now_);
   }
 
   // The relaxation places everything, also components that never met. Its joins stand only where

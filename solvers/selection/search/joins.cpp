@@ -39,7 +39,7 @@ class Hearing {
     Join best{witnesses_.front(), -std::numeric_limits<double>::infinity()};
     std::vector<double> rivals{0};
     for (std::size_t k = 0; k < witnesses_.size() && rivals.size() <= kMostTrials; ++k) {
-      if (agreed_[k] != 0 || !edge(k).measures_rotation()) continue;
+      if (agreed_[k] != 0 || !can_join(edge(k), roots_)) continue;
       Join join{witnesses_[k], support(k)};
       if (join.log_odds > best.log_odds) std::swap(join, best);
       rivals.push_back(join.log_odds);
@@ -123,9 +123,8 @@ std::vector<int> crossing_edges(const WeightedGraph<D>& graph, const std::vector
                                 const EdgeFlags& barred) {
   std::vector<int> crossing;
   for (int e = 0; e < graph.size(); ++e) {
-    if (barred[e] == 0 && roots[graph.edges[e].from] != roots[graph.edges[e].to]) {
-      crossing.push_back(e);
-    }
+    const Measurement<D>& edge = graph.edges[e];
+    if (barred[e] == 0 && edge.ties && roots[edge.from] != roots[edge.to]) crossing.push_back(e);
   }
   return crossing;
 }
@@ -171,7 +170,8 @@ void make_joins(const WeightedGraph<D>& graph, const std::vector<int>& edges,
   WeightedGraph<D> forest{graph.poses, {}};
   for (const int e : edges) {
     const Measurement<D>& edge = graph.edges[e];
-    if (!joined.unite(roots[edge.from], roots[edge.to])) continue;
+    if (edge.source == Source::kSighting && joined.find(edge.to) != edge.to) continue;
+    if (!edge.ties || !joined.unite(roots[edge.from], roots[edge.to])) continue;
     hypothesis.kept[e] = 1;
     forest.edges.push_back(
         {roots[edge.from], roots[edge.to], implied_motion(edge, hypothesis.poses)});

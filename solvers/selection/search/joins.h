@@ -15,7 +15,7 @@ struct Join {
   double support = 0;   ///< against none being right alone
 };
 
-/// The edges that are not barred and whose ends have different roots.
+/// The edges that are not barred, and would tie two components together.
 template <int D>
 std::vector<int> crossing_edges(const WeightedGraph<D>& graph, const std::vector<int>& roots,
                                 const EdgeFlags& barred);
@@ -31,10 +31,18 @@ template <int D>
 void make_joins(const WeightedGraph<D>& graph, const std::vector<int>& edges,
                 const std::vector<int>& roots, Hypothesis<D>& hypothesis);
 
+/// Whether the edge alone fixes how its ends' components lie: by its rotation, or because one of
+/// them is a lone point.
+template <int D>
+bool can_join(const Measurement<D>& edge, const std::vector<int>& roots) {
+  return edge.measures_rotation() ||
+         (edge.source == Source::kSighting && roots[edge.to] == edge.to);
+}
+
 /// The motion of the component of `edge.to` that makes the edge fit exactly.
 template <int D>
 Pose<D> implied_motion(const Measurement<D>& edge, const Poses<D>& poses) {
-  return poses[edge.from] * edge.pose * poses[edge.to].inverse();
+  return poses[edge.from] * edge.pose * at_lever(poses[edge.to], edge.lever).inverse();
 }
 
 }  // namespace certipose::internal

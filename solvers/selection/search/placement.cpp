@@ -4,9 +4,11 @@
 #include <limits>
 #include <map>
 
+#include "solvers/least_squares/levelling.h"
 #include "solvers/problem/connectivity.h"
 #include "solvers/problem/dead_reckoning.h"
 #include "solvers/problem/disjoint_sets.h"
+#include "solvers/selection/search/joins.h"
 #include "solvers/staircase/certified_estimate.h"
 
 namespace certipose::internal {
@@ -24,6 +26,7 @@ struct PointPair {
   int edge;
   Vector<D> fixed;
   Vector<D> moving;
+  bool has_height = true;
 };
 
 // Procrustes on three pairs drawn at random.
@@ -47,7 +50,8 @@ Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, std::uint64_t seed) {
 template <int D>
 double split_at_median(std::vector<PointPair<D>>& pairs, const Pose<D>& motion) {
   const auto miss = [&](const PointPair<D>& pair) {
-    return (motion.rotation * pair.moving + motion.translation - pair.fixed).squaredNorm();
+    const Vector<D> apart = motion.rotation * pair.moving + motion.translation - pair.fixed;
+    return apart.squaredNorm() - (pair.has_height ? 0 : apart[D - 1] * apart[D - 1]);
   };
   const auto median = pairs.begin() + static_cast<Index>(pairs.size() / 2);
   std::nth_element(pairs.begin(), median, pairs.end(),
@@ -68,6 +72,25 @@ Pose<D> least_median_motion(std::vector<PointPair<D>>& pairs) {
   }
   split_at_median(pairs, best);
   return best;
+}
+
+// Where enough of the pairs are likelier true than false, the others only blur the median.
+template <int D>
+void drop_unlikely(const EdgeModel<D>& model, std::vector<PointPair<D>>& pairs) {
+  const auto unlikely = std::stable_partition(pairs.begin(), pairs.end(), [&](const auto& pair) {
+    const Runs& runs = model.survey.runs;
+    return runs.members(runs.of_edge(pair.edge)).size() > 1;
+  });
+  if (unlikely - pairs.begin() > 4 * D) pairs.erase(unlikely, pairs.end());
+}
+
+// However often a point is seen, it is one place.
+template <int D>
+std::size_t count_places(const WeightedGraph<D>& graph, const std::vector<PointPair<D>>& pairs) {
+  std::vector<int> ends;
+  for (const PointPair<D>& pair : pairs) ends.push_back(graph.edges[pair.edge].to);
+  std::sort(ends.begin(), ends.end());
+  return std::unique(ends.begin(), ends.end()) - ends.begin();
 }
 
 }  // namespace
@@ -132,16 +155,18 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
 }
 
 template <int D>
-bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& crossing,
-                        const std::vector<int>& roots, std::size_t least_edges,
+bool place_by_positions(const EdgeModel<D>& model, const std::vector<int>& crossing,
+                        const std::vector<int>& roots, std::size_t least_places,
                         Hypothesis<D>& hypothesis) {
+  const WeightedGraph<D>& graph = model.graph();
   Poses<D>& poses = hypothesis.poses;
   std::map<std::pair<int, int>, std::vector<PointPair<D>>> between;
   for (const int e : crossing) {
     const Measurement<D>& edge = graph.edges[e];
-    if (edge.measures_rotation()) continue;
+    if (can_join(edge, roots)) continue;
     between[{roots[edge.from], roots[edge.to]}].push_back(
-        {e, (poses[edge.from] * edge.pose).translation, poses[edge.to].translation});
+        {e, (poses[edge.from] * edge.pose).translation,
+         at_lever(poses[edge.to], edge.lever).translation, edge.kind != Kind::kHorizontal});
   }
   // The best attested go first.
   std::vector<std::pair<std::pair<int, int>, std::vector<PointPair<D>>>> offers(between.begin(),
@@ -151,7 +176,14 @@ bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& c
   DisjointSets joined(graph.poses);
   WeightedGraph<D> forest{graph.poses, {}};
   for (auto& [ends, pairs] : offers) {
-    if (pairs.size() < least_edges || !joined.unite(ends.first, ends.second)) continue;
+    // One position fixes a frame in the world as well as any. Two parts of a map need enough to
+    // turn them.
+    const bool in_world = graph.edges[pairs.front().edge].source != Source::kSighting ||
+                          (ends.second == 0 && !constant_poses(graph).empty());
+    drop_unlikely(model, pairs);
+    if (count_places(graph, pairs) < std::max<std::size_t>(least_places, in_world ? 1 : D) ||
+        !joined.unite(ends.first, ends.second))
+      continue;
     forest.edges.push_back({ends.first, ends.second, least_median_motion(pairs)});
     for (std::size_t k = 0; k <= pairs.size() / 2; ++k) hypothesis.kept[pairs[k].edge] = 1;
   }
@@ -161,13 +193,38 @@ bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& c
   return true;
 }
 
+template <int D>
+bool place_by_directions(const EdgeModel<D>& model, const EdgeFlags& barred,
+                         const std::vector<int>& roots, Hypothesis<D>& hypothesis) {
+  const WeightedGraph<D>& graph = model.graph();
+  std::vector<int> loose;
+  for (int e = 0; e < graph.size(); ++e) {
+    if (!graph.edges[e].ties && barred[e] == 0 && roots[graph.edges[e].to] != 0) loose.push_back(e);
+  }
+  level(graph, loose, roots, hypothesis.poses);
+  std::map<int, std::vector<std::pair<double, int>>> misses;
+  for (const int e : loose) {
+    misses[roots[graph.edges[e].to]].emplace_back(
+        model.whitening.residual(e, hypothesis.poses).squaredNorm(), e);
+  }
+  for (auto& [root, own] : misses) {
+    std::sort(own.begin(), own.end());
+    for (std::size_t k = 0; 2 * k < own.size(); ++k) hypothesis.kept[own[k].second] = 1;
+  }
+  return !loose.empty();
+}
+
+template bool place_by_directions(const EdgeModel<2>&, const EdgeFlags&, const std::vector<int>&,
+                                  Hypothesis<2>&);
+template bool place_by_directions(const EdgeModel<3>&, const EdgeFlags&, const std::vector<int>&,
+                                  Hypothesis<3>&);
 template std::vector<int> rank_by_relaxation(const EdgeModel<2>&, const std::vector<int>&,
                                              const std::vector<int>&, const Poses<2>&, RunControl&);
 template std::vector<int> rank_by_relaxation(const EdgeModel<3>&, const std::vector<int>&,
                                              const std::vector<int>&, const Poses<3>&, RunControl&);
-template bool place_by_positions(const WeightedGraph<2>&, const std::vector<int>&,
+template bool place_by_positions(const EdgeModel<2>&, const std::vector<int>&,
                                  const std::vector<int>&, std::size_t, Hypothesis<2>&);
-template bool place_by_positions(const WeightedGraph<3>&, const std::vector<int>&,
+template bool place_by_positions(const EdgeModel<3>&, const std::vector<int>&,
                                  const std::vector<int>&, std::size_t, Hypothesis<3>&);
 
 }  // namespace certipose::internal

@@ -15,11 +15,17 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
                                     RunControl& run);
 
 /// Edges that measure position alone cannot turn a component, but a few together can. Moves each
-/// component that has at least `least_edges` of them to another, to where its median one fits best,
+/// component that has them at `least_places` places to another, to where its median one fits best,
 /// and keeps the better half. False if there is none to move.
 template <int D>
-bool place_by_positions(const WeightedGraph<D>& graph, const std::vector<int>& crossing,
-                        const std::vector<int>& roots, std::size_t least_edges,
+bool place_by_positions(const EdgeModel<D>& model, const std::vector<int>& crossing,
+                        const std::vector<int>& roots, std::size_t least_places,
                         Hypothesis<D>& hypothesis);
+
+/// Turns each component that nothing links to the world to suit its directions, and keeps their
+/// better half. False if there is none to turn.
+template <int D>
+bool place_by_directions(const EdgeModel<D>& model, const EdgeFlags& barred,
+                         const std::vector<int>& roots, Hypothesis<D>& hypothesis);
 
 }  // namespace certipose::internal

@@ -61,8 +61,10 @@ void try_near_misses_as_noise(EdgeModel<D>& model, Hypothesis<D>& best, RunContr
     const Evidence& evidence = best.assessment.edges[e];
     if (!evidence.checked || evidence.odometry) continue;
     // A chain that is held too stiff strays any distance from its priors.
-    const bool near_miss = best.kept[e] == 0 && (model.graph().edges[e].source == Source::kPrior ||
-                                                 model.noise.density.nearness(evidence) > 0.5);
+    const bool near_miss =
+        best.kept[e] == 0 &&
+        ((model.graph().edges[e].source == Source::kPrior && model.graph().edges[e].ties) ||
+         model.noise.density.nearness(evidence) > 0.5);
     if (near_miss) rival.kept[e] = 1;
     near_misses += near_miss ? 1 : 0;
     cases += rival.kept[e];

@@ -24,7 +24,8 @@ constexpr double kFirmHold = 4;
 template <int D>
 bool outranks_odometry(const EdgeModel<D>& model, int e, const Evidence& evidence) {
   const double stated_distance = evidence.distance * std::pow(model.noise.factors()(kSteps, 0), 2);
-  return model.graph().edges[e].source == Source::kPrior && evidence.leverage > kHarmlessLeverage &&
+  return model.graph().edges[e].source == Source::kPrior && model.graph().edges[e].ties &&
+         evidence.leverage > kHarmlessLeverage &&
          model.noise.density.shape().freedom() <= kWildFreedom &&
          stated_distance < kStatedMiss * evidence.dimensions;
 }
@@ -60,8 +61,8 @@ EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& h
   std::vector<double> holds(graph.poses);
   std::vector<bool> on_cycle(graph.poses);
   for (Index e = 0; e < graph.size(); ++e) {
-    if (hypothesis.kept[e] == 0) continue;
     const Measurement<D>& edge = graph.edges[e];
+    if (hypothesis.kept[e] == 0 || !edge.ties) continue;
     const double hold = edge.source == Source::kOdometry || edge.certain
                             ? kFirmHold
                             : std::clamp(hypothesis.log_odds[e] / kConfidentLogOdds, 0.0, 1.0);
@@ -81,7 +82,7 @@ EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& h
       weak[e] = !run.checked && !in_stretch;
     } else {
       weak[e] = !run.checked || run.leverage > kWeakLeverage ||
-                std::min(holds[edge.from], holds[edge.to]) < kFirmHold;
+                (edge.ties && std::min(holds[edge.from], holds[edge.to]) < kFirmHold);
     }
   }
   return weak;
@@ -91,7 +92,8 @@ template <int D>
 bool spare_clusters(const WeightedGraph<D>& graph, const EdgeFlags& kept, EdgeFlags& weak) {
   DisjointSets parts(graph.poses);
   for (Index e = 0; e < graph.size(); ++e) {
-    if (kept[e] != 0 && weak[e] == 0) parts.unite(graph.edges[e].from, graph.edges[e].to);
+    if (kept[e] != 0 && weak[e] == 0 && graph.edges[e].ties)
+      parts.unite(graph.edges[e].from, graph.edges[e].to);
   }
   const std::vector<int> part = parts.names();
   std::vector<int> sizes(graph.poses);
