@@ -43,7 +43,7 @@ struct ReadWarning {
 
 struct GraphFile {
   std::variant<PoseGraph2, PoseGraph3> graph;
-  /// The values on vertex lines, in the graph's dimension.
+  /// The values on vertex lines, in the graph's dimension. A point is a pose with no rotation.
   std::variant<std::map<Key, Pose2>, std::map<Key, Pose3>> vertices;
   std::vector<Origin> edge_origins;   ///< in the graph's order, which is that of the files
   std::vector<Origin> prior_origins;  ///< likewise
@@ -51,6 +51,8 @@ struct GraphFile {
   /// Records of unknown types that may be measurements, so that the map may differ for lack of
   /// them. `warnings` names their types. Vertices, parameters and laser scans do not count.
   std::size_t records_left_out = 0;
+  std::vector<Origin> sighting_origins = {};   ///< in the graph's order
+  std::vector<Origin> direction_origins = {};  ///< likewise
 };
 
 /// Reads g2o or TORO files, plain or gzipped, and merges them by id. The path "-" is standard

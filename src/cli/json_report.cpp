@@ -182,6 +182,11 @@ void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const Graph
   json.add_column("id", graph.priors(), [id](const Prior<D>& prior) { return id(prior.key); });
   add_decisions(json, file.prior_origins, result.priors);
   json.close();
+  json.open("sightings");
+  json.add_column("id", graph.sightings(), [id](const Sighting<D>& s) { return id(s.pose); });
+  json.add_column("point", graph.sightings(), [id](const Sighting<D>& s) { return id(s.point); });
+  add_decisions(json, file.sighting_origins, result.sightings);
+  json.close();
 }
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include "src/formats/pose_fields.h"
 #include "src/formats/record_values.h"
+#include "src/graph/validation.h"
 
 namespace certipose {
 namespace internal {
@@ -21,6 +22,29 @@ class G2oWriter {
   void write_vertex(Key key, const Pose<D>& pose) {
     begin("VERTEX_SE2", "VERTEX_SE3:QUAT", key);
     write_pose(file_, pose);
+    file_.write("\n");
+  }
+
+  void write_point(Key key, const Matrix<D, 1>& position) {
+    begin("VERTEX_XY", "VERTEX_TRACKXYZ", key);
+    write_vector(file_, position);
+    file_.write("\n");
+  }
+
+  void write_sighting(const Sighting<D>& sighting) {
+    if (D == 3 && (sensor_id_ == 0 || differ(sensor_, sighting.sensor))) {
+      sensor_ = sighting.sensor;
+      begin("", "PARAMS_SE3OFFSET", ++sensor_id_);
+      write_pose(file_, sensor_);
+      file_.write("\n");
+    }
+    begin("EDGE_SE2_XY", "EDGE_SE3_TRACKXYZ", sighting.pose);
+    file_.field(sighting.point);
+    if (D == 3) file_.field(sensor_id_);
+    write_vector(file_, sighting.position);
+    for (int row = 0; row < D; ++row) {
+      for (int column = row; column < D; ++column) file_.field(sighting.information(row, column));
+    }
     file_.write("\n");
   }
 
@@ -92,6 +116,8 @@ class G2oWriter {
 
   OutputFile& file_;
   Convention convention_;
+  Pose<D> sensor_;
+  Key sensor_id_ = 0;
 };
 
 }  // namespace
@@ -108,8 +134,14 @@ void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
     writer.write_vertex(result.keys[i], result.poses[i]);
   }
+  for (std::size_t i = 0; i < result.points.size(); ++i) {
+    writer.write_point(result.point_keys[i], result.points[i]);
+  }
   for (std::size_t e = 0; e < result.edges.size(); ++e) {
     if (result.edges[e].kept) writer.write_edge(graph.edge(e, result.edges[e].alternative));
+  }
+  for (std::size_t s = 0; s < result.sightings.size(); ++s) {
+    if (result.sightings[s].kept) writer.write_sighting(graph.sightings()[s]);
   }
   writer.write_priors_and_fixed_ids(graph, [&](std::size_t p) { return result.priors[p].kept; });
 }
@@ -118,14 +150,21 @@ template <int D>
 void write_graph(OutputFile& file, const PoseGraph<D>& graph,
                  const std::map<Key, Pose<D>>& vertices, Convention convention) {
   G2oWriter<D> writer(file, convention);
-  for (const auto& [key, pose] : graph.fixed_poses()) writer.write_vertex(key, pose);
+  const std::vector<Key> points = graph.point_keys();
+  const auto write = [&](Key key, const Pose<D>& pose) {
+    std::binary_search(points.begin(), points.end(), key)
+        ? writer.write_point(key, pose.translation)
+        : writer.write_vertex(key, pose);
+  };
+  for (const auto& [key, pose] : graph.fixed_poses()) write(key, pose);
   for (const auto& [key, pose] : vertices) {
-    if (graph.fixed_poses().count(key) == 0) writer.write_vertex(key, pose);
+    if (graph.fixed_poses().count(key) == 0) write(key, pose);
   }
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
     graph.alternatives().count(e) > 0 ? writer.write_mixture(graph, e)
                                       : writer.write_edge(graph.edges()[e]);
   }
+  for (const Sighting<D>& sighting : graph.sightings()) writer.write_sighting(sighting);
   writer.write_priors_and_fixed_ids(graph, [](std::size_t /*position*/) { return true; });
 }
 

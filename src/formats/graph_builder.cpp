@@ -33,7 +33,11 @@ void GraphBuilder<D>::add(const RecordType& type, Fields& fields) {
       add_mixture(fields);
       break;
     case Role::kVertex:
-      add_vertex(type.dialect, fields);
+    case Role::kPoint:
+      add_vertex(type, fields);
+      break;
+    case Role::kSighting:
+      add_sighting(fields);
       break;
     case Role::kSensorOffset:
       add_sensor_offset(fields);
@@ -55,6 +59,12 @@ GraphFile GraphBuilder<D>::finish() {
     graph_.add_prior(on_the_pose(pending));
     file.prior_origins.push_back(pending.origin);
   }
+  for (PendingSighting& pending : sightings_) {
+    state_.origin = pending.origin;
+    if (pending.offset_id) pending.sighting.sensor = sensor_offset(*pending.offset_id);
+    graph_.add_sighting(pending.sighting);
+    file.sighting_origins.push_back(pending.origin);
+  }
   state_.origin = last;
   // Counting the poses takes a sort, which nearly every graph is too small to need.
   const std::size_t edges = edge_origins_.size() + alternative_count_;
@@ -70,14 +80,16 @@ GraphFile GraphBuilder<D>::finish() {
 }
 
 template <int D>
-void GraphBuilder<D>::add_vertex(Dialect dialect, Fields& fields) {
+void GraphBuilder<D>::add_vertex(const RecordType& type, Fields& fields) {
   const Key key = fields.key();
-  const Pose<D> pose = parse_valid_pose<D>(fields, dialect);
+  const bool point = type.role == Role::kPoint;
+  const Pose<D> pose = point ? Pose<D>{Matrix<D, D>::Identity(), parse_vector<D>(fields)}
+                             : parse_valid_pose<D>(fields, type.dialect);
   const std::size_t count = vertices_.size();
   const auto vertex = vertices_.try_emplace(vertices_.end(), key, pose);
   if (vertices_.size() > count) {
     check_pose_count(vertices_.size());
-    graph_.add_pose(key);
+    point ? graph_.add_point(key) : graph_.add_pose(key);
   } else if (differ(vertex->second, pose)) {
     state_.notices.add("vertices that repeat an id with another value (the first is used)",
                        state_.origin);
@@ -97,6 +109,18 @@ void GraphBuilder<D>::add_edge(const RecordType& type, Fields& fields) {
   if (states_information(fields)) edge.information = edge_information(type.dialect, fields);
   graph_.add_edge(edge);
   edge_origins_.push_back(state_.origin);
+}
+
+template <int D>
+void GraphBuilder<D>::add_sighting(Fields& fields) {
+  check_room_for_edge();
+  PendingSighting pending{{}, std::nullopt, state_.origin};
+  pending.sighting.pose = fields.key();
+  pending.sighting.point = fields.key();
+  if (D == 3) pending.offset_id = fields.key();
+  pending.sighting.position = parse_vector<D>(fields);
+  if (states_information(fields)) pending.sighting.information = parse_upper_triangle<D>(fields);
+  sightings_.push_back(pending);
 }
 
 template <int D>
@@ -199,7 +223,7 @@ void GraphBuilder<D>::check_pose_count(std::size_t count) const {
 template <int D>
 void GraphBuilder<D>::check_room_for_edge() const {
   const std::size_t limit = state_.options.max_edges;
-  if (edge_origins_.size() + alternative_count_ + priors_.size() >= limit) {
+  if (edge_origins_.size() + alternative_count_ + priors_.size() + sightings_.size() >= limit) {
     throw InputError("the graph exceeds the limit of " + std::to_string(limit) + " edges");
   }
 }

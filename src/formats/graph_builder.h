@@ -42,13 +42,20 @@ class GraphBuilder {
     Origin origin;
   };
 
+  struct PendingSighting {
+    Sighting<D> sighting;
+    std::optional<Key> offset_id;
+    Origin origin;
+  };
+
   struct ParsedInformation {
     std::string text;
     Dialect dialect = Dialect::kG2o;
     Information<D> value = Information<D>::Identity();
   };
 
-  void add_vertex(Dialect dialect, Fields& fields);
+  void add_vertex(const RecordType& type, Fields& fields);
+  void add_sighting(Fields& fields);
   void add_edge(const RecordType& type, Fields& fields);
   void add_mixture(Fields& fields);
   void add_prior(Role role, Fields& fields);
@@ -68,6 +75,7 @@ class GraphBuilder {
   std::map<Key, Pose<D>> vertices_;
   std::vector<Origin> edge_origins_;
   std::vector<PendingPrior> priors_;
+  std::vector<PendingSighting> sightings_;
   std::map<std::pair<Key, std::size_t>, Pose<D>> sensor_offsets_;  // by id, then file
   ParsedInformation last_information_;
   bool last_stated_information_ = false;

@@ -105,7 +105,7 @@ class GraphReader {
 GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const ReadOptions& options) {
   if (paths.empty()) throw InputError("no input file was given");
   GraphFile file = internal::GraphReader(options).read(paths);
-  if (file.edge_origins.empty()) {
+  if (file.edge_origins.empty() && file.sighting_origins.empty()) {
     std::string message;
     for (const auto& path : paths) {
       message += (message.empty() ? "" : ", ") + internal::input_name(path);

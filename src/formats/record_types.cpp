@@ -6,11 +6,15 @@
 namespace certipose::internal {
 namespace {
 
-constexpr std::array<RecordType, 29> kRecordTypes{{
+constexpr std::array<RecordType, 33> kRecordTypes{{
     {"EDGE_SE2", Role::kEdge, 2, Dialect::kG2o},
     {"EDGE_SE3:QUAT", Role::kEdge, 3, Dialect::kG2o},
     {"VERTEX_SE2", Role::kVertex, 2, Dialect::kG2o},
     {"VERTEX_SE3:QUAT", Role::kVertex, 3, Dialect::kG2o},
+    {"EDGE_SE2_XY", Role::kSighting, 2, Dialect::kG2o},
+    {"EDGE_SE3_TRACKXYZ", Role::kSighting, 3, Dialect::kG2o},
+    {"VERTEX_XY", Role::kPoint, 2, Dialect::kG2o},
+    {"VERTEX_TRACKXYZ", Role::kPoint, 3, Dialect::kG2o},
     {"EDGE_SE3:EXPMAP", Role::kEdge, 3, Dialect::kExpmap},
     {"VERTEX_SE3:EXPMAP", Role::kVertex, 3, Dialect::kExpmap},
     {"EDGE", Role::kEdge, 2, Dialect::kToro},

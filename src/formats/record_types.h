@@ -6,6 +6,8 @@ namespace certipose::internal {
 
 enum class Role {
   kVertex,
+  kPoint,
+  kSighting,
   kEdge,
   kSwitchableEdge,  ///< a closure, with the id of its switch after those of its poses
   kMaxMixEdge,      ///< a closure, with the scale of its null hypothesis there
