@@ -25,8 +25,8 @@ struct ReadOptions {
   Convention convention = Convention::kG2o;
 
   /// Input past a limit is refused.
-  std::size_t max_poses = 20'000'000;
-  std::size_t max_edges = 50'000'000;                 ///< priors count too
+  std::size_t max_poses = 20'000'000;                 ///< points count too
+  std::size_t max_edges = 50'000'000;                 ///< all other measurements count too
   std::uint64_t max_bytes = std::uint64_t{16} << 30;  ///< of one file, unpacked
 };
 
@@ -55,8 +55,9 @@ struct GraphFile {
   std::vector<Origin> direction_origins = {};  ///< likewise
 };
 
-/// Reads g2o or TORO files, plain or gzipped, and merges them by id. The path "-" is standard
-/// input. Throws InputError, naming file, line and cause.
+/// Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id. The content
+/// tells the format. The path "-" is standard input. Throws InputError, naming file, line and
+/// cause.
 [[nodiscard]] GraphFile read_graph(const std::vector<std::filesystem::path>& paths,
                                    const ReadOptions& options = {});
 
@@ -68,8 +69,8 @@ template <int D>
 // Each writer replaces the file in one step, or throws Error and leaves it as it was.
 // A name that ends in .gz is compressed.
 
-/// Writes every pose of `result`, the edges and priors that it kept, and the fixed poses' ids.
-/// Of an edge with alternatives, the one that was kept is written as a plain edge.
+/// Writes every pose and point of `result`, the measurements that it kept, and the fixed poses'
+/// ids. Of an edge with alternatives, the one that was kept is written as a plain edge.
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const Result<D>& result, Convention convention = Convention::kG2o);
@@ -80,6 +81,19 @@ template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const std::map<Key, Pose<D>>& vertices = {},
                Convention convention = Convention::kG2o);
+
+/// g2o holds ids as int. It cannot read a file with a larger one, though GTSAM can.
+inline constexpr Key kLargestG2oKey = 2'147'483'647;
+
+/// Writes Open3D's pose graph JSON: every pose of `result` and the edges that it kept. Open3D
+/// numbers its nodes from 0, here in ascending order of key, and holds no other measurement.
+/// Throws InputError for an edge with a lever.
+void write_open3d(const std::filesystem::path& path, const PoseGraph3& graph,
+                  const Result<3>& result);
+
+/// The same for every edge, without its alternatives. A pose with no value lies at the origin.
+void write_open3d(const std::filesystem::path& path, const PoseGraph3& graph,
+                  const std::map<Key, Pose3>& vertices = {});
 
 /// Writes a TUM trajectory, with keys for timestamps. Planar poses lie at z = 0.
 template <int D>

@@ -44,6 +44,9 @@ enum class Habit {
   kGps,                   ///< every fifth pose has a position prior
   kMultipath,     ///< kGps, with runs of fixes that are false by 20 to 100 of their deviations
   kOdometryJump,  ///< one step is false by 200 deviations and half a radian
+  kGpsLever,      ///< kGps, from an antenna at (0.5, 0.2, 1) in the pose's frame
+  kGpsNoHeight,   ///< kGps, with no information on the height; 3D only
+  kNoClosures,    ///< only points and priors close loops
 };
 
 struct SimulationOptions {
@@ -78,6 +81,26 @@ struct SimulationOptions {
 
   /// kManhattan: any number of them, in any order.
   std::vector<Habit> habits = {};
+
+  /// Points scattered among the poses, each sighted from every pose nearby with the translation
+  /// noise. Their keys follow the last pose's.
+  std::size_t points = 0;
+
+  /// Further points, each sighted from every pose.
+  std::size_t beacons = 0;
+
+  /// The share of sightings that name a distant point in place of the one seen.
+  double false_sighting_share = 0;
+
+  /// Up to so many successive sightings of a point name the same wrong one.
+  std::size_t false_sighting_run = 1;
+
+  /// Every pose sees the world's -z axis (3D only), or its x axis, with the rotation noise.
+  bool gravity = false;
+  bool compass = false;
+
+  /// The probability that a direction is replaced by a random one.
+  double false_direction_share = 0;
 };
 
 template <int D>
@@ -86,6 +109,9 @@ struct Simulation {
   std::map<Key, Pose<D>> truth;
   std::vector<bool> is_outlier;           ///< for each edge
   std::vector<bool> is_false_prior = {};  ///< for each prior
+  std::map<Key, Matrix<D, 1>> true_points = {};
+  std::vector<bool> is_false_sighting = {};   ///< for each sighting; they are in order of pose
+  std::vector<bool> is_false_direction = {};  ///< for each direction, likewise
 };
 
 /// The same options give the same graph with any standard library, up to rounding in its

@@ -56,12 +56,12 @@ NoiseScale parse_noise_scale(const std::string& text) {
       throw CLI::ValidationError("--noise-scale", "'" + part + "' is not a number");
     }
   }
-  if (factors.size() != 1 && factors.size() != 4 && factors.size() != 6) {
-    throw CLI::ValidationError("--noise-scale", "give 1, 4 or 6 numbers");
+  if (factors.size() != 1 && factors.size() != 4 && factors.size() != 6 && factors.size() != 7) {
+    throw CLI::ValidationError("--noise-scale", "give 1, 4, 6 or 7 numbers");
   }
   const double rest = factors.size() == 1 ? factors[0] : 1;
-  factors.resize(6, rest);
-  return {factors[0], factors[1], factors[2], factors[3], factors[4], factors[5]};
+  factors.resize(7, rest);
+  return {factors[0], factors[1], factors[2], factors[3], factors[4], factors[5], factors[6]};
 }
 
 // `fold` comes after every fourth name.
@@ -185,8 +185,8 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
 
   Section input(app, "Input");
   add_convention(input, command.reading.convention);
-  input.count("--max-poses", command.reading.max_poses, "Refuse more poses");
-  input.count("--max-edges", command.reading.max_edges, "Refuse more edges and priors");
+  input.count("--max-poses", command.reading.max_poses, "Refuse more poses and points");
+  input.count("--max-edges", command.reading.max_edges, "Refuse more measurements");
   input.count("--max-bytes", command.reading.max_bytes, "Refuse a larger file, unpacked");
 }
 
@@ -196,13 +196,16 @@ void add_rejection_options(CLI::App& app, SolveCommand& command) {
   section.text("--certain", command.marks.certain, "LIST", "Edges never to reject");
   section.text("--certain-priors", command.marks.certain_priors, "LIST",
                "Priors never to reject, counted among the priors");
+  section.text("--certain-sightings", command.marks.certain_sightings, "LIST", "Likewise");
+  section.text("--certain-directions", command.marks.certain_directions, "LIST", "Likewise");
   section.flag("--trust-odometry", command.marks.trust_odometry, "Never reject odometry");
   section
       .callback<std::string>(
           "--noise-scale",
           [&options](const std::string& text) { options.noise_scale = parse_noise_scale(text); },
           "auto: true over stated deviation, else estimated; one factor, or\n"
-          "translation,rotation for odometry, closures and perhaps priors")
+          "translation,rotation for odometry, closures and perhaps priors,\n"
+          "then perhaps one for sightings")
       ->type_name("X,...");
   section.number("--rotation-threshold", options.rotation_threshold,
                  "Not auto: residual in radians that marks an outlier");
@@ -215,16 +218,17 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
   Section(*solve, "Positionals")
       .callback<std::vector<std::string>>(
           "GRAPH", [&](const auto& names) { command.graphs.assign(names.begin(), names.end()); },
-          "g2o or TORO files, plain or gzipped, merged by id")
+          "g2o, TORO, Open3D or Redwood files, perhaps gzipped; merged by id")
       ->type_name("FILE")
       ->required();
   Section output(*solve, "Output");
-  output.file("-o,--output", command.output, "Every pose and the kept edges, as g2o");
+  output.file("-o,--output", command.output, "Poses, points and kept measurements, as g2o");
+  output.file("--open3d", command.open3d, "3D: the same, as Open3D's pose graph JSON");
   output.file("--html", command.html, "A self-contained page with maps and charts");
   output.file("--tum", command.tum, "The trajectory, in TUM's format");
   output.file("--kitti", command.kitti, "The trajectory, in KITTI's format");
   CLI::Option* covariances = output.text("--covariances", command.covariance_keys, "IDS",
-                                         "Poses whose marginal covariance the report holds");
+                                         "Poses and points whose covariance the report holds");
   solve
       ->add_flag_callback(
           "--no-refine", [&] { command.options.refine = false; },
@@ -241,7 +245,8 @@ CLI::App* add_certify(CLI::App& app, CertifyCommand& command) {
   certify->footer(kCertifyFooter);
   command.graphs.resize(1);
   Section files(*certify, "Positionals");
-  files.file("GRAPH", command.graphs.front(), "The measurements, as g2o or TORO")->required();
+  files.file("GRAPH", command.graphs.front(), "The measurements, in any format that solve reads")
+      ->required();
   files.file("POSES", command.poses, "A file whose vertices are the estimate")->required();
   Section(*certify, "Output")
       .file("-o,--output", command.output, "The graph with the best poses found, as g2o");
@@ -255,8 +260,8 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   SimulationOptions& options = command.options;
   Section output(*simulate, "Output");
   output.file("-o,--output", command.output, "The graph, as g2o")->default_str("-");
-  output.file("--truth", command.truth, "The true poses, as g2o vertices");
-  output.file("--labels", command.labels, "The positions of false edges and priors, as JSON");
+  output.file("--truth", command.truth, "The true poses and points, as g2o vertices");
+  output.file("--labels", command.labels, "The positions of false measurements, as JSON");
   add_convention(output, command.convention);
   output.flag("-q,--quiet", command.quiet, "Print only errors");
 
@@ -268,6 +273,10 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   graph.number("--edge-probability", options.edge_probability, "erdos-renyi: of joining two poses");
   graph.number("--radius", options.radius, "geometric: 25 in 2D and 36 in 3D, of a side of 100");
   graph.count("--robots", options.robots, "manhattan: parts that only closures join");
+  graph.count("--points", options.points, "Points, each sighted from the poses nearby");
+  graph.count("--beacons", options.beacons, "Further points, sighted from every pose");
+  graph.flag("--gravity", options.gravity, "3D: every pose sees which way is down");
+  graph.flag("--compass", options.compass, "Every pose sees the world's x axis");
 
   Section errors(*simulate, "Errors");
   errors.number("--translation-noise", options.translation_noise, "Standard deviation, in length");
@@ -277,6 +286,11 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   errors.choice("--false-closures", options.false_closures, kFalseClosureNames,
                 "manhattan: their kind");
   errors.number("--false-odometry", options.false_odometry_share, "manhattan: its share");
+  errors.number("--false-sightings", options.false_sighting_share,
+                "Share that name the wrong point");
+  errors.count("--false-sighting-run", options.false_sighting_run,
+               "Successive sightings that name the same wrong one");
+  errors.number("--false-directions", options.false_direction_share, "Share that are random");
   errors.choices("--habits", options.habits, kHabitNames, "manhattan: what real front ends do");
 }
 

@@ -28,6 +28,8 @@ struct EdgeMarks {
   std::string closures;
   std::string certain_priors;
   bool trust_odometry = false;
+  std::string certain_sightings;
+  std::string certain_directions;
 };
 
 /// What `solve` and `certify` share.
@@ -44,6 +46,7 @@ struct GraphCommand {
 
 struct SolveCommand : GraphCommand {
   std::filesystem::path output;
+  std::filesystem::path open3d;
   std::filesystem::path html;
   std::filesystem::path tum;
   std::filesystem::path kitti;

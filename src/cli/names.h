@@ -48,7 +48,7 @@ inline constexpr Names<FalseClosures, 3> kFalseClosureNames{{
     {"grouped", FalseClosures::kGrouped},
 }};
 
-inline constexpr Names<Habit, 14> kHabitNames{{
+inline constexpr Names<Habit, 17> kHabitNames{{
     {"gapped-ids", Habit::kGappedIds},
     {"timestamp-ids", Habit::kTimestampIds},
     {"repeated-closures", Habit::kRepeatedClosures},
@@ -63,6 +63,9 @@ inline constexpr Names<Habit, 14> kHabitNames{{
     {"gps", Habit::kGps},
     {"multipath", Habit::kMultipath},
     {"odometry-jump", Habit::kOdometryJump},
+    {"gps-lever", Habit::kGpsLever},
+    {"gps-no-height", Habit::kGpsNoHeight},
+    {"no-closures", Habit::kNoClosures},
 }};
 
 /// A map that is not judged has no verdict to name.

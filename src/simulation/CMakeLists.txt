@@ -3,6 +3,7 @@ certipose_add_layer(simulation USES graph problem
     habits.cpp
     paper_graphs.cpp
     random.cpp
+    sensors.cpp
     simulate.cpp
     street_walk.cpp
     trajectory_graph.cpp)

@@ -1,7 +1,9 @@
 #include "src/simulation/habits.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <functional>
 
 namespace certipose::internal {
 namespace {
@@ -20,6 +22,7 @@ constexpr double kJumpAngle = 0.5;
 
 constexpr std::size_t kPosesPerFix = 5;
 constexpr double kGpsDeviations = 5;  // of an edge's
+constexpr std::array<double, 3> kAntenna{0.5, 0.2, 1};
 constexpr std::size_t kFixesPerReflection = 5;
 constexpr std::size_t kRunsPerReflection = 8;
 
@@ -31,12 +34,17 @@ class FrontEnd {
 
   // Faults come first, so that the edges derived from a false one are false too.
   void run() {
+    if (has(options_, Habit::kNoClosures)) drop_closures();
     if (has(options_, Habit::kSlips)) slip();
     if (has(options_, Habit::kOdometryJump)) jump();
     if (has(options_, Habit::kMisstatedInformation)) misstate();
     if (has(options_, Habit::kRepeatedClosures)) repeat_closures();
     if (has(options_, Habit::kComposedEdges)) compose_odometry();
-    if (has(options_, Habit::kGps) || has(options_, Habit::kMultipath)) add_fixes();
+    if (has(options_, Habit::kGpsLever)) std::copy_n(kAntenna.begin(), D, scene_.antenna.data());
+    if (has(options_, Habit::kGps) || has(options_, Habit::kMultipath) ||
+        has(options_, Habit::kGpsLever) || has(options_, Habit::kGpsNoHeight)) {
+      add_fixes();
+    }
     if (has(options_, Habit::kMultipath)) reflect_fixes();
   }
 
@@ -52,6 +60,11 @@ class FrontEnd {
     Vector<D> direction = Vector<D>::Zero();
     direction.template head<2>() = random_.rotation<2>().col(0);
     return direction;
+  }
+
+  void drop_closures() {
+    auto& links = scene_.links;
+    links.erase(std::remove_if(links.begin(), links.end(), std::not_fn(is_step)), links.end());
   }
 
   // Along the heading, as between the like walls of a corridor.
@@ -113,7 +126,8 @@ class FrontEnd {
     for (std::size_t i = 0; i < scene_.poses.size(); i += kPosesPerFix) {
       const Vector<D> error =
           random_.gaussian_vector<D>(kGpsDeviations * options_.translation_noise);
-      scene_.fixes.push_back({i, scene_.poses[i].translation + error, stated, false});
+      const Pose<D> antenna = scene_.poses[i] * Pose<D>{Matrix<D, D>::Identity(), scene_.antenna};
+      scene_.fixes.push_back({i, antenna.translation + error, stated, false});
     }
   }
 

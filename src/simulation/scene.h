@@ -33,6 +33,7 @@ struct Scene {
   std::vector<Pose<D>> poses;
   std::vector<Link> links;
   std::vector<Fix> fixes;
+  Vector<D> antenna = Vector<D>::Zero();  ///< in the pose's frame
 };
 
 inline bool has(const SimulationOptions& options, Habit habit) {

@@ -6,6 +6,7 @@
 
 #include "certipose/io.h"
 #include "src/simulation/habits.h"
+#include "src/simulation/sensors.h"
 
 namespace certipose {
 namespace internal {
@@ -18,7 +19,7 @@ void require(bool holds, const std::string& rule) {
 bool is_share(double value) { return value >= 0 && value <= 1; }
 bool is_deviation(double value) { return value == 0 || (value >= 1e-20 && value <= 1e20); }
 
-void check(const SimulationOptions& options) {
+void check(const SimulationOptions& options, int dimension) {
   const std::size_t most = ReadOptions().max_poses;
   require(options.poses >= 2 && options.poses <= most,
           "the number of poses must be from 2 to " + std::to_string(most));
@@ -29,6 +30,13 @@ void check(const SimulationOptions& options) {
   require(options.edge_probability > 0 && options.edge_probability <= 1,
           "the edge probability must be above 0 and at most 1");
   require(options.radius.value_or(1) > 0, "the radius must be above 0");
+  require(options.points <= most && options.beacons <= ReadOptions().max_edges / options.poses,
+          "there are more points or beacons than a file may hold");
+  require(is_share(options.false_sighting_share) && is_share(options.false_direction_share),
+          "a share of false sightings or directions must be from 0 to 1");
+  require(options.false_sighting_run >= 1, "a run of false sightings has at least one");
+  require(dimension == 3 || !(options.gravity || has(options, Habit::kGpsNoHeight)),
+          "gravity, and GPS with no height, need three dimensions");
   if (options.topology == Topology::kManhattan) {
     require(options.outlier_share <= 0.999,
             "at most 0.999 of a trajectory's closures can be false");
@@ -80,8 +88,13 @@ Simulation<D> with_keys(const Scene<D>& scene, const std::vector<Key>& keys,
     simulation.is_outlier.push_back(link.is_outlier);
   }
   for (const auto& fix : scene.fixes) {
-    simulation.graph.add_prior(position_prior<D>(
-        keys[fix.pose], fix.position, Matrix<D, D>::Identity() / (fix.deviation * fix.deviation)));
+    Prior<D> prior = position_prior<D>(keys[fix.pose], fix.position,
+                                       Matrix<D, D>::Identity() / (fix.deviation * fix.deviation));
+    prior.lever = scene.antenna;
+    if (has(options, Habit::kGpsNoHeight)) {
+      prior.measurement.translation[D - 1] = prior.information(D - 1, D - 1) = 0;
+    }
+    simulation.graph.add_prior(prior);
     simulation.is_false_prior.push_back(fix.is_outlier);
   }
   return simulation;
@@ -92,13 +105,17 @@ Simulation<D> with_keys(const Scene<D>& scene, const std::vector<Key>& keys,
 
 template <int D>
 Simulation<D> simulate(const SimulationOptions& options) {
-  internal::check(options);
+  internal::check(options, D);
   internal::SimulationRandom random(options.seed);
   internal::Scene<D> scene = options.topology == Topology::kManhattan
                                  ? internal::trajectory_graph<D>(options, random)
                                  : internal::paper_graph<D>(options, random);
   internal::apply_habits(options, random, scene);
-  return internal::with_keys(scene, internal::pose_keys(options, random), options);
+  Simulation<D> simulation =
+      internal::with_keys(scene, internal::pose_keys(options, random), options);
+  internal::add_sightings(options, random, simulation);
+  internal::add_directions(options, random, simulation);
+  return simulation;
 }
 
 template Simulation<2> simulate(const SimulationOptions&);
