@@ -152,7 +152,7 @@ void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& mani
     weights.template head<D>().setConstant(2 * edge.translation_weight * edge.translation_weight);
     const Pose<D> start = manifold.pose(y, edge.to).between(manifold.pose(y, edge.from));
     Matrix<Size, Size> carried = adjoint(start).template bottomRightCorner<Size, Size>();
-    Matrix<Size, Size> own;
+    Matrix<Size, Size> own = Matrix<Size, Size>::Identity();
     if (graph.has_lever(e)) {
       own = measured_motion(edge).template bottomRightCorner<Size, Size>();
       carried = (own * carried).eval();
