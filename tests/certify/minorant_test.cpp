@@ -36,7 +36,8 @@ struct ExactPose {
 };
 
 template <int D>
-long double exact_cost(const ChiSquaredTerm<D>& term, const ExactPose<D>& relative) {
+long double exact_cost(const ChiSquaredTerm<D>& term, ExactPose<D> relative) {
+  relative.translation += relative.rotation * term.lever.template cast<long double>();
   const ExactPose<D> miss = ExactPose<D>(term.measured).between(relative);
   Exact<kPoseDof<D>, 1> error;
   if constexpr (D == 2) {
@@ -44,6 +45,11 @@ long double exact_cost(const ChiSquaredTerm<D>& term, const ExactPose<D>& relati
   } else {
     const Eigen::Quaternion<long double> quaternion(miss.rotation);
     error << miss.translation, (quaternion.w() < 0 ? -2 : 2) * quaternion.vec();
+    if (term.is_direction) {
+      error.template tail<3>() =
+          relative.rotation.transpose() * term.measured.translation.template cast<long double>() -
+          term.lever.template cast<long double>();
+    }
   }
   return error.dot(term.information.template cast<long double>() * error);
 }
@@ -52,7 +58,9 @@ template <int D>
 long double height(const Minorant<D>& minorant, const ExactPose<D>& touching,
                    const ExactPose<D>& relative) {
   const Exact<D, D> turn = relative.rotation - touching.rotation;
-  const Exact<D, 1> shift = relative.translation - touching.translation;
+  Exact<D, 1> shift = turn * minorant.lever.template cast<long double>();
+  if (minorant.measured != Measured::kDirection) shift += relative.translation - touching.translation;
+  if (minorant.measured == Measured::kHorizontal) shift[D - 1] = 0;
   return minorant.value + minorant.torque.template cast<long double>().cwiseProduct(turn).sum() +
          minorant.force.template cast<long double>().dot(shift) +
          minorant.kappa * turn.squaredNorm() / 2 + minorant.tau * shift.squaredNorm();
@@ -91,12 +99,12 @@ template <int D>
 void expect_minorant_below_cost(const ChiSquaredTerm<D>& term, const Pose<D>& miss,
                                 std::mt19937_64& random) {
   const Pose<D> from = random_pose<D>(random, 100, 2);
-  const Pose<D> to = from * term.measured * miss;
+  const Pose<D> to = at_lever<D>(from * term.measured * miss, -term.lever);
   const Minorant<D> minorant =
       chi_squared_minorant(term, InformationSplit<D>(term.information), from, to);
   ASSERT_TRUE(std::isfinite(minorant.value));
   const ExactPose<D> touching = ExactPose<D>(from).between(ExactPose<D>(to));
-  const PoseError<D> at(term.measured, from.between(to));
+  const PoseError<D> at(term, from.between(to));
   Matrix<D, D> excess = term.information.template topLeftCorner<D, D>();
   excess.diagonal().array() += 1e-300 - minorant.tau;
   const Matrix<D, kRotationDof<D>> following =
@@ -109,9 +117,9 @@ void expect_minorant_below_cost(const ChiSquaredTerm<D>& term, const Pose<D>& mi
     Pose<D> other = probe % 3 == 0   ? miss * turned_by<D>(small, random)
                     : probe % 3 == 1 ? turned_by<D>(kPi - small, random)
                                      : turned_by<D>(kPi * uniform(random), random);
-    other.translation = miss.translation + following * (PoseError<D>({}, other).turn() - at.turn());
+    other.translation = miss.translation + following * (PoseError<D>(ChiSquaredTerm<D>(), other).turn() - at.turn());
     if (probe % 5 == 0) other.translation += random_pose<D>(random, 1e4 * small, 0).translation;
-    const ExactPose<D> relative(term.measured * other);
+    const ExactPose<D> relative(at_lever<D>(term.measured * other, -term.lever));
     ASSERT_LE(height(minorant, touching, relative), exact_cost(term, relative))
         << "probe " << probe;
   }
@@ -128,7 +136,8 @@ void expect_minorants_below_costs() {
         for (const double shift : {0.0, 0.01, 3.0}) {
           const ChiSquaredTerm<D> term{
               random_pose<D>(random, 5, 2),
-              random_information<D>(static_cast<Shape>(shape), anisotropy, random)};
+              random_information<D>(static_cast<Shape>(shape), anisotropy, random),
+ random_pose<D>(random, random() % 2 == 0 ? 0 : 2, 0).translation};
           expect_minorant_below_cost(
               term, random_pose<D>(random, shift, 0) * turned_by<D>(angle, random), random);
         }
@@ -140,6 +149,30 @@ void expect_minorants_below_costs() {
 TEST(Minorant, LiesUnderTheCostOverAllRotationsWhateverTheInformation) {
   expect_minorants_below_costs<2>();
   expect_minorants_below_costs<3>();
+}
+
+TEST(Minorant, LiesUnderTheCostsOfDirectionsAndOfFixesWithNoHeight) {
+  std::mt19937_64 random(4);
+  for (int trial = 0; trial < 400; ++trial) {
+    const bool direction = trial % 2 == 0;
+    const double anisotropy = trial % 3 == 0 ? 1 : 1e4;
+    ChiSquaredTerm<3> term{{}, random_information<3>(direction ? kRotationOnly : kPositionOnly, anisotropy, random),
+                           random_pose<3>(random, 1, 0).translation.normalized(), direction};
+    term.measured.translation = random_pose<3>(random, 1, 0).translation.normalized();
+    term.information.row(2).setZero();
+    term.information.col(2).setZero();
+    const Pose3 to = random_pose<3>(random, 1, 2);
+    const Minorant<3> minorant =
+        direction ? chi_squared_minorant(term, InformationSplit<3>(term.information), Pose3(), to)
+                  : horizontal_minorant(term, to);
+    const ExactPose<3> touching(to);
+    ASSERT_GT(minorant.tau, 0);
+    ASSERT_NEAR(minorant.value / exact_cost(term, touching), 1, 1e-6);
+    for (double size = 3; size > 1e-9; size /= 2) {
+      const ExactPose<3> other(to * random_pose<3>(random, size, size));
+      ASSERT_LE(height(minorant, touching, other), exact_cost(term, other)) << trial;
+    }
+  }
 }
 
 template <int D>
@@ -167,6 +200,7 @@ TEST(Minorant, TouchesTheCostAndKeepsMostOfItsLeastCurvature) {
 }
 
 // A noisy ring. Pose 0 may stand for the world, with positions measured from it or two poses held.
+// From trial 36, positions have levers; in 3D they have no height, or come with directions.
 template <int D>
 ChiSquaredGraph<D> noisy_ring(int trial, std::mt19937_64& random) {
   constexpr int kPoses = 9;
@@ -186,6 +220,20 @@ ChiSquaredGraph<D> noisy_ring(int trial, std::mt19937_64& random) {
   for (int i = 1; i < kPoses; ++i) add(i, i % (kPoses - 1) + 1, Kind::kPose, false);
   for (int i = 1; i < kPoses && trial % 3 == 1; i += 2) add(0, i, Kind::kPosition, false);
   for (int i = 1; i < kPoses && trial % 3 == 2; i += 7) add(0, i, Kind::kPose, true);
+  for (Index e = 0; e < graph.size() && trial >= 36; ++e) {
+    Measurement<D>& edge = graph.edges[e];
+    ChiSquaredTerm<D>& term = graph.terms[e];
+    if (edge.kind != Kind::kPosition) continue;
+    term.lever = random_pose<D>(random, 1, 0).translation.normalized();
+    term.measured = {Matrix<D, D>::Identity(), at_lever(edge.pose, term.lever).translation};
+    if (D == 3 && trial % 2 == 0) {
+      edge.kind = Kind::kHorizontal;
+      term.information(2, 2) = 0;
+    } else if (D == 3 && e % 2 == 0) {
+      edge.kind = Kind::kDirection;
+      term = {{edge.pose.rotation, edge.pose.rotation * term.lever}, test::isotropic<D>(0, 3), term.lever, true};
+    }
+  }
   return graph;
 }
 
@@ -196,10 +244,13 @@ void expect_bounds_under_every_minimum() {
   RunControl run({});
   int proven = 0;
   int with_traps = 0;
-  for (int trial = 0; trial < 36; ++trial) {
+  for (int trial = 0; trial < 76; trial += trial < 37 ? 1 : 3) {
     const ChiSquaredGraph<D> graph = noisy_ring<D>(trial, random);
     const BlockPattern pattern = graph.pattern();
     const MinorantOf<D> minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
+      if constexpr (D == 3) {
+        if (graph.edges[e].kind == Kind::kHorizontal) return horizontal_minorant(graph.terms[e], to);
+      }
       return chi_squared_minorant(graph.terms[e], InformationSplit<D>(graph.terms[e].information),
                                   from, to);
     };
@@ -221,7 +272,7 @@ void expect_bounds_under_every_minimum() {
     proven += highest > 0.999 * *least ? 1 : 0;
     with_traps += *most > 1.1 * *least ? 1 : 0;
   }
-  EXPECT_GT(proven, 24);  // of 36
+  EXPECT_GT(proven, 33);  // of 50
   EXPECT_GT(with_traps, 24);
 }
 

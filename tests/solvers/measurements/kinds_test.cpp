@@ -13,7 +13,8 @@ void expect_a_sound_kind(Kind kind, double turn) {
   std::mt19937_64 random(2);
   Measurement<D> edge{0, 1, test::random_pose<D>(random, 2, 1)};
   edge.kind = kind;
-  EXPECT_LT(edge.error(edge.pose).norm(), 1e-14);
+  if (!edge.measures_rotation()) edge.lever = test::random_pose<D>(random, 1, 0).translation.normalized();
+  EXPECT_LT(edge.error(at_lever<D>(edge.pose, -edge.lever)).norm(), 1e-14);
 
   const Pose<D> relative = edge.pose * test::random_pose<D>(random, 1, turn);
   const Twist<D> error = edge.error(relative);
@@ -35,6 +36,9 @@ TEST(Kinds, ErrorsLieInTheMeasuredCoordinatesAndMatchTheirDerivatives) {
       expect_a_sound_kind<2>(kind, turn);
       expect_a_sound_kind<3>(kind, turn);
     }
+  }
+  for (const Kind kind : {Kind::kHorizontal, Kind::kDirection}) {
+    for (const double turn : {1e-4, 0.01, 0.7}) expect_a_sound_kind<3>(kind, turn);
   }
 }
 
