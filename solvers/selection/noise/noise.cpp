@@ -54,7 +54,8 @@ GroupTable Noise::plausible(GroupTable factors) const {
     for (const Group group : {kLoops, kPriors, kSightings, kNeighbours}) {
       if (typical(group, part) == 0) continue;
       const double at_par = std::min(1.0, typical(kSteps, part) / typical(group, part));
-      const double least = std::min(steps, group == kPriors ? 1 : steps * at_par) / kSharedError;
+      const bool wanders = group == kPriors || group == kSightings;
+      const double least = std::min(steps, wanders ? 1 : steps * at_par) / kSharedError;
       factors(group, part) = std::max(factors(group, part), least);
     }
     largest = std::max(
