@@ -10,9 +10,11 @@ constexpr int kIterations = 12;
 // Of the weights' sum. It picks the least of the turns that gravity alone leaves open.
 constexpr double kInertia = 1e-9;
 
+}  // namespace
+
 // Procrustes, reweighted for the Cauchy loss at a scale that falls to each measurement's own.
 template <int D>
-Matrix<D, D> best_turn(const WeightedGraph<D>& graph, const std::vector<int>& edges,
+Matrix<D, D> levelling_turn(const WeightedGraph<D>& graph, const std::vector<int>& edges,
                        const Poses<D>& poses) {
   Pose<D> turn;
   for (int iteration = 0; iteration < kIterations; ++iteration) {
@@ -24,9 +26,7 @@ Matrix<D, D> best_turn(const WeightedGraph<D>& graph, const std::vector<int>& ed
       const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
       const double weight = 1 / (std::pow(edge.turn_miss(turn * relative), 2) + scale * scale +
                                  std::pow(edge.rotation_weight, -2));
-      Matrix<D, D> measured = Matrix<D, D>::Identity();
-      if (edge.is_direction()) measured = edge.lever * edge.lever.transpose();
-      measured = (edge.pose.rotation * measured).eval();
+      const Matrix<D, D> measured = measured_directions(edge) * edge.pose.rotation;
       sum += weight * Matrix<D, D>(measured * relative.rotation.transpose());
       total += weight;
     }
@@ -34,8 +34,6 @@ Matrix<D, D> best_turn(const WeightedGraph<D>& graph, const std::vector<int>& ed
   }
   return turn.rotation;
 }
-
-}  // namespace
 
 template <int D>
 void level(const WeightedGraph<D>& graph, const std::vector<int>& edges,
@@ -47,7 +45,7 @@ void level(const WeightedGraph<D>& graph, const std::vector<int>& edges,
   if (by_root.empty()) return;
   std::map<int, Pose<D>> motions;
   for (const auto& [root, own] : by_root) {
-    const Pose<D> turn{best_turn(graph, own, poses), Vector<D>::Zero()};
+    const Pose<D> turn{levelling_turn(graph, own, poses), Vector<D>::Zero()};
     motions[root] = poses[0] * turn * poses[0].inverse();
   }
   for (int i = 0; i < graph.poses; ++i) {
@@ -56,6 +54,8 @@ void level(const WeightedGraph<D>& graph, const std::vector<int>& edges,
   }
 }
 
+template Matrix<2, 2> levelling_turn(const WeightedGraph<2>&, const std::vector<int>&, const Poses<2>&);
+template Matrix<3, 3> levelling_turn(const WeightedGraph<3>&, const std::vector<int>&, const Poses<3>&);
 template void level(const WeightedGraph<2>&, const std::vector<int>&, const std::vector<int>&,
                     Poses<2>&);
 template void level(const WeightedGraph<3>&, const std::vector<int>&, const std::vector<int>&,

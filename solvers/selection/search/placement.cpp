@@ -29,9 +29,10 @@ struct PointPair {
   bool has_height = true;
 };
 
-// Procrustes on three pairs drawn at random.
+// Procrustes on three pairs drawn at random. `attitude` is what directions add to its matrix, and
+// counts as much as the pairs.
 template <int D>
-Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, std::uint64_t seed) {
+Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, const Matrix<D, D>& attitude, std::uint64_t seed) {
   Matrix<D, 3> fixed;
   Matrix<D, 3> moving;
   for (int k = 0; k < 3; ++k) {
@@ -41,8 +42,9 @@ Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, std::uint64_t seed) {
   }
   const Vector<D> fixed_centre = fixed.rowwise().mean();
   const Vector<D> moving_centre = moving.rowwise().mean();
-  const Matrix<D, D> rotation = nearest_rotation(Matrix<D, D>(
-      (fixed.colwise() - fixed_centre) * (moving.colwise() - moving_centre).transpose()));
+  const Matrix<D, D> product =
+      (fixed.colwise() - fixed_centre) * (moving.colwise() - moving_centre).transpose();
+  const Matrix<D, D> rotation = nearest_rotation(Matrix<D, D>(product + (product.norm() + 1e-100) * attitude));
   return {rotation, fixed_centre - rotation * moving_centre};
 }
 
@@ -61,11 +63,11 @@ double split_at_median(std::vector<PointPair<D>>& pairs, const Pose<D>& motion) 
 
 // Leaves the better half of the pairs first.
 template <int D>
-Pose<D> least_median_motion(std::vector<PointPair<D>>& pairs) {
+Pose<D> least_median_motion(std::vector<PointPair<D>>& pairs, const Matrix<D, D>& attitude) {
   Pose<D> best;
   double least_miss = std::numeric_limits<double>::infinity();
   for (int triple = 0; triple < kTriples; ++triple) {
-    const Pose<D> motion = fit_triple(pairs, triple);
+    const Pose<D> motion = fit_triple(pairs, attitude, triple);
     const double miss = split_at_median(pairs, motion);
     if (miss < least_miss) best = motion;
     least_miss = std::min(least_miss, miss);
@@ -82,6 +84,22 @@ void drop_unlikely(const EdgeModel<D>& model, std::vector<PointPair<D>>& pairs) 
     return runs.members(runs.of_edge(pair.edge)).size() > 1;
   });
   if (unlikely - pairs.begin() > 4 * D) pairs.erase(unlikely, pairs.end());
+}
+
+// Positions along a line leave a turn about it open, which the directions of a component may settle.
+template <int D>
+Matrix<D, D> attitude_of(const WeightedGraph<D>& graph, const std::vector<int>& roots,
+                         std::pair<int, int> ends, const Poses<D>& poses) {
+  Matrix<D, D> known = Matrix<D, D>::Zero();
+  std::vector<int> own;
+  for (int e = 0; e < graph.size() && ends.first == 0; ++e) {
+    if (graph.edges[e].ties || roots[graph.edges[e].to] != ends.second) continue;
+    own.push_back(e);
+    known += measured_directions(graph.edges[e]);
+  }
+  if (own.empty()) return known;
+  const Matrix<D, D> turn = known / static_cast<double>(own.size()) * levelling_turn(graph, own, poses);
+  return Matrix<D, D>(poses[0].rotation * turn) * poses[0].rotation.transpose();
 }
 
 // However often a point is seen, it is one place.
@@ -184,7 +202,7 @@ bool place_by_positions(const EdgeModel<D>& model, const std::vector<int>& cross
     if (count_places(graph, pairs) < std::max<std::size_t>(least_places, in_world ? 1 : D) ||
         !joined.unite(ends.first, ends.second))
       continue;
-    forest.edges.push_back({ends.first, ends.second, least_median_motion(pairs)});
+    forest.edges.push_back({ends.first, ends.second, least_median_motion(pairs, attitude_of(graph, roots, ends, poses))});
     for (std::size_t k = 0; k <= pairs.size() / 2; ++k) hypothesis.kept[pairs[k].edge] = 1;
   }
   if (forest.edges.empty()) return false;

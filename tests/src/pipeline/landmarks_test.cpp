@@ -42,7 +42,7 @@ struct Drive {
     std::mt19937_64 scatter(5);
     const Pose<D> sensor = random_pose<D>(scatter, 0.5, 1);
     for (Key k = 0; k < 40; ++k) {
-      Vector<D> point = random_pose<D>(scatter, 2, 0).translation;
+      Vector<D> point = random_pose<D>(scatter, 1.2, 0).translation;
       point[0] += 20 * std::cos(static_cast<double>(k));
       point[1] += 15 * std::sin(static_cast<double>(k));
       points[kFirstPoint + k] = point;
