@@ -131,9 +131,10 @@ Minorant<3> direction_minorant(const ChiSquaredTerm<3>& term, const InformationS
   const Vector<3> slope = 2 * (information * error);
   const Vector<3> slope_errors = 2 * kSmallRounding * (information.cwiseAbs() * error.cwiseAbs());
   Minorant<3> minorant;
-  minorant.measured = Measured::kDirection;
+  const Vector<3>& world = term.measured.translation;
+  minorant.measured = world.x() == 0 && world.y() == 0 ? Measured::kVertical : Measured::kDirection;
   minorant.value = (slope.dot(error) - slope_errors.dot(error.cwiseAbs())) / 2;
-  minorant.torque = term.measured.translation * slope.transpose();
+  minorant.torque = world * slope.transpose();
   minorant.lever = error + term.lever;
   minorant.tau = split.kappa - kAbsorbingShare * std::abs(split.kappa);
   const double size = slope.lpNorm<1>();

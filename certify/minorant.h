@@ -15,6 +15,7 @@ enum class Measured : char {
   kPosition,    ///< u = t + R lever
   kHorizontal,  ///< its first two coordinates; `from` is the world, at the identity
   kDirection,   ///< u = R lever
+  kVertical,    ///< the same where u0 is the world's z axis, so R's last row changes as much as u
 };
 
 /// With R and u of any two poses, and R0 and u0 of the given ones,
@@ -34,8 +35,9 @@ struct Minorant {
   Vector<D> lever = Vector<D>::Zero();
   Measured measured = Measured::kPosition;
 
+  [[nodiscard]] bool is_direction() const { return measured >= Measured::kDirection; }
   [[nodiscard]] bool bears_on_translation() const {
-    return measured != Measured::kDirection && (tau != 0 || !force.isZero(0));
+    return !is_direction() && (tau != 0 || !force.isZero(0));
   }
   [[nodiscard]] bool bears_on_poses() const {
     return bears_on_translation() || tau != 0 || kappa != 0 || !torque.isZero(0);

@@ -106,12 +106,16 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
       Lift<D>::column(minorant.force) / 2;
   Vector<kSize> weights = Vector<kSize>::Constant(minorant.kappa * kMultiplicity / 2);
   weights[kRows] = covers(minorant) ? minorant.tau : 0;
+  if (minorant.measured == Measured::kVertical && columns_ != Columns::kAll) {
+    weights[kRows] /= 2;
+    if (columns_ == Columns::kVertical) weights.template head<kRows>().array() += weights[kRows];
+  }
   Square stiffness = weights.template cast<Scalar>().asDiagonal();
   const double arm = minorant.lever.template lpNorm<1>();
   if (arm > 0) {
     Square reach = Square::Identity();
     reach.template topRightCorner<kRows, 1>() = Lift<D>::column(minorant.lever);
-    if (minorant.measured == Measured::kDirection) reach(kRows, kRows) = 0;
+    if (minorant.is_direction()) reach(kRows, kRows) = 0;
     const Square back = reach.adjoint();
     half_slope = Square(half_slope.lazyProduct(back));
     stiffness = Square(reach.lazyProduct(stiffness));
@@ -141,7 +145,7 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
   const double torque = magnitude(minorant.torque) + force * arm;
   const double tau = (arm > 0 ? 2 : 1) * std::abs(minorant.tau);
   const double turning = 4 * (std::abs(weights[0]) + tau * arm * arm) + 2 * torque;
-  const double on_translation = minorant.measured == Measured::kDirection ? 0 : 3 * tau;
+  const double on_translation = minorant.is_direction() ? 0 : 3 * tau;
   const double shifting = on_translation + force / length;
   const auto charge = [&](Eigen::VectorXd& errors, Index node, double rotation,
                           double translation) {

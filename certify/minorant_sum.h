@@ -20,8 +20,9 @@ struct Handedness {
   Vector<3> normal = Vector<3>::UnitZ();
 };
 
-/// The columns of Delta that a sum covers. Horizontal minorants stiffen only the first two, so with
-/// any of those there are two sums, which have the same value and multipliers. Their losses add.
+/// The columns of Delta that a sum covers. With the world held at the identity, there may be two
+/// sums, which have the same value and multipliers, and whose losses add. Horizontal minorants
+/// stiffen only the first. Vertical ones give half of their weight to the second, as R's last row.
 enum class Columns { kAll, kHorizontal, kVertical };
 
 /// Bounds a sum of minorants from below, over all poses.

@@ -49,9 +49,12 @@ template <int D>
 double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, Poses<D> poses,
                     const MinorantOf<D>& minorant_of, Effort effort, RunControl& run) {
   std::vector<char> constant = constant_poses(graph);
-  const bool horizontal =
-      std::any_of(graph.edges.begin(), graph.edges.end(),
-                  [](const Measurement<D>& edge) { return edge.kind == Kind::kHorizontal; });
+  const auto has = [&](Kind kind) {
+    return std::any_of(graph.edges.begin(), graph.edges.end(), [&](const Measurement<D>& edge) {
+      return edge.kind == kind && edge.source == Source::kPrior;
+    });
+  };
+  const bool horizontal = has(Kind::kHorizontal) || (has(Kind::kDirection) && has(Kind::kPosition));
   if (horizontal) {
     constant.resize(graph.poses);
     constant[0] = 1;

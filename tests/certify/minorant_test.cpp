@@ -59,7 +59,7 @@ long double height(const Minorant<D>& minorant, const ExactPose<D>& touching,
                    const ExactPose<D>& relative) {
   const Exact<D, D> turn = relative.rotation - touching.rotation;
   Exact<D, 1> shift = turn * minorant.lever.template cast<long double>();
-  if (minorant.measured != Measured::kDirection) shift += relative.translation - touching.translation;
+  if (!minorant.is_direction()) shift += relative.translation - touching.translation;
   if (minorant.measured == Measured::kHorizontal) shift[D - 1] = 0;
   return minorant.value + minorant.torque.template cast<long double>().cwiseProduct(turn).sum() +
          minorant.force.template cast<long double>().dot(shift) +
@@ -117,7 +117,8 @@ void expect_minorant_below_cost(const ChiSquaredTerm<D>& term, const Pose<D>& mi
     Pose<D> other = probe % 3 == 0   ? miss * turned_by<D>(small, random)
                     : probe % 3 == 1 ? turned_by<D>(kPi - small, random)
                                      : turned_by<D>(kPi * uniform(random), random);
-    other.translation = miss.translation + following * (PoseError<D>(ChiSquaredTerm<D>(), other).turn() - at.turn());
+    other.translation = miss.translation +
+                        following * (PoseError<D>(ChiSquaredTerm<D>(), other).turn() - at.turn());
     if (probe % 5 == 0) other.translation += random_pose<D>(random, 1e4 * small, 0).translation;
     const ExactPose<D> relative(at_lever<D>(term.measured * other, -term.lever));
     ASSERT_LE(height(minorant, touching, relative), exact_cost(term, relative))
@@ -137,7 +138,7 @@ void expect_minorants_below_costs() {
           const ChiSquaredTerm<D> term{
               random_pose<D>(random, 5, 2),
               random_information<D>(static_cast<Shape>(shape), anisotropy, random),
- random_pose<D>(random, random() % 2 == 0 ? 0 : 2, 0).translation};
+              random_pose<D>(random, random() % 2 == 0 ? 0 : 2, 0).translation};
           expect_minorant_below_cost(
               term, random_pose<D>(random, shift, 0) * turned_by<D>(angle, random), random);
         }
@@ -156,8 +157,11 @@ TEST(Minorant, LiesUnderTheCostsOfDirectionsAndOfFixesWithNoHeight) {
   for (int trial = 0; trial < 400; ++trial) {
     const bool direction = trial % 2 == 0;
     const double anisotropy = trial % 3 == 0 ? 1 : 1e4;
-    ChiSquaredTerm<3> term{{}, random_information<3>(direction ? kRotationOnly : kPositionOnly, anisotropy, random),
-                           random_pose<3>(random, 1, 0).translation.normalized(), direction};
+    ChiSquaredTerm<3> term{
+        {},
+        random_information<3>(direction ? kRotationOnly : kPositionOnly, anisotropy, random),
+        random_pose<3>(random, 1, 0).translation.normalized(),
+        direction};
     term.measured.translation = random_pose<3>(random, 1, 0).translation.normalized();
     term.information.row(2).setZero();
     term.information.col(2).setZero();
@@ -224,6 +228,7 @@ ChiSquaredGraph<D> noisy_ring(int trial, std::mt19937_64& random) {
     Measurement<D>& edge = graph.edges[e];
     ChiSquaredTerm<D>& term = graph.terms[e];
     if (edge.kind != Kind::kPosition) continue;
+    edge.source = Source::kPrior;
     term.lever = random_pose<D>(random, 1, 0).translation.normalized();
     term.measured = {Matrix<D, D>::Identity(), at_lever(edge.pose, term.lever).translation};
     if (D == 3 && trial % 2 == 0) {
@@ -231,7 +236,12 @@ ChiSquaredGraph<D> noisy_ring(int trial, std::mt19937_64& random) {
       term.information(2, 2) = 0;
     } else if (D == 3 && e % 2 == 0) {
       edge.kind = Kind::kDirection;
-      term = {{edge.pose.rotation, edge.pose.rotation * term.lever}, test::isotropic<D>(0, 3), term.lever, true};
+      if (e % 4 == 0) term.lever = edge.pose.rotation.row(2);
+      term = {{edge.pose.rotation, edge.pose.rotation * term.lever},
+              test::isotropic<D>(0, 3),
+              term.lever,
+              true};
+      if (e % 4 == 0) term.measured.translation = Vector<D>::Unit(D - 1);
     }
   }
   return graph;
@@ -249,7 +259,8 @@ void expect_bounds_under_every_minimum() {
     const BlockPattern pattern = graph.pattern();
     const MinorantOf<D> minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
       if constexpr (D == 3) {
-        if (graph.edges[e].kind == Kind::kHorizontal) return horizontal_minorant(graph.terms[e], to);
+        if (graph.edges[e].kind == Kind::kHorizontal)
+          return horizontal_minorant(graph.terms[e], to);
       }
       return chi_squared_minorant(graph.terms[e], InformationSplit<D>(graph.terms[e].information),
                                   from, to);

@@ -20,7 +20,8 @@ struct Drive {
   explicit Drive(Key count, std::uint64_t seed = 1, double laps = 2.3, Key first_key = 0)
       : random(seed) {
     for (Key k = 0; k < count; ++k) {
-      const double angle = 2 * internal::kPi * laps * static_cast<double>(k) / static_cast<double>(count);
+      const double angle =
+          2 * internal::kPi * laps * static_cast<double>(k) / static_cast<double>(count);
       Twist<D> heading = Twist<D>::Zero();
       heading[kPoseDof<D> - 1] = angle + internal::kPi / 2;
       Pose<D> pose = internal::pose_exp(heading) * random_pose<D>(random, 0, 0.1);
@@ -29,7 +30,8 @@ struct Drive {
       pose.translation[1] = 15 * std::sin(angle);
       truth[first_key + k] = pose;
       if (k == 0) continue;
-      const Pose<D> step = truth[first_key + k - 1].between(pose) * random_pose<D>(random, 0.03, 0.01);
+      const Pose<D> step =
+          truth[first_key + k - 1].between(pose) * random_pose<D>(random, 0.03, 0.01);
       graph.add_edge({first_key + k - 1, first_key + k, step, test::isotropic<D>(1 / 0.03, 100)});
     }
   }
@@ -123,7 +125,8 @@ double written_cost(const PoseGraph<D>& graph, const Summary& decided, const Pos
   double cost = 0;
   for (std::size_t k = 0; k < graph.edges().size(); ++k) {
     const Edge<D>& edge = graph.edges()[k];
-    const Pose<D> miss = (values.at(edge.from) * edge.measurement).between(to_lever(edge.to, edge.lever));
+    const Pose<D> miss =
+        (values.at(edge.from) * edge.measurement).between(to_lever(edge.to, edge.lever));
     if (decided.edges[k].kept) cost += pose_cost(miss, edge.information);
   }
   for (std::size_t k = 0; k < graph.priors().size(); ++k) {
@@ -179,7 +182,8 @@ template <int D>
 double tilt(const Result<D>& result, const PoseMap<D>& truth, const Vector<D>& world) {
   double worst = 0;
   for (const auto& [key, pose] : truth) {
-    worst = std::max(worst, ((result.pose(key).rotation - pose.rotation).transpose() * world).norm());
+    worst =
+        std::max(worst, ((result.pose(key).rotation - pose.rotation).transpose() * world).norm());
   }
   return worst;
 }
@@ -234,7 +238,10 @@ TEST(Points, OneInCommonPutsNoTwoRobotsInOneFrame) {
   for (const Key first : {0, 100}) {
     for (Key k = 0; k < 10; ++k) {
       graph.add_edge({first + k, first + k + 1, pose2(1, 0, 0), test::isotropic<2>(30, 100)});
-      graph.add_sighting({first + k, kFirstPoint, {5.0 - static_cast<double>(k), 3}, 100 * Matrix<2, 2>::Identity()});
+      graph.add_sighting({first + k,
+                          kFirstPoint,
+                          {5.0 - static_cast<double>(k), 3},
+                          100 * Matrix<2, 2>::Identity()});
     }
   }
   EXPECT_EQ(solve(graph).component_count, 2U);
@@ -335,7 +342,8 @@ TEST(Directions, TurnRobotsThatNeverMetWithoutJoiningThem) {
   EXPECT_LT(tilt(apart, drive.truth, up), 0.04);
 
   for (Key k = 0; k < 100; k += 10) {
-    drive.graph.add_edge({k, 1099 - k, drive.truth[k].between(drive.truth[1099 - k]), test::isotropic<3>(10, 50)});
+    drive.graph.add_edge(
+        {k, 1099 - k, drive.truth[k].between(drive.truth[1099 - k]), test::isotropic<3>(10, 50)});
   }
   const Result<3> joined = solve(drive.graph);
   EXPECT_EQ(joined.component_count, 1U);
@@ -378,6 +386,10 @@ TEST(Antennas, ALeverInUtmCoordinatesGivesTheMapNearTheOrigin) {
 TEST(Antennas, FixesWithNoHeightLeaveTheFirstPoseAtZero) {
   Drive<3> drive(300);
   drive.add_fixes({1, -0.5, 2}, {500'000, 4'000'000, 0}, false, 0.1);
+  const Result<3> alone = solve(drive.graph);
+  expect_labels(alone.priors, drive.false_fixes);
+  EXPECT_TRUE(has_warning(alone, "open"));
+  expect_proven_minimum(drive.graph, alone);
   drive.add_directions({0, 0, 1}, 0);
   const Result<3> result = solve(drive.graph);
   expect_labels(result.priors, drive.false_fixes);
@@ -392,7 +404,8 @@ TEST(Antennas, AStraightDriveLeavesRollOpenUntilGravitySettlesIt) {
   for (Key k = 0; k < 200; ++k) {
     drive.truth[k] = {internal::rotation_exp(Vector<3>(3, 0, 0)), {static_cast<double>(k), 0, 0}};
     if (k == 0) continue;
-    const Pose3 step = drive.truth[k - 1].between(drive.truth[k]) * random_pose<3>(drive.random, 0.02, 0.002);
+    const Pose3 step =
+        drive.truth[k - 1].between(drive.truth[k]) * random_pose<3>(drive.random, 0.02, 0.002);
     drive.graph.add_edge({k - 1, k, step, test::isotropic<3>(50, 500)});
   }
   drive.add_fixes({0, 0, 0}, {0, 0, 0}, true, 0);
@@ -403,6 +416,7 @@ TEST(Antennas, AStraightDriveLeavesRollOpenUntilGravitySettlesIt) {
   drive.add_directions({0, 0, 1}, 0, 4);
   const Result<3> settled = solve(drive.graph);
   EXPECT_FALSE(has_warning(settled, "open"));
+  expect_proven_minimum(drive.graph, settled);
   EXPECT_LT(tilt<3>(settled, drive.truth, {0, 0, 1}), 0.03);
 }
 
