@@ -1,9 +1,15 @@
 execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT
                 OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+# A wheel uses the stable ABI where nanobind can: from Python 3.12.
+set(abi "")
+if(SKBUILD_SABI_COMPONENT)
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
+  set(abi STABLE_ABI)
+endif()
 find_package(nanobind CONFIG REQUIRED)
 
 set(package ${CMAKE_CURRENT_BINARY_DIR}/certipose)
-nanobind_add_module(certipose_python NB_STATIC NB_SUPPRESS_WARNINGS
+nanobind_add_module(certipose_python ${abi} NB_STATIC NB_SUPPRESS_WARNINGS
   bindings/module.cpp bindings/options.cpp bindings/summary.cpp)
 certipose_client_options(certipose_python)
 set_target_properties(certipose_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
@@ -20,10 +26,11 @@ if(SKBUILD)
   install(TARGETS certipose_cli DESTINATION ${SKBUILD_SCRIPTS_DIR})
 else()
   # With these links, the package imports from the build folder.
-  file(GLOB sources CONFIGURE_DEPENDS certipose/*.py)
-  file(MAKE_DIRECTORY ${package})
+  set(root ${CMAKE_CURRENT_SOURCE_DIR}/certipose)
+  file(GLOB_RECURSE sources RELATIVE ${root} CONFIGURE_DEPENDS ${root}/*.py)
   foreach(source IN LISTS sources)
-    cmake_path(GET source FILENAME name)
-    file(CREATE_LINK ${source} ${package}/${name} SYMBOLIC)
+    cmake_path(GET source PARENT_PATH folder)
+    file(MAKE_DIRECTORY ${package}/${folder})
+    file(CREATE_LINK ${root}/${source} ${package}/${source} SYMBOLIC)
   endforeach()
 endif()

@@ -4,6 +4,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
 #include <cstddef>
 #include <functional>
 #include <map>
@@ -22,11 +23,19 @@ template <int N>
 using Matrices = Input<double, -1, N, N>;
 
 template <int N>
+using Vectors = Input<double, -1, N>;
+
+template <int N>
 using RowMajor = Eigen::Matrix<double, N, N, Eigen::RowMajor | Eigen::DontAlign>;
 
 template <int N>
 Matrix<N, N> matrix_at(const Matrices<N>& matrices, std::size_t k) {
   return Eigen::Map<const RowMajor<N>>(matrices.data() + k * N * N);
+}
+
+template <int N>
+Matrix<N, 1> vector_at(const Vectors<N>& vectors, std::size_t k) {
+  return Matrix<N, 1>(vectors.data() + k * N);
 }
 
 template <int D>
@@ -67,6 +76,14 @@ nb::object scalars_of(const Items& items, Part part = kItself) {
 }
 
 template <int N, typename Items, typename Part = decltype(kItself)>
+nb::object vectors_of(const Items& items, Part part = kItself) {
+  return array_of<double, N>(items, [&](const auto& item, double* row) {
+    const Matrix<N, 1>& vector = std::invoke(part, item);
+    std::copy_n(vector.data(), N, row);
+  });
+}
+
+template <int N, typename Items, typename Part = decltype(kItself)>
 nb::object matrices_of(const Items& items, Part part = kItself) {
   return array_of<double, N, N>(items, [&](const auto& item, double* row) {
     Eigen::Map<RowMajor<N>>{row} = std::invoke(part, item);
@@ -84,13 +101,20 @@ nb::object poses_of(const Items& items, Part part = kItself) {
   });
 }
 
-template <int D>
-nb::object pose_dict(const std::map<Key, Pose<D>>& map) {
-  const nb::object poses = poses_of<D>(map, [](const auto& entry) { return entry.second; });
+inline constexpr auto kValue = [](const auto& entry) { return entry.second; };
+
+/// From each key of `map` to its row of `rows`.
+template <typename Map>
+nb::object keyed_rows(const Map& map, const nb::object& rows) {
   nb::dict dict;
   std::size_t k = 0;
-  for (const auto& entry : map) dict[nb::int_(entry.first)] = poses[k++];
+  for (const auto& entry : map) dict[nb::int_(entry.first)] = rows[k++];
   return dict;
+}
+
+template <int D>
+nb::object pose_dict(const std::map<Key, Pose<D>>& map) {
+  return keyed_rows(map, poses_of<D>(map, kValue));
 }
 
 }  // namespace certipose::python

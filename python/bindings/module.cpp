@@ -44,6 +44,22 @@ void bind_solving(nb::class_<PoseGraph<D>>& type) {
              return certificate_fields(
                  on_copy(graph, [&](const Graph& copy) { return certify(copy, poses, options); }));
            });
+  type.def("certify_with_best", [](const Graph& graph, const Input<Key, -1>& keys,
+                                   const Matrices<D + 1>& values, nb::handle given,
+                                   const CancelFlag& cancel) {
+    const Options options = solver_options(given, cancel);
+    const auto poses = pose_map<D>(keys, values);
+    std::map<Key, Pose<D>> best;
+    const Certificate certificate =
+        on_copy(graph, [&](const Graph& copy) { return certify(copy, poses, options, best); });
+    return nb::make_tuple(certificate_fields(certificate), pose_dict(best));
+  });
+  type.def("point_covariances",
+           [](const Graph& graph, const Result<D>& result, const Input<Key, -1>& given) {
+             const std::vector<Key> keys(given.data(), given.data() + given.size());
+             return matrices_of<D>(on_copy(
+                 graph, [&](const Graph& copy) { return point_covariances(copy, result, keys); }));
+           });
   type.def(
       "covariances", [](const Graph& graph, const Result<D>& result, const Input<Key, -1>& given) {
         const std::vector<Key> keys(given.data(), given.data() + given.size());
@@ -76,6 +92,9 @@ void bind_graph(nb::module_& module, const char* name) {
       .def("dimension", [](const Graph&) { return D; })
       .def("edge_count", [](const Graph& graph) { return graph.edges().size(); })
       .def("keys", [](const Graph& graph) { return scalars_of<Key>(graph.keys()); })
+      .def("point_keys", [](const Graph& graph) { return scalars_of<Key>(graph.point_keys()); })
+      .def("sightings", &sighting_fields<D>)
+      .def("directions", &direction_fields<D>)
       .def("edges", [](const Graph& graph) { return edge_fields(graph.edges()); })
       .def("alternatives",
            [](const Graph& graph) {
@@ -89,9 +108,11 @@ void bind_graph(nb::module_& module, const char* name) {
       .def_static("simulate", [](nb::handle given) {
         const SimulationOptions options = simulation_options(given);
         Simulation<D> made = without_gil([&] { return simulate<D>(options); });
-        return nb::make_tuple(std::move(made.graph), pose_dict(made.truth),
-                              scalars_of<bool>(made.is_outlier),
-                              scalars_of<bool>(made.is_false_prior));
+        return nb::make_tuple(
+            std::move(made.graph), pose_dict(made.truth), scalars_of<bool>(made.is_outlier),
+            scalars_of<bool>(made.is_false_prior),
+            keyed_rows(made.true_points, vectors_of<D>(made.true_points, kValue)),
+            scalars_of<bool>(made.is_false_sighting), scalars_of<bool>(made.is_false_direction));
       });
   bind_adding<D>(type);
   bind_solving<D>(type);
@@ -102,13 +123,29 @@ template <int D>
 void bind_result(nb::module_& module, const char* name) {
   const nb::call_guard<nb::gil_scoped_release> no_gil;
   nb::class_<Result<D>>(module, name)
+      .def("__init__",
+           [](Result<D>* place, nb::handle given, const Matrices<D + 1>& poses,
+              const Vectors<D>& points) {
+             Result<D> result{summary_of(given), {}};
+             for (std::size_t k = 0; k < poses.shape(0); ++k)
+               result.poses.push_back(pose_at<D>(poses, k));
+             for (std::size_t k = 0; k < points.shape(0); ++k)
+               result.points.push_back(vector_at<D>(points, k));
+             if (result.poses.size() != result.keys.size() ||
+                 result.points.size() != result.point_keys.size())
+               throw InputError("the result's arrays differ in length");
+             new (place) Result<D>(std::move(result));
+           })
       .def("fields",
            [](const Result<D>& result) {
              nb::dict fields = summary_fields(result);
              fields["poses"] = poses_of<D>(result.poses);
+             fields["points"] = vectors_of<D>(result.points);
              return fields;
            })
       .def("index_of", [](const Result<D>& result, Key key) { return result.index_of(key); })
+      .def("index_of_point",
+           [](const Result<D>& result, Key key) { return result.index_of_point(key); })
       .def(
           "write_tum", [](const Result<D>& result, const Path& path) { write_tum(path, result); },
           no_gil)

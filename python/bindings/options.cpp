@@ -84,6 +84,13 @@ SimulationOptions simulation_options(nb::handle options) {
   read(options, "radius", out.radius);
   read(options, "false_odometry_share", out.false_odometry_share);
   read(options, "robots", out.robots);
+  read(options, "points", out.points);
+  read(options, "beacons", out.beacons);
+  read(options, "false_sighting_share", out.false_sighting_share);
+  read(options, "false_sighting_run", out.false_sighting_run);
+  read(options, "gravity", out.gravity);
+  read(options, "compass", out.compass);
+  read(options, "false_direction_share", out.false_direction_share);
   for (const nb::handle name : options.attr("habits")) {
     out.habits.push_back(choice(name, "a habit", cli::kHabitNames));
   }

@@ -15,13 +15,14 @@ namespace certipose::python {
 
 using CancelFlag = std::atomic<bool>;
 
-inline constexpr std::array<std::pair<const char*, double NoiseScale::*>, 6> kNoiseScaleFields{{
+inline constexpr std::array<std::pair<const char*, double NoiseScale::*>, 7> kNoiseScaleFields{{
     {"odometry_translation", &NoiseScale::odometry_translation},
     {"odometry_rotation", &NoiseScale::odometry_rotation},
     {"closure_translation", &NoiseScale::closure_translation},
     {"closure_rotation", &NoiseScale::closure_rotation},
     {"prior_translation", &NoiseScale::prior_translation},
     {"prior_rotation", &NoiseScale::prior_rotation},
+    {"sighting", &NoiseScale::sighting},
 }};
 
 /// `options` and `cancel` must outlive the result.

@@ -25,6 +25,25 @@ nb::dict decision_fields(const std::vector<Decision>& decisions) {
   return fields;
 }
 
+template <typename Scalar>
+std::vector<Scalar> column_of(nb::handle owner, const char* name) {
+  const auto column = nb::cast<Input<Scalar, -1>>(owner.attr(name));
+  return {column.data(), column.data() + column.size()};
+}
+
+std::vector<Decision> decisions_of(nb::handle given) {
+  const std::vector<bool> kept = column_of<bool>(given, "kept");
+  const std::vector<double> log_odds = column_of<double>(given, "log_odds");
+  const std::vector<std::int64_t> alternative = column_of<std::int64_t>(given, "alternative");
+  std::vector<Decision> decisions(kept.size());
+  for (std::size_t k = 0; k < kept.size(); ++k) {
+    decisions[k].kept = kept[k];
+    decisions[k].log_odds = log_odds.at(k);
+    decisions[k].alternative = alternative.at(k);
+  }
+  return decisions;
+}
+
 nb::object noise_scale_fields(const std::optional<NoiseScale>& scale) {
   if (!scale) return nb::none();
   nb::dict fields;
@@ -74,6 +93,10 @@ nb::dict summary_fields(const Summary& summary) {
   fields["world_component"] = summary.world_component;
   fields["edges"] = decision_fields(summary.edges);
   fields["priors"] = decision_fields(summary.priors);
+  fields["point_keys"] = scalars_of<Key>(summary.point_keys);
+  fields["point_components"] = scalars_of<std::int64_t>(summary.point_components);
+  fields["sightings"] = decision_fields(summary.sightings);
+  fields["directions"] = decision_fields(summary.directions);
   fields["certificate"] = certificate_fields(summary.certificate);
   fields["noise_scale"] = noise_scale_fields(summary.noise_scale);
   fields["ambiguities"] = list_of(summary.ambiguities, [](const Ambiguity& ambiguity) {
@@ -90,6 +113,17 @@ nb::dict summary_fields(const Summary& summary) {
   fields["warnings"] = list_of(summary.warnings, [](const Warning& w) { return w.message; });
   fields["termination"] = cli::name_of(summary.termination, cli::kTerminationNames);
   return fields;
+}
+
+Summary summary_of(nb::handle result) {
+  Summary summary;
+  summary.keys = column_of<Key>(result, "keys");
+  summary.point_keys = column_of<Key>(result, "point_keys");
+  summary.edges = decisions_of(result.attr("edges"));
+  summary.priors = decisions_of(result.attr("priors"));
+  summary.sightings = decisions_of(result.attr("sightings"));
+  summary.directions = decisions_of(result.attr("directions"));
+  return summary;
 }
 
 }  // namespace certipose::python

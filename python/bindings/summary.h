@@ -11,4 +11,7 @@ nanobind::dict certificate_fields(const Certificate& certificate);
 
 nanobind::dict summary_fields(const Summary& summary);
 
+/// The part of a Python result that the writers and the covariances read.
+Summary summary_of(nanobind::handle result);
+
 }  // namespace certipose::python

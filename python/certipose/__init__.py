@@ -4,16 +4,20 @@ A pose is a homogeneous matrix, 3x3 or 4x4. Information and covariance are over
 (translation, rotation vector in radians).
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from . import _core
 from ._arrays import pose2
 from ._core import Error, InputError
 from ._files import GraphFile, read_graph, write_g2o, write_kitti, write_tum
-from ._graph import Edges, PoseGraph, Priors
+from ._graph import Directions, Edges, PoseGraph, Priors, Sightings
 from ._online import OnlineSolver
 from ._options import NoiseScale, Options
 from ._result import Ambiguity, Certificate, ChiSquared, Decisions, Doubt, Result
+from ._rotation_averaging import average_rotations
 from ._simulate import Simulation, simulate
-from ._solve import certify, marginal_covariances, solve
+from ._solve import certify, marginal_covariances, point_covariances, solve
 
 __version__ = _core.version
 
@@ -22,6 +26,7 @@ __all__ = [
     "Certificate",
     "ChiSquared",
     "Decisions",
+    "Directions",
     "Doubt",
     "Edges",
     "Error",
@@ -33,9 +38,12 @@ __all__ = [
     "PoseGraph",
     "Priors",
     "Result",
+    "Sightings",
     "Simulation",
+    "average_rotations",
     "certify",
     "marginal_covariances",
+    "point_covariances",
     "pose2",
     "read_graph",
     "simulate",
@@ -44,3 +52,10 @@ __all__ = [
     "write_kitti",
     "write_tum",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Each adapter needs its package, and so is imported on first use."""
+    if name in ("gtsam", "open3d"):
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

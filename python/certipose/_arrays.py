@@ -76,31 +76,52 @@ def as_poses(name: str, poses: ArrayLike, dimension: int, rows: Shape = ()) -> F
     return stack
 
 
+def pose_at(position: Floats) -> Floats:
+    """The pose at `position` with no rotation."""
+    pose = np.eye(len(position) + 1)
+    pose[:-1, -1] = position
+    return pose
+
+
 def as_keyed_poses(
-    poses: Mapping[int, ArrayLike], dimension: int
+    poses: Mapping[int, ArrayLike], dimension: int, points: Keys
 ) -> tuple[Keys, Floats]:
+    """The keys of `points` may have positions in place of poses."""
     if not isinstance(poses, Mapping):
         raise TypeError(
             f"poses must map keys to matrices, not be a {type(poses).__name__}"
         )
+    keys = as_keys(list(poses))
     values: list[Any] = list(poses.values())
-    return as_keys(list(poses)), as_poses("poses", values, dimension, (len(values),))
+    for row in np.flatnonzero(np.isin(keys, points)):
+        shapes = (dimension,), (dimension + 1, dimension + 1)
+        value = as_floats("a point", values[row], *shapes)
+        values[row] = pose_at(value) if value.ndim == 1 else value
+    return keys, as_poses("poses", values, dimension, (len(values),))
+
+
+def as_stack(
+    name: str, values: ArrayLike | None, default: Floats, rows: Shape = ()
+) -> Floats:
+    """A stack of arrays like `default`, one for each row. One serves for all."""
+    shape = default.shape
+    shapes = dict.fromkeys([(*rows, *shape), shape])
+    array = default if values is None else as_floats(name, values, *shapes)
+    return np.ascontiguousarray(np.broadcast_to(array, (*rows, *shape))).reshape(
+        -1, *shape
+    )
 
 
 def as_information(
     information: ArrayLike | None, dimension: int, rows: Shape = ()
 ) -> Floats:
-    """A stack with a matrix for each row. One matrix serves for all, and None is the identity."""
+    """Over a whole pose. None is the identity."""
     dof = dimension * (dimension + 1) // 2
-    shapes = dict.fromkeys([(*rows, dof, dof), (dof, dof)])
-    array = (
-        np.eye(dof)
-        if information is None
-        else as_floats("information", information, *shapes)
-    )
-    return np.ascontiguousarray(np.broadcast_to(array, (*rows, dof, dof))).reshape(
-        -1, dof, dof
-    )
+    return as_stack("information", information, np.eye(dof), rows)
+
+
+def as_flags(certain: ArrayLike, count: int) -> Flags:
+    return one_each("certain", certain, count).astype(bool, order="C")
 
 
 def one_each(name: str, values: ArrayLike, count: int) -> NDArray[Any]:

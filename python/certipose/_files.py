@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._arrays import Floats, as_keyed_poses
 from ._graph import PoseGraph
+from ._pickling import Versioned
 from ._result import Result
 
 Path: TypeAlias = str | PathLike[str]
@@ -17,7 +18,7 @@ Convention = Literal["g2o", "gtsam"]
 
 
 @dataclass(frozen=True, eq=False)
-class GraphFile:
+class GraphFile(Versioned):
     """A graph, the values on its vertex lines, and what was odd about the files."""
 
     graph: PoseGraph
@@ -47,7 +48,9 @@ def write_g2o(
     if isinstance(poses, Result):
         graph._native.write_solved(path, poses._native_in(graph.dimension), convention)
     else:
-        keys, values = as_keyed_poses({} if poses is None else poses, graph.dimension)
+        keys, values = as_keyed_poses(
+            {} if poses is None else poses, graph.dimension, graph.point_keys()
+        )
         graph._native.write_whole(path, keys, values, convention)
 
 

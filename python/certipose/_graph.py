@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _arrays, _core
 from ._arrays import Flags, Floats, Keys
+from ._pickling import Versioned, checked_state, versioned_state
 
 # In the order of the C++ enumeration.
 EdgeKind = Literal["by-keys", "odometry", "closure"]
 
 
 @dataclass(frozen=True, eq=False)
-class Edges:
+class Edges(Versioned):
     """A copy of a graph's edges, one to a row, as `add_edges` takes them."""
 
     keys: Keys
@@ -25,14 +26,38 @@ class Edges:
     information: Floats
     kind: NDArray[np.str_]
     certain: Flags
+    lever: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Priors:
+class Priors(Versioned):
     """A copy of a graph's priors, one to a row."""
 
     keys: Keys
     measurements: Floats
+    information: Floats
+    certain: Flags
+    lever: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings(Versioned):
+    """A copy of a graph's sightings, one to a row, as `add_sightings` takes them."""
+
+    keys: Keys
+    positions: Floats
+    information: Floats
+    sensor: Floats
+    certain: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Directions(Versioned):
+    """A copy of a graph's directions, one to a row, as `add_directions` takes them."""
+
+    keys: Keys
+    world: Floats
+    seen: Floats
     information: Floats
     certain: Flags
 
@@ -51,6 +76,10 @@ def _as_edges(fields: dict[str, Any]) -> Edges:
     return Edges(kind=kind, **fields)
 
 
+def _ending_at(last: int, count: int) -> range:
+    return range(last + 1 - count, last + 1)
+
+
 class Measurements:
     """What PoseGraph and OnlineSolver share. A call that raises adds nothing."""
 
@@ -64,6 +93,9 @@ class Measurements:
     def _exclusive(self) -> AbstractContextManager[None]:
         return nullcontext()
 
+    def _levers(self, lever: ArrayLike | None, count: int) -> Floats:
+        return _arrays.as_stack("lever", lever, np.zeros(self.dimension), (count,))
+
     def add_edge(
         self,
         source: int,
@@ -73,11 +105,20 @@ class Measurements:
         *,
         kind: EdgeKind = "by-keys",
         certain: bool = False,
+        lever: ArrayLike | None = None,
     ) -> int:
-        """Adds a measurement of `target` as seen from `source`, and returns its position."""
+        """Adds a measurement of `target` as seen from `source`, and returns its position.
+
+        With a `lever`, the measured translation is that of this point in the frame of `target`.
+        """
         poses = _arrays.as_poses("measurement", measurement, self.dimension)
         return self.add_edges(
-            [(source, target)], poses, information, kind=kind, certain=certain
+            [(source, target)],
+            poses,
+            information,
+            kind=kind,
+            certain=certain,
+            lever=lever,
         )[0]
 
     def add_edges(
@@ -88,21 +129,21 @@ class Measurements:
         *,
         kind: EdgeKind | ArrayLike = "by-keys",
         certain: ArrayLike = False,
+        lever: ArrayLike | None = None,
     ) -> range:
         """Adds an edge for each (source, target) row of `keys`, and returns their positions.
 
-        `information`, `kind` and `certain` are each one value for all, or one for each edge.
+        `information`, `kind`, `certain` and `lever` are each one value for all, or one for each edge.
         """
         pairs = _arrays.as_keys(keys, (2,))
         count = len(pairs)
         poses = _arrays.as_poses("measurements", measurements, self.dimension, (count,))
         matrices = _arrays.as_information(information, self.dimension, (count,))
         kinds = _kind_numbers(_arrays.one_each("kind", kind, count))
-        flags = _arrays.one_each("certain", certain, count).astype(bool, order="C")
+        flags, levers = _arrays.as_flags(certain, count), self._levers(lever, count)
         with self._exclusive():
-            self._native.add_edges(pairs, poses, matrices, kinds, flags)
-            end = self._native.edge_count()
-        return range(end - count, end)
+            last = self._native.add_edges(pairs, poses, matrices, kinds, flags, levers)
+        return _ending_at(last, count)
 
     def add_alternative(
         self,
@@ -111,6 +152,9 @@ class Measurements:
         target: int,
         measurement: ArrayLike,
         information: ArrayLike | None = None,
+        *,
+        kind: EdgeKind = "by-keys",
+        lever: ArrayLike | None = None,
     ) -> int:
         """Offers another edge in place of the one at `position`, and returns its number, from 1.
 
@@ -119,10 +163,14 @@ class Measurements:
         keys = _arrays.as_key(source), _arrays.as_key(target)
         pose = _arrays.as_poses("measurement", measurement, self.dimension)
         matrix = _arrays.as_information(information, self.dimension)
+        number = int(_kind_numbers(_arrays.one_each("kind", kind, 1))[0])
+        levers = self._levers(lever, 1)
         with self._exclusive():
             if not 0 <= position < self._native.edge_count():
                 raise _core.InputError(f"there is no edge at position {position!r}")
-            return self._native.add_alternative(position, *keys, pose, matrix)
+            return self._native.add_alternative(
+                position, *keys, pose, matrix, number, levers
+            )
 
     def add_prior(
         self,
@@ -131,14 +179,32 @@ class Measurements:
         information: ArrayLike | None = None,
         *,
         certain: bool = False,
+        lever: ArrayLike | None = None,
     ) -> int:
         """Adds a measurement of a pose in the world frame, and returns its position."""
-        pose = _arrays.as_poses("measurement", measurement, self.dimension)
-        matrix = _arrays.as_information(information, self.dimension)
+        poses = _arrays.as_poses("measurement", measurement, self.dimension)
+        return self.add_priors(
+            [key], poses, information, certain=bool(certain), lever=lever
+        )[0]
+
+    def add_priors(
+        self,
+        keys: ArrayLike,
+        measurements: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        certain: ArrayLike = False,
+        lever: ArrayLike | None = None,
+    ) -> range:
+        """Adds a prior for each of `keys`. The last three are one value for all, or one each."""
+        rows = _arrays.as_keys(keys)
+        count = len(rows)
+        poses = _arrays.as_poses("measurements", measurements, self.dimension, (count,))
+        matrices = _arrays.as_information(information, self.dimension, (count,))
+        flags, levers = _arrays.as_flags(certain, count), self._levers(lever, count)
         with self._exclusive():
-            return self._native.add_prior(
-                _arrays.as_key(key), pose, matrix, bool(certain)
-            )
+            last = self._native.add_priors(rows, poses, matrices, flags, levers)
+        return _ending_at(last, count)
 
     def add_position_prior(
         self,
@@ -147,18 +213,107 @@ class Measurements:
         information: ArrayLike,
         *,
         certain: bool = False,
+        lever: ArrayLike | None = None,
     ) -> int:
-        """Adds a prior on position alone, with its information in the world frame."""
+        """Adds a prior on the position of a pose or a point, with information in the world frame.
+
+        `lever` is where the antenna sits in the pose's frame. For a fix with no height, leave the
+        last row and column of `information` at zero.
+        """
         size = self.dimension
-        pose = np.eye(size + 1)
-        pose[:size, size] = _arrays.as_floats("position", position, (size,))
+        pose = _arrays.pose_at(_arrays.as_floats("position", position, (size,)))
         block = _arrays.as_floats("information", information, (size, size))
         return self.add_prior(
-            key, pose, np.pad(block, (0, size * (size - 1) // 2)), certain=certain
+            key,
+            pose,
+            np.pad(block, (0, size * (size - 1) // 2)),
+            certain=certain,
+            lever=lever,
         )
 
+    def add_sighting(
+        self,
+        pose: int,
+        point: int,
+        position: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        sensor: ArrayLike | None = None,
+        certain: bool = False,
+    ) -> int:
+        """Adds where a sensor on `pose` sees `point`, and returns the sighting's position.
+
+        `position` and `information` are in the sensor's frame, and `sensor` in the pose's.
+        """
+        seen = _arrays.as_floats("position", position, (self.dimension,))
+        return self.add_sightings(
+            [(pose, point)], seen[None], information, sensor=sensor, certain=certain
+        )[0]
+
+    def add_sightings(
+        self,
+        keys: ArrayLike,
+        positions: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        sensor: ArrayLike | None = None,
+        certain: ArrayLike = False,
+    ) -> range:
+        """Adds a sighting for each (pose, point) row of `keys`.
+
+        `information`, `sensor` and `certain` are each one value for all, or one for each sighting.
+        """
+        pairs = _arrays.as_keys(keys, (2,))
+        count, size = len(pairs), self.dimension
+        seen = _arrays.as_floats("positions", positions, (count, size))
+        matrices = _arrays.as_stack("information", information, np.eye(size), (count,))
+        stack = _arrays.as_stack("sensor", sensor, np.eye(size + 1), (count,))
+        sensors = _arrays.as_poses("sensor", stack, size, (count,))
+        flags = _arrays.as_flags(certain, count)
+        with self._exclusive():
+            last = self._native.add_sightings(pairs, seen, matrices, sensors, flags)
+        return _ending_at(last, count)
+
+    def add_direction(
+        self,
+        key: int,
+        world: ArrayLike,
+        seen: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        certain: bool = False,
+    ) -> int:
+        """Adds a known direction of the world, such as gravity, as it is `seen` in a pose's frame.
+
+        For a deviation of s radians, `information` is the identity over s squared.
+        """
+        vector = _arrays.as_floats("seen", seen, (self.dimension,))
+        return self.add_directions(
+            [key], world, vector[None], information, certain=certain
+        )[0]
+
+    def add_directions(
+        self,
+        keys: ArrayLike,
+        world: ArrayLike,
+        seen: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        certain: ArrayLike = False,
+    ) -> range:
+        """Adds a direction for each of `keys`. All but `seen` are one value for all, or one each."""
+        rows = _arrays.as_keys(keys)
+        count, size = len(rows), self.dimension
+        known = _arrays.as_stack("world", world, np.zeros(size), (count,))
+        vectors = _arrays.as_floats("seen", seen, (count, size))
+        matrices = _arrays.as_stack("information", information, np.eye(size), (count,))
+        flags = _arrays.as_flags(certain, count)
+        with self._exclusive():
+            last = self._native.add_directions(rows, known, vectors, matrices, flags)
+        return _ending_at(last, count)
+
     def fix_pose(self, key: int, pose: ArrayLike) -> None:
-        """Holds a pose at a value in the world frame."""
+        """Holds a pose at a value in the world frame. Of a point, it holds the position."""
         value = _arrays.as_poses("pose", pose, self.dimension)
         with self._exclusive():
             self._native.fix_pose(_arrays.as_key(key), value)
@@ -168,9 +323,17 @@ class Measurements:
         with self._exclusive():
             self._native.add_pose(_arrays.as_key(key))
 
+    def add_point(self, key: int) -> None:
+        """The same for a point."""
+        with self._exclusive():
+            self._native.add_point(_arrays.as_key(key))
+
 
 class PoseGraph(Measurements):
-    """Measurements between poses in 2 or 3 dimensions. A pose exists once something names it."""
+    """Measurements of poses and points in 2 or 3 dimensions.
+
+    Either exists once something names its key. They share one numbering.
+    """
 
     _native: _core._Graph
 
@@ -188,6 +351,10 @@ class PoseGraph(Measurements):
         """Every pose's key, in ascending order."""
         return self._native.keys()
 
+    def point_keys(self) -> Keys:
+        """Every point's key, in ascending order."""
+        return self._native.point_keys()
+
     def edges(self) -> Edges:
         return _as_edges(self._native.edges())
 
@@ -201,3 +368,49 @@ class PoseGraph(Measurements):
 
     def fixed_poses(self) -> dict[int, Floats]:
         return self._native.fixed_poses()
+
+    def sightings(self) -> Sightings:
+        return Sightings(**self._native.sightings())
+
+    def directions(self) -> Directions:
+        return Directions(**self._native.directions())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return versioned_state(
+            {
+                "dimension": self.dimension,
+                "keys": self.keys(),
+                "point_keys": self.point_keys(),
+                "edges": self.edges(),
+                "alternatives": self.alternatives(),
+                "priors": self.priors(),
+                "sightings": self.sightings(),
+                "directions": self.directions(),
+                "fixed_poses": self.fixed_poses(),
+            }
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        content = checked_state(self, state)
+        PoseGraph.__init__(self, content["dimension"])
+        self.add_edges(**vars(content["edges"]))
+        self.add_priors(**vars(content["priors"]))
+        self.add_sightings(**vars(content["sightings"]))
+        self.add_directions(**vars(content["directions"]))
+        for position, others in content["alternatives"].items():
+            for row, (source, target) in enumerate(others.keys):
+                self.add_alternative(
+                    position,
+                    source,
+                    target,
+                    others.measurements[row],
+                    others.information[row],
+                    kind=others.kind[row],
+                    lever=others.lever[row],
+                )
+        for key, pose in content["fixed_poses"].items():
+            self.fix_pose(key, pose)
+        for key in content["keys"].tolist():
+            self._native.add_pose(key)
+        for key in content["point_keys"].tolist():
+            self._native.add_point(key)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from ._pickling import Versioned
+
 Method = Literal[
     "auto",
     "least-squares",
@@ -18,7 +20,7 @@ Method = Literal[
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseScale:
+class NoiseScale(Versioned):
     """True standard deviations as multiples of the stated ones."""
 
     odometry_translation: float = 1
@@ -27,10 +29,11 @@ class NoiseScale:
     closure_rotation: float = 1
     prior_translation: float = 1
     prior_rotation: float = 1
+    sighting: float = 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(Versioned):
     """How to solve. `progress` is called with the stage, a detail and the seconds so far."""
 
     method: Method = "auto"

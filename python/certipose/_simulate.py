@@ -10,6 +10,7 @@ import numpy as np
 from . import _core
 from ._arrays import Flags, Floats, checked_dimension
 from ._graph import PoseGraph
+from ._pickling import Versioned
 
 Habit = Literal[
     "gapped-ids",
@@ -26,17 +27,23 @@ Habit = Literal[
     "gps",
     "multipath",
     "odometry-jump",
+    "gps-lever",
+    "gps-no-height",
+    "no-closures",
 ]
 
 
 @dataclass(frozen=True, eq=False)
-class Simulation:
-    """A graph, its true poses by key, and for each edge and prior whether it is false."""
+class Simulation(Versioned):
+    """A graph, its true poses and points by key, and for each measurement whether it is false."""
 
     graph: PoseGraph
     truth: dict[int, Floats]
     is_outlier: Flags
     is_false_prior: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    true_points: dict[int, Floats] = field(default_factory=dict)
+    is_false_sighting: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    is_false_direction: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
 
 def simulate(
@@ -54,10 +61,17 @@ def simulate(
     false_odometry_share: float = 0,
     robots: int = 1,
     habits: Habit | Iterable[Habit] = (),
+    points: int = 0,
+    beacons: int = 0,
+    false_sighting_share: float = 0,
+    false_sighting_run: int = 1,
+    gravity: bool = False,
+    compass: bool = False,
+    false_direction_share: float = 0,
 ) -> Simulation:
     """The arguments mean what they mean in certipose/simulate.h."""
     habits = [habits] if isinstance(habits, str) else list(habits)
     options = SimpleNamespace(**locals())
     native_type = _core.Graph2 if checked_dimension(dimension) == 2 else _core.Graph3
-    native, truth, is_outlier, is_false_prior = native_type.simulate(options)
-    return Simulation(PoseGraph._wrap(native), truth, is_outlier, is_false_prior)
+    native, *truths = native_type.simulate(options)
+    return Simulation(PoseGraph._wrap(native), *truths)

@@ -29,8 +29,9 @@ def certify(
 
     `options.method` names the cost, with "auto" standing for least squares.
     The result's `chi_squared` then has the verdict under g2o's cost.
+    A point may be given by its position. With no value, it lies where it costs least.
     """
-    keys, values = as_keyed_poses(poses, graph.dimension)
+    keys, values = as_keyed_poses(poses, graph.dimension, graph.point_keys())
     cancel = CancelFlag(False)
     fields = run_interruptibly(
         lambda: graph._native.certify(keys, values, options or Options(), cancel),
@@ -39,6 +40,25 @@ def certify(
     return Certificate._wrap(fields)
 
 
+def certify_with_best(
+    graph: PoseGraph, poses: Mapping[int, ArrayLike], options: Options
+) -> tuple[Certificate, dict[int, Floats]]:
+    """Also gives the poses whose chi-squared is `best_cost`, in the frame of the given ones."""
+    keys, values = as_keyed_poses(poses, graph.dimension, graph.point_keys())
+    cancel = CancelFlag(False)
+    fields, best = run_interruptibly(
+        lambda: graph._native.certify_with_best(keys, values, options, cancel), cancel
+    )
+    return Certificate._wrap(fields), best
+
+
 def marginal_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:
     """The covariance of each of `keys` in its own frame, over (translation, rotation vector)."""
     return graph._native.covariances(result._native_in(graph.dimension), as_keys(keys))
+
+
+def point_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:
+    """The covariance of each of these points, along the axes of the frame that it lies in."""
+    return graph._native.point_covariances(
+        result._native_in(graph.dimension), as_keys(keys)
+    )

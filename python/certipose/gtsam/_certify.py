@@ -1,0 +1,77 @@
+"""An assertion that a solver did not end in a local minimum."""
+
+import gtsam
+
+from .._core import InputError
+from .._options import Options
+from .._result import Certificate
+from .._solve import certify_with_best, solve
+from ._conversion import Conversion
+from ._values import matrices_of, matrix_at, values_of
+
+# Errors that differ by less than this are equal, as they are to GTSAM's optimisers by default.
+_NEGLIGIBLE_ERROR = 1e-5
+
+
+class NotOptimal(AssertionError):
+    """The values are not the optimum, or could not be shown to be. The message says which."""
+
+    def __init__(self, message: str, certificate: Certificate | None = None) -> None:
+        super().__init__(message)
+        self.certificate = certificate
+
+
+def certify(
+    graph: gtsam.NonlinearFactorGraph,
+    values: gtsam.Values,
+    options: Options | None = None,
+) -> Certificate:
+    """Raises NotOptimal unless `values` are the global optimum. Returns the certificate.
+
+    What is proven is the minimum of g2o's cost, which agrees with GTSAM's to first order. The
+    values pass if they reach that minimum, or have no more error than GTSAM reaches from it. Only
+    in the first case is `chi_squared.status` "optimal".
+
+    A robust kernel enters the proof as the weight that it has at `values`. Those weights would
+    excuse a map that ignores true factors, so the default method's map must also be no better.
+    """
+    __tracebackhide__ = True  # pytest then shows the caller's line
+    conversion = Conversion(graph)
+    options = conversion.suited(options)
+    poses = {
+        key: matrix_at(values, key, name) for key, name in conversion.types.items()
+    }
+    try:
+        conversion.check_constraints(values)
+    except InputError as error:
+        raise NotOptimal(f"the values are not feasible: {error}") from error
+    certificate, best = certify_with_best(
+        conversion.pose_graph(poses, values), poses, options
+    )
+    proof = certificate.chi_squared
+    assert proof is not None  # any method without it was refused
+
+    rivals = [] if proof.status == "optimal" else [best]
+    if conversion.has_robust_noise:
+        rivals.append(matrices_of(solve(conversion.pose_graph(poses), options)))
+    given_error = graph.error(values)
+    for rival in rivals:
+        start = values_of(rival, conversion.types)
+        least = graph.error(gtsam.LevenbergMarquardtOptimizer(graph, start).optimize())
+        if not given_error <= least * (1 + options.tolerance) + _NEGLIGIBLE_ERROR:
+            raise NotOptimal(
+                f"the values are not optimal: their error is {given_error:.6g}, "
+                f"and others reach {least:.6g}",
+                certificate,
+            )
+    gap = proof.best_cost - proof.lower_bound
+    if (
+        proof.status != "optimal"
+        and gap > options.tolerance * proof.lower_bound + _NEGLIGIBLE_ERROR
+    ):
+        raise NotOptimal(
+            f"no better values were found, but the proof did not close: chi-squared is "
+            f"{proof.cost:.6g}, and its lower bound {proof.lower_bound:.6g}",
+            certificate,
+        )
+    return certificate

@@ -1,0 +1,214 @@
+"""The measurement that each type of factor makes."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import gtsam
+import numpy as np
+
+from .._arrays import Floats, pose2, pose_at
+from .._core import InputError
+from ._values import matrix_of, value_of
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A factor, with its information in GTSAM's coordinates."""
+
+    factor: Any
+    type: "FactorType"
+    information: Floats
+    rotation: Floats | None  # of its first variable, if it has an estimate
+
+
+@dataclass(frozen=True)
+class Row:
+    """A measurement, as one row of each argument of the graph's `add_<kind>`."""
+
+    kind: Literal["edges", "priors", "sightings", "directions"]
+    arguments: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class FactorType:
+    variables: tuple[str, ...]
+    coordinates: str  # of its error: "r" for each angle, "t" for each length
+    row: Callable[[Reading], Row]
+    trusted: bool = False  # never rejected, unless its noise model is robust
+
+    @property
+    def dimension(self) -> int:
+        return int(self.variables[0][-1])
+
+    @property
+    def states_whole_value(self) -> bool:
+        return self.row in (_prior, _equality)
+
+
+def _over_pose(information: Floats, coordinates: str, dimension: int) -> Floats:
+    """Over translation and then rotation, with zeros for a part that is not measured."""
+    if coordinates == "ttr":
+        return information
+    next_free = {"t": iter(range(dimension)), "r": iter(range(dimension, 6))}
+    places = np.array([next(next_free[part]) for part in coordinates])
+    whole = np.zeros((3 * dimension - 3,) * 2)
+    whole[places[:, None], places] = information
+    return whole
+
+
+def _edge(reading: Reading, pose: Floats, information: Floats) -> Row:
+    keys = reading.factor.keys()
+    return Row(
+        "edges", {"keys": keys, "measurements": pose, "information": information}
+    )
+
+
+def _whole_information(reading: Reading) -> Floats:
+    return _over_pose(
+        reading.information, reading.type.coordinates, reading.type.dimension
+    )
+
+
+def _between(reading: Reading) -> Row:
+    return _edge(
+        reading, matrix_of(reading.factor.measured()), _whole_information(reading)
+    )
+
+
+def _absolute(reading: Reading, pose: Floats, lever: Floats | None = None) -> Row:
+    return Row(
+        "priors",
+        {
+            "keys": reading.factor.keys()[0],
+            "measurements": pose,
+            "information": _whole_information(reading),
+            "lever": np.zeros(reading.type.dimension) if lever is None else lever,
+        },
+    )
+
+
+def _prior(reading: Reading) -> Row:
+    return _absolute(reading, matrix_of(reading.factor.prior()))
+
+
+def _partial_prior(reading: Reading) -> Row:
+    return _absolute(reading, matrix_of(reading.factor.measured()))
+
+
+def _feasible_value(reading: Reading) -> Floats:
+    """An equality has no accessor for its value. That ends its archive, before the gain."""
+    type_name = reading.type.variables[0]
+    archive = reading.factor.serialize()
+    numbers = np.array(re.findall(r"\S+e[-+]\d+", archive), float)[:-1]
+    pose = np.eye(reading.type.dimension + 1)
+    if type_name.startswith("Point"):
+        pose = pose_at(numbers[-reading.type.dimension :])
+    elif type_name == "Pose3":
+        pose[:3] = np.c_[numbers[-12:-3].reshape(3, 3), numbers[-3:]]
+    elif type_name == "Rot3":
+        pose[:3, :3] = numbers[-9:].reshape(3, 3)
+    else:
+        x, y = numbers[-4:-2] if type_name == "Pose2" else (0, 0)
+        pose = pose2(x, y, np.arctan2(numbers[-1], numbers[-2]))
+    values = gtsam.Values()
+    values.insert(reading.factor.keys()[0], value_of(type_name, pose))
+    if not np.abs(reading.factor.unwhitenedError(values)).max() < 1e-6:
+        raise InputError(
+            "its value cannot be read: use a prior with a constrained noise model"
+        )
+    return pose
+
+
+def _equality(reading: Reading) -> Row:
+    return _absolute(reading, _feasible_value(reading))
+
+
+def _gps(reading: Reading) -> Row:
+    """The error is `t + R lever - fix`, which gives the lever that GTSAM does not show."""
+    fix = reading.factor.measurementIn()
+    lever = reading.factor.evaluateError(gtsam.Pose3(gtsam.Rot3(), fix))
+    return _absolute(reading, pose_at(fix), lever)
+
+
+def _attitude(reading: Reading) -> Row:
+    """GTSAM's error lies across the reference direction in the world, and ours in the pose's frame.
+
+    With no rotation to carry it there, the information is spread evenly. Along the direction it
+    matters only to second order, and takes the mean of the rest.
+    """
+    factor, reference = reading.factor, reading.factor.nRef()
+    mean = np.trace(reading.information) / 2
+    information = mean * np.eye(3)
+    if reading.rotation is not None:
+        across = reading.rotation.T @ reference.basis()
+        information += across @ (reading.information - mean * np.eye(2)) @ across.T
+    return Row(
+        "directions",
+        {
+            "keys": factor.keys()[0],
+            "world": reference.unitVector(),
+            "seen": factor.bMeasured().unitVector(),
+            "information": information,
+        },
+    )
+
+
+def _cartesian(reading: Reading) -> tuple[Floats, Floats]:
+    """Where a bearing and a range put their target, and their information carried there."""
+    measured = reading.factor.measured()
+    bearing, distance = measured.bearing(), measured.range()
+    if not distance > 0:
+        raise InputError(f"its range must be positive, not {distance}")
+    if reading.type.dimension == 2:
+        along = np.array([bearing.c(), bearing.s()])
+        across = np.array([[-bearing.s(), bearing.c()]])
+    else:
+        along, across = bearing.unitVector(), bearing.basis().T
+    derivative = np.vstack([across / distance, along])
+    return distance * along, derivative.T @ reading.information @ derivative
+
+
+def _point_sighting(reading: Reading) -> Row:
+    position, information = _cartesian(reading)
+    keys = reading.factor.keys()
+    return Row(
+        "sightings", {"keys": keys, "positions": position, "information": information}
+    )
+
+
+def _pose_sighting(reading: Reading) -> Row:
+    position, information = _cartesian(reading)
+    size = len(position)
+    return _edge(reading, pose_at(position), _over_pose(information, "t" * size, size))
+
+
+def _types_in(d: int) -> dict[str, FactorType]:
+    pose, point, rotation = f"Pose{d}", f"Point{d}", f"Rot{d}"
+    lengths, angles, polar = "t" * d, "r" * (2 * d - 3), "r" * (d - 1) + "t"
+    whole = lengths + angles if d == 2 else angles + lengths
+    types = {
+        f"BetweenFactor{pose}": FactorType((pose, pose), whole, _between),
+        f"BetweenFactor{rotation}": FactorType((rotation, rotation), angles, _between),
+        f"PoseTranslationPrior{d}D": FactorType((pose,), lengths, _partial_prior, True),
+        f"PoseRotationPrior{d}D": FactorType((pose,), angles, _partial_prior, True),
+        f"BearingRangeFactor{d}D": FactorType((pose, point), polar, _point_sighting),
+        f"BearingRangeFactor{pose}": FactorType((pose, pose), polar, _pose_sighting),
+    }
+    for name, parts in ((pose, whole), (point, lengths), (rotation, angles)):
+        types[f"PriorFactor{name}"] = FactorType((name,), parts, _prior, True)
+        types[f"NonlinearEquality{name}"] = FactorType((name,), parts, _equality, True)
+    return types
+
+
+FACTOR_TYPES = (
+    _types_in(2)
+    | _types_in(3)
+    | {
+        "GPSFactor": FactorType(("Pose3",), "ttt", _gps),
+        "GPSFactorArm": FactorType(("Pose3",), "ttt", _gps),
+        "AttitudeFactorPose3": FactorType(("Pose3",), "rr", _attitude),
+        "AttitudeFactorRot3": FactorType(("Rot3",), "rr", _attitude),
+    }
+)
