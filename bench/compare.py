@@ -17,7 +17,7 @@ from bench.comparison import FAILED, TIMED_OUT, Outcome, comparison_tables
 from bench.g2o import read_map
 from bench.graph_files import names_in, path_of
 from bench.process import Failed, TimedOut, busy_core
-from bench.scoring import map_error
+from bench.scoring import map_error, rotation_errors
 from bench.solvers import Job, Measurement
 from bench.tables import write_csv
 
@@ -63,11 +63,22 @@ def measure(contender: Contender, name: str, options: argparse.Namespace) -> Out
         try:
             runs = [contender.run(job)]
         except TimedOut:
-            return Outcome(name, contender.label, TIMED_OUT, limit, limit, repeats=1)
-        error = None
+            return Outcome(
+                name,
+                contender.label,
+                TIMED_OUT,
+                limit,
+                limit,
+                repeats=1,
+                processor_seconds=limit,
+            )
+        error, degrees = None, None
         if options.reference and job.output.exists():
             reference = read_map(path_of(options.reference, name))
-            error = map_error(read_map(job.output), reference)
+            if options.rotations:
+                degrees = rotation_errors(read_map(job.output), reference)
+            else:
+                error = map_error(read_map(job.output), reference)
         # Once the repeats have taken as long as the limit, noise matters little.
         while len(runs) < options.repeats and sum(r.seconds for r in runs) < limit:
             try:
@@ -85,6 +96,9 @@ def measure(contender: Contender, name: str, options: argparse.Namespace) -> Out
         error.distance if error else None,
         error.share if error else None,
         len(runs),
+        median(run.processor_seconds for run in runs),
+        None if degrees is None else float(median(degrees)),
+        None if degrees is None else float(degrees.mean()),
     )
 
 
@@ -113,7 +127,19 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--reference", help="the right poses, given as the graphs are")
     parser.add_argument("--time-limit", type=float, default=60, help="for each run")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--solve-only", action="store_true", help="tabulate that time")
+    parser.add_argument("--rotations", action="store_true", help="score those alone")
+    clocks = parser.add_mutually_exclusive_group()
+    for flag, clock in (
+        ("--solve-only", "solve_seconds"),
+        ("--processor-time", "processor_seconds"),
+    ):
+        clocks.add_argument(
+            flag,
+            dest="clock",
+            action="store_const",
+            const=clock,
+            help="tabulate that time",
+        )
     parser.add_argument("--csv", type=Path)
     options = parser.parse_args()
     options.only = options.only or names_in(options.graphs)
@@ -128,7 +154,7 @@ def main() -> int:
         [attempt(s, name, options) for s in options.solver] for name in options.only
     ]
     outcomes = [outcome for row in rows for outcome in row]
-    print(comparison_tables(rows, "solve_seconds" if options.solve_only else "seconds"))
+    print(comparison_tables(rows, options.clock or "seconds"))
     if options.csv:
         write_csv(options.csv, [asdict(outcome) for outcome in outcomes])
     return int(any(outcome.status == FAILED for outcome in outcomes))

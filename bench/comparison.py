@@ -12,7 +12,7 @@ FAILED = "failed"
 
 @dataclass(frozen=True)
 class Outcome:
-    """One solver on one graph. After a time-out, both times are the limit."""
+    """One solver on one graph. After a time-out, all times are the limit."""
 
     graph: str
     solver: str
@@ -24,6 +24,9 @@ class Outcome:
     error: float | None = None
     error_share: float | None = None
     repeats: int = 0
+    processor_seconds: float | None = None
+    median_degrees: float | None = None
+    mean_degrees: float | None = None
 
 
 @dataclass(frozen=True)
@@ -91,17 +94,28 @@ def _error(outcome: Outcome) -> str:
     )
 
 
+def _rotation_error(outcome: Outcome) -> str:
+    if outcome.median_degrees is None or outcome.mean_degrees is None:
+        return ""
+    return f"{figure(outcome.median_degrees)}, {figure(outcome.mean_degrees)}"
+
+
 def _verdict(outcome: Outcome) -> str:
     return outcome.status + ("" if outcome.cost is None else f", {outcome.cost:.6g}")
 
 
 def comparison_tables(rows: Sequence[Sequence[Outcome]], clock: str) -> str:
     """Takes a row for each graph, with the solvers in the same order in each."""
-    span = "from the file to the answer" if clock == "seconds" else "in the solve alone"
+    span = {
+        "seconds": "from the file to the answer",
+        "solve_seconds": "in the solve alone",
+        "processor_seconds": "of processor time from the file to the answer",
+    }[clock]
     sections = [f"Seconds {span}, and their ratios\n\n{_time_table(rows, clock)}"]
     cells: dict[str, Callable[[Outcome], str]] = {
         "Peak memory in MiB": _memory,
         "Map error, and its share of the map's radius": _error,
+        "Rotation error in degrees: median, mean": _rotation_error,
         "Status and cost": _verdict,
     }
     header = ["graph", *(outcome.solver for outcome in rows[0])]

@@ -1,4 +1,4 @@
-"""The SE2 and SE3:QUAT records of g2o files, as arrays."""
+"""The poses, edges and sightings of g2o files, as arrays."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -34,6 +34,18 @@ class Poses:
             turns = np.arctan2(self.rotations[:, 1, 0], self.rotations[:, 0, 0])
         return np.c_[self.translations, turns]
 
+    @staticmethod
+    def from_matrices(matrices: np.ndarray) -> "Poses":
+        return Poses(matrices[:, :-1, :-1], matrices[:, :-1, -1])
+
+    def matrices(self) -> np.ndarray:
+        matrices = np.tile(np.eye(self.dimension + 1), (len(self.rotations), 1, 1))
+        matrices[:, :-1, :-1], matrices[:, :-1, -1] = self.rotations, self.translations
+        return matrices
+
+    def carry(self, positions: np.ndarray) -> np.ndarray:
+        return np.einsum("nij,nj->ni", self.rotations, positions) + self.translations
+
     def __getitem__(self, rows: np.ndarray) -> "Poses":
         return Poses(self.rotations[rows], self.translations[rows])
 
@@ -56,7 +68,9 @@ class Edges:
 
     @property
     def is_odometry(self) -> np.ndarray:
-        return self.ends.max(axis=1) - self.ends.min(axis=1) == 1
+        """Between neighbours in the order of the ids, whatever the gap."""
+        ranks = self.renumbered()[1].ends
+        return abs(ranks[:, 0] - ranks[:, 1]) == 1
 
     def information_over_angles(self) -> np.ndarray:
         """g2o's 3D rotation coordinates are half the angle."""
@@ -73,12 +87,35 @@ class Edges:
         return Edges(self.ends[rows], self.measurements[rows], self.information[rows])
 
 
-def _read_records(path: Path, kind: str, ids: int) -> tuple[np.ndarray, np.ndarray]:
-    tags = tuple(f"{kind}_{tag}{gap}" for tag in _TAGS.values() for gap in " \t")
+@dataclass(frozen=True)
+class Sightings:
+    """Positions and information are in the frame of the pose, with any sensor offset applied."""
+
+    ends: np.ndarray  # the pose, then the point
+    positions: np.ndarray
+    information: np.ndarray
+
+
+def _lines_of(path: Path, *tags: str) -> list[str]:
+    starts = tuple(tag + gap for tag in tags for gap in " \t")
     with path.open() as file:
-        lines = [line for line in file if line.startswith(tags)]
+        return [line for line in file if line.startswith(starts)]
+
+
+def _read_records(path: Path, kind: str, ids: int) -> tuple[np.ndarray, np.ndarray]:
+    lines = _lines_of(path, *(f"{kind}_{tag}" for tag in _TAGS.values()))
     if not lines:
         raise ValueError(f"{path} has no {kind} record")
+    return _parse(lines, ids)
+
+
+def _symmetric(upper: np.ndarray, size: int) -> np.ndarray:
+    entry = np.zeros((size, size), int)
+    entry[np.triu_indices(size)] = np.arange(upper.shape[1])
+    return upper[:, np.maximum(entry, entry.T)]
+
+
+def _parse(lines: list[str], ids: int) -> tuple[np.ndarray, np.ndarray]:
     numbers = range(1 + ids, len(lines[0].split()))
     return (
         np.loadtxt(lines, np.uint64, usecols=range(1, 1 + ids), ndmin=2),
@@ -94,10 +131,25 @@ def read_map(path: Path) -> Map:
 def read_edges(path: Path) -> Edges:
     ends, fields = _read_records(path, "EDGE", 2)
     start, freedom = (3, 3) if fields.shape[1] == 9 else (7, 6)
-    entry = np.zeros((freedom, freedom), int)
-    entry[np.triu_indices(freedom)] = np.arange(start, fields.shape[1])
-    information = fields[:, np.maximum(entry, entry.T)]
+    information = _symmetric(fields[:, start:], freedom)
     return Edges(ends, Poses.from_fields(fields[:, :start]), information)
+
+
+def read_sightings(path: Path) -> Sightings | None:
+    if lines := _lines_of(path, "EDGE_SE2_XY"):
+        ends, fields = _parse(lines, 2)
+        return Sightings(ends, fields[:, :2], _symmetric(fields[:, 2:], 2))
+    if not (lines := _lines_of(path, "EDGE_SE3_TRACKXYZ")):
+        return None
+    ids, fields = _parse(lines, 3)
+    if not (lines := _lines_of(path, "PARAMS_SE3OFFSET")):
+        raise ValueError(f"{path} has no PARAMS_SE3OFFSET record")
+    names, offsets = _parse(lines, 1)
+    rows = [names[:, 0].tolist().index(name) for name in ids[:, 2].tolist()]
+    sensors = Poses.from_fields(offsets)[np.array(rows)]
+    turns = sensors.rotations
+    information = turns @ _symmetric(fields[:, 3:], 3) @ turns.transpose(0, 2, 1)
+    return Sightings(ids[:, :2], sensors.carry(fields[:, :3]), information)
 
 
 def _lines(tag: str, ids: np.ndarray, numbers: np.ndarray) -> str:

@@ -1,6 +1,7 @@
 """Runs a command, and measures its time and peak memory."""
 
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -26,13 +27,19 @@ class Finished:
     seconds: float
     mebibytes: float
     output: str
+    processor_seconds: float
+
+
+def _children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def run_measured(command: Sequence[str | Path], limit: float) -> Finished:
     """A command may also end itself at a limit of its own, by SIGALRM."""
     # A child inherits its parent's peak memory, so a small program has to start it.
     with tempfile.NamedTemporaryFile("r") as usage:
-        start = time.perf_counter()
+        processor_start, start = _children_seconds(), time.perf_counter()
         with subprocess.Popen(
             ["time", "--format=%M", f"--output={usage.name}", *command],
             stdout=subprocess.PIPE,
@@ -53,7 +60,12 @@ def run_measured(command: Sequence[str | Path], limit: float) -> Finished:
             raise TimedOut
         if child.returncode != 0:
             raise Failed(f"exit {child.returncode}: {' '.join(errors.split())[-300:]}")
-        return Finished(seconds, int(usage.read()) / 1024, output)
+        return Finished(
+            seconds,
+            int(usage.read()) / 1024,
+            output,
+            _children_seconds() - processor_start,
+        )
 
 
 def _kill_group(child: subprocess.Popen) -> None:

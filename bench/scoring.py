@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from bench.g2o import Edges, Map
 
@@ -13,11 +14,29 @@ class MapError:
     share: float  # of the reference's root mean square radius
 
 
-def map_error(estimate: Map, reference: Map) -> MapError:
-    """Compares the positions of the reference's poses, which all need an estimate."""
+def _matching_rows(estimate: Map, reference: Map) -> tuple[np.ndarray, np.ndarray]:
     _, ours, theirs = np.intersect1d(estimate.ids, reference.ids, return_indices=True)
     if len(theirs) < len(reference.ids):
         raise ValueError("the estimate lacks poses that the reference has")
+    return ours, theirs
+
+
+def rotation_errors(estimate: Map, reference: Map) -> np.ndarray:
+    """Each 3D pose's error in degrees, after the common turn that makes their sum least."""
+    if reference.poses.dimension != 3:
+        raise ValueError("rotation errors are for 3D poses")
+    ours, theirs = _matching_rows(estimate, reference)
+    found = Rotation.from_matrix(estimate.poses.rotations[ours])
+    turns = Rotation.from_matrix(reference.poses.rotations[theirs]) * found.inv()
+    common = turns.mean()
+    for _ in range(100):  # Weiszfeld's iteration for the median
+        common = turns.mean(1 / ((common.inv() * turns).magnitude() + 1e-9))
+    return np.degrees((common.inv() * turns).magnitude())
+
+
+def map_error(estimate: Map, reference: Map) -> MapError:
+    """Compares the positions of the reference's poses, which all need an estimate."""
+    ours, theirs = _matching_rows(estimate, reference)
     source = estimate.poses.translations[ours]
     target = reference.poses.translations[theirs]
     source, target = source - source.mean(axis=0), target - target.mean(axis=0)

@@ -13,9 +13,12 @@ from bench.process import Failed, run_measured
 BUILT_PROGRAMS = Path("build/bin")
 
 PYTHON_PEERS = {
+    "gtsam-lm": ["bench.peers.gtsam_robust", "--method", "lm"],
     "gtsam-gnc": ["bench.peers.gtsam_robust", "--method", "gnc"],
     "gtsam-dcs": ["bench.peers.gtsam_robust", "--method", "dcs"],
     "gtsam-staircase": ["bench.peers.gtsam_staircase"],
+    "open3d": ["bench.peers.open3d_optimization"],
+    "pycolmap": ["bench.peers.pycolmap_averaging"],
     "scs": ["bench.peers.cvxpy_relaxation", "--solver", "SCS"],
     "clarabel": ["bench.peers.cvxpy_relaxation", "--solver", "CLARABEL"],
 }
@@ -31,6 +34,7 @@ class Measurement:
     solve_seconds: float  # of that, the solve alone
     mebibytes: float
     cost: float | None = None
+    processor_seconds: float = 0  # of all threads, over the span of `seconds`
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,14 @@ def run_certipose(executable: Path, job: Job) -> Measurement:
     run = run_measured(command, job.limit)
     solve_seconds = _last_number("D, in # s", run.output)
     if not job.first:
-        return Measurement("repeat", run.seconds, solve_seconds, run.mebibytes)
+        return Measurement(
+            "repeat",
+            run.seconds,
+            solve_seconds,
+            run.mebibytes,
+            None,
+            run.processor_seconds,
+        )
     report = job.folder / "report.json"
     run_measured([*command, "-o", job.output, "--report", report], 3 * job.limit)
     proof = json.loads(report.read_text())["certificate"]
@@ -70,6 +81,7 @@ def run_certipose(executable: Path, job: Job) -> Measurement:
         solve_seconds,
         run.mebibytes,
         proof["relaxed_cost"],
+        run.processor_seconds,
     )
 
 
@@ -85,6 +97,7 @@ def run_sesync(executable: Path, job: Job) -> Measurement:
         _last_number("Total elapsed computation time: #", run.output),
         run.mebibytes,
         _last_number(r"pose estimates F\(x\): #", run.output),
+        run.processor_seconds,
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from bench.g2o import Edges, Poses, write_edges
+from bench.g2o import Edges, Poses, Sightings, write_edges
 from bench.peers.stopwatch import Stopwatch
 
 
@@ -35,9 +35,54 @@ def to_values(poses: Poses) -> Any:
 
 
 def from_values(values: Any, dimension: int) -> Poses:
-    at = values.atPose2 if dimension == 2 else values.atPose3
-    matrices = np.array([at(key).matrix() for key in range(values.size())])
-    return Poses(matrices[:, :-1, :-1], matrices[:, :-1, -1])
+    utilities = gtsam.utilities
+    poses = (
+        utilities.allPose2s(values) if dimension == 2 else utilities.allPose3s(values)
+    )
+    at = poses.atPose2 if dimension == 2 else poses.atPose3
+    return Poses.from_matrices(
+        np.array([at(key).matrix() for key in range(poses.size())])
+    )
+
+
+def _bearing_range(
+    pose: int, point: int, position: np.ndarray, information: np.ndarray
+) -> Any:
+    """GTSAM's Python has no factor for a point's position. This one agrees to first order."""
+    distance = np.linalg.norm(position)
+    along = position / distance
+    if len(position) == 2:
+        factor, bearing = (
+            gtsam.BearingRangeFactor2D,
+            gtsam.Rot2.atan2(along[1], along[0]),
+        )
+        across = np.array([-along[1], along[0]])
+    else:
+        factor, bearing = gtsam.BearingRangeFactor3D, gtsam.Unit3(along)
+        across = bearing.basis()
+    motion = np.column_stack([distance * across, along])
+    noise = gtsam.noiseModel.Gaussian.Information(motion.T @ information @ motion)
+    return factor(pose, point, bearing, distance, noise)
+
+
+def add_sightings(
+    factors: Any, values: Any, sightings: Sightings, ids: np.ndarray, start: Poses
+) -> None:
+    """Points are numbered after the poses, and start where the earliest pose to see them does."""
+    if not np.isin(sightings.ends[:, 0], ids).all():
+        raise ValueError("a pose has sightings but no edge")
+    poses = np.searchsorted(ids, sightings.ends[:, 0])
+    points = len(ids) + np.unique(sightings.ends[:, 1], return_inverse=True)[1]
+    places = start[poses].carry(sightings.positions)
+    for row in np.argsort(poses, kind="stable"):
+        pose, point = int(poses[row]), int(points[row])
+        factors.add(
+            _bearing_range(
+                pose, point, sightings.positions[row], sightings.information[row]
+            )
+        )
+        if not values.exists(point):
+            values.insert(point, places[row])
 
 
 def hold_first_pose(factors: Any, dimension: int) -> None:

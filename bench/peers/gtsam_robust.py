@@ -1,4 +1,7 @@
-"""GTSAM's GNC with truncated least squares, or its DCS. Both trust the odometry."""
+"""GTSAM's GNC with truncated least squares, its DCS, or plain least squares.
+
+All start from the odometry, and trust it.
+"""
 
 import argparse
 from typing import Any
@@ -6,8 +9,9 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from bench.g2o import Map, read_edges, write_map
+from bench.g2o import Map, read_edges, read_sightings, write_map
 from bench.peers.gtsam_graph import (
+    add_sightings,
     from_values,
     hold_first_pose,
     load_factors,
@@ -51,12 +55,12 @@ def scale_closures(factors: Any, trusted: np.ndarray, phi: float) -> None:
     for row in np.flatnonzero(~trusted).tolist():
         factor = factors.at(row)
         noise = gtsam.noiseModel.Robust.Create(kernel, factor.noiseModel())
-        factors.replace(row, type(factor)(*factor.keys(), factor.measured(), noise))
+        factors.replace(row, factor.cloneWithNewNoiseModel(noise))
 
 
 def main() -> None:
     parser = peer_parser(__doc__)
-    parser.add_argument("--method", choices=["gnc", "dcs"], required=True)
+    parser.add_argument("--method", choices=["gnc", "dcs", "lm"], required=True)
     parser.add_argument("--gauss-newton", action="store_true", help="undamped steps")
     parser.add_argument("--ordering", choices=["COLAMD", "METIS"], default="COLAMD")
     parser.add_argument("--superlinear", action="store_true", help="GNC's schedule")
@@ -65,11 +69,16 @@ def main() -> None:
 
     stated = read_edges(options.graph)
     ids, edges = stated.renumbered()
-    start = to_values(chain_odometry(edges, stated.is_odometry))
+    sightings = read_sightings(options.graph)
+    poses = chain_odometry(edges, stated.is_odometry)
+    start = to_values(poses)
     stopwatch = Stopwatch(options.time_limit)
     factors = load_factors(edges, stopwatch)
     hold_first_pose(factors, edges.dimension)
     trusted = np.append(stated.is_odometry, True)
+    if sightings is not None:
+        add_sightings(factors, start, sightings, ids, poses)
+        trusted = np.append(trusted, np.zeros(len(sightings.ends), bool))
     if options.method == "dcs":
         scale_closures(factors, trusted, options.phi)
     with stopwatch.timing("solve"):

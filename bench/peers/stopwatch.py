@@ -29,6 +29,7 @@ class Stopwatch:
     def __init__(self, limit: float) -> None:
         self._limit = limit
         self._seconds = {"read": 0.0, "solve": 0.0}
+        self._processor_seconds = 0.0
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
         self._baseline = _status_mebibytes("VmRSS")
 
@@ -37,11 +38,12 @@ class Stopwatch:
         """With no handler, the alarm ends the process even inside native code."""
         remaining = self._limit - sum(self._seconds.values())
         signal.setitimer(signal.ITIMER_REAL, max(remaining, 1e-6))
-        start = time.perf_counter()
+        start, processor_start = time.perf_counter(), time.process_time()
         try:
             yield
         finally:
             self._seconds[stage] += time.perf_counter() - start
+            self._processor_seconds += time.process_time() - processor_start
             signal.setitimer(signal.ITIMER_REAL, 0)
 
     def report(self, status: str, **figures: float) -> None:
@@ -50,6 +52,7 @@ class Stopwatch:
             "status": status,
             "seconds": sum(self._seconds.values()),
             "solve_seconds": self._seconds["solve"],
+            "processor_seconds": self._processor_seconds,
             "mebibytes": _status_mebibytes("VmHWM") - self._baseline,
         }
         print(json.dumps(measurement | figures))

@@ -28,7 +28,7 @@ nb::dict decision_fields(const std::vector<Decision>& decisions) {
 template <typename Scalar>
 std::vector<Scalar> column_of(nb::handle owner, const char* name) {
   const auto column = nb::cast<Input<Scalar, -1>>(owner.attr(name));
-  return {column.data(), column.data() + column.size()};
+  return std::vector<Scalar>(column.data(), column.data() + column.size());
 }
 
 std::vector<Decision> decisions_of(nb::handle given) {

@@ -73,5 +73,5 @@ def simulate(
     habits = [habits] if isinstance(habits, str) else list(habits)
     options = SimpleNamespace(**locals())
     native_type = _core.Graph2 if checked_dimension(dimension) == 2 else _core.Graph3
-    native, *truths = native_type.simulate(options)
-    return Simulation(PoseGraph._wrap(native), *truths)
+    made = native_type.simulate(options)
+    return Simulation(PoseGraph._wrap(made[0]), *made[1:])

@@ -1,0 +1,342 @@
+import gtsam
+import numpy as np
+import pytest
+from gtsam import noiseModel
+from gtsam.symbol_shorthand import L, X
+
+import certipose as cp
+from certipose.gtsam import NotOptimal, Optimizer, UnsupportedFactor, certify
+
+STATED = cp.Options(noise_scale=cp.NoiseScale())
+COUNT = 20
+
+
+def sigmas(*values):
+    return noiseModel.Diagonal.Sigmas(np.array(values, float))
+
+
+def huber(model):
+    return noiseModel.Robust.Create(noiseModel.mEstimator.Huber.Create(1), model)
+
+
+class Ring:
+    """A loop of poses with noisy odometry, and its truth."""
+
+    def __init__(self, dimension, origin=(0, 0, 0), deviation=0.01):
+        self.rng = np.random.default_rng(1)
+        self.dimension, self.dof = dimension, 3 * dimension - 3
+        self.graph, self.truth = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        self.poses = []
+        for k in range(COUNT):
+            angle = 2 * np.pi * k / COUNT
+            place = (
+                np.array([5 * np.sin(angle), -5 * np.cos(angle), np.sin(2 * angle)])
+                + origin
+            )
+            turn = gtsam.Rot3.Ypr(angle, 0.3 * np.sin(angle), 0.2)
+            self.poses.append(
+                gtsam.Pose2(*place[:2], angle)
+                if dimension == 2
+                else gtsam.Pose3(turn, place)
+            )
+            self.truth.insert(X(k), self.poses[k])
+        self.noise = self.coupled(self.dof, deviation)
+        for k in range(COUNT):
+            self.between(k, (k + 1) % COUNT)
+
+    def coupled(self, size, deviation):
+        root = self.rng.normal(size=(size, 2 * size)) / np.sqrt(2 * size)
+        return noiseModel.Gaussian.Covariance(deviation**2 * root @ root.T)
+
+    def draw(self, noise):
+        return noise.unwhiten(self.rng.normal(size=noise.dim()))
+
+    def add(self, factor):
+        self.graph.add(factor)
+        return self.graph.size() - 1
+
+    def typed(self, name):
+        return getattr(gtsam, name.format(self.dimension))
+
+    def between(self, i, j, noise=None, offset=0.0):
+        measured = (
+            self.poses[i].between(self.poses[j]).retract(self.draw(self.noise) + offset)
+        )
+        return self.add(
+            self.typed("BetweenFactorPose{}")(X(i), X(j), measured, noise or self.noise)
+        )
+
+    def prior(self, k, noise=None):
+        return self.add(
+            self.typed("PriorFactorPose{}")(X(k), self.poses[k], noise or self.noise)
+        )
+
+    def sight(self, k, key, target, kind="BearingRangeFactor{}D"):
+        noise, pose = self.coupled(self.dimension, 0.01), self.poses[k]
+        error = self.draw(noise)
+        bearing = pose.bearing(
+            target if isinstance(target, np.ndarray) else target.translation()
+        )
+        bearing = (
+            gtsam.Rot2(bearing.theta() + error[0])
+            if self.dimension == 2
+            else bearing.retract(error[:2])
+        )
+        return self.add(
+            self.typed(kind)(X(k), key, bearing, pose.range(target) + error[-1], noise)
+        )
+
+    def refined(self, start=None):
+        params = gtsam.LevenbergMarquardtParams()
+        params.setRelativeErrorTol(1e-12)
+        params.setAbsoluteErrorTol(1e-12)
+        return gtsam.LevenbergMarquardtOptimizer(
+            self.graph, start or self.truth, params
+        ).optimize()
+
+    def assert_same_optimum(self, tolerance):
+        optimizer = Optimizer(self.graph, options=STATED)
+        ours, theirs = optimizer.optimize(), self.refined()
+        assert optimizer.outliers() == []
+        assert (
+            np.abs(theirs.localCoordinates(self.truth).vector()).max() > 10 * tolerance
+        )
+        for key in theirs.keys():  # noqa: SIM118
+            at = f"at{'Point' if gtsam.symbolChr(key) == ord('l') else 'Pose'}{self.dimension}"
+            one, other = (getattr(values, at)(key) for values in (ours, theirs))
+            miss = (
+                one - other
+                if isinstance(one, np.ndarray)
+                else one.localCoordinates(other)
+            )
+            assert np.abs(miss).max() < tolerance
+        certify(self.graph, theirs)
+        certify(self.graph, ours)
+
+
+@pytest.fixture(name="ring", params=[2, 3])
+def planar_or_spatial_ring(request):
+    return Ring(request.param)
+
+
+def test_between_factors_and_priors_reach_gtsams_optimum(ring):
+    ring.prior(3)
+    ring.add(
+        ring.typed("PoseTranslationPrior{}D")(
+            X(8), ring.poses[8], ring.coupled(ring.dimension, 0.01)
+        )
+    )
+    ring.add(
+        ring.typed("PoseRotationPrior{}D")(
+            X(14), ring.poses[14], ring.coupled(ring.dof - ring.dimension, 0.01)
+        )
+    )
+    ring.assert_same_optimum(1e-3)
+
+
+def test_bearings_and_ranges_reach_gtsams_optimum(ring):
+    ring.prior(0)
+    for number in range(3):
+        point = ring.rng.normal(size=ring.dimension)
+        ring.truth.insert(L(number), point)
+        for k in range(number, COUNT, 3):
+            ring.sight(k, L(number), point)
+    ring.add(
+        ring.typed("PriorFactorPoint{}")(
+            L(2), point, ring.coupled(ring.dimension, 0.01)
+        )
+    )
+    ring.sight(2, X(9), ring.poses[9], "BearingRangeFactorPose{}")
+    ring.assert_same_optimum(2e-3)
+
+
+@pytest.mark.parametrize("origin", [(0, 0, 0), (691_000, 5_334_000, 500)])
+def test_gps_with_a_lever_arm_reaches_gtsams_optimum(origin):
+    ring, lever = Ring(3, origin), np.array([0.8, -0.3, 1.5])
+    for k in range(0, COUNT, 2):
+        noise = ring.coupled(3, 0.05)
+        fix = ring.poses[k].transformFrom(lever) + ring.draw(noise)
+        ring.add(gtsam.GPSFactorArm(X(k), fix, lever, noise))
+    ring.add(
+        gtsam.GPSFactor(X(5), ring.poses[5].translation(), sigmas(0.05, 0.05, np.inf))
+    )
+    ring.assert_same_optimum(1e-3)
+
+
+@pytest.mark.parametrize("deviations", [(0.01, 0.01), (0.003, 0.03)])
+def test_attitudes_reach_gtsams_optimum(deviations):
+    ring, up, noise = Ring(3), gtsam.Unit3(np.array([0.0, 0, 1])), sigmas(*deviations)
+    ring.prior(0)
+    for k, pose in enumerate(ring.poses):
+        seen = pose.rotation().unrotate(up.retract(ring.draw(noise)))
+        ring.add(gtsam.AttitudeFactorPose3(X(k), up, noise, seen))
+    ring.assert_same_optimum(2e-3)
+
+
+def test_a_graph_of_rotations_gives_rotations():
+    graph, noise = gtsam.NonlinearFactorGraph(), sigmas(0.1, 0.1, 0.1)
+    first, step = gtsam.Rot3.Ypr(1, 0.2, 0.3), gtsam.Rot3.Pitch(0.4)
+    graph.add(gtsam.NonlinearEqualityRot3(0, first))
+    graph.add(gtsam.BetweenFactorRot3(0, 1, step, noise))
+    values = Optimizer(graph).optimize()
+    assert values.atRot3(1).equals(first * step, 1e-6)
+    certify(graph, values)
+
+
+def test_each_factor_has_its_decision(ring):
+    ring.prior(0)
+    ring.graph.remove(ring.prior(1))
+    false = [ring.between(2, 12, offset=1), ring.between(5, 17, huber(ring.noise), -1)]
+    for k in range(0, COUNT, 2):
+        ring.between(k, (k + 3) % COUNT, huber(ring.noise))
+    prior = ring.typed("PriorFactorPose{}")
+    false.append(ring.add(prior(X(4), ring.poses[15], huber(ring.noise))))
+    optimizer = Optimizer(ring.graph, ring.truth, gtsam.LevenbergMarquardtParams())
+    with pytest.raises(cp.Error, match="before optimize"):
+        optimizer.decisions()
+    assert optimizer.optimize().equals(ring.truth, 0.3)
+    assert optimizer.outliers() == false
+    decisions = optimizer.decisions()
+    assert len(decisions.kept) == ring.graph.size()
+    assert decisions.log_odds[COUNT] == np.inf
+    assert (decisions.translation_residual[false] > 0.5).all()
+    assert (
+        optimizer.error()
+        < ring.graph.size() * ring.dof
+        < ring.graph.error(optimizer.values())
+    )
+
+
+def test_initial_values_only_place_a_free_map(ring):
+    initial = gtsam.Values()
+    initial.insert(X(0), ring.poses[0])
+    initial.insert(X(7), ring.poses[1])
+    initial.insert(99, 4.5)
+    values = Optimizer(ring.graph, initial).optimize()
+    assert values.atDouble(99) == 4.5
+    values.erase(99)
+    assert values.equals(ring.truth, 0.4)
+    assert getattr(values, f"atPose{ring.dimension}")(X(0)).equals(ring.poses[0], 1e-9)
+
+
+def test_initial_values_do_not_tilt_a_level_map():
+    ring, up = Ring(3), gtsam.Unit3(np.array([0.0, 0, 1]))
+    ring.add(
+        gtsam.AttitudeFactorPose3(
+            X(0), up, sigmas(0.01, 0.01), ring.poses[0].rotation().unrotate(up)
+        )
+    )
+    initial = gtsam.Values()
+    initial.insert(X(0), gtsam.Pose3(gtsam.Rot3.Roll(1), np.array([1.0, 2, 3])))
+    values = Optimizer(ring.graph, initial).optimize()
+    np.testing.assert_allclose(values.atPose3(X(0)).translation(), [1, 2, 3])
+    assert ring.graph.at(COUNT).error(values) < 1e-6
+
+
+def test_hard_constraints_hold_against_the_other_factors(ring):
+    exact = noiseModel.Constrained.All(ring.dof)
+    partly = sigmas(*[0, 0.01, 0, 0.01, 0, 0.01][: ring.dof])
+    fixed = [
+        ring.prior(0, exact),
+        ring.add(ring.typed("NonlinearEqualityPose{}")(X(10), ring.poses[10])),
+    ]
+    stiff = [
+        ring.between(3, 6, exact, 0.03),
+        ring.between(12, 15, partly, 0.03),
+        ring.prior(17, partly),
+    ]
+    optimizer = Optimizer(ring.graph)
+    values = optimizer.optimize()
+    for position in fixed + stiff:
+        factor = ring.graph.at(position)
+        miss = factor.unwhitenedError(values)[factor.noiseModel().sigmas() == 0]
+        assert np.abs(miss).max() < (1e-12 if position in fixed else 1e-7)
+    assert (optimizer.decisions().log_odds[fixed + stiff] == np.inf).all()
+    with pytest.raises(NotOptimal, match=f"not feasible: factor {stiff[0]}"):
+        certify(ring.graph, ring.truth)
+
+
+@pytest.mark.parametrize("point", [np.array([1.0, 2]), np.array([1.0, 2, 3])])
+def test_a_point_can_be_held(point):
+    ring = Ring(len(point))
+    ring.prior(0)
+    ring.sight(4, L(0), point)
+    ring.add(ring.typed("NonlinearEqualityPoint{}")(L(0), point))
+    assert Optimizer(ring.graph).optimize().atVector(L(0)).tolist() == point.tolist()
+
+
+def test_constraints_that_contradict_each_other_are_refused(ring):
+    exact = noiseModel.Constrained.All(ring.dof)
+    ring.between(3, 6, exact)
+    ring.between(3, 6, exact, 0.1)
+    with pytest.raises(cp.InputError, match="could not all be met: factor 20"):
+        Optimizer(ring.graph).optimize()
+
+
+def test_any_other_factor_is_named_with_its_position():
+    ring = Ring(2)
+    ring.add(gtsam.RangeFactor2D(X(0), L(0), 1, sigmas(1)))
+    for call in (Optimizer, certify):
+        with pytest.raises(UnsupportedFactor, match="factor 20 is a RangeFactor2D"):
+            call(ring.graph, ring.truth)
+
+
+@pytest.mark.parametrize(
+    ("factor", "message"),
+    [
+        (gtsam.GPSFactor(9, np.zeros(3), sigmas(1, 1, 1)), "before it are 2D"),
+        (gtsam.PriorFactorPoint2(X(1), np.zeros(2), sigmas(1, 1)), "x1 is a Pose2"),
+        (gtsam.BearingRangeFactor2D(X(0), 9, gtsam.Rot2(), 0, sigmas(1, 1)), "range"),
+    ],
+)
+def test_a_factor_that_does_not_fit_is_named(factor, message):
+    ring = Ring(2)
+    ring.add(factor)
+    with pytest.raises(
+        cp.InputError, match=f"factor 20, a {type(factor).__name__}: .*{message}"
+    ):
+        Optimizer(ring.graph).optimize()
+
+
+def test_certify_tells_a_local_minimum_from_the_global_one():
+    ring = Ring(2)
+    ring.prior(0)
+    assert certify(ring.graph, ring.refined()).chi_squared.status == "optimal"
+    start = gtsam.Values()
+    for k, pose in enumerate(ring.poses):
+        start.insert(X(k), gtsam.Pose2(pose.x(), pose.y(), -pose.theta()))
+    stuck = ring.refined(start)
+    assert ring.refined(stuck).equals(stuck, 1e-3)
+    for values in (stuck, ring.truth):
+        with pytest.raises(NotOptimal, match="others reach") as raised:
+            certify(ring.graph, values)
+        assert raised.value.certificate.chi_squared.status == "bounded"
+    start.erase(X(3))
+    with pytest.raises(cp.InputError, match="no Pose2 for x3"):
+        certify(ring.graph, start)
+
+
+def test_certify_does_not_pass_what_it_could_not_prove():
+    ring = Ring(2)
+    ring.prior(0)
+    with pytest.raises(NotOptimal, match="did not close"):
+        certify(ring.graph, ring.refined(), cp.Options(time_limit=1e-9))
+
+
+def test_certify_does_not_let_a_kernel_excuse_a_wrong_map():
+    ring = Ring(2)
+    ring.prior(0)
+    ring.graph.remove(COUNT - 1)
+    ring.graph.remove(9)
+    tukey = noiseModel.Robust.Create(noiseModel.mEstimator.Tukey.Create(10), ring.noise)
+    for i, j in ((9, 10), (8, 11), (2, 17), (19, 0)):
+        ring.between(i, j, tukey)
+    false = ring.graph.at(ring.between(5, 15, tukey, 1))
+    certify(ring.graph, ring.refined())
+    shift = ring.poses[5] * false.measured() * ring.poses[15].inverse()
+    start = gtsam.Values(ring.truth)
+    for k in range(10, COUNT):
+        start.update(X(k), shift * ring.poses[k])
+    with pytest.raises(NotOptimal, match="others reach") as raised:
+        certify(ring.graph, ring.refined(start))
+    assert raised.value.certificate.chi_squared.status == "optimal"

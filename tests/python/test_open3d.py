@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import certipose as cp
+
+registration = pytest.importorskip("open3d").pipelines.registration
+
+
+def motion(rng, turn, shift):
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_rotvec(rng.normal(0, turn, 3)).as_matrix()
+    pose[:3, 3] = rng.normal(0, shift, 3)
+    return pose
+
+
+def point_information(rng):
+    """As Open3D sums it over a cloud: rotation first, and coupled with translation."""
+    points = rng.normal([0, 0, 2], [1, 0.5, 0.3], (1000, 3))
+    rows = np.concatenate(
+        [np.cross(points[:, None], np.eye(3)), np.tile(np.eye(3), (1000, 1, 1))], axis=2
+    )
+    return np.einsum("nki,nkj->ij", rows, rows)
+
+
+def scene(false_closures=0):
+    """Twelve nodes, each joined to the next three. The false closures come last."""
+    rng = np.random.default_rng(1)
+    truth = [motion(rng, 1, 2) for _ in range(12)]
+    graph = registration.PoseGraph()
+    for pose in truth:
+        graph.nodes.append(registration.PoseGraphNode(pose @ motion(rng, 0.005, 0.005)))
+    pairs = [(s, t) for s in range(12) for t in range(s + 1, min(s + 4, 12))]
+    for source, target in pairs + [(k, k + 6) for k in range(false_closures)]:
+        error = motion(rng, 0.005, 0.01) if target - source < 6 else motion(rng, 1, 1)
+        transformation = np.linalg.inv(truth[target]) @ truth[source] @ error
+        graph.edges.append(
+            registration.PoseGraphEdge(
+                source,
+                target,
+                transformation,
+                point_information(rng),
+                uncertain=target > source + 1,
+            )
+        )
+    return graph
+
+
+def poses(graph):
+    return np.array([node.pose for node in graph.nodes])
+
+
+def ends(graph):
+    return [(edge.source_node_id, edge.target_node_id) for edge in graph.edges]
+
+
+def arguments(**option):
+    return (
+        registration.GlobalOptimizationLevenbergMarquardt(),
+        registration.GlobalOptimizationConvergenceCriteria(),
+        registration.GlobalOptimizationOption(**option),
+    )
+
+
+def test_the_optimum_is_open3ds():
+    ours, theirs = scene(), scene()
+    for edge in (*ours.edges, *theirs.edges):
+        edge.uncertain = False
+    start = poses(ours)
+    registration.global_optimization(theirs, *arguments(reference_node=4))
+    stated = cp.Options(noise_scale=cp.NoiseScale())
+    cp.open3d.global_optimization(ours, *arguments(reference_node=4), options=stated)
+    assert np.abs(poses(theirs) - start).max() > 0.02
+    np.testing.assert_allclose(poses(ours), poses(theirs), atol=2e-4)
+
+
+def test_false_edges_are_pruned_in_place_as_open3d_prunes_them(tmp_path):
+    ours, theirs = scene(4), scene(4)
+    registration.global_optimization(theirs, *arguments())
+    result = cp.open3d.global_optimization(ours, *arguments())
+    assert ends(ours) == ends(theirs) == ends(scene())
+    assert result.outliers().tolist() == [30, 31, 32, 33]
+    assert all(0.9 < edge.confidence <= 1 for edge in ours.edges)
+    np.testing.assert_allclose(result.poses, poses(ours), atol=1e-12)
+    cp.write_kitti(tmp_path / "poses", result)
+    np.testing.assert_allclose(
+        np.loadtxt(tmp_path / "poses").reshape(-1, 3, 4), poses(ours)[:, :3], atol=1e-9
+    )
+
+
+def test_an_edge_that_is_not_uncertain_stays():
+    graph = scene(1)
+    graph.edges[30].uncertain = False
+    cp.open3d.global_optimization(graph)
+    assert ends(graph)[-1] == (0, 6)
+
+
+@pytest.mark.parametrize(("reference", "held"), [(7, 7), (-1, 0), (99, 0)])
+def test_only_the_reference_nodes_pose_matters(reference, held):
+    graph, blank = scene(), scene()
+    given = poses(graph)[held]
+    for row, node in enumerate(blank.nodes):
+        node.pose = given if row == held else np.eye(4)
+    for each in (graph, blank):
+        cp.open3d.global_optimization(each, *arguments(reference_node=reference))
+    assert np.array_equal(graph.nodes[held].pose, given)
+    assert np.array_equal(poses(graph), poses(blank))
+
+
+@pytest.mark.parametrize("make", [scene, registration.PoseGraph])
+def test_a_node_that_nothing_joins_stays_where_it_is(make):
+    graph, pose = make(), motion(np.random.default_rng(2), 1, 1)
+    graph.nodes.append(registration.PoseGraphNode(pose))
+    result = cp.open3d.global_optimization(graph)
+    np.testing.assert_allclose(
+        [poses(graph)[-1], result.poses[-1]], [pose, pose], atol=1e-12
+    )
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (
+            lambda g: setattr(g.edges[3], "target_node_id", 12),
+            "edge 3 joins nodes 1 and 12",
+        ),
+        (
+            lambda g: setattr(g.edges[3], "transformation", np.diag([2, 1, 1, 1])),
+            "orthogonal",
+        ),
+        (lambda g: setattr(g.nodes[0], "pose", np.diag([2, 1, 1, 1])), "pose 0"),
+    ],
+)
+def test_a_broken_graph_is_refused_and_left_alone(spoil, message):
+    graph = scene(2)
+    spoil(graph)
+    before = poses(graph), ends(graph)
+    with pytest.raises(cp.InputError, match=message):
+        cp.open3d.global_optimization(graph)
+    np.testing.assert_equal((poses(graph), ends(graph)), before)
