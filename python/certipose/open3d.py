@@ -1,8 +1,10 @@
 """A stand-in for `open3d.pipelines.registration.global_optimization`."""
 
+import time
+
 import numpy as np
 
-from . import _frames
+from . import _frames, _line_process
 from ._core import InputError
 from ._graph import PoseGraph
 from ._options import Options
@@ -63,6 +65,7 @@ def global_optimization(
     """Moves the nodes and prunes the false edges, in place. If it raises, nothing has changed.
 
     Only `uncertain` edges can be pruned, and those that stay get their probability as `confidence`.
+    Where their errors have heavy tails, they are also weighted as in Open3D's line process.
     The `reference_node` of `option` keeps its pose, and so does the first node of any part that is
     not joined to it. Open3D's other settings are not needed. The result has the nodes' new poses,
     and a decision for each edge that was given.
@@ -75,7 +78,11 @@ def global_optimization(
     graph = to_pose_graph(pose_graph)
     if len(pose_graph.edges) == 0:  # as in a fragment of one frame
         graph.fix_pose(0, np.eye(4))
+    options, start = options or Options(), time.monotonic()
     result = solve(graph, options)
+    result = _line_process.reweighted(
+        graph, result, options, start + options.time_limit
+    )
 
     anchors = _frames.first_rows(result)
     if option is not None and 0 <= option.reference_node < len(nodes):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bench.g2o import Edges, Poses, read_edges
+from bench.g2o import Edges, Poses, read_edges, read_sightings
 from bench.peers.block_coordinates import block_basis, embedding, symmetric_basis
 from bench.peers.odometry import chain_odometry
 from bench.peers.weights import rotation_weights, sesync_precisions
@@ -38,3 +38,21 @@ def test_coordinates_embed_as_the_blocks_of_a_symmetric_matrix(complex_form, fre
     np.testing.assert_allclose(matrix, matrix.T)
     np.testing.assert_allclose([matrix[0:2, 2:4], matrix[4:6, 2:4]], turns)
     assert len(symmetric_basis(2, complex_form)) == free
+
+
+def test_odometry_joins_neighbouring_ids_across_gaps():
+    ends = np.array([[10, 40], [2**63, 40], [10, 2**63]], np.uint64)
+    edges = Edges(ends, Poses.from_fields(np.zeros((3, 3))), np.zeros((3, 3, 3)))
+    assert edges.is_odometry.tolist() == [True, True, False]
+
+
+def test_a_sighting_is_carried_from_its_sensor_to_its_pose(tmp_path):
+    path = tmp_path / "graph.g2o"
+    path.write_text(
+        "PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1\nPARAMS_SE3OFFSET 5 0 0 7 0 0 1 1\n"
+        "EDGE_SE3_TRACKXYZ 1 9 5 2 0 0 1 0 0 4 0 9\n"
+    )
+    sightings = read_sightings(path)
+    assert sightings.ends.tolist() == [[1, 9]]
+    np.testing.assert_allclose(sightings.positions, [[0, 2, 7]], atol=1e-12)
+    np.testing.assert_allclose(sightings.information, [np.diag([4, 1, 9])], atol=1e-12)

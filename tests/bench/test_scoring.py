@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from bench.g2o import Edges, Map, Poses, read_edges, write_edges
-from bench.scoring import kept_flags, map_error
+from bench.scoring import kept_flags, map_error, rotation_errors
 from bench.study_results import Runs
 
 
@@ -49,3 +49,13 @@ def test_precision_and_recall_pool_the_edges_of_all_runs():
     second = {"false_edges": "9", "caught": "2", "lost": "1"}
     precision, recall = Runs([first, second]).precision_and_recall()
     assert (precision[0], recall[0]) == (0.75, 0.3)
+
+
+def test_one_wrong_rotation_does_not_spoil_the_alignment():
+    true = Rotation.from_rotvec(POINTS)
+    found = (Rotation.from_rotvec([1, 2, 0.5]) * true).as_matrix()
+    found[0] = found[0] @ Rotation.from_euler("x", 40, degrees=True).as_matrix()
+    maps = (
+        Map(np.arange(20), Poses(turns, POINTS)) for turns in (found, true.as_matrix())
+    )
+    np.testing.assert_allclose(rotation_errors(*maps), [40] + [0] * 19, atol=1e-4)

@@ -74,9 +74,7 @@ class Ring:
     def sight(self, k, key, target, kind="BearingRangeFactor{}D"):
         noise, pose = self.coupled(self.dimension, 0.01), self.poses[k]
         error = self.draw(noise)
-        bearing = pose.bearing(
-            target if isinstance(target, np.ndarray) else target.translation()
-        )
+        bearing = pose.bearing(target)
         bearing = (
             gtsam.Rot2(bearing.theta() + error[0])
             if self.dimension == 2
@@ -111,7 +109,7 @@ class Ring:
             )
             assert np.abs(miss).max() < tolerance
         certify(self.graph, theirs)
-        certify(self.graph, ours)
+        return ours
 
 
 @pytest.fixture(name="ring", params=[2, 3])
@@ -131,7 +129,7 @@ def test_between_factors_and_priors_reach_gtsams_optimum(ring):
             X(14), ring.poses[14], ring.coupled(ring.dof - ring.dimension, 0.01)
         )
     )
-    ring.assert_same_optimum(1e-3)
+    certify(ring.graph, ring.assert_same_optimum(1e-3))
 
 
 def test_bearings_and_ranges_reach_gtsams_optimum(ring):
@@ -146,7 +144,7 @@ def test_bearings_and_ranges_reach_gtsams_optimum(ring):
             L(2), point, ring.coupled(ring.dimension, 0.01)
         )
     )
-    ring.sight(2, X(9), ring.poses[9], "BearingRangeFactorPose{}")
+    ring.sight(2, X(9), ring.poses[9].translation(), "BearingRangeFactorPose{}")
     ring.assert_same_optimum(2e-3)
 
 

@@ -138,3 +138,45 @@ def test_a_broken_graph_is_refused_and_left_alone(spoil, message):
     with pytest.raises(cp.InputError, match=message):
         cp.open3d.global_optimization(graph)
     np.testing.assert_equal((poses(graph), ends(graph)), before)
+
+
+def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
+    rng = np.random.default_rng(1)
+    truth = [motion(rng, 1, 2) for _ in range(30)]
+    information = np.diag([0.01**-2] * 3 + [0.03**-2] * 3)
+    graph = registration.PoseGraph()
+    for pose in truth:
+        graph.nodes.append(registration.PoseGraphNode(pose))
+    for source in range(30):
+        for target in range(source + 1, min(source + 8, 30)):
+            uncertain = target > source + 1
+            spread = np.exp(rng.uniform(-0.5, 1.5)) if uncertain else 1
+            error = motion(rng, 0.01 * spread, 0.03 * spread)
+            transformation = np.linalg.inv(truth[target]) @ truth[source] @ error
+            graph.edges.append(
+                registration.PoseGraphEdge(
+                    source, target, transformation, information, uncertain
+                )
+            )
+    converted = cp.open3d.to_pose_graph(graph)
+    plain, result = cp.solve(converted), cp.open3d.global_optimization(graph)
+
+    def miss(found):
+        true, estimate = (
+            np.linalg.solve(p[:-3], p[3:]) for p in (np.array(truth), found)
+        )
+        return np.linalg.norm((true - estimate)[:, :3, 3])
+
+    assert miss(result.poses) < 0.9 * miss(plain.poses)
+    edges, decisions = converted.edges(), result.edges
+    assert decisions.kept.tolist() == plain.edges.kept.tolist()
+    chi_squared = (
+        decisions.translation_residual / decisions.translation_factor / 0.03
+    ) ** 2
+    chi_squared += (decisions.rotation_residual / decisions.rotation_factor / 0.01) ** 2
+    proof = result.certificate.chi_squared
+    assert proof.status == "optimal"
+    assert proof.cost == pytest.approx(chi_squared[decisions.kept].sum(), rel=1e-3)
+    assert (decisions.rotation_factor == plain.edges.rotation_factor)[
+        edges.certain
+    ].all()
