@@ -12,9 +12,11 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 from bench import solvers
 from bench.comparison import FAILED, TIMED_OUT, Outcome, comparison_tables
-from bench.g2o import read_map
+from bench.g2o import Map, read_map, read_sightings
 from bench.graph_files import names_in, path_of
 from bench.process import Failed, TimedOut, busy_core
 from bench.scoring import map_error, rotation_errors
@@ -55,6 +57,16 @@ def parse_contender(text: str) -> Contender:
     return Contender(own.name, label, own.graphs, executable, own.busy, flags)
 
 
+def reference_poses(path: Path, graph: Path) -> Map:
+    """Some references list the graph's points as poses. Those are not scored."""
+    reference = read_map(path)
+    sightings = None if graph.suffix == ".gz" else read_sightings(graph)
+    if sightings is None:
+        return reference
+    poses = ~np.isin(reference.ids, sightings.ends[:, 1])
+    return Map(reference.ids[poses], reference.poses[poses])
+
+
 def measure(contender: Contender, name: str, options: argparse.Namespace) -> Outcome:
     graph = path_of(contender.graphs or options.graphs, name)
     limit = options.time_limit
@@ -74,7 +86,7 @@ def measure(contender: Contender, name: str, options: argparse.Namespace) -> Out
             )
         error, degrees = None, None
         if options.reference and job.output.exists():
-            reference = read_map(path_of(options.reference, name))
+            reference = reference_poses(path_of(options.reference, name), graph)
             if options.rotations:
                 degrees = rotation_errors(read_map(job.output), reference)
             else:

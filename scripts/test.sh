@@ -4,7 +4,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-scripts/install-packages.sh python3-dev python3-venv
+# Open3D, which the adapter is tested against, links the last three.
+scripts/install-packages.sh python3-dev python3-venv libegl1 libgl1 libusb-1.0-0
 [[ -x build/venv/bin/pip ]] || python3 -m venv build/venv
 build/venv/bin/pip install --quiet --disable-pip-version-check --no-compile \
   --requirement tests/python/requirements.txt

@@ -38,7 +38,10 @@ def main() -> None:
     options = peer_parser(__doc__).parse_args()
     ids, edges = read_edges(options.graph).renumbered()
     reconstruction, graph = unposed_images(len(ids)), view_graph(edges)
-    settings = pycolmap.RotationEstimatorOptions(random_seed=1)
+    # The filter comes after the solve, and would only leave some poses out of the answer.
+    settings = pycolmap.RotationEstimatorOptions(
+        random_seed=1, max_rotation_error_deg=0
+    )
     stopwatch = Stopwatch(options.time_limit)
     with stopwatch.timing("solve"):
         solved = pycolmap.run_rotation_averaging(settings, graph, reconstruction, [])
