@@ -45,11 +45,10 @@ std::string in_quotes(std::string_view text) {
   return result + (text.size() > kLongest ? "...'" : "'");
 }
 
-std::string_view Fields::start(std::string_view line) {
+bool Fields::start(std::string_view line) {
   rest_ = line;
   skip(0);
-  const bool comment = at_end() || rest_.front() == '%' || rest_.substr(0, 2) == "//";
-  return comment ? std::string_view() : word();
+  return !at_end() && rest_.front() != '%' && rest_.substr(0, 2) != "//";
 }
 
 Key Fields::key() {

@@ -15,8 +15,8 @@ std::string in_quotes(std::string_view text);
 /// Failures throw InputError with the cause alone; the caller knows file and line.
 class Fields {
  public:
-  /// Begins a line, and returns its first word. That is empty on a blank or comment line.
-  std::string_view start(std::string_view line);
+  /// Begins a line. Returns false if it is blank or a comment.
+  bool start(std::string_view line);
 
   /// Whether nothing but a comment is left. Within a word, as in 1.#INF, '#' starts none.
   [[nodiscard]] bool at_end() const { return rest_.empty() || rest_.front() == '#'; }

@@ -1,25 +1,25 @@
 #include "src/formats/g2o_writer.h"
 
+#include <algorithm>
+#include <array>
+#include <string>
+
+#include "src/formats/number_text.h"
 #include "src/formats/pose_fields.h"
 #include "src/formats/record_values.h"
-#include "src/graph/validation.h"
 
 namespace certipose {
 namespace internal {
 namespace {
 
 template <int D>
-bool is_position_prior(const Prior<D>& prior) {
-  return prior.measurement.rotation.isIdentity(0) &&
-         prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
-}
-
-template <int D>
 class G2oWriter {
  public:
-  G2oWriter(OutputFile& file, Convention convention) : file_(file), convention_(convention) {}
+  G2oWriter(OutputFile& file, const PoseGraph<D>& graph, Convention convention)
+      : file_(file), graph_(graph), points_(graph.point_keys()), convention_(convention) {}
 
   void write_vertex(Key key, const Pose<D>& pose) {
+    if (is_point(key)) return write_point(key, pose.translation);
     begin("VERTEX_SE2", "VERTEX_SE3:QUAT", key);
     write_pose(file_, pose);
     file_.write("\n");
@@ -31,93 +31,161 @@ class G2oWriter {
     file_.write("\n");
   }
 
-  void write_sighting(const Sighting<D>& sighting) {
-    if (D == 3 && (sensor_id_ == 0 || differ(sensor_, sighting.sensor))) {
-      sensor_ = sighting.sensor;
-      begin("", "PARAMS_SE3OFFSET", ++sensor_id_);
-      write_pose(file_, sensor_);
-      file_.write("\n");
+  void write(const Edge<D>& edge) {
+    if (edge.lever.isZero(0)) {
+      begin("EDGE_SE2", "EDGE_SE3:QUAT", edge.from);
+      file_.field(edge.to);
+    } else {
+      const std::array<Key, 3> ids{edge.to, offset_id({}), offset_id(at(edge.lever))};
+      begin("EDGE_SE2_OFFSET", "EDGE_SE3_OFFSET", edge.from);
+      for (const Key id : ids) file_.field(id);
     }
-    begin("EDGE_SE2_XY", "EDGE_SE3_TRACKXYZ", sighting.pose);
-    file_.field(sighting.point);
-    if (D == 3) file_.field(sensor_id_);
-    write_vector(file_, sighting.position);
-    for (int row = 0; row < D; ++row) {
-      for (int column = row; column < D; ++column) file_.field(sighting.information(row, column));
-    }
-    file_.write("\n");
-  }
-
-  void write_edge(const Edge<D>& edge) {
-    file_.write(kEdgeTag);
-    write_edge_fields(edge);
+    write_measurement(edge);
     file_.write("\n");
   }
 
   // With equal weights, the components are read back in their order.
-  void write_mixture(const PoseGraph<D>& graph, std::size_t position) {
-    const std::size_t count = 1 + graph.alternatives().at(position).size();
-    begin("EDGE_SE2_MIXTURE", "EDGE_SE3:QUAT_MIXTURE", graph.edge(position).from);
-    file_.field(graph.edge(position).to);
+  void write_mixture(std::size_t position) {
+    const std::size_t count = 1 + graph_.alternatives().at(position).size();
+    begin("EDGE_SE2_MIXTURE", "EDGE_SE3:QUAT_MIXTURE", graph_.edge(position).from);
+    file_.field(graph_.edge(position).to);
     file_.field(Key{count});
     for (std::size_t alternative = 0; alternative < count; ++alternative) {
-      for (const char* text : {" ", kEdgeTag, " 1"}) file_.write(text);
-      write_edge_fields(graph.edge(position, alternative));
+      const Edge<D>& edge = graph_.edge(position, alternative);
+      if (!edge.lever.isZero(0)) throw InputError("a mixture record cannot hold an edge's lever");
+      begin(" EDGE_SE2 1", " EDGE_SE3:QUAT 1", edge.from);
+      file_.field(edge.to);
+      write_measurement(edge);
     }
     file_.write("\n");
   }
 
-  template <class KeepsPrior>
-  void write_priors_and_fixed_ids(const PoseGraph<D>& graph, KeepsPrior keeps_prior) {
-    if (D == 3 && !graph.priors().empty()) file_.write("PARAMS_SE3OFFSET 0 0 0 0 0 0 0 1\n");
-    for (std::size_t p = 0; p < graph.priors().size(); ++p) {
-      if (keeps_prior(p)) write_prior(graph.priors()[p]);
+  // g2o leaves the offset out of a planar sighting's error, so that one is moved to the pose.
+  void write(const Sighting<D>& sighting) {
+    const Key offset = D == 3 ? offset_id(sighting.sensor) : 0;
+    begin("EDGE_SE2_XY", "EDGE_SE3_TRACKXYZ", sighting.pose);
+    file_.field(sighting.point);
+    if constexpr (D == 3) {
+      file_.field(offset);
+      write_position(sighting.position, sighting.information);
+    } else {
+      const Matrix<D, D>& turn = sighting.sensor.rotation;
+      write_position((sighting.sensor * at(sighting.position)).translation,
+                     turn * sighting.information * turn.transpose());
     }
-    for (const auto& fixed : graph.fixed_poses()) {
+  }
+
+  void write(const Direction<D>& direction) {
+    begin("EDGE_SE2_PRIORVEC", "EDGE_SE3_PRIORVEC", direction.key);
+    write_vector(file_, direction.world);
+    write_position(direction.seen, direction.information);
+  }
+
+  // g2o ignores a position prior's offset, so one with a lever is written as a whole pose's.
+  void write(const Prior<D>& prior) {
+    const Matrix<D, D>& turn = prior.measurement.rotation;
+    const Matrix<D, D> information = prior.information.template topLeftCorner<D, D>();
+    const bool lever = !prior.lever.isZero(0);
+    const bool position =
+        !lever && prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
+    if (position && is_point(prior.key)) {
+      begin("EDGE_PRIOR_XY", "EDGE_POINTXYZ_PRIOR", prior.key);
+      return write_position(prior.measurement.translation, turn * information * turn.transpose());
+    }
+    const Key offset = D == 3 || lever ? offset_id(at(prior.lever)) : 0;
+    if (position && turn.isIdentity(0)) {
+      begin("EDGE_PRIOR_SE2_XY", "EDGE_SE3_XYZ_PRIOR", prior.key);
+      if (D == 3) file_.field(offset);
+      return write_position(prior.measurement.translation, information);
+    }
+    begin(lever ? "EDGE_PRIOR_SE2_OFFSET" : "EDGE_PRIOR_SE2", "EDGE_SE3_PRIOR", prior.key);
+    if (D == 3 || lever) file_.field(offset);
+    write_measurement(prior);
+    file_.write("\n");
+  }
+
+  /// With no decisions, all are kept.
+  template <class Item>
+  void write_kept(const std::vector<Item>& items, const std::vector<Decision>& decisions = {}) {
+    for (std::size_t k = 0; k < items.size(); ++k) {
+      if (decisions.empty() || decisions[k].kept) write(items[k]);
+    }
+  }
+
+  void write_fixed_ids() {
+    for (const auto& fixed : graph_.fixed_poses()) {
       begin("FIX", "FIX", fixed.first);
       file_.write("\n");
     }
   }
 
  private:
-  static constexpr const char* kEdgeTag = D == 2 ? "EDGE_SE2" : "EDGE_SE3:QUAT";
+  static Pose<D> at(const Matrix<D, 1>& position) { return {Matrix<D, D>::Identity(), position}; }
+
+  [[nodiscard]] bool is_point(Key key) const {
+    return std::binary_search(points_.begin(), points_.end(), key);
+  }
 
   void begin(std::string_view planar_tag, std::string_view spatial_tag, Key key) {
     file_.write(D == 2 ? planar_tag : spatial_tag);
     file_.field(key);
   }
 
-  void write_edge_fields(const Edge<D>& edge) {
-    file_.field(edge.from);
-    file_.field(edge.to);
-    write_pose(file_, edge.measurement);
-    write_information(edge.information, kPoseDof<D>);
+  // Defines the offset on a line of its own, if it is new.
+  Key offset_id(const Pose<D>& offset) {
+    OffsetEntries entries{};
+    std::copy_n(offset.translation.data(), D,
+                std::copy_n(offset.rotation.data(), D * D, entries.begin()));
+    const auto [stored, is_new] = offset_ids_.try_emplace(entries, offset_ids_.size());
+    if (is_new) {
+      begin("PARAMS_SE2OFFSET", "PARAMS_SE3OFFSET", stored->second);
+      write_pose(file_, offset);
+      file_.write("\n");
+    }
+    return stored->second;
   }
 
-  void write_prior(const Prior<D>& prior) {
-    const bool position_only = is_position_prior(prior);
-    position_only ? begin("EDGE_PRIOR_SE2_XY", "EDGE_SE3_XYZ_PRIOR", prior.key)
-                  : begin("EDGE_PRIOR_SE2", "EDGE_SE3_PRIOR", prior.key);
-    if (D == 3) file_.write(" 0");  // the sensor offset
-    position_only ? write_vector(file_, prior.measurement.translation)
-                  : write_pose(file_, prior.measurement);
-    write_information(prior.information, position_only ? D : kPoseDof<D>);
+  // Ends the line.
+  void write_position(const Matrix<D, 1>& position, const Matrix<D, D>& information) {
+    write_vector(file_, position);
+    for (int row = 0; row < D; ++row) {
+      for (int column = row; column < D; ++column) file_.field(information(row, column));
+    }
     file_.write("\n");
   }
 
-  void write_information(Information<D> information, int size) {
+  // Information is two thirds of an edge's numbers, and most graphs repeat it from edge to edge.
+  template <class Measured>
+  void write_measurement(const Measured& item) {
+    write_pose(file_, item.measurement);
+    if (information_text_.empty() || item.information != information_) spell(item.information);
+    file_.write(information_text_);
+  }
+
+  void spell(Information<D> information) {
+    information_ = information;
+    information_text_.clear();
     if constexpr (D == 3) {
       if (convention_ == Convention::kG2o) information = in_rotation_unit(information, 0.5);
     }
-    for (int row = 0; row < size; ++row) {
-      for (int column = row; column < size; ++column) file_.field(information(row, column));
+    NumberBuffer digits;
+    for (int row = 0; row < kPoseDof<D>; ++row) {
+      for (int column = row; column < kPoseDof<D>; ++column) {
+        information_text_ += ' ';
+        information_text_ += number_text(information(row, column), digits);
+      }
     }
   }
 
+  using OffsetEntries = std::array<double, std::size_t{D + 1} * D>;
+
   OutputFile& file_;
+  const PoseGraph<D>& graph_;
+  std::vector<Key> points_;
   Convention convention_;
-  Pose<D> sensor_;
-  Key sensor_id_ = 0;
+  std::map<OffsetEntries, Key> offset_ids_;
+  Information<D> information_ = Information<D>::Zero();
+  std::string information_text_;
 };
 
 }  // namespace
@@ -125,12 +193,8 @@ class G2oWriter {
 template <int D>
 void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>& result,
                     Convention convention) {
-  require_pose_for_each_key(result);
-  if (result.edges.size() != graph.edges().size() ||
-      result.priors.size() != graph.priors().size()) {
-    throw InputError("the result belongs to another graph");
-  }
-  G2oWriter<D> writer(file, convention);
+  require_result_of(graph, result);
+  G2oWriter<D> writer(file, graph, convention);
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
     writer.write_vertex(result.keys[i], result.poses[i]);
   }
@@ -138,34 +202,29 @@ void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>
     writer.write_point(result.point_keys[i], result.points[i]);
   }
   for (std::size_t e = 0; e < result.edges.size(); ++e) {
-    if (result.edges[e].kept) writer.write_edge(graph.edge(e, result.edges[e].alternative));
+    if (result.edges[e].kept) writer.write(graph.edge(e, result.edges[e].alternative));
   }
-  for (std::size_t s = 0; s < result.sightings.size(); ++s) {
-    if (result.sightings[s].kept) writer.write_sighting(graph.sightings()[s]);
-  }
-  writer.write_priors_and_fixed_ids(graph, [&](std::size_t p) { return result.priors[p].kept; });
+  writer.write_kept(graph.sightings(), result.sightings);
+  writer.write_kept(graph.priors(), result.priors);
+  writer.write_kept(graph.directions(), result.directions);
+  writer.write_fixed_ids();
 }
 
 template <int D>
 void write_graph(OutputFile& file, const PoseGraph<D>& graph,
                  const std::map<Key, Pose<D>>& vertices, Convention convention) {
-  G2oWriter<D> writer(file, convention);
-  const std::vector<Key> points = graph.point_keys();
-  const auto write = [&](Key key, const Pose<D>& pose) {
-    std::binary_search(points.begin(), points.end(), key)
-        ? writer.write_point(key, pose.translation)
-        : writer.write_vertex(key, pose);
-  };
-  for (const auto& [key, pose] : graph.fixed_poses()) write(key, pose);
+  G2oWriter<D> writer(file, graph, convention);
+  for (const auto& [key, pose] : graph.fixed_poses()) writer.write_vertex(key, pose);
   for (const auto& [key, pose] : vertices) {
-    if (graph.fixed_poses().count(key) == 0) write(key, pose);
+    if (graph.fixed_poses().count(key) == 0) writer.write_vertex(key, pose);
   }
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
-    graph.alternatives().count(e) > 0 ? writer.write_mixture(graph, e)
-                                      : writer.write_edge(graph.edges()[e]);
+    graph.alternatives().count(e) > 0 ? writer.write_mixture(e) : writer.write(graph.edges()[e]);
   }
-  for (const Sighting<D>& sighting : graph.sightings()) writer.write_sighting(sighting);
-  writer.write_priors_and_fixed_ids(graph, [](std::size_t /*position*/) { return true; });
+  writer.write_kept(graph.sightings());
+  writer.write_kept(graph.priors());
+  writer.write_kept(graph.directions());
+  writer.write_fixed_ids();
 }
 
 template void write_solution(OutputFile&, const PoseGraph2&, const Result<2>&, Convention);

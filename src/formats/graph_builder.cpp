@@ -2,173 +2,60 @@
 
 #include <algorithm>
 #include <string>
-#include <type_traits>
 
-#include "src/formats/mixture.h"
-#include "src/formats/record_values.h"
 #include "src/geometry/geometry.h"
 #include "src/graph/validation.h"
 
 namespace certipose::internal {
 namespace {
 
+// GTSAM's symbol l0, which leaves 56 bits for the number.
+constexpr int kSymbolShift = 56;
+constexpr Key kFirstLandmarkSymbol = Key{'l'} << kSymbolShift;
+
+// Restates a measurement z of the sensor at x s as one of the pose x, with the same cost. The error
+// z^-1 x s, turned by s's rotation, is that of a lever at s's translation.
+template <int D, class Measured>
+void move_to_pose(const Pose<D>& sensor, Measured& item) {
+  item.lever = sensor.translation;
+  if (sensor.rotation.isIdentity(0)) return;
+  const TwistMap<D> turn = adjoint(Pose<D>{sensor.rotation});
+  item.measurement.rotation *= sensor.rotation.transpose();
+  item.information = turn * item.information * turn.transpose();
+}
+
 template <int D>
-Pose<D> parse_valid_pose(Fields& fields, Dialect dialect) {
-  Pose<D> pose = parse_pose<D>(fields, dialect);
+void require_valid(const Pose<D>& pose) {
   if (const char* fault = pose_fault(pose)) throw InputError(fault);
-  return pose;
+}
+
+template <int D>
+void add_value(Key key, const Pose<D>& pose, std::map<Key, Pose<D>>& values, ReadState& state) {
+  require_valid(pose);
+  if (differ(values.try_emplace(values.end(), key, pose)->second, pose)) {
+    state.notices.add("vertices that repeat an id with another value (the first is used)",
+                      state.origin);
+  }
 }
 
 }  // namespace
 
 template <int D>
-void GraphBuilder<D>::add(const RecordType& type, Fields& fields) {
-  switch (type.role) {
-    case Role::kEdge:
-    case Role::kSwitchableEdge:
-    case Role::kMaxMixEdge:
-      add_edge(type, fields);
-      break;
-    case Role::kMixture:
-      add_mixture(fields);
-      break;
-    case Role::kVertex:
-    case Role::kPoint:
-      add_vertex(type, fields);
-      break;
-    case Role::kSighting:
-      add_sighting(fields);
-      break;
-    case Role::kSensorOffset:
-      add_sensor_offset(fields);
-      break;
-    default:
-      add_prior(type.role, fields);
-  }
-  fields.expect_end();
+void GraphBuilder<D>::add_vertex(Key key, const Pose<D>& pose) {
+  add_value(key, pose, vertices_, state_);
+  check_pose_count(vertices_.size() + point_vertices_.size());
 }
 
 template <int D>
-GraphFile GraphBuilder<D>::finish() {
-  GraphFile file;
-  fix_poses();
-  fill_in_heights();
-  const Origin last = state_.origin;
-  for (const PendingPrior& pending : priors_) {
-    state_.origin = pending.origin;
-    graph_.add_prior(on_the_pose(pending));
-    file.prior_origins.push_back(pending.origin);
-  }
-  for (PendingSighting& pending : sightings_) {
-    state_.origin = pending.origin;
-    if (pending.offset_id) pending.sighting.sensor = sensor_offset(*pending.offset_id);
-    graph_.add_sighting(pending.sighting);
-    file.sighting_origins.push_back(pending.origin);
-  }
-  state_.origin = last;
-  // Counting the poses takes a sort, which nearly every graph is too small to need.
-  const std::size_t edges = edge_origins_.size() + alternative_count_;
-  if (vertices_.size() + priors_.size() + 2 * edges > state_.options.max_poses) {
-    check_pose_count(graph_.keys().size());
-  }
-  file.graph = std::move(graph_);
-  file.vertices = std::move(vertices_);
-  file.edge_origins = std::move(edge_origins_);
-  file.warnings = state_.notices.warnings();
-  file.records_left_out = state_.records_left_out;
-  return file;
+void GraphBuilder<D>::add_point(Key key, const Matrix<D, 1>& position) {
+  add_value(key, Pose<D>{Matrix<D, D>::Identity(), position}, point_vertices_, state_);
+  points_.try_emplace(key, state_.origin);
+  check_pose_count(vertices_.size() + point_vertices_.size());
 }
 
 template <int D>
-void GraphBuilder<D>::add_vertex(const RecordType& type, Fields& fields) {
-  const Key key = fields.key();
-  const bool point = type.role == Role::kPoint;
-  const Pose<D> pose = point ? Pose<D>{Matrix<D, D>::Identity(), parse_vector<D>(fields)}
-                             : parse_valid_pose<D>(fields, type.dialect);
-  const std::size_t count = vertices_.size();
-  const auto vertex = vertices_.try_emplace(vertices_.end(), key, pose);
-  if (vertices_.size() > count) {
-    check_pose_count(vertices_.size());
-    point ? graph_.add_point(key) : graph_.add_pose(key);
-  } else if (differ(vertex->second, pose)) {
-    state_.notices.add("vertices that repeat an id with another value (the first is used)",
-                       state_.origin);
-  }
-}
-
-template <int D>
-void GraphBuilder<D>::add_edge(const RecordType& type, Fields& fields) {
-  check_room_for_edge();
-  Edge<D> edge;
-  edge.from = fields.key();
-  edge.to = fields.key();
-  if (type.role != Role::kEdge) edge.kind = EdgeKind::kClosure;
-  if (type.role == Role::kSwitchableEdge) fields.key();
-  if (type.role == Role::kMaxMixEdge && states_null_scale(fields)) fields.number();
-  edge.measurement = parse_pose<D>(fields, type.dialect);
-  if (states_information(fields)) edge.information = edge_information(type.dialect, fields);
-  graph_.add_edge(edge);
-  edge_origins_.push_back(state_.origin);
-}
-
-template <int D>
-void GraphBuilder<D>::add_sighting(Fields& fields) {
-  check_room_for_edge();
-  PendingSighting pending{{}, std::nullopt, state_.origin};
-  pending.sighting.pose = fields.key();
-  pending.sighting.point = fields.key();
-  if (D == 3) pending.offset_id = fields.key();
-  pending.sighting.position = parse_vector<D>(fields);
-  if (states_information(fields)) pending.sighting.information = parse_upper_triangle<D>(fields);
-  sightings_.push_back(pending);
-}
-
-template <int D>
-void GraphBuilder<D>::add_mixture(Fields& fields) {
-  check_room_for_edge();
-  const std::vector<Edge<D>> components = parse_mixture<D>(fields, state_.options.convention);
-  const std::size_t position = graph_.add_edge(components.front());
-  edge_origins_.push_back(state_.origin);
-  for (std::size_t c = 1; c < components.size(); ++c, ++alternative_count_) {
-    check_room_for_edge();
-    graph_.add_alternative(position, components[c]);
-  }
-}
-
-template <int D>
-void GraphBuilder<D>::add_prior(Role role, Fields& fields) {
-  check_room_for_edge();
-  PendingPrior pending{{}, std::nullopt, role, state_.origin};
-  const Key key = fields.key();
-  if (D == 3 && (role == Role::kPosePrior || role == Role::kPositionPrior)) {
-    pending.offset_id = fields.key();
-  }
-  const auto parse_position = [&](auto axes) {
-    pending.prior = position_prior<D>(key, Vector<D>::Zero(), Matrix<D, D>::Zero());
-    pending.prior.measurement.translation.template head<axes>() = parse_vector<axes>(fields);
-    auto information = pending.prior.information.template topLeftCorner<axes, axes>();
-    information.setIdentity();
-    if (states_information(fields)) information = parse_upper_triangle<axes>(fields);
-  };
-  if (role == Role::kHorizontalGpsFix) {
-    parse_position(std::integral_constant<int, 2>());
-  } else if (role != Role::kPosePrior) {
-    parse_position(std::integral_constant<int, D>());
-  } else {
-    pending.prior.key = key;
-    pending.prior.measurement = parse_valid_pose<D>(fields, Dialect::kG2o);
-    if (states_information(fields)) {
-      pending.prior.information =
-          parse_information<D>(fields, Dialect::kG2o, state_.options.convention);
-    }
-  }
-  priors_.push_back(pending);
-}
-
-template <int D>
-void GraphBuilder<D>::add_sensor_offset(Fields& fields) {
-  const Key id = fields.key();
-  const Pose<D> offset = parse_valid_pose<D>(fields, Dialect::kG2o);
+void GraphBuilder<D>::add_sensor_offset(Key id, const Pose<D>& offset) {
+  require_valid(offset);
   const auto stored = sensor_offsets_.try_emplace({id, state_.origin.file}, offset).first;
   if (differ(stored->second, offset)) {
     throw InputError("sensor offset " + std::to_string(id) + " already has another value");
@@ -176,40 +63,113 @@ void GraphBuilder<D>::add_sensor_offset(Fields& fields) {
   check_pose_count(sensor_offsets_.size());
 }
 
-// Information is two thirds of an edge's numbers, and most files repeat it from line to line.
 template <int D>
-const Information<D>& GraphBuilder<D>::edge_information(Dialect dialect, Fields& fields) {
-  ParsedInformation& last = last_information_;
-  if (fields.rest() == last.text && dialect == last.dialect) {
-    fields.skip_rest();
-  } else {
-    last.text = fields.rest();
-    last.dialect = dialect;
-    last.value = parse_information<D>(fields, dialect, state_.options.convention);
-  }
-  return last.value;
-}
-
-// Vertigo's generator writes the scale, but its g2o type saves the record without. A file keeps to
-// one form, so that a line that has lost a field is not taken for the other.
-template <int D>
-bool GraphBuilder<D>::states_null_scale(const Fields& fields) {
-  constexpr std::size_t kSavedFields = 3 + 6;
-  const bool saved = D == 2 && fields.count() == kSavedFields && !state_.unterminated;
-  return file_states_null_scales_.try_emplace(state_.origin.file, !saved).first->second;
+void GraphBuilder<D>::add_edge(const Edge<D>& edge) {
+  count_measurement();
+  if (graph_.edges().size() == graph_.edges().capacity()) reserve_for_file();
+  graph_.add_edge(edge);
+  file_.edge_origins.push_back(state_.origin);
 }
 
 template <int D>
-bool GraphBuilder<D>::states_information(const Fields& fields) {
-  if (fields.at_end()) {
-    if (state_.unterminated && last_stated_information_) {
-      throw InputError("the line is cut off: the file ends before its information matrix");
-    }
-    state_.notices.add("measurements with no information matrix (the identity is assumed)",
-                       state_.origin);
+void GraphBuilder<D>::add_edge_between_sensors(const Edge<D>& edge, Key from_offset,
+                                               Key to_offset) {
+  incomplete_edges_.push_back({graph_.edges().size(), std::pair(from_offset, to_offset)});
+  add_edge(edge);
+}
+
+template <int D>
+void GraphBuilder<D>::add_edge_without_information(const Edge<D>& edge) {
+  incomplete_edges_.push_back({graph_.edges().size(), std::nullopt});
+  add_edge(edge);
+}
+
+template <int D>
+void GraphBuilder<D>::add_information(Key from, Key to, const Information<D>& information) {
+  if (const char* fault = information_fault(information)) throw InputError(fault);
+  if (spare_information_.size() >= state_.options.max_edges) {
+    throw InputError("the matrices exceed the limit of " +
+                     std::to_string(state_.options.max_edges) + " edges");
   }
-  last_stated_information_ = !fields.at_end();
-  return last_stated_information_;
+  spare_information_.emplace(std::pair(from, to), information);
+}
+
+template <int D>
+void GraphBuilder<D>::add_alternative(const Edge<D>& edge) {
+  count_measurement();
+  graph_.add_alternative(graph_.edges().size() - 1, edge);
+}
+
+template <int D>
+void GraphBuilder<D>::add_prior(const Prior<D>& prior, Mount mount) {
+  count_measurement();
+  priors_.push_back({prior, mount, false});
+  file_.prior_origins.push_back(state_.origin);
+}
+
+template <int D>
+void GraphBuilder<D>::add_point_prior(const Prior<D>& prior) {
+  add_prior(prior);
+  priors_.back().on_point = true;
+  points_.try_emplace(prior.key, state_.origin);
+}
+
+template <int D>
+void GraphBuilder<D>::add_sighting(const Sighting<D>& sighting, Mount mount) {
+  count_measurement();
+  sightings_.emplace_back(sighting, mount);
+  file_.sighting_origins.push_back(state_.origin);
+  points_.try_emplace(sighting.point, state_.origin);
+}
+
+template <int D>
+void GraphBuilder<D>::add_direction(const Direction<D>& direction) {
+  count_measurement();
+  directions_.push_back(direction);
+  file_.direction_origins.push_back(state_.origin);
+}
+
+template <int D>
+GraphFile GraphBuilder<D>::finish() {
+  const Origin last = state_.origin;
+  complete_edges();
+  for (const auto& vertex : vertices_) graph_.add_pose(vertex.first);
+  separate_points_from_poses();
+  add_pending();
+  fix_poses();
+  state_.origin = last;
+  // Counting the poses takes a sort, which nearly every graph is too small to need.
+  if (vertices_.size() + 2 * measurements_ > state_.options.max_poses) {
+    check_pose_count(graph_.keys().size() + points_.size());
+  }
+  file_.graph = std::move(graph_);
+  file_.vertices = std::move(vertices_);
+  file_.warnings = state_.notices.warnings();
+  file_.records_left_out = state_.records_left_out;
+  return std::move(file_);
+}
+
+template <int D>
+void GraphBuilder<D>::count_measurement() {
+  const std::size_t limit = state_.options.max_edges;
+  if (++measurements_ > limit) {
+    throw InputError("the graph exceeds the limit of " + std::to_string(limit) + " edges");
+  }
+}
+
+// A vector that doubles holds the edges twice as it moves them. So it grows to the size that the
+// file's length foretells, once enough of the file has been seen. Spare room is never touched.
+template <int D>
+void GraphBuilder<D>::reserve_for_file() {
+  constexpr double kMostGrowth = 32;
+  const std::size_t count = graph_.edges().size();
+  if (count == 0 || share_at_first_edge_ > state_.share_read)
+    share_at_first_edge_ = state_.share_read;
+  const double seen = state_.share_read - share_at_first_edge_;
+  if (seen == 0) return;
+  const double growth = 1.5 * (1 - share_at_first_edge_) / seen;
+  graph_.reserve_edges(static_cast<std::size_t>(
+      static_cast<double>(count) * (growth <= kMostGrowth ? std::max(growth, 2.0) : 4)));
 }
 
 template <int D>
@@ -220,72 +180,127 @@ void GraphBuilder<D>::check_pose_count(std::size_t count) const {
   }
 }
 
-template <int D>
-void GraphBuilder<D>::check_room_for_edge() const {
-  const std::size_t limit = state_.options.max_edges;
-  if (edge_origins_.size() + alternative_count_ + priors_.size() + sightings_.size() >= limit) {
-    throw InputError("the graph exceeds the limit of " + std::to_string(limit) + " edges");
-  }
-}
-
 // Robots number their sensors independently, so a record's own file comes first.
 template <int D>
 const Pose<D>& GraphBuilder<D>::sensor_offset(Key id) const {
   auto found = sensor_offsets_.find({id, state_.origin.file});
   if (found == sensor_offsets_.end()) found = sensor_offsets_.lower_bound({id, 0});
   if (found == sensor_offsets_.end() || found->first.first != id) {
-    throw InputError("no PARAMS_SE3OFFSET record defines sensor offset " + std::to_string(id));
+    throw InputError("no PARAMS_SE" + std::to_string(D) + "OFFSET record defines sensor offset " +
+                     std::to_string(id));
   }
   return found->second;
 }
 
-// A prior Z on the sensor at X P is a prior Z P^-1 on the pose X, with its error carried along.
 template <int D>
-Prior<D> GraphBuilder<D>::on_the_pose(const PendingPrior& pending) {
-  Prior<D> prior = pending.prior;
-  if (!pending.offset_id) return prior;
-  const Pose<D> inverse_offset = sensor_offset(*pending.offset_id).inverse();
-  if (pending.role == Role::kPosePrior) {
-    const TwistMap<D> carry = adjoint(inverse_offset);
-    prior.measurement = prior.measurement * inverse_offset;
-    prior.information = carry.transpose() * prior.information * carry;
-  } else if (!inverse_offset.translation.isZero(0)) {
-    state_.notices.add("position priors whose sensor offset is ignored, as it is in g2o",
+Pose<D> GraphBuilder<D>::sensor_of(Mount mount) {
+  if (!mount.id) return {};
+  const Pose<D>& sensor = sensor_offset(*mount.id);
+  if (!mount.ignored) return sensor;
+  // A position in the world would not depend on how its sensor is turned.
+  if (D == 3 ? !sensor.translation.isZero(0) : differ(sensor, Pose<D>())) {
+    state_.notices.add(std::string(D == 3 ? "position priors" : "sightings") +
+                           " whose sensor offset is ignored, as it is in g2o",
                        state_.origin);
   }
-  return prior;
+  return {};
+}
+
+template <int D>
+void GraphBuilder<D>::complete(Edge<D>& edge, const IncompleteEdge& lack) {
+  if (lack.offsets) {
+    edge.measurement = sensor_offset(lack.offsets->first) * edge.measurement;
+    return move_to_pose(sensor_offset(lack.offsets->second), edge);
+  }
+  const std::pair poses(edge.from, edge.to);
+  const auto spare = spare_information_.lower_bound(poses);
+  if (spare == spare_information_.end() || spare->first != poses) {
+    return state_.note_missing_information();
+  }
+  edge.information = spare->second;
+  spare_information_.erase(spare);
+}
+
+template <int D>
+void GraphBuilder<D>::complete_edges() {
+  if (incomplete_edges_.empty()) return;
+  const PoseGraph<D> draft = std::exchange(graph_, {});
+  graph_.reserve_edges(draft.edges().size());
+  auto lack = incomplete_edges_.begin();
+  for (std::size_t e = 0; e < draft.edges().size(); ++e) {
+    state_.origin = file_.edge_origins[e];
+    Edge<D> edge = draft.edges()[e];
+    if (lack != incomplete_edges_.end() && lack->position == e) complete(edge, *lack++);
+    graph_.add_edge(edge);
+  }
+  for (const auto& [e, others] : draft.alternatives()) {
+    for (const Edge<D>& other : others) graph_.add_alternative(e, other);
+  }
+}
+
+// GTSAM numbers points apart from poses, and names them by symbols. Where an id is used for both,
+// so do we.
+template <int D>
+void GraphBuilder<D>::separate_points_from_poses() {
+  if (points_.empty()) return;
+  std::vector<Key> poses = graph_.keys();
+  for (const auto& pending : sightings_) poses.push_back(pending.first.pose);
+  for (const Direction<D>& direction : directions_) poses.push_back(direction.key);
+  for (const PendingPrior& pending : priors_) {
+    if (!pending.on_point) poses.push_back(pending.prior.key);
+  }
+  std::sort(poses.begin(), poses.end());
+  const auto is_pose = [&](Key key) { return std::binary_search(poses.begin(), poses.end(), key); };
+  for (const auto& [id, origin] : points_) {
+    if (!is_pose(id)) continue;
+    point_prefix_ = kFirstLandmarkSymbol;
+    state_.notices.add(
+        "points that share an id with a pose (all points become GTSAM's symbols l0, l1, ...)",
+        origin);
+  }
+  for (const auto& [id, origin] : points_) {
+    state_.origin = origin;
+    if (point_prefix_ != 0 && (id >> kSymbolShift != 0 || is_pose(point_prefix_ | id))) {
+      throw InputError("poses and points share ids, and point " + std::to_string(id) +
+                       " cannot be given another");
+    }
+    graph_.add_point(point_prefix_ | id);
+  }
+  for (const auto& [id, value] : point_vertices_) vertices_.emplace(point_prefix_ | id, value);
+}
+
+template <int D>
+void GraphBuilder<D>::add_pending() {
+  for (std::size_t p = 0; !priors_.empty(); priors_.pop_front()) {
+    state_.origin = file_.prior_origins[p++];
+    auto& [prior, mount, on_point] = priors_.front();
+    if (on_point) prior.key |= point_prefix_;
+    move_to_pose(sensor_of(mount), prior);
+    graph_.add_prior(prior);
+  }
+  for (std::size_t s = 0; !sightings_.empty(); sightings_.pop_front()) {
+    state_.origin = file_.sighting_origins[s++];
+    auto& [sighting, mount] = sightings_.front();
+    sighting.point |= point_prefix_;
+    sighting.sensor = sensor_of(mount);
+    graph_.add_sighting(sighting);
+  }
+  for (std::size_t d = 0; !directions_.empty(); directions_.pop_front()) {
+    state_.origin = file_.direction_origins[d++];
+    graph_.add_direction(directions_.front());
+  }
 }
 
 template <int D>
 void GraphBuilder<D>::fix_poses() {
-  for (const auto& [key, origin] : state_.fixed_keys) {
-    const auto vertex = vertices_.find(key);
+  for (const auto& [id, origin] : state_.fixed_keys) {
+    auto vertex = vertices_.find(id);
+    if (vertex == vertices_.end()) vertex = vertices_.find(point_prefix_ | id);
     if (vertex != vertices_.end()) {
-      graph_.fix_pose(key, vertex->second);
+      graph_.fix_pose(vertex->first, vertex->second);
     } else {
       state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
     }
-  }
-}
-
-// The solver gives a direction with no information a trace of it, which should not pull towards an
-// arbitrary 0. So a fix with no height borrows that of the last pose before it whose height is
-// given, or else of the first.
-template <int D>
-void GraphBuilder<D>::fill_in_heights() {
-  const auto lacks_height = [](const PendingPrior& p) { return p.role == Role::kHorizontalGpsFix; };
-  if (std::none_of(priors_.begin(), priors_.end(), lacks_height)) return;
-  std::map<Key, double> heights;
-  for (const auto& [key, pose] : graph_.fixed_poses()) heights[key] = pose.translation[D - 1];
-  for (const PendingPrior& pending : priors_) {
-    if (lacks_height(pending)) continue;
-    heights.emplace(pending.prior.key, pending.prior.measurement.translation[D - 1]);
-  }
-  for (PendingPrior& pending : priors_) {
-    if (!lacks_height(pending) || heights.empty()) continue;
-    auto known = heights.upper_bound(pending.prior.key);
-    if (known != heights.begin()) --known;
-    pending.prior.measurement.translation[D - 1] = known->second;
   }
 }
 

@@ -1,86 +1,88 @@
 #pragma once
 
+#include <deque>
 #include <map>
 #include <optional>
-#include <string>
 #include <utility>
 #include <vector>
 
 #include "certipose/io.h"
-#include "src/formats/fields.h"
-#include "src/formats/notices.h"
-#include "src/formats/record_types.h"
+#include "src/formats/read_state.h"
 
 namespace certipose::internal {
 
-/// What the reading of a set of files shares between its parts.
-struct ReadState {
-  ReadOptions options;
-  Origin origin;              ///< of the record in hand, which a failure is reported against
-  bool unterminated = false;  ///< its line runs into the end of the file
-  Notices notices;
-  std::size_t records_left_out = 0;
-  std::vector<std::pair<Key, Origin>> fixed_keys;
+/// The sensor offset that a record names, if any.
+struct Mount {
+  std::optional<Key> id = std::nullopt;
+  bool ignored = false;  ///< g2o demands the offset of this record, but leaves it out of the error
 };
 
-/// Gathers records of one dimension. They may come in any order, so priors wait for their sensor
-/// offsets, and fixed poses for their values, until `finish`.
+/// Gathers what files of one dimension hold, whatever their format. Records may come in any order,
+/// so whatever depends on another waits until `finish`. Each is at the state's origin.
 template <int D>
 class GraphBuilder {
  public:
   explicit GraphBuilder(ReadState& state) : state_(state) {}
 
-  void add(const RecordType& type, Fields& fields);
+  void add_vertex(Key key, const Pose<D>& pose);
+  void add_point(Key key, const Matrix<D, 1>& position);
+  void add_sensor_offset(Key id, const Pose<D>& offset);
+
+  void add_edge(const Edge<D>& edge);
+  void add_edge_between_sensors(const Edge<D>& edge, Key from_offset, Key to_offset);
+
+  /// The edge takes the first matrix for its two poses that no earlier edge has taken.
+  void add_edge_without_information(const Edge<D>& edge);
+  void add_information(Key from, Key to, const Information<D>& information);
+
+  /// To the last edge.
+  void add_alternative(const Edge<D>& edge);
+
+  void add_prior(const Prior<D>& prior, Mount mount = {});
+  void add_point_prior(const Prior<D>& prior);
+  void add_sighting(const Sighting<D>& sighting, Mount mount = {});
+  void add_direction(const Direction<D>& direction);
 
   GraphFile finish();
 
  private:
+  struct IncompleteEdge {
+    std::size_t position;
+    std::optional<std::pair<Key, Key>> offsets;  // if unset, it lacks its information
+  };
+
   struct PendingPrior {
     Prior<D> prior;
-    std::optional<Key> offset_id;
-    Role role = Role::kPosePrior;
-    Origin origin;
+    Mount mount;
+    bool on_point;
   };
 
-  struct PendingSighting {
-    Sighting<D> sighting;
-    std::optional<Key> offset_id;
-    Origin origin;
-  };
-
-  struct ParsedInformation {
-    std::string text;
-    Dialect dialect = Dialect::kG2o;
-    Information<D> value = Information<D>::Identity();
-  };
-
-  void add_vertex(const RecordType& type, Fields& fields);
-  void add_sighting(Fields& fields);
-  void add_edge(const RecordType& type, Fields& fields);
-  void add_mixture(Fields& fields);
-  void add_prior(Role role, Fields& fields);
-  void add_sensor_offset(Fields& fields);
-  const Information<D>& edge_information(Dialect dialect, Fields& fields);
-  bool states_null_scale(const Fields& fields);
-  bool states_information(const Fields& fields);
+  void count_measurement();
+  void reserve_for_file();
   void check_pose_count(std::size_t count) const;
-  void check_room_for_edge() const;
   [[nodiscard]] const Pose<D>& sensor_offset(Key id) const;
-  Prior<D> on_the_pose(const PendingPrior& pending);
+  Pose<D> sensor_of(Mount mount);
+  void complete(Edge<D>& edge, const IncompleteEdge& lack);
+  void complete_edges();
+  void separate_points_from_poses();
+  void add_pending();
   void fix_poses();
-  void fill_in_heights();
 
   ReadState& state_;
-  PoseGraph<D> graph_;
+  GraphFile file_;
+  PoseGraph<D> graph_;  // only the edges, until `finish`
   std::map<Key, Pose<D>> vertices_;
-  std::vector<Origin> edge_origins_;
-  std::vector<PendingPrior> priors_;
-  std::vector<PendingSighting> sightings_;
+  std::map<Key, Pose<D>> point_vertices_;
+  std::map<Key, Origin> points_;  // where each is first named
+  Key point_prefix_ = 0;          // makes a point's key of its id
+  std::vector<IncompleteEdge> incomplete_edges_;
+  std::multimap<std::pair<Key, Key>, Information<D>> spare_information_;
+  std::deque<PendingPrior> priors_;
+  std::deque<std::pair<Sighting<D>, Mount>> sightings_;
+  std::deque<Direction<D>> directions_;
   std::map<std::pair<Key, std::size_t>, Pose<D>> sensor_offsets_;  // by id, then file
-  ParsedInformation last_information_;
-  bool last_stated_information_ = false;
-  std::map<std::size_t, bool> file_states_null_scales_;
-  std::size_t alternative_count_ = 0;
+  std::size_t measurements_ = 0;
+  double share_at_first_edge_ = 0;
 };
 
 }  // namespace certipose::internal

@@ -39,7 +39,13 @@ std::string input_name(const std::filesystem::path& path) {
 }
 
 InputFile::InputFile(const std::filesystem::path& path, std::uint64_t max_bytes)
-    : file_(open_input(path), gzclose), max_bytes_(max_bytes) {}
+    : file_(open_input(path), gzclose), max_bytes_(max_bytes) {
+  std::error_code error;
+  const std::uintmax_t size = std::filesystem::file_size(path, error);
+  if (!error && path != "-") size_on_disk_ = size;
+}
+
+std::uint64_t InputFile::size() const { return gzdirect(file_.get()) != 0 ? size_on_disk_ : 0; }
 
 std::size_t InputFile::read(char* buffer, unsigned capacity) {
   const int count = gzread(file_.get(), buffer, capacity);

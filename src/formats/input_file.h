@@ -22,7 +22,11 @@ class InputFile {
   /// Returns fewer than `capacity` bytes only at the end of the input.
   std::size_t read(char* buffer, unsigned capacity);
 
+  /// How many bytes there are in all. 0 for a stream or a gzipped file, which does not tell.
+  [[nodiscard]] std::uint64_t size() const;
+
  private:
+  std::uint64_t size_on_disk_ = 0;
   std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
   std::uint64_t max_bytes_;
   std::uint64_t bytes_ = 0;

@@ -69,6 +69,25 @@ std::optional<std::string_view> LineReader::next() {
   return result;
 }
 
+char LineReader::peek(std::size_t& line) {
+  constexpr std::string_view kByteOrderMark = kRespellings[0].first;
+  for (;; ++position_) {
+    if (position_ >= text_.size() && !exhausted_) refill();
+    if (text_.compare(position_, kByteOrderMark.size(), kByteOrderMark) == 0) {
+      position_ += kByteOrderMark.size() - 1;
+      continue;
+    }
+    const char c = text_[position_];
+    if (c != ' ' && c != '\t' && c != '\n') return c;
+    if (c == '\n') ++line;
+  }
+}
+
+std::string_view LineReader::next_piece() {
+  while (position_ >= text_.size() && !exhausted_) refill();
+  return std::string_view(text_).substr(std::exchange(position_, text_.size()));
+}
+
 // With no byte-order mark, the zero bytes of the first character, which is ASCII, tell.
 LineReader::Encoding LineReader::detect_encoding(std::string_view start) {
   if (start.size() < 4) return {};
@@ -81,13 +100,19 @@ LineReader::Encoding LineReader::detect_encoding(std::string_view start) {
 }
 
 void LineReader::refill() {
+  dropped_ += position_;
   text_.erase(0, std::exchange(position_, 0));
   const std::size_t kept = text_.size();
   text_.resize(kept + kChunkSize);
   const std::size_t count = file_.read(&text_[kept], kChunkSize);
   text_.resize(kept + count);
   exhausted_ = count < kChunkSize;
-  if (!encoding_) encoding_ = detect_encoding(text_);
+  if (!encoding_) {
+    encoding_ = detect_encoding(text_);
+    if (const std::uint64_t size = file_.size(); size > 0) {
+      share_per_byte_ = static_cast<double>(encoding_->unit_size) / static_cast<double>(size);
+    }
+  }
   if (encoding_->unit_size > 1) narrow_to_utf8(kept);
   unify_line_ends(kept);
 }
@@ -132,7 +157,7 @@ std::string_view LineReader::plain(std::string_view line) {
       continue;
     }
     if (static_cast<unsigned char>(line.front()) < ' ' && line.front() != '\t') {
-      throw InputError("this is a binary file, not g2o or TORO text");
+      throw InputError("this is a binary file, not the text of a graph");
     }
     respelled_line_ += line.front();
     line.remove_prefix(1);

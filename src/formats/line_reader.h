@@ -22,6 +22,18 @@ class LineReader {
   /// The next line without its end, valid until the next call. Unset after the last.
   std::optional<std::string_view> next();
 
+  /// Passes over white space, and returns the next character without taking it; 0 if there is none.
+  /// Adds the line ends that it passed to `line`.
+  char peek(std::size_t& line);
+
+  /// Some more of the text, in UTF-8 and however long its lines. Empty after the last.
+  std::string_view next_piece();
+
+  /// Roughly how much of the file has been returned; 0 if its size is unknown.
+  [[nodiscard]] double share_read() const {
+    return static_cast<double>(dropped_ + position_) * share_per_byte_;
+  }
+
   /// Whether the line just returned ran into the end of the file with no line end.
   [[nodiscard]] bool unterminated() const { return unterminated_; }
 
@@ -42,6 +54,8 @@ class LineReader {
   std::string text_;
   std::string respelled_line_;
   std::size_t position_ = 0;
+  std::uint64_t dropped_ = 0;  // bytes before `text_`
+  double share_per_byte_ = 0;
   bool after_carriage_return_ = false;
   bool exhausted_ = false;
   bool unterminated_ = false;

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "certipose/error.h"
+#include "certipose/pose_graph.h"
 #include "certipose/result.h"
 #include "src/formats/output_file.h"
 
@@ -32,6 +33,18 @@ template <int D>
 void require_pose_for_each_key(const Result<D>& result) {
   if (result.poses.size() != result.keys.size()) {
     throw InputError("the result does not have one pose for each key");
+  }
+}
+
+template <int D>
+void require_result_of(const PoseGraph<D>& graph, const Result<D>& result) {
+  require_pose_for_each_key(result);
+  if (result.edges.size() != graph.edges().size() ||
+      result.priors.size() != graph.priors().size() ||
+      result.sightings.size() != graph.sightings().size() ||
+      result.directions.size() != graph.directions().size() ||
+      result.points.size() != result.point_keys.size()) {
+    throw InputError("the result belongs to another graph");
   }
 }
 

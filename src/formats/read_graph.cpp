@@ -1,54 +1,96 @@
-#include <algorithm>
+#include <optional>
 #include <string>
 #include <utility>
 
 #include "certipose/io.h"
 #include "src/formats/graph_builder.h"
 #include "src/formats/line_reader.h"
+#include "src/formats/open3d_reader.h"
+#include "src/formats/record_parser.h"
+#include "src/formats/redwood_reader.h"
 
 namespace certipose {
 namespace internal {
 namespace {
 
-// Hands each line of a set of files to the builder of its dimension, and locates failures.
+// Tells each file's format from its first characters, hands it to that reader, and locates
+// failures.
 class GraphReader {
  public:
-  explicit GraphReader(const ReadOptions& options) { state_.options = options; }
+  GraphReader(std::vector<std::filesystem::path> paths, const ReadOptions& options)
+      : paths_(std::move(paths)) {
+    state_.options = options;
+  }
 
-  GraphFile read(const std::vector<std::filesystem::path>& paths) {
+  GraphFile read() {
     try {
-      for (std::size_t file = 0; file < paths.size(); ++file) {
-        state_.origin = {file, 0};
-        read_file(paths[file]);
-      }
-      return dimension_ == 3 ? spatial_.finish() : planar_.finish();
+      for (std::size_t file = 0; file < paths_.size(); ++file) read_file(file);
+      if (!given_information_) read_information_beside_logs();
+      return state_.dimension == 3 ? spatial_.finish() : planar_.finish();
     } catch (const InputError& error) {
       const auto [file, line] = state_.origin;
-      throw InputError(input_name(paths[file]) + (line > 0 ? ":" + std::to_string(line) : "") +
+      throw InputError(input_name(paths_[file]) + (line > 0 ? ":" + std::to_string(line) : "") +
                        ": " + error.what());
     }
   }
 
+  [[nodiscard]] bool given_information() const { return given_information_; }
+
  private:
-  void read_file(const std::filesystem::path& path) {
-    LineReader lines(path, state_.options.max_bytes);
+  void read_file(std::size_t file, bool only_redwood = false) {
+    state_.origin = {file, 0};
+    state_.share_read = 0;
+    LineReader lines(paths_[file], state_.options.max_bytes);
+    state_.origin.line = 1;
+    if (lines.peek(state_.origin.line) == '{' && !only_redwood)
+      return read_open3d(lines, state_, spatial_);
+    std::optional<bool> is_redwood;
+    RedwoodReader redwood(state_, spatial_);
+    read_lines(lines, [&](Fields& fields) {
+      if (!is_redwood) is_redwood = only_redwood || RedwoodReader::is_heading(fields);
+      *is_redwood ? redwood.read_line(fields) : read_record(fields);
+    });
+    redwood.finish();
+    if (only_redwood && !redwood.held_information())
+      throw InputError("this .info file holds no information matrices");
+    if (redwood.held_edges()) logs_.push_back(paths_[file]);
+    given_information_ = given_information_ || redwood.held_information();
+  }
+
+  template <class ReadLine>
+  void read_lines(LineReader& lines, ReadLine read_line) {
     Fields fields;
-    std::size_t first_ambiguous_line = 0;
-    for (state_.origin.line = 1; const auto line = lines.next(); ++state_.origin.line) {
+    std::size_t first_ambiguous_line = state_.origin.line;
+    for (; const auto line = lines.next(); ++state_.origin.line) {
       state_.unterminated = lines.unterminated();
-      const std::string_view tag = fields.start(*line);
-      if (!tag.empty()) read_record(tag, fields);
+      state_.share_read = lines.share_read();
+      if (fields.start(*line)) read_line(fields);
       if (fields.ambiguous_number().empty()) first_ambiguous_line = state_.origin.line + 1;
     }
     --state_.origin.line;
     if (!fields.ambiguous_number().empty()) {
-      state_.origin.line = std::max<std::size_t>(first_ambiguous_line, 1);
+      state_.origin.line = first_ambiguous_line;
       throw InputError("the comma in " + in_quotes(fields.ambiguous_number()) +
                        " may mark decimals or thousands; write the numbers without commas");
     }
   }
 
-  void read_record(std::string_view tag, Fields& fields) {
+  void read_information_beside_logs() {
+    const Origin last = state_.origin;
+    for (std::filesystem::path path : logs_) {
+      const std::string packing = path.extension() == ".gz" ? ".gz" : "";
+      if (!packing.empty()) path.replace_extension();
+      if (path.extension() != ".log") continue;
+      path.replace_extension(".info" + packing);
+      if (std::error_code ignored; !std::filesystem::is_regular_file(path, ignored)) continue;
+      paths_.push_back(path);
+      read_file(paths_.size() - 1, true);
+    }
+    state_.origin = last;
+  }
+
+  void read_record(Fields& fields) {
+    const std::string_view tag = fields.required_word();
     if (fields.at_end() && begins_known_tag(tag)) {
       throw InputError("the line is cut off after " + in_quotes(tag));
     }
@@ -58,12 +100,9 @@ class GraphReader {
     if (type->role == Role::kSwitch || type->role == Role::kSwitchPrior) {
       return read_switch(type->role, fields);
     }
-    if (dimension_ != 0 && dimension_ != type->dimension) {
-      throw InputError("2D and 3D are mixed: " + std::string(type->tag) + " follows " +
-                       std::to_string(dimension_) + "D records");
-    }
-    dimension_ = type->dimension;
-    dimension_ == 2 ? planar_.add(*type, fields) : spatial_.add(*type, fields);
+    state_.set_dimension(type->dimension, type->tag);
+    type->dimension == 2 ? planar_records_.parse(*type, fields)
+                         : spatial_records_.parse(*type, fields);
   }
 
   void read_fix(Fields& fields) {
@@ -93,10 +132,14 @@ class GraphReader {
     if (may_be_measurement(tag)) ++state_.records_left_out;
   }
 
+  std::vector<std::filesystem::path> paths_;
+  std::vector<std::filesystem::path> logs_;  // Redwood's, with edges
+  bool given_information_ = false;           // some file was a Redwood .info
   ReadState state_;
-  int dimension_ = 0;
   GraphBuilder<2> planar_{state_};
   GraphBuilder<3> spatial_{state_};
+  RecordParser<2> planar_records_{state_, planar_};
+  RecordParser<3> spatial_records_{state_, spatial_};
 };
 
 }  // namespace
@@ -104,13 +147,15 @@ class GraphReader {
 
 GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const ReadOptions& options) {
   if (paths.empty()) throw InputError("no input file was given");
-  GraphFile file = internal::GraphReader(options).read(paths);
+  internal::GraphReader reader(paths, options);
+  GraphFile file = reader.read();
   if (file.edge_origins.empty() && file.sighting_origins.empty()) {
     std::string message;
     for (const auto& path : paths) {
       message += (message.empty() ? "" : ", ") + internal::input_name(path);
     }
-    message += ": there are no edges between poses";
+    message += ": there are no edges between poses, and no sightings";
+    if (reader.given_information()) message += "; a Redwood .info needs its .log";
     if (!file.warnings.empty()) message += " (" + file.warnings.front().message + ")";
     throw InputError(message);
   }
@@ -119,7 +164,7 @@ GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const Read
 
 template <int D>
 std::map<Key, Pose<D>> read_poses(const std::filesystem::path& path, const ReadOptions& options) {
-  GraphFile file = internal::GraphReader(options).read({path});
+  GraphFile file = internal::GraphReader({path}, options).read();
   auto* poses = std::get_if<std::map<Key, Pose<D>>>(&file.vertices);
   if (poses == nullptr || poses->empty()) {
     throw InputError(internal::input_name(path) + ": there are no " + std::to_string(D) +

@@ -6,13 +6,13 @@
 namespace certipose::internal {
 namespace {
 
-constexpr std::array<RecordType, 33> kRecordTypes{{
+constexpr std::array<RecordType, 46> kRecordTypes{{
     {"EDGE_SE2", Role::kEdge, 2, Dialect::kG2o},
     {"EDGE_SE3:QUAT", Role::kEdge, 3, Dialect::kG2o},
     {"VERTEX_SE2", Role::kVertex, 2, Dialect::kG2o},
     {"VERTEX_SE3:QUAT", Role::kVertex, 3, Dialect::kG2o},
     {"EDGE_SE2_XY", Role::kSighting, 2, Dialect::kG2o},
-    {"EDGE_SE3_TRACKXYZ", Role::kSighting, 3, Dialect::kG2o},
+    {"EDGE_SE3_TRACKXYZ", Role::kSighting, 3, Dialect::kG2o, Offsets::kUsed},
     {"VERTEX_XY", Role::kPoint, 2, Dialect::kG2o},
     {"VERTEX_TRACKXYZ", Role::kPoint, 3, Dialect::kG2o},
     {"EDGE_SE3:EXPMAP", Role::kEdge, 3, Dialect::kExpmap},
@@ -24,14 +24,29 @@ constexpr std::array<RecordType, 33> kRecordTypes{{
     {"VERTEX2", Role::kVertex, 2, Dialect::kToro},
     {"VERTEX3", Role::kVertex, 3, Dialect::kToro},
     {"EDGE_PRIOR_SE2", Role::kPosePrior, 2, Dialect::kG2o},
-    {"EDGE_SE3_PRIOR", Role::kPosePrior, 3, Dialect::kG2o},
+    {"EDGE_SE3_PRIOR", Role::kPosePrior, 3, Dialect::kG2o, Offsets::kUsed},
     {"EDGE_PRIOR_SE2_XY", Role::kPositionPrior, 2, Dialect::kG2o},
-    {"EDGE_SE3_XYZ_PRIOR", Role::kPositionPrior, 3, Dialect::kG2o},
+    {"EDGE_SE3_XYZ_PRIOR", Role::kPositionPrior, 3, Dialect::kG2o, Offsets::kIgnored},
+    {"EDGE_PRIOR_XY", Role::kPointPrior, 2, Dialect::kG2o},
+    {"EDGE_POINTXYZ_PRIOR", Role::kPointPrior, 3, Dialect::kG2o},
+    {"EDGE_SE2_OFFSET", Role::kEdge, 2, Dialect::kG2o, Offsets::kUsed},
+    {"EDGE_SE3_OFFSET", Role::kEdge, 3, Dialect::kG2o, Offsets::kUsed},
+    {"EDGE_SE2_POINTXY_OFFSET", Role::kSighting, 2, Dialect::kG2o, Offsets::kIgnored},
+    {"PARAMS_SE2OFFSET", Role::kSensorOffset, 2, Dialect::kG2o},
     {"PARAMS_SE3OFFSET", Role::kSensorOffset, 3, Dialect::kG2o},
     {"FIX", Role::kFix, 0, Dialect::kG2o},
+    // GTSAM
+    {"ODOMETRY", Role::kEdge, 2, Dialect::kCovariance},
+    {"LANDMARK", Role::kSighting, 2, Dialect::kCovariance},
+    {"BR", Role::kBearingRange, 2, Dialect::kG2o},
+    // Ours, for the planar measurements that no other program has a record of
+    {"EDGE_PRIOR_SE2_OFFSET", Role::kPosePrior, 2, Dialect::kG2o, Offsets::kUsed},
+    {"EDGE_SE2_PRIORVEC", Role::kDirection, 2, Dialect::kG2o},
     // hdl_graph_slam
-    {"EDGE_SE3_PRIORXYZ", Role::kGpsFix, 3, Dialect::kG2o},
-    {"EDGE_SE3_PRIORXY", Role::kHorizontalGpsFix, 3, Dialect::kG2o},
+    {"EDGE_SE3_PRIORVEC", Role::kDirection, 3, Dialect::kG2o},
+    {"EDGE_SE3_PRIORQUAT", Role::kOrientationPrior, 3, Dialect::kG2o},
+    {"EDGE_SE3_PRIORXYZ", Role::kPositionPrior, 3, Dialect::kG2o},
+    {"EDGE_SE3_PRIORXY", Role::kHorizontalPrior, 3, Dialect::kG2o},
     // Vertigo
     {"EDGE_SE2_SWITCHABLE", Role::kSwitchableEdge, 2, Dialect::kG2o},
     {"EDGE_SE3_SWITCHABLE", Role::kSwitchableEdge, 3, Dialect::kG2o},

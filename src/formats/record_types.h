@@ -7,15 +7,18 @@ namespace certipose::internal {
 enum class Role {
   kVertex,
   kPoint,
-  kSighting,
   kEdge,
   kSwitchableEdge,  ///< a closure, with the id of its switch after those of its poses
   kMaxMixEdge,      ///< a closure, with the scale of its null hypothesis there
   kMixture,
   kPosePrior,
   kPositionPrior,
-  kGpsFix,            ///< a position prior that names no sensor offset
-  kHorizontalGpsFix,  ///< the same with no height
+  kHorizontalPrior,   ///< a position with no height
+  kOrientationPrior,  ///< a quaternion, with w first
+  kPointPrior,
+  kSighting,
+  kBearingRange,
+  kDirection,
   kSensorOffset,
   kSwitch,
   kSwitchPrior,
@@ -24,16 +27,21 @@ enum class Role {
 
 /// How a record spells its rotation and orders its information.
 enum class Dialect {
-  kG2o,     ///< an angle or a quaternion; the upper triangle by rows, translation first
-  kToro,    ///< an angle and xx xy yy aa xa ya; or roll, pitch, yaw and the upper triangle
-  kExpmap,  ///< a quaternion; the upper triangle over (rotation vector, translation)
+  kG2o,         ///< an angle or a quaternion; the upper triangle by rows, translation first
+  kToro,        ///< an angle and xx xy yy aa xa ya; or roll, pitch, yaw and the upper triangle
+  kExpmap,      ///< a quaternion; the upper triangle over (rotation vector, translation)
+  kCovariance,  ///< GTSAM's: an angle, and a covariance in place of the information
 };
+
+/// Whether each pose's id is matched, after the last id, by that of a sensor offset.
+enum class Offsets { kNone, kUsed, kIgnored };
 
 struct RecordType {
   std::string_view tag;
   Role role;
   int dimension;  ///< 0 if it serves both
-  Dialect dialect;
+  Dialect dialect = Dialect::kG2o;
+  Offsets offsets = Offsets::kNone;
 };
 
 /// The type that `tag` names, in upper or lower case. Null if it is none that we use.

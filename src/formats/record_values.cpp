@@ -2,17 +2,38 @@
 
 #include <Eigen/Geometry>
 
+#include "src/geometry/geometry.h"
+
 namespace certipose::internal {
 namespace {
 
 // Shorter than this, a quaternion's direction is rounding error.
 constexpr double kShortestQuaternion = 1e-9;
 
-Matrix<3, 3> parse_quaternion(Fields& fields) {
-  const Matrix<4, 1> xyzw = parse_vector<4>(fields);
+Eigen::Quaterniond unit_quaternion(const Matrix<4, 1>& xyzw) {
   const double largest = xyzw.cwiseAbs().maxCoeff();
   if (largest < kShortestQuaternion) throw InputError("the quaternion is zero");
-  return Eigen::Quaterniond(Eigen::Vector4d(xyzw / largest).normalized()).toRotationMatrix();
+  return Eigen::Quaterniond(Eigen::Vector4d(xyzw / largest).normalized());
+}
+
+Matrix<3, 3> parse_quaternion(Fields& fields) {
+  return unit_quaternion(parse_vector<4>(fields)).toRotationMatrix();
+}
+
+// xx xy yy aa xa ya
+Matrix<3, 3> in_toro_order(const Matrix<6, 1>& v) {
+  Matrix<3, 3> matrix;
+  matrix << v[0], v[1], v[4], v[1], v[2], v[5], v[4], v[5], v[3];
+  return matrix;
+}
+
+// GTSAM tells the order from the zeros. A covariance has none on its diagonal.
+Matrix<3, 3> parse_planar_covariance(Fields& fields) {
+  const Matrix<6, 1> v = parse_vector<6>(fields);
+  if (v[5] == 0) return in_toro_order(v);
+  Matrix<3, 3> matrix;
+  matrix << v[0], v[1], v[2], v[1], v[3], v[4], v[2], v[4], v[5];
+  return matrix;
 }
 
 Matrix<3, 3> parse_roll_pitch_yaw(Fields& fields) {
@@ -24,6 +45,56 @@ Matrix<3, 3> parse_roll_pitch_yaw(Fields& fields) {
 }
 
 }  // namespace
+
+Information<3> with_halves_swapped(Information<3> information) {
+  information.topRows<3>().swap(information.bottomRows<3>());
+  information.leftCols<3>().swap(information.rightCols<3>());
+  return information;
+}
+
+// Sylvester's criterion: the leading minors are positive.
+template <int N>
+Matrix<N, N> inverse_of_covariance(const Matrix<N, N>& covariance) {
+  const auto& c = covariance;
+  if (!(c(0, 0) > 0 && c(0, 0) * c(1, 1) > c(0, 1) * c(0, 1) && c.determinant() > 0)) {
+    throw InputError("the covariance is not positive definite");
+  }
+  return covariance.inverse();
+}
+
+Pose3 pose_of_matrix(const Matrix<4, 4>& matrix) {
+  constexpr double kRounding = 1e-5;
+  for (int column = 0; column < 4; ++column) {
+    if (std::abs(matrix(3, column) - (column == 3 ? 1 : 0)) > kRounding) {
+      throw InputError("the last row of the matrix is not 0 0 0 1; it may be transposed");
+    }
+  }
+  return {matrix.topLeftCorner<3, 3>(), matrix.topRightCorner<3, 1>()};
+}
+
+// A small turn a in the pose's frame moves the vector part v by (w I + [v]) a / 2.
+Prior<3> orientation_prior(Key key, const Matrix<4, 1>& wxyz, const Matrix<3, 3>& information) {
+  const Eigen::Quaterniond q = unit_quaternion({wxyz[1], wxyz[2], wxyz[3], wxyz[0]});
+  const Matrix<3, 3> slope =
+      (q.w() * Matrix<3, 3>::Identity() + cross_matrix(Vector<3>(q.vec()))) / 2;
+  Prior<3> prior{key, {q.toRotationMatrix()}, Information<3>::Zero()};
+  prior.information.bottomRightCorner<3, 3>() = slope.transpose() * information * slope;
+  return prior;
+}
+
+// An error in the bearing moves the point across the line of sight, by the range times as much.
+void parse_bearing_range(Fields& fields, Sighting<2>& sighting) {
+  const Matrix<2, 2> axes = pose2(0, 0, fields.number()).rotation;
+  const double range = fields.number();
+  const double across = range * fields.number();
+  const double along = fields.number();
+  if (!(range > 0 && across > 0 && along > 0)) {
+    throw InputError("the range and both deviations must be above 0");
+  }
+  const Matrix<2, 2> root = axes * Vector<2>(1 / along, 1 / across).asDiagonal();
+  sighting.position = range * axes.col(0);
+  sighting.information = root * root.transpose();
+}
 
 template <int D>
 Pose<D> parse_pose(Fields& fields, [[maybe_unused]] Dialect dialect) {
@@ -41,14 +112,14 @@ Information<D> parse_information(Fields& fields, Dialect dialect,
                                  [[maybe_unused]] Convention convention) {
   Information<D> information;
   if constexpr (D == 2) {
-    if (dialect != Dialect::kToro) return parse_upper_triangle<3>(fields);
-    const Matrix<6, 1> v = parse_vector<6>(fields);
-    information << v[0], v[1], v[4], v[1], v[2], v[5], v[4], v[5], v[3];
+    if (dialect == Dialect::kCovariance)
+      return inverse_of_covariance(parse_planar_covariance(fields));
+    information = dialect == Dialect::kToro ? in_toro_order(parse_vector<6>(fields))
+                                            : parse_upper_triangle<3>(fields);
   } else {
     information = parse_upper_triangle<6>(fields);
     if (dialect == Dialect::kExpmap) {
-      information.template topRows<3>().swap(information.template bottomRows<3>());
-      information.template leftCols<3>().swap(information.template rightCols<3>());
+      information = with_halves_swapped(information);
     } else if (dialect == Dialect::kG2o && convention == Convention::kG2o) {
       information = in_rotation_unit(information, 2);
     }
@@ -56,6 +127,8 @@ Information<D> parse_information(Fields& fields, Dialect dialect,
   return information;
 }
 
+template Matrix<2, 2> inverse_of_covariance(const Matrix<2, 2>&);
+template Matrix<3, 3> inverse_of_covariance(const Matrix<3, 3>&);
 template Pose2 parse_pose<2>(Fields&, Dialect);
 template Pose3 parse_pose<3>(Fields&, Dialect);
 template Information<2> parse_information<2>(Fields&, Dialect, Convention);

@@ -33,6 +33,22 @@ inline Information<3> in_rotation_unit(Information<3> information, double factor
   return information;
 }
 
+/// Exchanges the rotation's coordinates with the translation's.
+Information<3> with_halves_swapped(Information<3> information);
+
+/// Throws InputError unless the covariance is positive definite.
+template <int N>
+Matrix<N, N> inverse_of_covariance(const Matrix<N, N>& covariance);
+
+/// From a 4 x 4 matrix. Throws InputError unless its last row is 0 0 0 1.
+Pose3 pose_of_matrix(const Matrix<4, 4>& matrix);
+
+/// hdl_graph_slam's, whose information is over the difference of two quaternions' vector parts.
+Prior<3> orientation_prior(Key key, const Matrix<4, 1>& wxyz, const Matrix<3, 3>& information);
+
+/// Reads a bearing, a range and their deviations, as a position and its information.
+void parse_bearing_range(Fields& fields, Sighting<2>& sighting);
+
 template <int D>
 Pose<D> parse_pose(Fields& fields, Dialect dialect);
 
