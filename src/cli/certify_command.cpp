@@ -12,7 +12,7 @@ namespace certipose::cli {
 namespace {
 
 template <int D>
-ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph, const Input& input,
+ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph, Input& input,
                        OutputSet& outputs) {
   // One file may hold both, and standard input can be read only once.
   const std::map<Key, Pose<D>> poses = command.poses == command.graphs.front()
@@ -24,9 +24,15 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
       command.output.empty()
           ? certify(graph, poses, ProgressLine(command).attached_to(command.options))
           : certify(graph, poses, ProgressLine(command).attached_to(command.options), best);
+  const double seconds = stopwatch.seconds();
+  const std::vector<Key> keys = graph.keys();
+  const std::vector<Key> points = graph.point_keys();
   std::vector<std::string> summary = describe(certificate);
-  summary.insert(summary.begin(),
-                 headline("Checked", poses.size(), graph.edges().size(), D, stopwatch.seconds()));
+  summary.insert(summary.begin(), headline("Checked",
+                                           {D, keys.size(), points.size(), graph.edges().size(),
+                                            graph.sightings().size()},
+                                           seconds));
+  if (!command.output.empty()) input.warn_if_too_large_for_g2o(keys, points);
   if (certificate.chi_squared && command.reading.convention == Convention::kGtsam) {
     summary.emplace_back(
         "This is g2o's cost. GTSAM's takes the logarithm for its error, which agrees only to first "
@@ -48,7 +54,7 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
 
 ExitCode run(const CertifyCommand& command) {
   OutputSet outputs({command.output, command.report}, {command.graphs.front(), command.poses});
-  const Input input = read_input(command);
+  Input input = read_input(command);
   return std::visit(
       [&](const auto& graph) { return certify_poses(command, graph, input, outputs); },
       input.file.graph);

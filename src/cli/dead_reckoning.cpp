@@ -4,7 +4,6 @@
 #include <utility>
 #include <vector>
 
-#include "src/cli/edge_marks.h"
 #include "src/geometry/geometry.h"
 #include "src/graph/odometry.h"
 
@@ -28,15 +27,30 @@ std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
       if (!poses.try_emplace(key, pose).second) continue;
       for (const Edge<D>* edge : incident[key]) {
         const bool forward = edge->from == key;
+        const Pose<D> motion = edge->measurement * Pose<D>{Matrix<D, D>::Identity(), -edge->lever};
         queue.emplace(internal::is_odometry(*edge, keys) ? queue.begin() : queue.end(),
                       forward ? edge->to : edge->from,
-                      pose * (forward ? edge->measurement : edge->measurement.inverse()));
+                      pose * (forward ? motion : motion.inverse()));
       }
     }
   }
+  place_points(graph, poses);
   return poses;
 }
 
+template <int D>
+void place_points(const PoseGraph<D>& graph, std::map<Key, Pose<D>>& values) {
+  for (const Sighting<D>& sighting : graph.sightings()) {
+    const auto [point, is_new] = values.try_emplace(sighting.point);
+    if (!is_new) continue;
+    const Pose<D> seen{Matrix<D, D>::Identity(), sighting.position};
+    point->second.translation = (values.at(sighting.pose) * sighting.sensor * seen).translation;
+  }
+  for (const Key key : graph.point_keys()) values.try_emplace(key);
+}
+
+template void place_points(const PoseGraph2&, std::map<Key, Pose2>&);
+template void place_points(const PoseGraph3&, std::map<Key, Pose3>&);
 template std::map<Key, Pose2> dead_reckoning(const PoseGraph2&);
 template std::map<Key, Pose3> dead_reckoning(const PoseGraph3&);
 

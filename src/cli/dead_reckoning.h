@@ -7,8 +7,13 @@
 namespace certipose::cli {
 
 /// The poses that a robot believes before optimising: measurements chained from each component's
-/// lowest key, along odometry wherever there is any.
+/// lowest key, along odometry wherever there is any. It includes the points.
 template <int D>
 std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph);
+
+/// Puts each point that has no value where its first sighting says, or else at the origin.
+/// Every pose needs a value.
+template <int D>
+void place_points(const PoseGraph<D>& graph, std::map<Key, Pose<D>>& values);
 
 }  // namespace certipose::cli

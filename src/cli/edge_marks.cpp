@@ -36,7 +36,8 @@ void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGr
     // Whoever trusts odometry says that there is some, even among poses that are densely joined.
     const bool trusted = marks.trust_odometry && internal::is_odometry(edge, keys);
     if (trusted) edge.kind = EdgeKind::kOdometry;
-    edge.certain = certain[e] || trusted;
+    // A file may call an edge certain, as Open3D's do. To name it a closure takes that back.
+    edge.certain = certain[e] || trusted || (edge.certain && !closures[e]);
     graph.add_edge(edge);
   }
   // To call an edge certain is to choose it over its alternatives.
@@ -46,25 +47,37 @@ void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGr
   }
 }
 
+template <class Item, class Add>
+void add_marked(const std::string& option, const std::string& list, const std::vector<Item>& items,
+                Add add) {
+  const std::vector<bool> certain = selection(option, list, items.size());
+  for (std::size_t k = 0; k < items.size(); ++k) {
+    Item item = items[k];
+    item.certain = certain[k];
+    add(item);
+  }
+}
+
 }  // namespace
 
 template <int D>
 void apply_marks(const EdgeMarks& marks, PoseGraph<D>& graph) {
   if (marks.certain.empty() && marks.odometry.empty() && marks.closures.empty() &&
-      marks.certain_priors.empty() && !marks.trust_odometry) {
+      marks.certain_priors.empty() && marks.certain_sightings.empty() &&
+      marks.certain_directions.empty() && !marks.trust_odometry) {
     return;
   }
   PoseGraph<D> marked;
   add_marked_edges(marks, graph, marked);
-  const std::vector<bool> certain =
-      selection("--certain-priors", marks.certain_priors, graph.priors().size());
-  for (std::size_t p = 0; p < certain.size(); ++p) {
-    Prior<D> prior = graph.priors()[p];
-    prior.certain = certain[p];
-    marked.add_prior(prior);
-  }
+  add_marked("--certain-priors", marks.certain_priors, graph.priors(),
+             [&](const Prior<D>& prior) { marked.add_prior(prior); });
+  add_marked("--certain-sightings", marks.certain_sightings, graph.sightings(),
+             [&](const Sighting<D>& sighting) { marked.add_sighting(sighting); });
+  add_marked("--certain-directions", marks.certain_directions, graph.directions(),
+             [&](const Direction<D>& direction) { marked.add_direction(direction); });
   for (const auto& [key, pose] : graph.fixed_poses()) marked.fix_pose(key, pose);
   for (const Key key : graph.keys()) marked.add_pose(key);
+  for (const Key key : graph.point_keys()) marked.add_point(key);
   graph = std::move(marked);
 }
 

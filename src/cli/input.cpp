@@ -1,5 +1,6 @@
 #include "src/cli/input.h"
 
+#include <algorithm>
 #include <cstdio>
 
 #include "src/cli/edge_marks.h"
@@ -35,6 +36,17 @@ void Input::warn(const Warning& warning) {
   std::optional<Origin> first;
   if (warning.first_edge) first = file.edge_origins.at(*warning.first_edge);
   warn(warning.message, first);
+}
+
+void Input::warn_if_too_large_for_g2o(const std::vector<Key>& poses,
+                                      const std::vector<Key>& points) {
+  const auto too_large = [](const std::vector<Key>& keys) {
+    return keys.end() - std::upper_bound(keys.begin(), keys.end(), kLargestG2oKey);
+  };
+  if (const auto count = too_large(poses) + too_large(points); count > 0) {
+    warn("ids in the output above " + std::to_string(kLargestG2oKey) +
+         ", which g2o cannot read, though GTSAM can: " + std::to_string(count));
+  }
 }
 
 std::optional<Doubt> Input::doubt() const {

@@ -32,6 +32,9 @@ struct Input {
   /// Prints a warning, and keeps it for the reports.
   void warn(const std::string& message, std::optional<Origin> first = std::nullopt);
   void warn(const Warning& warning);
+
+  /// For a g2o file that will hold these ids, each list ascending.
+  void warn_if_too_large_for_g2o(const std::vector<Key>& poses, const std::vector<Key>& points);
 };
 
 Input read_input(const GraphCommand& command);

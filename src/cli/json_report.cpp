@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "src/cli/names.h"
+#include "src/formats/number_text.h"
 
 namespace certipose::cli {
 namespace {
@@ -17,22 +18,37 @@ constexpr int kFormatVersion = 1;
 // Most JSON readers hold numbers as doubles, which count exactly only up to here.
 constexpr Key kLargestExactKey = (Key{1} << 53) - 1;
 
-// Writes an object a member to a line, so that only one column of a large graph is held at a time.
+// Ids are all numbers or all strings, so that a reader meets one type.
+struct Id {
+  Key key;
+  bool as_string;
+};
+
+struct IdFormat {
+  bool as_strings;
+  Id operator()(Key key) const { return {key, as_strings}; }
+};
+
+// Writes an object a member to a line. Columns are most of a report, so their numbers go straight
+// to the file.
 class ObjectStream {
  public:
   explicit ObjectStream(internal::OutputFile& file) : file_(file) { file_.write("{"); }
 
   void add(const char* name, const Json& value) {
     begin_member(name);
-    file_.write(value.dump(-1, ' ', false, Json::error_handler_t::replace));
+    write(value);
   }
 
   template <class Item, class Field>
   void add_column(const char* name, const std::vector<Item>& items, Field field) {
-    Json::array_t column;
-    column.reserve(items.size());
-    for (const Item& item : items) column.emplace_back(std::invoke(field, item));
-    add(name, std::move(column));
+    begin_member(name);
+    const char* separator = "[";
+    for (const Item& item : items) {
+      file_.write(std::string_view(std::exchange(separator, ","), 1));
+      write(std::invoke(field, item));
+    }
+    file_.write(items.empty() ? "[]" : "]");
   }
 
   void open(const char* name) {
@@ -49,6 +65,31 @@ class ObjectStream {
   }
 
  private:
+  void write(const Json& value) {
+    file_.write(value.dump(-1, ' ', false, Json::error_handler_t::replace));
+  }
+  void write(bool value) { file_.write(value ? "true" : "false"); }
+  void write(std::size_t value) {
+    file_.write(internal::number_text(std::uint64_t{value}, digits_));
+  }
+
+  void write(Id id) {
+    if (id.as_string) file_.write("\"");
+    file_.write(internal::number_text(id.key, digits_));
+    if (id.as_string) file_.write("\"");
+  }
+
+  // JSON has no infinity. Python's float() and JavaScript's Number() both read these strings.
+  void write(double value) {
+    if (std::isnan(value)) return file_.write("null");
+    if (std::isinf(value)) return file_.write(value > 0 ? R"("Infinity")" : R"("-Infinity")");
+    const std::string_view text = internal::number_text(value, digits_);
+    file_.write(text);
+    // Some readers would take it for an integer.
+    if (value == std::trunc(value) && text.find_first_of(".e") == std::string_view::npos)
+      file_.write(".0");
+  }
+
   void begin_member(const char* name) {
     file_.write((std::exchange(first_, false) ? "" : ",") + indent_ + Json(name).dump() + ": ");
   }
@@ -56,24 +97,13 @@ class ObjectStream {
   internal::OutputFile& file_;
   std::string indent_ = "\n  ";
   bool first_ = true;
+  internal::NumberBuffer digits_{};
 };
-
-// JSON has no infinity. Python's float() and JavaScript's Number() both read these strings.
-Json extended(double value) {
-  if (!std::isinf(value)) return value;
-  return value > 0 ? "Infinity" : "-Infinity";
-}
 
 template <class Value>
 Json or_null(const std::optional<Value>& value) {
   return value ? Json(*value) : Json();
 }
-
-// Ids are all numbers or all strings, so that a reader meets one type.
-struct IdFormat {
-  bool as_strings;
-  Json operator()(Key key) const { return as_strings ? Json(std::to_string(key)) : Json(key); }
-};
 
 void add_certificate(ObjectStream& json, const Certificate& certificate) {
   json.open("certificate");
@@ -139,7 +169,8 @@ void add_findings(ObjectStream& json, const Summary& result) {
                                        {"closure_translation", scale->closure_translation},
                                        {"closure_rotation", scale->closure_rotation},
                                        {"prior_translation", scale->prior_translation},
-                                       {"prior_rotation", scale->prior_rotation}}
+                                       {"prior_rotation", scale->prior_rotation},
+                                       {"sighting", scale->sighting}}
                                 : Json());
   json.add_column("ambiguities", result.ambiguities, [](const Ambiguity& ambiguity) {
     return Json{{"score_margin", ambiguity.score_margin},
@@ -151,6 +182,14 @@ void add_findings(ObjectStream& json, const Summary& result) {
   json.add("outliers", result.outliers());
 }
 
+void add_vertices(ObjectStream& json, const char* name, const std::vector<Key>& keys,
+                  const std::vector<std::size_t>& components, IdFormat id) {
+  json.open(name);
+  json.add_column("id", keys, id);
+  json.add_column("component", components, [](std::size_t component) { return component; });
+  json.close();
+}
+
 void add_decisions(ObjectStream& json, const std::vector<Origin>& origins,
                    const std::vector<Decision>& decisions) {
   json.add_column("file", origins, &Origin::file);
@@ -159,7 +198,7 @@ void add_decisions(ObjectStream& json, const std::vector<Origin>& origins,
   json.add_column("checked", decisions, &Decision::checked);
   json.add_column("translation_residual", decisions, &Decision::translation_residual);
   json.add_column("rotation_residual", decisions, &Decision::rotation_residual);
-  json.add_column("log_odds", decisions, [](const Decision& d) { return extended(d.log_odds); });
+  json.add_column("log_odds", decisions, &Decision::log_odds);
   json.add_column("translation_factor", decisions, &Decision::translation_factor);
   json.add_column("rotation_factor", decisions, &Decision::rotation_factor);
 }
@@ -187,23 +226,27 @@ void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const Graph
   json.add_column("point", graph.sightings(), [id](const Sighting<D>& s) { return id(s.point); });
   add_decisions(json, file.sighting_origins, result.sightings);
   json.close();
+  json.open("directions");
+  json.add_column("id", graph.directions(), [id](const Direction<D>& d) { return id(d.key); });
+  add_decisions(json, file.direction_origins, result.directions);
+  json.close();
 }
 
 }  // namespace
 
 void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
                         const Summary& result, const std::vector<Marginal>& marginals) {
-  const IdFormat id{result.keys.back() > kLargestExactKey};
+  const IdFormat id{result.keys.back() > kLargestExactKey ||
+                    (!result.point_keys.empty() && result.point_keys.back() > kLargestExactKey)};
   ObjectStream json(file);
   add_common(json, input, method, result.certificate);
   add_findings(json, result);
   json.add_column("covariances", marginals, [id](const Marginal& marginal) {
-    return Json{{"id", id(marginal.key)}, {"matrix", marginal.covariance}};
+    return Json{{"id", id.as_strings ? Json(std::to_string(marginal.key)) : Json(marginal.key)},
+                {"matrix", marginal.covariance}};
   });
-  json.open("poses");
-  json.add_column("id", result.keys, id);
-  json.add("component", result.components);
-  json.close();
+  add_vertices(json, "poses", result.keys, result.components, id);
+  add_vertices(json, "points", result.point_keys, result.point_components, id);
   std::visit([&](const auto& graph) { add_measurements(json, graph, input.file, result, id); },
              input.file.graph);
   json.close();
@@ -216,12 +259,13 @@ void write_certify_report(internal::OutputFile& file, const Input& input, Method
   json.close();
 }
 
-void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers,
-                  const std::vector<std::size_t>& false_priors) {
+void write_labels(internal::OutputFile& file, const Labels& labels) {
   ObjectStream json(file);
   json.add("format_version", kFormatVersion);
-  json.add("outliers", outliers);
-  json.add("false_priors", false_priors);
+  json.add("outliers", labels.edges);
+  json.add("false_priors", labels.priors);
+  json.add("false_sightings", labels.sightings);
+  json.add("false_directions", labels.directions);
   json.close();
 }
 

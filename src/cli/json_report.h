@@ -21,7 +21,14 @@ void write_solve_report(internal::OutputFile& file, const Input& input, Method m
 void write_certify_report(internal::OutputFile& file, const Input& input, Method method,
                           const Certificate& certificate);
 
-void write_labels(internal::OutputFile& file, const std::vector<std::size_t>& outliers,
-                  const std::vector<std::size_t>& false_priors);
+/// The positions of a simulation's false measurements.
+struct Labels {
+  std::vector<std::size_t> edges;
+  std::vector<std::size_t> priors;
+  std::vector<std::size_t> sightings;
+  std::vector<std::size_t> directions;
+};
+
+void write_labels(internal::OutputFile& file, const Labels& labels);
 
 }  // namespace certipose::cli

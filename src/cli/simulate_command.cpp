@@ -16,33 +16,53 @@ std::vector<std::size_t> positions_of(const std::vector<bool>& flags) {
   return positions;
 }
 
+// What other solvers would start from on a robot. With GPS or a direction, it knows how it starts.
+template <int D>
+std::map<Key, Pose<D>> initial_guess(const Simulation<D>& simulation) {
+  std::map<Key, Pose<D>> guess = dead_reckoning(simulation.graph);
+  if (!simulation.graph.priors().empty() || !simulation.graph.directions().empty()) {
+    for (auto& vertex : guess) vertex.second = simulation.truth.begin()->second * vertex.second;
+  }
+  return guess;
+}
+
+template <int D>
+void write_truth(internal::OutputFile& file, const Simulation<D>& simulation) {
+  PoseGraph<D> names;
+  std::map<Key, Pose<D>> values = simulation.truth;
+  for (const auto& [key, position] : simulation.true_points) {
+    names.add_point(key);
+    values[key].translation = position;
+  }
+  internal::write_graph(file, names, values, Convention::kG2o);
+}
+
 template <int D>
 ExitCode simulate_graph(const SimulateCommand& command) {
   OutputSet outputs({command.output, command.truth, command.labels}, {});
   const Simulation<D> simulation = simulate<D>(command.options);
-  const std::vector<std::size_t> outliers = positions_of(simulation.is_outlier);
-  const std::vector<std::size_t> false_priors = positions_of(simulation.is_false_prior);
-  const std::size_t priors = simulation.graph.priors().size();
-  // The vertices give other solvers the initial guess that they would have on a robot. With GPS,
-  // it knows where it starts.
-  std::map<Key, Pose<D>> guess = dead_reckoning(simulation.graph);
-  if (priors > 0) {
-    for (auto& vertex : guess) vertex.second = simulation.truth.begin()->second * vertex.second;
-  }
+  const PoseGraph<D>& graph = simulation.graph;
+  const Labels labels{positions_of(simulation.is_outlier), positions_of(simulation.is_false_prior),
+                      positions_of(simulation.is_false_sighting),
+                      positions_of(simulation.is_false_direction)};
   outputs.write(command.output, [&](auto& file) {
-    internal::write_graph(file, simulation.graph, guess, command.convention);
+    internal::write_graph(file, graph, initial_guess(simulation), command.convention);
   });
-  outputs.write(command.truth, [&](auto& file) {
-    internal::write_graph(file, PoseGraph<D>(), simulation.truth, command.convention);
-  });
-  outputs.write(command.labels, [&](auto& file) { write_labels(file, outliers, false_priors); });
-  std::vector<std::string> summary{"Simulated " + counted(simulation.truth.size(), "pose") +
-                                   " and " + counted(simulation.is_outlier.size(), "edge") +
-                                   " in " + std::to_string(D) + "D, with " +
-                                   counted(outliers.size(), "false edge") + "."};
-  if (priors > 0) {
-    summary.push_back("GPS gives " + counted(priors, "prior") + ", with " +
-                      counted(false_priors.size(), "false one") + ".");
+  outputs.write(command.truth, [&](auto& file) { write_truth(file, simulation); });
+  outputs.write(command.labels, [&](auto& file) { write_labels(file, labels); });
+
+  const GraphSize size{D, simulation.truth.size(), simulation.true_points.size(),
+                       graph.edges().size(), graph.sightings().size()};
+  std::vector<std::string> summary{
+      "Simulated " + describe(size) + ", with " + counted(labels.edges.size(), "false edge") +
+      (size.points > 0 ? " and " + counted(labels.sightings.size(), "false sighting") : "") + "."};
+  if (!graph.priors().empty()) {
+    summary.push_back("GPS gives " + counted(graph.priors().size(), "prior") + ", with " +
+                      counted(labels.priors.size(), "false one") + ".");
+  }
+  if (!graph.directions().empty()) {
+    summary.push_back("The poses see " + counted(graph.directions().size(), "direction") +
+                      ", with " + counted(labels.directions.size(), "false one") + ".");
   }
   return outputs.finish(summary, command.quiet);
 }

@@ -12,6 +12,7 @@
 #include "src/cli/stopwatch.h"
 #include "src/cli/summary.h"
 #include "src/formats/g2o_writer.h"
+#include "src/formats/open3d_writer.h"
 #include "src/formats/trajectory_writer.h"
 #include "src/graph/odometry.h"
 
@@ -22,12 +23,14 @@ template <int D>
 std::vector<Key> chosen_keys(const std::string& list, const PoseGraph<D>& graph) {
   if (list.empty()) return {};
   std::vector<Key> keys = graph.keys();
+  for (const Key point : graph.point_keys()) keys.push_back(point);
+  std::sort(keys.begin(), keys.end());
   if (list == "all") return keys;
   std::vector<Key> chosen;
   for (const Range range : parse_ranges("--covariances", list)) {
     for (const Key end : {range.first, range.last}) {
       if (!std::binary_search(keys.begin(), keys.end(), end)) {
-        throw InputError("--covariances: there is no pose with id " + std::to_string(end));
+        throw InputError("--covariances: there is no pose or point with id " + std::to_string(end));
       }
     }
     chosen.insert(chosen.end(), std::lower_bound(keys.begin(), keys.end(), range.first),
@@ -36,25 +39,47 @@ std::vector<Key> chosen_keys(const std::string& list, const PoseGraph<D>& graph)
   return chosen;
 }
 
+template <int N>
+Marginal marginal_of(Key key, const Matrix<N, N>& covariance) {
+  Marginal marginal{key, {}};
+  for (const auto& row : covariance.rowwise())
+    marginal.covariance.emplace_back(row.begin(), row.end());
+  return marginal;
+}
+
+template <int D>
+std::vector<Marginal> marginals_of(const PoseGraph<D>& graph, const Result<D>& result,
+                                   const std::vector<Key>& keys) {
+  const auto is_point = [&](Key key) {
+    return std::binary_search(result.point_keys.begin(), result.point_keys.end(), key);
+  };
+  std::vector<Key> points;
+  std::vector<Key> poses;
+  for (const Key key : keys) (is_point(key) ? points : poses).push_back(key);
+  std::vector<Covariance<D>> of_poses;
+  std::vector<Matrix<D, D>> of_points;
+  if (!poses.empty()) of_poses = marginal_covariances(graph, result, poses);
+  if (!points.empty()) of_points = point_covariances(graph, result, points);
+  auto pose = of_poses.begin();
+  auto point = of_points.begin();
+  std::vector<Marginal> marginals;
+  marginals.reserve(keys.size());
+  for (const Key key : keys)
+    marginals.push_back(is_point(key) ? marginal_of(key, *point++) : marginal_of(key, *pose++));
+  return marginals;
+}
+
 // A graph that leaves some direction free has no covariance, which should not cost the user the
 // map.
 template <int D>
 std::vector<Marginal> marginals_or_warning(const PoseGraph<D>& graph, const Result<D>& result,
                                            const std::vector<Key>& keys, Input& input) {
-  std::vector<Marginal> marginals;
-  if (keys.empty()) return marginals;
   try {
-    for (const Covariance<D>& covariance : marginal_covariances(graph, result, keys)) {
-      Marginal marginal{keys[marginals.size()], {}};
-      for (const auto& row : covariance.rowwise()) {
-        marginal.covariance.emplace_back(row.begin(), row.end());
-      }
-      marginals.push_back(marginal);
-    }
+    return marginals_of(graph, result, keys);
   } catch (const Error& error) {
     input.warn(std::string("the report has no covariances: ") + error.what());
+    return {};
   }
-  return marginals;
 }
 
 template <int D>
@@ -68,10 +93,33 @@ std::vector<std::string> summarise(const PoseGraph<D>& graph, const Result<D>& r
   return describe(result, rejected_odometry);
 }
 
+// Before the solve, so that a refusal costs no time.
+template <int D>
+void check_for_open3d([[maybe_unused]] const PoseGraph<D>& graph, [[maybe_unused]] Input& input) {
+  if constexpr (D == 2) {
+    throw InputError("--open3d needs a 3D graph");
+  } else {
+    internal::require_open3d_edges(graph);
+    if (const std::vector<Key> keys = graph.keys(); keys.back() >= keys.size()) {
+      input.warn(
+          "Open3D numbers its nodes from 0, so that output has the poses in order of id, without "
+          "their ids");
+    }
+    const std::size_t others =
+        graph.priors().size() + graph.sightings().size() + graph.directions().size();
+    if (others > 0) {
+      input.warn("priors, sightings and directions, which the Open3D output cannot hold: " +
+                 std::to_string(others));
+    }
+  }
+}
+
 template <int D>
 ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Input& input,
                      OutputSet& outputs) {
   const std::vector<Key> covariance_keys = chosen_keys(command.covariance_keys, graph);
+  if (!command.open3d.empty()) check_for_open3d(graph, input);
+  if (command.html.empty()) input.file.vertices = {};  // the solver can use their memory
   const Stopwatch stopwatch;
   Result<D> result = solve(graph, ProgressLine(command).attached_to(command.options));
   const double seconds = stopwatch.seconds();
@@ -80,6 +128,7 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
     result.doubts.insert(result.doubts.begin(), *doubt);
   }
   for (const Warning& warning : result.warnings) input.warn(warning);
+  if (!command.output.empty()) input.warn_if_too_large_for_g2o(result.keys, result.point_keys);
   const std::vector<Marginal> marginals =
       marginals_or_warning(graph, result, covariance_keys, input);
   std::vector<std::string> summary = summarise(graph, result, command.options.method);
@@ -87,6 +136,10 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   outputs.write(command.output, [&](auto& file) {
     internal::write_solution(file, graph, result, command.reading.convention);
   });
+  if constexpr (D == 3) {
+    outputs.write(command.open3d,
+                  [&](auto& file) { internal::write_open3d_solution(file, graph, result); });
+  }
   outputs.write(command.report, [&](auto& file) {
     write_solve_report(file, input, command.options.method, result, marginals);
   });
@@ -95,8 +148,10 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   });
   outputs.write(command.tum, [&](auto& file) { internal::write_tum_lines(file, result); });
   outputs.write(command.kitti, [&](auto& file) { internal::write_kitti_lines(file, result); });
-  summary.insert(summary.begin(),
-                 headline("Solved", result.keys.size(), result.edges.size(), D, seconds));
+  summary.insert(summary.begin(), headline("Solved",
+                                           {D, result.keys.size(), result.points.size(),
+                                            result.edges.size(), result.sightings.size()},
+                                           seconds));
   const std::vector<std::string> verdict = verdict_lines(result);
   summary.insert(summary.begin(), verdict.begin(), verdict.end());
   const ExitCode code = outputs.finish(summary, command.quiet);
@@ -106,8 +161,9 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
 }  // namespace
 
 ExitCode run(const SolveCommand& command) {
-  OutputSet outputs({command.output, command.report, command.html, command.tum, command.kitti},
-                    command.graphs);
+  OutputSet outputs(
+      {command.output, command.open3d, command.report, command.html, command.tum, command.kitti},
+      command.graphs);
   Input input = read_input(command);
   return std::visit([&](const auto& graph) { return solve_graph(command, graph, input, outputs); },
                     input.file.graph);

@@ -35,19 +35,27 @@ std::string rejections(const Summary& result, std::size_t odometry) {
   if (edges > 0) {
     text += " (" + counted(edges - odometry, "closure") + ", " + grouped(odometry) + " odometry)";
   }
-  if (!result.priors.empty()) {
-    text += ", and " + grouped(count_rejected(result.priors)) + " of " +
-            counted(result.priors.size(), "prior");
-  }
+  const auto add = [&text](const std::vector<Decision>& decisions, const char* noun) {
+    if (decisions.empty()) return;
+    text +=
+        ", and " + grouped(count_rejected(decisions)) + " of " + counted(decisions.size(), noun);
+  };
+  add(result.sightings, "sighting");
+  add(result.priors, "prior");
+  add(result.directions, "direction");
   return text + ".";
 }
 
 void add_caveats(const Summary& result, std::vector<std::string>& lines) {
-  const std::size_t unchecked = std::count_if(result.edges.begin(), result.edges.end(),
-                                              [](const Decision& edge) { return !edge.checked; });
-  if (unchecked > 0) {
-    lines.push_back("Nothing else in the graph can check " + counted(unchecked, "edge") + ".");
-  }
+  std::string unchecked;
+  const auto add = [&unchecked](const std::vector<Decision>& decisions, const char* noun) {
+    const std::size_t count = std::count_if(decisions.begin(), decisions.end(),
+                                            [](const Decision& d) { return !d.checked; });
+    if (count > 0) unchecked += (unchecked.empty() ? "" : " and ") + counted(count, noun);
+  };
+  add(result.edges, "edge");
+  add(result.sightings, "sighting");
+  if (!unchecked.empty()) lines.push_back("Nothing else in the graph can check " + unchecked + ".");
   if (result.component_count > 1) {
     lines.push_back("The map is in " + counted(result.component_count, "component") +
                     ", which share no frame.");
@@ -112,10 +120,16 @@ std::string counted(std::size_t count, const std::string& noun) {
   return grouped(count) + " " + noun + (count == 1 ? "" : "s");
 }
 
-std::string headline(const std::string& verb, std::size_t poses, std::size_t edges, int dimension,
-                     double seconds) {
-  return verb + " " + counted(poses, "pose") + " and " + counted(edges, "edge") + " in " +
-         std::to_string(dimension) + "D, in " + figure(seconds, seconds < 100 ? 2 : 5) + " s.";
+std::string describe(const GraphSize& size) {
+  const std::string items = size.points == 0 ? " and " + counted(size.edges, "edge")
+                                             : ", " + counted(size.points, "point") + ", " +
+                                                   counted(size.edges, "edge") + " and " +
+                                                   counted(size.sightings, "sighting");
+  return counted(size.poses, "pose") + items + " in " + std::to_string(size.dimension) + "D";
+}
+
+std::string headline(const std::string& verb, const GraphSize& size, double seconds) {
+  return verb + " " + describe(size) + ", in " + figure(seconds, seconds < 100 ? 2 : 5) + " s.";
 }
 
 std::string describe(const Doubt& doubt) {

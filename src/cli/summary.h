@@ -13,9 +13,20 @@ namespace certipose::cli {
 /// "1 edge", "12,000 edges"
 std::string counted(std::size_t count, const std::string& noun);
 
+/// How much a graph holds.
+struct GraphSize {
+  int dimension = 2;
+  std::size_t poses = 0;
+  std::size_t points = 0;
+  std::size_t edges = 0;
+  std::size_t sightings = 0;
+};
+
+/// "3 poses and 2 edges in 2D", with the points and sightings if there are any.
+std::string describe(const GraphSize& size);
+
 /// "Solved 3 poses and 2 edges in 2D, in 0.01 s."
-std::string headline(const std::string& verb, std::size_t poses, std::size_t edges, int dimension,
-                     double seconds);
+std::string headline(const std::string& verb, const GraphSize& size, double seconds);
 
 /// The cause, and what to try.
 std::string describe(const Doubt& doubt);

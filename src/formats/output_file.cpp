@@ -41,7 +41,6 @@ fs::path follow_links(fs::path path) {
 }  // namespace
 
 OutputFile::OutputFile(const fs::path& path) : path_(path), compressor_(nullptr, gzclose) {
-  buffer_.reserve(2 * kBufferSize);
   if (path == "-") {
     descriptor_ = ::fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
   } else if (is_stream(path)) {
@@ -62,11 +61,13 @@ void OutputFile::check_writable(const fs::path& path) {
   if (!is_stream(path)) const OutputFile probe(path);
 }
 
-void OutputFile::write(std::string_view text) {
-  if (text.empty()) return;
-  buffer_ += text;
+// The buffer is made by the first write, so that a file that is only probed needs none.
+void OutputFile::write_through(std::string_view text) {
+  if (used_ > 0) flush();
+  buffer_.resize(kBufferSize);
   at_line_start_ = text.back() == '\n';
-  if (buffer_.size() >= kBufferSize) flush();
+  if (text.size() > kBufferSize) return send(text);
+  used_ = text.copy(buffer_.data(), text.size());
 }
 
 void OutputFile::field(double value) {
@@ -110,7 +111,9 @@ void OutputFile::open_temporary() {
   if (replaces_file_) ::fchmod(descriptor_, old.st_mode & 0777);
 }
 
-void OutputFile::flush() {
+void OutputFile::flush() { send({buffer_.data(), std::exchange(used_, 0)}); }
+
+void OutputFile::send(std::string_view text) {
   if (!compressor_ && path_.extension() == ".gz") {
     const int duplicate = ::fcntl(descriptor_, F_DUPFD_CLOEXEC, 0);
     if (duplicate < 0) fail();
@@ -120,7 +123,7 @@ void OutputFile::flush() {
       throw std::bad_alloc();
     }
   }
-  for (std::string_view rest = buffer_; !rest.empty();) {
+  for (std::string_view rest = text; !rest.empty();) {
     const ssize_t count =
         compressor_ ? static_cast<ssize_t>(gzfwrite(rest.data(), 1, rest.size(), compressor_.get()))
                     : ::write(descriptor_, rest.data(), rest.size());
@@ -130,14 +133,13 @@ void OutputFile::flush() {
       fail();
     }
   }
-  buffer_.clear();
 }
 
 template <class Number>
 void OutputFile::append_number(Number value) {
-  if (!std::exchange(at_line_start_, false)) buffer_ += ' ';
+  if (!at_line_start_) write(" ");
   NumberBuffer digits;
-  buffer_ += number_text(value, digits);
+  write(number_text(value, digits));
 }
 
 void OutputFile::fail() const {

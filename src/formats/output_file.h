@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <cstring>
 #include <filesystem>
 #include <memory>
 #include <string>
@@ -23,7 +24,13 @@ class OutputFile {
   /// Throws as the constructor would, and leaves nothing behind.
   static void check_writable(const std::filesystem::path& path);
 
-  void write(std::string_view text);
+  void write(std::string_view text) {
+    if (text.empty()) return;
+    if (text.size() > buffer_.size() - used_) return write_through(text);
+    std::memcpy(&buffer_[used_], text.data(), text.size());
+    used_ += text.size();
+    at_line_start_ = text.back() == '\n';
+  }
 
   /// Writes a number, after a space unless it begins the line. It reads back as the same value.
   void field(double value);
@@ -36,7 +43,9 @@ class OutputFile {
 
  private:
   void open_temporary();
+  void write_through(std::string_view text);
   void flush();
+  void send(std::string_view text);
   template <class Number>
   void append_number(Number value);
   [[noreturn]] void fail() const;
@@ -49,6 +58,7 @@ class OutputFile {
   bool replaces_file_ = false;
   bool at_line_start_ = true;
   std::string buffer_;
+  std::size_t used_ = 0;  // of `buffer_`
 };
 
 }  // namespace certipose::internal

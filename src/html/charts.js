@@ -47,7 +47,7 @@ function drawResiduals(parent, residuals, layers) {
   const width = (high - low) / BINS, kept = Array(BINS).fill(0), rejected = Array(BINS).fill(0);
   residuals.forEach((residual, e) => {
     const bin = Math.max(0, Math.floor((Math.log10(residual) - low) / width));
-    ++(layers[e] === REJECTED ? rejected : kept)[Math.min(bin, BINS - 1)];
+    ++(isRejected(layers[e]) ? rejected : kept)[Math.min(bin, BINS - 1)];
   });
   const top = Math.floor(Math.log10(Math.max(...kept, ...rejected))) + 1;
   const {svg, x, y} = chart(parent, {low, high, ticks: wholeTicks(low, high, power)},

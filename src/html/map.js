@@ -2,7 +2,9 @@
 
 const ODOMETRY = 0, KEPT = 1, REJECTED = 2;
 const DOUBTFUL = 3;  // a halo under edges of the other layers
-const COLOURS = ["#46505e", "#0072b2", "#e04a12", "#e6b400"];
+const SIGHTING = 4, REJECTED_SIGHTING = 5;
+const POINTS = 6;  // dots, not edges
+const COLOURS = ["#46505e", "#0072b2", "#e04a12", "#e6b400", "#6fb58a", "#d1407a", "#0a5c36"];
 const RIVAL_COLOURS = ["#b02fc2", "#00a070", "#8a5a1e"];
 const CHOSEN_COLOUR = "#000000";
 
@@ -14,6 +16,8 @@ const EDGES_PER_FRAME = 12000;
 
 // Long edges cost time by the pixel, and beyond this length in all they only hide the map.
 const MOST_PIXELS_PER_LAYER = 1500000;
+
+const isRejected = layer => layer === REJECTED || layer === REJECTED_SIGHTING;
 
 // The middle of a map, and a length that holds all of it.
 function extent(points, dimension) {
@@ -105,6 +109,10 @@ class MapView {
         {colour: COLOURS[k], alpha: k === REJECTED ? 0.4 : 0.9, under: k === REJECTED}));
     layers.push(this.plan(pixels, e => shown.layers[DOUBTFUL] && doubt[e] !== 0,
                           {colour: COLOURS[DOUBTFUL], alpha: 0.7, under: true, lineWidth: 7}));
+    for (const k of [SIGHTING, REJECTED_SIGHTING]) {
+      layers.push(this.plan(pixels, e => shown.layers[k] && layer[e] === k,
+                            {colour: COLOURS[k], alpha: 0.4, under: true}));
+    }
     const plans = [...layers, ...this.rivals.flatMap(
         (rival, k) => shown.rivals[k] ? [this.planRival(rival, k)] : [])];
     const chosen = this.plan(pixels, e => e === shown.chosen,
@@ -113,6 +121,7 @@ class MapView {
     const frames = Math.ceil(total / EDGES_PER_FRAME) || 1;
     this.steps = Array.from({length: frames}, (_, frame) => () => {
       for (const plan of plans) this.drawEdges(plan, frame, frames);
+      if (shown.layers[POINTS] && frame === frames - 1) this.drawPoints();
       this.drawEdges(chosen, 0, 1);
     });
     return layers;
@@ -124,7 +133,7 @@ class MapView {
     const {pixels} = this.camera.project(rival.points, this.extent, width, height);
     const {from, to, layer} = this.edges, p = this.pixels;
     const moved = i => Math.hypot(pixels[2 * i] - p[2 * i], pixels[2 * i + 1] - p[2 * i + 1]) > 2;
-    const keeps = e => (layer[e] === REJECTED) === turned.has(e);
+    const keeps = e => e < this.edges.edgeCount && (layer[e] === REJECTED) === turned.has(e);
     return this.plan(pixels, e => keeps(e) && (turned.has(e) || moved(from[e]) || moved(to[e])),
                      {colour: RIVAL_COLOURS[number % RIVAL_COLOURS.length], alpha: 0.7});
   }
@@ -182,6 +191,12 @@ class MapView {
       context.lineTo(p[b], p[b + 1]);
       context.stroke();
     }
+  }
+
+  drawPoints() {
+    const {context, pixels: p} = this;
+    Object.assign(context, {globalCompositeOperation: "source-over", globalAlpha: 1, fillStyle: COLOURS[POINTS]});
+    for (let k = 2 * this.edges.poseCount; k < p.length; k += 2) context.fillRect(p[k] - 2, p[k + 1] - 2, 4, 4);
   }
 
   drawScaleBar(scale, height) {

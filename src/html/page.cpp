@@ -36,6 +36,8 @@ Json page_data(const Page& page) {
             {"subtitle", page.subtitle},   {"summary", page.summary},
             {"warnings", page.warnings},   {"beforeCaption", page.before_caption},
             {"rivals", Json::array()},     {"stairs", Json::array()}};
+  data["poseCount"] = page.pose_count;
+  data["edgeCount"] = page.edge_count;
   data["before"] = page.before;
   data["after"] = page.after;
   data["from"] = column(page.edges, &Page::Edge::from);

@@ -8,7 +8,13 @@
 namespace certipose::html {
 
 /// map.js knows these by number.
-enum Layer : std::uint8_t { kOdometry, kKeptClosure, kRejected };
+enum Layer : std::uint8_t {
+  kOdometry,
+  kKeptClosure,
+  kRejected,
+  kKeptSighting = 4,
+  kRejectedSighting
+};
 
 /// Why an edge is marked. page.js knows these by number.
 enum Doubt : std::uint8_t { kUndoubted, kCloseCall, kNamedInDoubt, kDecidedOtherwise };
@@ -16,7 +22,7 @@ enum Doubt : std::uint8_t { kUndoubted, kCloseCall, kNamedInDoubt, kDecidedOther
 /// What the report shows. Every string is shown as text, whatever it holds.
 struct Page {
   struct Edge {
-    std::size_t from;  ///< position among the points
+    std::size_t from;  ///< position among the ids
     std::size_t to;
     Layer layer;
     float translation_residual;
@@ -50,11 +56,13 @@ struct Page {
   std::vector<std::string> summary;
   std::vector<std::string> warnings;
   std::string before_caption;
-  std::vector<float> before;  ///< x, y, z of each pose
+  std::size_t pose_count = 0;
+  std::vector<float> before;  ///< x, y, z of each pose, then of each point
   std::vector<float> after;
-  std::vector<std::string> ids;  ///< of each pose
+  std::vector<std::string> ids;  ///< likewise
   std::vector<std::string> files;
-  std::vector<Edge> edges;
+  std::size_t edge_count = 0;
+  std::vector<Edge> edges;  ///< so many between poses, then the sightings
   bool has_odds = false;
   std::vector<std::size_t> listed_edges;  ///< positions, closest call first
   std::vector<Rival> rivals;

@@ -1,6 +1,6 @@
 // Fills the page from its data. Text is only ever set as text, never as markup.
 
-const DECISIONS = ["kept as odometry", "kept as a closure", "rejected"];
+const DECISIONS = ["kept as odometry", "kept as a closure", "rejected", "", "kept", "rejected"];
 const DOUBTS = ["", "a close call", "part of a doubt", "a rival map decides otherwise"];
 
 const byId = id => document.getElementById(id);
@@ -33,15 +33,16 @@ function oddsInWords(logOdds) {
 
 // In the order of the table's columns.
 function edgeFacts(data, e) {
+  const sighting = e >= data.edgeCount;
   return {
-    position: e,
+    position: sighting ? `sighting ${e - data.edgeCount}` : e,
     record: `${data.files[data.file[e]]}:${data.line[e]}`,
     from: data.ids[data.from[e]],
     to: data.ids[data.to[e]],
     decision: DECISIONS[data.layer[e]] + (data.checked[e] ? "" : ", unchecked"),
     odds: data.logOdds ? oddsInWords(Number(data.logOdds[e])) : "not estimated",
     translation: figure(data.translationResidual[e]),
-    rotation: figure(data.rotationResidual[e]),
+    rotation: sighting ? "" : figure(data.rotationResidual[e]),
     doubt: DOUBTS[data.doubt[e]],
   };
 }
@@ -55,18 +56,20 @@ function showChosen(data, e) {
     return;
   }
   const {record, from, to, decision, odds, translation, rotation, doubt} = edgeFacts(data, e);
+  const name = e < data.edgeCount ? `Edge ${e}` : `Sighting ${e - data.edgeCount}`;
   byId("chosen").textContent =
-      `Edge ${e} at ${record}, from ${from} to ${to}: ${decision}${doubt && ` (${doubt})`}. ` +
-      `Residual ${translation} in length and ${rotation} rad. Odds that it is true: ${odds}.`;
+      `${name} at ${record}, from ${from} to ${to}: ${decision}${doubt && ` (${doubt})`}. ` +
+      `Residual ${translation} in length${rotation && ` and ${rotation} rad`}. ` +
+      `Odds that it is true: ${odds}.`;
 }
 
 function showCalls(data, choose) {
   const table = byId("calls"), listed = data.listedEdges;
-  const count = data.layer.filter((layer, e) => layer === REJECTED || data.doubt[e] !== 0).length;
+  const count = data.layer.filter((layer, e) => isRejected(layer) || data.doubt[e] !== 0).length;
   table.hidden = count === 0;
   byId("calls-caption").textContent = listed.length < count
-      ? `The ${listed.length} closest calls of ${grouped(count)} rejected or doubtful edges`
-      : "Rejected and doubtful edges, closest calls first";
+      ? `The ${listed.length} closest calls of ${grouped(count)} rejected or doubtful measurements`
+      : "Rejected and doubtful measurements, closest calls first";
   for (const e of listed) {
     const row = table.tBodies[0].insertRow();
     for (const text of Object.values(edgeFacts(data, e))) row.insertCell().textContent = text;
@@ -79,7 +82,8 @@ function showCalls(data, choose) {
 
 // Returns the function that chooses an edge.
 function showMaps(data, counts) {
-  const names = ["odometry", "kept closures", "rejected edges", "doubtful edges"];
+  const names = ["odometry", "kept closures", "rejected edges", "close calls and doubts"];
+  if (counts[POINTS] > 0) names.push("kept sightings", "rejected sightings", "points");
   const shown = {layers: names.map(() => true), rivals: data.rivals.map((_, k) => k === 0), chosen: null};
   const camera = new Camera(data.dimension);
   const views = [new MapView(byId("before"), data.before, data, camera, []),
@@ -133,12 +137,13 @@ function showMaps(data, counts) {
 }
 
 {
-  const data = JSON.parse(byId("data").textContent), counts = [0, 0, 0, 0];
+  const data = JSON.parse(byId("data").textContent), counts = COLOURS.map(() => 0);
   for (const layer of data.layer) ++counts[layer];
   counts[DOUBTFUL] = data.doubt.filter(Boolean).length;
+  counts[POINTS] = data.ids.length - data.poseCount;
   showText(data);
   drawResiduals(byId("translation"), data.translationResidual, data.layer);
-  drawResiduals(byId("rotation"), data.rotationResidual, data.layer);
+  drawResiduals(byId("rotation"), data.rotationResidual.slice(0, data.edgeCount), data.layer);
   drawStairs(byId("stairs"), data.stairs);
   showCalls(data, showMaps(data, counts));
 }
