@@ -57,7 +57,8 @@ NoiseScale parse_noise_scale(const std::string& text) {
     }
   }
   if (factors.size() != 1 && factors.size() != 4 && factors.size() != 6 && factors.size() != 7) {
-    throw CLI::ValidationError("--noise-scale", "give 1, 4, 6 or 7 numbers");
+    throw CLI::ValidationError("--noise-scale",
+                               "give 1, 4 or 6 numbers, or 7 with that of sightings");
   }
   const double rest = factors.size() == 1 ? factors[0] : 1;
   factors.resize(7, rest);

@@ -10,14 +10,17 @@ namespace {
 
 template <int D>
 void check_round_trip(const certipose::PoseGraph<D>& graph, const std::filesystem::path& path) {
+  (void)graph.keys();  // throws if a key is both a pose's and a point's
   certipose::write_g2o(path, graph);
   const auto again = std::get<certipose::PoseGraph<D>>(certipose::read_graph({path}).graph);
   std::filesystem::remove(path);
   if (again.edges().size() != graph.edges().size() ||
       again.priors().size() != graph.priors().size() ||
+      again.sightings().size() != graph.sightings().size() ||
+      again.directions().size() != graph.directions().size() ||
       again.fixed_poses().size() != graph.fixed_poses().size() ||
-      again.edges().back().measurement.translation !=
-          graph.edges().back().measurement.translation) {
+      (!graph.edges().empty() && again.edges().back().measurement.translation !=
+                                     graph.edges().back().measurement.translation)) {
     std::abort();
   }
 }

@@ -50,6 +50,72 @@ TEST_F(Commands, SolveFindsTheFalseEdgesThatSimulateMade) {
   }
 }
 
+// The square, with a point in its middle that the last sighting places far off, and a compass.
+const std::string kSquareWithPoint =
+    kSquare +
+    "EDGE_SE2_XY 0 9 0.5 0.5 100 0 100\nEDGE_SE2_XY 1 9 -0.5 0.5 100 0 100\n"
+    "EDGE_SE2_XY 2 9 -0.5 -0.5 100 0 100\nEDGE_SE2_XY 3 9 0.5 -0.5 100 0 100\n"
+    "EDGE_SE2_XY 0 9 7 -5 100 0 100\nEDGE_SE2_PRIORVEC 2 0 1 1 0 100 0 100\n";
+
+TEST_F(Commands, PointsAndDirectionsReachEveryOutput) {
+  const json result =
+      report(kSquareWithPoint, "-o out.g2o --covariances 9,1 --noise-scale 1,1,1,1,1,1,2");
+  EXPECT_EQ(result["outliers"], json::array());
+  EXPECT_EQ(result["points"], json::parse(R"({"id": [9], "component": [0]})"));
+  EXPECT_EQ(result["sightings"]["id"], json({0, 1, 2, 3, 0}));
+  EXPECT_EQ(result["sightings"]["point"], json({9, 9, 9, 9, 9}));
+  EXPECT_EQ(result["sightings"]["kept"], json({true, true, true, true, false}));
+  EXPECT_EQ(result["directions"]["line"], json::array({11}));
+  EXPECT_EQ(result["noise_scale"]["sighting"], 2);
+  EXPECT_TRUE(result["edges"]["rotation_factor"][0].is_number_float());
+  EXPECT_EQ(result["covariances"][0]["matrix"].size(), 2);
+  EXPECT_EQ(result["covariances"][1]["matrix"].size(), 3);
+
+  // The compass turns the square by a quarter.
+  const GraphFile solved = read_graph({folder / "out.g2o"});
+  EXPECT_EQ(solved.sighting_origins.size(), 4);
+  EXPECT_EQ(solved.direction_origins.size(), 1);
+  EXPECT_LT((std::get<0>(solved.vertices).at(9).translation - Eigen::Vector2d(-0.5, 0.5)).norm(),
+            1e-6);
+  const std::string checked = run("certipose certify out.g2o out.g2o").out;
+  EXPECT_THAT(checked, StartsWith("Checked 4 poses, 1 point, 5 edges and 4 sightings in 2D"));
+  EXPECT_THAT(checked, HasSubstr("Proven optimal"));
+  EXPECT_THAT(run("certipose solve graph.g2o --certain 0 --noise-scale 1").out,
+              HasSubstr("1 of 5 sightings, and 0 of 1 direction."));
+  EXPECT_EQ(report(kSquareWithPoint, "--certain-sightings 4")["sightings"]["kept"][4], true);
+}
+
+TEST_F(Commands, SimulatedPointsComeWithTruthAndLabels) {
+  run("certipose simulate --poses 150 --dimension 3 --points 40 --false-sightings 0.1 --gravity "
+      "--false-directions 0.1 --habits gps-lever -o graph.g2o --truth truth.g2o --labels labels");
+  const json labels = json::parse(folder.read("labels"));
+  const json result = json::parse(run("certipose solve graph.g2o -o out.g2o --report -").out);
+  for (const std::string kind : {"sightings", "directions"}) {
+    ASSERT_GT(labels["false_" + kind].size(), 5);
+    for (const std::size_t k : labels["false_" + kind]) EXPECT_EQ(result[kind]["kept"][k], false);
+  }
+  const auto solved = read_poses<3>(folder / "out.g2o");
+  ASSERT_EQ(solved.size(), 190);
+  for (const auto& [key, truth] : read_poses<3>(folder / "truth.g2o")) {
+    EXPECT_LT((solved.at(key).translation - truth.translation).norm(), 1) << key;
+  }
+}
+
+TEST_F(Commands, OutputsThatLoseSomethingSaySo) {
+  run("certipose simulate --poses 50 --dimension 3 --habits gps,timestamp-ids -o graph.g2o");
+  EXPECT_EQ(run("certipose solve graph.g2o").err, "");
+  EXPECT_THAT(run("certipose solve graph.g2o -o out.g2o").err,
+              HasSubstr("g2o cannot read, though GTSAM can: 50"));
+  const std::string warnings = run("certipose solve graph.g2o --open3d out.json").err;
+  EXPECT_THAT(warnings, HasSubstr("without their ids"));
+  EXPECT_THAT(warnings, HasSubstr("cannot hold: 10"));
+  EXPECT_EQ(json::parse(folder.read("out.json"))["nodes"].size(), 50);
+  const json marked = json::parse(run("certipose solve out.json --closures 0 --report -").out);
+  EXPECT_NE(marked["edges"]["log_odds"][0], "Infinity");
+  EXPECT_EQ(marked["edges"]["log_odds"][1], "Infinity");
+  EXPECT_EQ(shell(folder, "certipose simulate -q | certipose solve - --open3d flat.json").code, 2);
+}
+
 TEST_F(Commands, SimulatedVerticesFollowTheOdometry) {
   run("certipose simulate --poses 100 --outliers 0.5 -o graph.g2o");
   const GraphFile file = read_graph({folder / "graph.g2o"});
@@ -71,11 +137,11 @@ TEST_F(Commands, StandardStreamsCarryOnlyTheGraph) {
 }
 
 TEST_F(Commands, QuietLeavesOnlyWarnings) {
-  folder.write("graph.g2o", kSquare + "BR 0 9 1 1 1 1\n");
+  folder.write("graph.g2o", kSquare + "EQUIV 0 3\n");
   const Outcome outcome = run("certipose solve graph.g2o --method least-squares --quiet");
   EXPECT_EQ(outcome.out, "");
   EXPECT_EQ(outcome.err,
-            "certipose: warning: 'BR' records, which are not used: 1; first at graph.g2o:6\n");
+            "certipose: warning: 'EQUIV' records, which are not used: 1; first at graph.g2o:6\n");
 }
 
 TEST_F(Commands, RecordsLeftOutMakeAnyMapDoubtfulAndStrictTellsIt) {
@@ -84,7 +150,7 @@ TEST_F(Commands, RecordsLeftOutMakeAnyMapDoubtfulAndStrictTellsIt) {
   EXPECT_EQ(whole["verdict"], json());
   EXPECT_EQ(whole["doubts"], json::array());
   for (const std::string method : {"auto", "l2-2stage"}) {
-    const json result = report(kSquare + "BR 0 9 1 1 1 1\n", "--method " + method);
+    const json result = report(kSquare + "EQUIV 0 3\n", "--method " + method);
     EXPECT_EQ(result["verdict"], "doubtful");
     EXPECT_EQ(result["doubts"].at(0)["cause"], "records_left_out");
     EXPECT_EQ(result["records_left_out"], 1);

@@ -1,6 +1,7 @@
 // Graph files made from strings.
 #pragma once
 
+#include <gmock/gmock.h>
 #include <zlib.h>
 
 #include <string>
@@ -25,6 +26,24 @@ inline GraphFile read_text(const std::string& bytes, const ReadOptions& options 
 template <int D>
 PoseGraph<D> graph_of(const std::string& bytes, const ReadOptions& options = {}) {
   return std::get<PoseGraph<D>>(read_text(bytes, options).graph);
+}
+
+/// With a `line` of 0, the message may name any.
+inline void expect_refusal(const std::string& bytes, int line, const std::string& cause,
+                           const ReadOptions& options = {}) {
+  using testing::HasSubstr;
+  const std::string place = line > 0 ? "graph.g2o:" + std::to_string(line) + ": " : "graph.g2o";
+  EXPECT_THAT([&] { read_text(bytes, options); }, testing::ThrowsMessage<InputError>(testing::AllOf(
+                                                      HasSubstr(place), HasSubstr(cause))))
+      << bytes.substr(0, 200);
+}
+
+/// What `write_g2o` makes of a graph, read again.
+template <int D>
+PoseGraph<D> written_and_read(const PoseGraph<D>& graph) {
+  const ScratchFolder folder;
+  write_g2o(folder / "graph", graph);
+  return std::get<PoseGraph<D>>(read_graph({folder / "graph"}).graph);
 }
 
 inline std::string gzipped(const std::string& bytes) {

@@ -129,11 +129,12 @@ TEST(Records, MissingInformationIsTheIdentityWithAWarning) {
 
 TEST(Records, UnusedRecordsAreNamedAndCounted) {
   const GraphFile file =
-      read_text("VERTEX_XY 5 1 2\n" + kPlanarEdge + "BR 0 5 1 2 3 4\nVERTEX_XY 6 1 2\n");
+      read_text("VERTEX_LINE 5 1 2\n" + kPlanarEdge + "EQUIV 0 5\nVERTEX_LINE 6 1 2\n");
   EXPECT_THAT(std::get<PoseGraph2>(file.graph).keys(), ElementsAre(0, 1));
-  EXPECT_THAT(file.warnings,
-              ElementsAre(FieldsAre("'VERTEX_XY' records, which are not used: 2", FieldsAre(0, 1)),
-                          FieldsAre("'BR' records, which are not used: 1", FieldsAre(0, 3))));
+  EXPECT_THAT(
+      file.warnings,
+      ElementsAre(FieldsAre("'VERTEX_LINE' records, which are not used: 2", FieldsAre(0, 1)),
+                  FieldsAre("'EQUIV' records, which are not used: 1", FieldsAre(0, 3))));
 }
 
 TEST(Records, EndlessKindsOfUnusedRecordAreSummed) {
@@ -165,19 +166,6 @@ TEST(Records, PlanarPriorsAreCountedApartFromEdges) {
             (Information<2>() << 8, 1, 0, 1, 9, 0, 0, 0, 0).finished());
 }
 
-TEST(Records, PriorOnASensorCostsTheSameOnItsPose) {
-  const PoseGraph3 graph = graph_of<3>("EDGE_SE3_PRIOR 0 7 1 2 3 0 0 0.6 0.8" + kNumberedTriangle +
-                                       kSpatialEdge + "PARAMS_SE3OFFSET 7 0.5 -1 2 1 0 0 0\n");
-  const Edge<3>& stated = graph.edges().at(0);  // the same numbers as the prior's
-  const Prior<3>& prior = graph.priors().at(0);
-  const Pose3 offset{Vector<3>(1, -1, -1).asDiagonal(), Vector<3>(0.5, -1, 2)};
-  const Pose3 pose{internal::rotation_exp(Vector<3>(2, 0.3, 1)), Vector<3>(3, 1, -2)};
-  const Vector<6> on_sensor = internal::pose_log(stated.measurement.between(pose * offset));
-  const Vector<6> on_pose = internal::pose_log(prior.measurement.between(pose));
-  EXPECT_NEAR(on_pose.dot(prior.information * on_pose),
-              on_sensor.dot(stated.information * on_sensor), 1e-9);
-}
-
 TEST(Records, PositionPriorIgnoresItsOffsetAsG2oDoes) {
   const GraphFile file = read_text("PARAMS_SE3OFFSET 2 1 0 0 0 0 0 1\n" + kSpatialEdge +
                                    "EDGE_SE3_XYZ_PRIOR 1 2 4 5 6 11 12 13 22 23 33\n");
@@ -193,8 +181,8 @@ TEST(Records, EachFileHasItsOwnSensorOffsets) {
   ScratchFolder folder;
   const GraphFile file = read_graph({folder.write("a", "PARAMS_SE3OFFSET 0 1" + rest),
                                      folder.write("b", "PARAMS_SE3OFFSET 0 2" + rest)});
-  EXPECT_EQ(std::get<PoseGraph3>(file.graph).priors().at(0).measurement.translation.x(), -1);
-  EXPECT_EQ(std::get<PoseGraph3>(file.graph).priors().at(1).measurement.translation.x(), -2);
+  EXPECT_EQ(std::get<PoseGraph3>(file.graph).priors().at(0).lever.x(), 1);
+  EXPECT_EQ(std::get<PoseGraph3>(file.graph).priors().at(1).lever.x(), 2);
 }
 
 TEST(Records, GpsFixesNameNoOffsetAndMayLackAHeight) {
@@ -205,7 +193,7 @@ TEST(Records, GpsFixesNameNoOffsetAndMayLackAHeight) {
   for (const GraphFile& each : {file, read_graph({folder / "again"})}) {
     const std::vector<Prior<3>>& priors = std::get<PoseGraph3>(each.graph).priors();
     EXPECT_EQ(priors.at(0).measurement.translation, Vector<3>(4, 5, 6));
-    EXPECT_EQ(priors.at(1).measurement.translation, Vector<3>(7, 8, 6));
+    EXPECT_EQ(priors.at(1).measurement.translation, Vector<3>(7, 8, 0));
     for (const int axes : {3, 2}) {
       Information<3> expected = Information<3>::Zero();
       expected.topLeftCorner(axes, axes) = numbered_information().topLeftCorner(axes, axes);
@@ -281,7 +269,7 @@ TEST(Records, MalformedRobustRecordsAreRefused) {
 TEST(Records, OnlyWhatMayBeAMeasurementCountsAsLeftOut) {
   EXPECT_EQ(
       read_text(kPlanarEdge + "VERTEX_PLANE 5 0 0 1 0\nPARAMS_CAMERACALIB 0\nROBOTLASER1 0\n" +
-                "EDGE_SE3_PLANE 0 5\nBR 0 9 1 1 1 1\n")
+                "EDGE_SE3_PLANE 0 5\nEQUIV 0 9\n")
           .records_left_out,
       2);
 }

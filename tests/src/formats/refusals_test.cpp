@@ -6,17 +6,8 @@
 namespace certipose::test {
 namespace {
 
-using testing::AllOf;
 using testing::HasSubstr;
 using testing::ThrowsMessage;
-
-void expect_refusal(const std::string& bytes, int line, const std::string& cause,
-                    const ReadOptions& options = {}) {
-  const std::string place = line > 0 ? "graph.g2o:" + std::to_string(line) + ": " : "graph.g2o";
-  EXPECT_THAT([&] { read_text(bytes, options); },
-              ThrowsMessage<InputError>(AllOf(HasSubstr(place), HasSubstr(cause))))
-      << bytes.substr(0, 200);
-}
 
 TEST(Refusals, ALineCutOffAnywhereBeforeItsLastNumber) {
   for (const std::string& line : {kPlanarEdge, kSpatialEdge}) {
@@ -45,6 +36,14 @@ TEST(Refusals, FaultyFields) {
       {"EDGE_SE2,0,1,0,0,0", "separated by spaces or tabs"},
       {"0 1 0 0 0", "'0' is not a g2o or TORO tag"},
       {"EDGE_PRIOR_SE2_XY 0 1 2 1e60 0 1", "exceeds 1e50"},
+      {"VERTEX_XY 5 1e60 0", "exceeds 1e50"},
+      {"EDGE_SE2_XY 0 5 1", "cut off"},
+      {"EDGE_SE2_XY 0 5 1e60 0 1 0 1", "exceeds 1e50"},
+      {"EDGE_SE2_PRIORVEC 0 0 0 1 0 1 0 1", "a vector is zero"},
+      {"EDGE_SE2_OFFSET 0 1 3 3 1 0 0", "no PARAMS_SE2OFFSET record defines sensor offset 3"},
+      {"LANDMARK 0 5 1 2 1 2 1", "covariance is not positive definite"},
+      {"ODOMETRY 1 2 1 0 0 1 0 0 1 0 -1", "covariance is not positive definite"},
+      {"BR 0 5 1 0 0.1 0.1", "must be above 0"},
       {"VERTEX_SE3:QUAT 0 0 0 0 0 0 0 1", "2D and 3D are mixed"},
   };
   for (const auto& [line, cause] : causes) {
@@ -72,7 +71,7 @@ TEST(Refusals, ASensorOffsetThatIsUndefinedOrDefinedTwice) {
 
 TEST(Refusals, NoEdges) {
   expect_refusal("", 0, "no edges");
-  expect_refusal("VERTEX_SE2 0 0 0 0\nEDGE_SE2_XY 0 1 2 3 1 0 1\n", 0, "poses ('EDGE_SE2_XY'");
+  expect_refusal("VERTEX_SE2 0 0 0 0\nEQUIV 0 1\n", 0, "sightings ('EQUIV'");
 }
 
 TEST(Refusals, BinaryFiles) {

@@ -54,6 +54,19 @@ TEST_P(Page, DrawsRespondsAndKeepsFileNamesAsText) {
   EXPECT_THAT(document, HasSubstr("<li>Problem: the l2 loss"));
 }
 
+TEST_P(Page, DrawsPointsAndSightings) {
+  const Outcome outcome = shell(folder, std::string("certipose simulate -q --poses 60 --points 30 "
+                                                    "--false-sightings 0.1 --dimension ") +
+                                            GetParam() + " | certipose solve - --html report.html");
+  ASSERT_EQ(outcome.code, 0) << outcome.err;
+  probe("points");
+  EXPECT_EQ(shown("subtitle"), "kept=true rejected=true points=true");
+  EXPECT_THAT(shown("chosen"),
+              testing::MatchesRegex("(Sighting|Edge) [0-9]+ at standard input:.*"));
+  EXPECT_THAT(document, HasSubstr("points (30)"));
+  EXPECT_THAT(document, HasSubstr("<td>sighting "));
+}
+
 // Twelve poses on a line, with closures from the first. Edge 5 lies in the middle of the map.
 template <int D>
 std::string page_of_a_doubtful_line() {

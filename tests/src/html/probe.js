@@ -66,6 +66,19 @@ function doubts() {
   note("click", chosen());
 }
 
+function points() {
+  const boxes = document.querySelectorAll("#layers input");
+  const colours = {kept: [0x6f, 0xb5, 0x8a], rejected: [0xd1, 0x40, 0x7a], points: [0x0a, 0x5c, 0x36]};
+  after(reset);
+  Object.entries(colours).forEach(([name, colour], k) => {
+    const shown = () => count((p, i) => colour.every((value, c) => Math.abs(p[i + c] - value) < 6));
+    const before = shown();
+    after(() => boxes[4 + k].click());
+    note(name, before > 20 && shown() < before / 10);
+  });
+  after(() => document.querySelector("#calls tbody tr").click());
+}
+
 function probe(steps) {
   steps();
   document.getElementById("subtitle").textContent = findings.join(" ");

@@ -294,6 +294,89 @@ TEST(Habits, CoupledInformationIsHonest) {
   EXPECT_NEAR(mean(misfits<2>(with_habits<2>({Habit::kCoupledInformation}), kAny)), 1, 0.05);
 }
 
+template <int D>
+void expect_truthful_sightings(Topology topology) {
+  SimulationOptions options{topology, 125};
+  const Simulation<D> bare = simulate<D>(options);
+  options.points = 100;
+  options.beacons = 1;
+  options.false_sighting_share = 0.2;
+  options.false_sighting_run = 4;
+  const Simulation<D> simulation = simulate<D>(options);
+  EXPECT_EQ(simulation.graph.edges().back().measurement.translation,
+            bare.graph.edges().back().measurement.translation);
+  ASSERT_EQ(simulation.graph.point_keys().size() + simulation.true_points.begin()->first, 226);
+  const std::vector<Sighting<D>>& sightings = simulation.graph.sightings();
+  std::vector<double> true_misfits;
+  std::map<std::pair<Key, Key>, int> mistakes;
+  std::size_t of_beacon = 0;
+  for (std::size_t s = 0; s < sightings.size(); ++s) {
+    const Pose<D>& pose = simulation.truth.at(sightings[s].pose);
+    const Matrix<D, 1> place = pose.rotation * sightings[s].position + pose.translation;
+    const auto miss = [&](Key point) {
+      return (place - simulation.true_points.at(point)).squaredNorm();
+    };
+    const double misfit = miss(sightings[s].point) * sightings[s].information(0, 0);
+    if (simulation.is_false_sighting[s]) {
+      EXPECT_GT(misfit, 100);
+      Key seen = 125;
+      for (Key point = 125; point <= 225; ++point) seen = miss(point) < miss(seen) ? point : seen;
+      ++mistakes[{seen, sightings[s].point}];
+    } else {
+      true_misfits.push_back(misfit / D);
+      of_beacon += sightings[s].point == 225 ? 1 : 0;
+    }
+  }
+  const auto false_count = static_cast<double>(sightings.size() - true_misfits.size());
+  EXPECT_NEAR(false_count, 0.2 * static_cast<double>(sightings.size()), 0.5);
+  EXPECT_GT(false_count, 1.5 * static_cast<double>(mistakes.size()));
+  EXPECT_NEAR(mean(true_misfits), 1, 0.15);
+  EXPECT_GT(of_beacon, 70);
+}
+
+TEST(Sensors, SightingsAreTrueToTheirLabelsAndComeInRuns) {
+  expect_truthful_sightings<2>(Topology::kGrid);
+  expect_truthful_sightings<3>(Topology::kManhattan);
+}
+
+TEST(Sensors, DirectionsAreTrueToTheirLabels) {
+  SimulationOptions options;
+  options.gravity = options.compass = true;
+  options.false_direction_share = 0.25;
+  const Simulation<3> simulation = simulate<3>(options);
+  const std::vector<Direction<3>>& directions = simulation.graph.directions();
+  ASSERT_EQ(directions.size(), 2000);
+  EXPECT_EQ(directions[0].world, Eigen::Vector3d(0, 0, -1));
+  EXPECT_EQ(directions[1].world, Eigen::Vector3d(1, 0, 0));
+  std::array<std::vector<double>, 2> by_label;
+  for (std::size_t d = 0; d < directions.size(); ++d) {
+    const Direction<3>& direction = directions[d];
+    const Eigen::Vector3d error =
+        simulation.truth.at(direction.key).rotation * direction.seen - direction.world;
+    by_label[simulation.is_false_direction[d] ? 1 : 0].push_back(error.squaredNorm() *
+                                                                 direction.information(0, 0));
+  }
+  EXPECT_NEAR(mean(by_label[0]), 2, 0.2);
+  EXPECT_NEAR(mean(by_label[1]), 2e4, 2e3);
+  EXPECT_NEAR(static_cast<double>(by_label[1].size()), 500, 80);
+  EXPECT_THROW((void)simulate<2>(options), InputError);
+}
+
+TEST(Sensors, GpsMayComeFromAnAntennaAndLackHeight) {
+  SimulationOptions options{Topology::kManhattan, 100, 1, 0};
+  options.habits = {Habit::kGpsLever, Habit::kGpsNoHeight, Habit::kNoClosures};
+  const Simulation<3> simulation = simulate<3>(options);
+  EXPECT_EQ(simulation.graph.edges().size(), 99);
+  ASSERT_EQ(simulation.graph.priors().size(), 20);
+  for (const Prior<3>& fix : simulation.graph.priors()) {
+    const Pose3& pose = simulation.truth.at(fix.key);
+    const Eigen::Vector3d antenna = pose.translation + pose.rotation * Eigen::Vector3d(0.5, 0.2, 1);
+    EXPECT_LT((fix.measurement.translation - antenna).head<2>().norm(), 1e-12);
+    EXPECT_EQ(fix.lever, Eigen::Vector3d(0.5, 0.2, 1));
+    EXPECT_TRUE(fix.information(1, 1) > 0 && fix.information(2, 2) == 0);
+  }
+}
+
 TEST(Simulate, RefusesOptionsOutOfRange) {
   const std::vector<SimulationOptions> faulty{
       {Topology::kGrid, 1},
