@@ -30,7 +30,8 @@ std::vector<Key> chosen_keys(const std::string& list, const PoseGraph<D>& graph)
   for (const Range range : parse_ranges("--covariances", list)) {
     for (const Key end : {range.first, range.last}) {
       if (!std::binary_search(keys.begin(), keys.end(), end)) {
-        throw InputError("--covariances: there is no pose or point with id " + std::to_string(end));
+        throw InputError("--covariances: there is no pose with id " + std::to_string(end) +
+                         ", nor a point");
       }
     }
     chosen.insert(chosen.end(), std::lower_bound(keys.begin(), keys.end(), range.first),

@@ -77,7 +77,8 @@ TEST(Open3d, TheWriterNumbersNodesFromZeroAndLeavesOutWhatWasRejected) {
   const Edge<3> stated = graph_of<3>(kSpatialEdge).edge(0);
   PoseGraph3 graph;
   for (const auto& [from, to] : {std::pair<Key, Key>{10, 20}, {20, 30}, {10, 30}, {30, 10}}) {
-    graph.add_edge({from, to, stated.measurement, stated.information});
+    graph.add_edge({from, to, stated.measurement, stated.information,
+                    to == from + 10 ? EdgeKind::kOdometry : EdgeKind::kByKeys});
   }
   Result<3> result;
   result.keys = graph.keys();

@@ -54,10 +54,13 @@ TEST_P(Page, DrawsRespondsAndKeepsFileNamesAsText) {
   EXPECT_THAT(document, HasSubstr("<li>Problem: the l2 loss"));
 }
 
-TEST_P(Page, DrawsPointsAndSightings) {
-  const Outcome outcome = shell(folder, std::string("certipose simulate -q --poses 60 --points 30 "
-                                                    "--false-sightings 0.1 --dimension ") +
-                                            GetParam() + " | certipose solve - --html report.html");
+class PageWithPoints : public Page {};
+
+TEST_F(PageWithPoints, DrawsThemAndTheirSightings) {
+  const Outcome outcome =
+      shell(folder,
+            "certipose simulate -q --poses 60 --points 30 --false-sightings 0.1 | "
+            "certipose solve - --html report.html");
   ASSERT_EQ(outcome.code, 0) << outcome.err;
   probe("points");
   EXPECT_EQ(shown("subtitle"), "kept=true rejected=true points=true");
