@@ -22,7 +22,9 @@ struct ReplayPlan {
   std::size_t poses_per_step = 10;
   std::size_t batch_samples = 20;
   int threads = 0;
-  std::string csv;  ///< for the time of each step; empty for none
+  std::string csv;         ///< for the time of each step; empty for none
+  bool changes = false;    ///< whether updates return only what changed
+  std::size_t window = 0;  ///< the poses that are held at once; 0 for all
 };
 
 void run_online_replay(const ReplayPlan& plan, std::ostream& summary);

@@ -20,8 +20,9 @@ void add_replay(CLI::App& app, ReplayPlan& plan) {
   replay->add_option("graph", plan.graph, "A g2o file")->required();
   replay->add_option("--step", plan.poses_per_step, "Poses added before each update")
       ->check(CLI::PositiveNumber);
-  replay->add_option("--samples", plan.batch_samples, "Steps at which to solve in batch too")
-      ->check(CLI::PositiveNumber);
+  replay->add_option("--samples", plan.batch_samples, "Steps at which to solve in batch too");
+  replay->add_flag("--changes", plan.changes, "Asks each update only for what changed");
+  replay->add_option("--window", plan.window, "Removes all but so many latest poses; 0 keeps all");
   replay->add_option("--threads", plan.threads, "0 takes one for each core");
   replay->add_option("--csv", plan.csv, "Writes the times of every step to this file");
   replay->callback([&plan] { run_online_replay(plan, std::cout); });

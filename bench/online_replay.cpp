@@ -1,5 +1,10 @@
+#include <malloc.h>
+
 #include <algorithm>
+#include <ctime>
 #include <fstream>
+#include <map>
+#include <numeric>
 #include <optional>
 
 #include "bench/commands.h"
@@ -7,7 +12,6 @@
 #include "certipose/io.h"
 #include "certipose/online_solver.h"
 #include "certipose/solve.h"
-#include "src/cli/stopwatch.h"
 
 namespace certipose::bench {
 namespace {
@@ -16,7 +20,22 @@ struct Step {
   std::size_t poses = 0;
   double update_seconds = 0;
   std::optional<double> batch_seconds;
+  double returned = 0;  // poses
+  double mebibytes = 0;
+  bool reviewed = false;
+  bool doubtful = false;
 };
+
+double processor_seconds() {
+  timespec now{};
+  clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &now);
+  return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+}
+
+double heap_mebibytes() {
+  const struct mallinfo2 heap = mallinfo2();
+  return static_cast<double>(heap.uordblks + heap.hblkhd) / (1 << 20);
+}
 
 double quantile(std::vector<double> values, double share) {
   std::sort(values.begin(), values.end());
@@ -26,20 +45,83 @@ double quantile(std::vector<double> values, double share) {
          2;
 }
 
-// Poses arrive in ascending order of key, and each measurement with the last pose that it names.
+// Poses arrive in ascending order of key, and each measurement with the last pose that it names. In
+// a window, the oldest poses leave as new ones come, and edges to them never arrive.
 template <int D>
-void add_keys(const PoseGraph<D>& graph, Key first, Key last, OnlineSolver<D>& online) {
-  const auto arrives = [&](Key key) { return first <= key && key <= last; };
-  for (const Edge<D>& edge : graph.edges()) {
-    if (arrives(std::max(edge.from, edge.to))) online.add_edge(edge);
+class Feed {
+ public:
+  Feed(const PoseGraph<D>& graph, std::size_t window)
+      : graph_(graph), keys_(graph.keys()), window_(window > 0 ? window : keys_.size()) {
+    const auto list = [&](const auto& items, auto& arrivals, const auto& key_of) {
+      for (const auto& item : items) arrivals.emplace(key_of(item), &item);
+    };
+    list(graph.edges(), edges_, [](const Edge<D>& edge) { return std::max(edge.from, edge.to); });
+    list(graph.priors(), priors_, [](const Prior<D>& prior) { return prior.key; });
+    list(graph.sightings(), sightings_, [](const Sighting<D>& one) { return one.pose; });
   }
-  for (const Prior<D>& prior : graph.priors()) {
-    if (arrives(prior.key)) online.add_prior(prior);
+
+  [[nodiscard]] const std::vector<Key>& keys() const { return keys_; }
+
+  void advance(std::size_t poses, OnlineSolver<D>& online) {
+    for (; fed_ < poses; ++fed_) {
+      if (fed_ >= window_) online.remove_pose(keys_[fed_ - window_]);
+      const Key oldest = keys_[fed_ >= window_ ? fed_ - window_ + 1 : 0];
+      const Key key = keys_[fed_];
+      const auto each = [&](const auto& arrivals, const auto& add) {
+        const auto [first, last] = arrivals.equal_range(key);
+        std::for_each(first, last, [&](const auto& arrival) { add(*arrival.second); });
+      };
+      online.add_pose(key);
+      each(edges_, [&](const Edge<D>& edge) {
+        if (std::min(edge.from, edge.to) >= oldest) online.add_edge(edge);
+      });
+      each(priors_, [&](const Prior<D>& prior) { online.add_prior(prior); });
+      each(sightings_, [&](const Sighting<D>& sighting) { online.add_sighting(sighting); });
+      if (const auto fixed = graph_.fixed_poses().find(key); fixed != graph_.fixed_poses().end())
+        online.fix_pose(key, fixed->second);
+    }
   }
-  for (const auto& [key, pose] : graph.fixed_poses()) {
-    if (arrives(key)) online.fix_pose(key, pose);
+
+ private:
+  const PoseGraph<D>& graph_;
+  std::vector<Key> keys_;
+  std::size_t window_;
+  std::size_t fed_ = 0;
+  std::multimap<Key, const Edge<D>*> edges_;
+  std::multimap<Key, const Prior<D>*> priors_;
+  std::multimap<Key, const Sighting<D>*> sightings_;
+};
+
+// A caller's copy of the map. Its storage is taken at the start, so that it hides no growth.
+template <int D>
+class Copy {
+ public:
+  Copy(const std::vector<Key>& keys, std::size_t edges)
+      : keys_(keys), poses_(keys.size()), kept_(edges) {}
+
+  void take(const Changes<D>& changes) {
+    for (std::size_t i = 0; i < changes.keys.size(); ++i)
+      poses_[index_of(changes.keys[i])] = changes.poses[i];
+    for (const DecisionChange& edge : changes.edges) kept_[edge.position] = edge.kept;
   }
-}
+  void take(const Result<D>& result) {
+    for (std::size_t i = 0; i < result.keys.size(); ++i)
+      poses_[index_of(result.keys[i])] = result.poses[i];
+    for (std::size_t e = 0; e < result.edges.size(); ++e) kept_[e] = result.edges[e].kept;
+  }
+
+  [[nodiscard]] const Pose<D>& pose(Key key) const { return poses_[index_of(key)]; }
+  [[nodiscard]] bool kept(std::size_t position) const { return kept_[position]; }
+
+ private:
+  [[nodiscard]] std::size_t index_of(Key key) const {
+    return std::lower_bound(keys_.begin(), keys_.end(), key) - keys_.begin();
+  }
+
+  const std::vector<Key>& keys_;
+  std::vector<Pose<D>> poses_;
+  std::vector<bool> kept_;
+};
 
 // The middle step of each of `samples` equal stretches, so that samples span the replay evenly.
 std::vector<bool> sampled_steps(std::size_t steps, std::size_t samples) {
@@ -59,21 +141,44 @@ void write_steps(const std::vector<Step>& steps, const std::string& path) {
   if (!csv.flush()) throw Error("cannot write " + path);
 }
 
-void print_times(const std::vector<Step>& steps, std::ostream& out) {
-  std::vector<double> updates;
-  std::vector<double> batches;
-  std::vector<double> ratios;
-  for (const Step& step : steps) {
-    updates.push_back(step.update_seconds);
-    if (!step.batch_seconds) continue;
-    batches.push_back(*step.batch_seconds);
-    ratios.push_back(*step.batch_seconds / step.update_seconds);
+void print_stretch(const std::string& name, const Step* first, const Step* last,
+                   std::ostream& out) {
+  std::vector<double> times;
+  std::vector<double> returned;
+  std::size_t reviews = 0;
+  std::size_t doubtful = 0;
+  double mebibytes = 0;
+  for (const Step* step = first; step != last; ++step) {
+    times.push_back(1e3 * step->update_seconds);
+    returned.push_back(step->returned);
+    reviews += step->reviewed ? 1 : 0;
+    doubtful += step->doubtful ? 1 : 0;
+    mebibytes = std::max(mebibytes, step->mebibytes);
   }
-  out << updates.size() << " updates: median " << quantile(updates, 0.5) << " s, 95th percentile "
-      << quantile(updates, 0.95) << " s, longest " << quantile(updates, 1) << " s\n"
-      << batches.size() << " batch solves of the graph so far: median " << quantile(batches, 0.5)
-      << " s\nbatch over update: " << quantile(batches, 0.5) / quantile(updates, 0.5)
-      << " between the medians, " << quantile(ratios, 0.5) << " in the median sampled step\n";
+  const auto count = static_cast<double>(times.size());
+  out << "| " << name << " | " << quantile(times, 0.5) << " | " << quantile(times, 0.95) << " | "
+      << std::accumulate(times.begin(), times.end(), 0.0) / count << " | " << quantile(times, 1)
+      << " | " << quantile(returned, 0.5) << " | " << reviews << " | "
+      << 100 * static_cast<double>(doubtful) / count << "% | " << mebibytes << " |\n";
+}
+
+void print_times(const std::vector<Step>& steps, std::ostream& out) {
+  out << "| up to pose | median ms | 95th percentile | mean | longest | median poses returned "
+         "| reviews | doubtful | MiB held |\n| --- | --- | --- | --- | --- | --- | --- | --- | --- "
+         "|\n";
+  constexpr std::size_t kStretches = 10;
+  for (std::size_t k = 0; k < kStretches && steps.size() >= kStretches; ++k) {
+    const Step* const last = steps.data() + (k + 1) * steps.size() / kStretches;
+    print_stretch(std::to_string(last[-1].poses), &steps[k * steps.size() / kStretches], last, out);
+  }
+  print_stretch("all", steps.data(), steps.data() + steps.size(), out);
+  std::vector<double> batches;
+  for (const Step& step : steps) {
+    if (step.batch_seconds) batches.push_back(1e3 * *step.batch_seconds);
+  }
+  if (batches.empty()) return;
+  out << batches.size() << " batch solves of the graph so far: median " << quantile(batches, 0.5)
+      << " ms\n";
 }
 
 // Between an online map and the batch map of the same graph.
@@ -83,12 +188,13 @@ struct Difference {
 };
 
 template <int D>
-Difference difference(const Result<D>& map, const Result<D>& batch) {
-  Difference found{position_errors(map.poses, batch.poses).norm() /
+Difference difference(const Copy<D>& copy, const Positions& positions, const Result<D>& batch) {
+  std::vector<Pose<D>> poses;
+  for (const Key key : batch.keys) poses.push_back(copy.pose(key));
+  Difference found{position_errors(poses, batch.poses).norm() /
                    centred_positions(batch.poses).norm()};
-  for (std::size_t e = 0; e < batch.edges.size(); ++e) {
-    found.decisions += map.edges[e].kept != batch.edges[e].kept ? 1 : 0;
-  }
+  for (std::size_t e = 0; e < batch.edges.size(); ++e)
+    found.decisions += copy.kept(positions.edges[e]) != batch.edges[e].kept ? 1 : 0;
   return found;
 }
 
@@ -99,37 +205,55 @@ void print_difference(const char* name, const Difference& found, std::ostream& o
 
 template <int D>
 void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out) {
+  constexpr std::size_t kWeighings = 500;  // each walks the heap
   Options options;
   options.threads = plan.threads;
-  OnlineSolver<D> online(options);
-  const std::vector<Key> keys = graph.keys();
-  std::vector<Step> steps((keys.size() + plan.poses_per_step - 1) / plan.poses_per_step);
+  Feed<D> feed(graph, plan.window);
+  const std::size_t poses = feed.keys().size();
+  const std::size_t first = std::min(poses, std::max<std::size_t>(2, plan.poses_per_step));
+  std::vector<Step> steps(1 + (poses - first + plan.poses_per_step - 1) / plan.poses_per_step);
   const std::vector<bool> sampled = sampled_steps(steps.size(), plan.batch_samples);
-  Result<D> latest;
+  const std::vector<bool> weighed = sampled_steps(steps.size(), kWeighings);
+  Copy<D> copy(feed.keys(), graph.edges().size());
+  const double baseline = heap_mebibytes();
+  OnlineSolver<D> online(options);
   Difference worst;
   for (std::size_t k = 0; k < steps.size(); ++k) {
-    const std::size_t first = k * plan.poses_per_step;
-    steps[k].poses = std::min(keys.size(), first + plan.poses_per_step);
-    for (std::size_t i = first; i < steps[k].poses; ++i) online.add_pose(keys[i]);
-    add_keys(graph, keys[first], keys[steps[k].poses - 1], online);
-    const cli::Stopwatch update;
-    latest = online.update();
-    steps[k].update_seconds = update.seconds();
+    Step& step = steps[k];
+    step.poses = std::min(poses, first + k * plan.poses_per_step);
+    const double start = processor_seconds();
+    feed.advance(step.poses, online);
+    const auto take = [&](const auto& map) {
+      step.update_seconds = processor_seconds() - start;
+      step.returned = static_cast<double>(map.keys.size());
+      step.doubtful = map.verdict == Verdict::kDoubtful;
+      copy.take(map);
+    };
+    if (plan.changes) {
+      const Changes<D> changes = online.update_changes();
+      take(changes);
+      step.reviewed = changes.reviewed;
+    } else {
+      take(online.update());
+    }
+    if (weighed[k]) step.mebibytes = heap_mebibytes() - baseline;
     if (!sampled[k]) continue;
-    const cli::Stopwatch batch;
+    const double batch_start = processor_seconds();
     const Result<D> so_far = solve(online.graph(), options);
-    steps[k].batch_seconds = batch.seconds();
-    const Difference found = difference(latest, so_far);
+    step.batch_seconds = processor_seconds() - batch_start;
+    const Difference found = difference(copy, online.positions(), so_far);
     worst = {std::max(worst.share_of_radius, found.share_of_radius),
              std::max(worst.decisions, found.decisions)};
   }
-  out.precision(3);
+  out.precision(4);
   print_times(steps, out);
+  if (!plan.csv.empty()) write_steps(steps, plan.csv);
+  if (plan.batch_samples == 0) return;
   const Result<D> batch = solve(online.graph(), options);
   print_difference("sampled updates, at worst,", worst, out);
-  print_difference("last update", difference(latest, batch), out);
-  print_difference("after certify", difference(online.certify(), batch), out);
-  if (!plan.csv.empty()) write_steps(steps, plan.csv);
+  print_difference("last update", difference(copy, online.positions(), batch), out);
+  copy.take(online.certify());
+  print_difference("after certify", difference(copy, online.positions(), batch), out);
 }
 
 }  // namespace

@@ -1,6 +1,9 @@
 #pragma once
 
+#include <cstddef>
 #include <memory>
+#include <optional>
+#include <vector>
 
 #include "certipose/error.h"
 #include "certipose/options.h"
@@ -9,10 +12,51 @@
 
 namespace certipose {
 
-/// The default method on a graph that grows. Each update starts from the last one's map and
-/// decisions, and may reverse any of them. One object serves one thread at a time.
+/// The first decision on a measurement, or the reversal of one. The members are those of Decision.
+struct DecisionChange {
+  std::size_t position = 0;
+  bool kept = true;
+  double log_odds = 0;
+  std::size_t alternative = 0;
+};
+
+/// What a copy of the map needs to be up to date. It does not list what the caller has removed.
+template <int D>
+struct Changes {
+  std::vector<Key> keys;       ///< of the poses that are new or have moved, ascending
+  std::vector<Pose<D>> poses;  ///< one for each of `keys`
+  /// For each of `keys`. Poses and points share a frame if they were last given the same number.
+  std::vector<std::size_t> components;
+  std::optional<std::size_t> world_component;  ///< as in Summary
+
+  std::vector<Key> point_keys;  ///< likewise for points
+  std::vector<Matrix<D, 1>> points;
+  std::vector<std::size_t> point_components;
+
+  std::vector<DecisionChange> edges;  ///< each list ascends by position
+  std::vector<DecisionChange> priors;
+  std::vector<DecisionChange> sightings;
+  std::vector<DecisionChange> directions;
+
+  Verdict verdict = Verdict::kNotJudged;  ///< on the whole map
+  std::vector<Doubt> doubts;
+  Termination termination = Termination::kConverged;
+  bool reviewed = false;  ///< whether this update weighed every measurement anew
+};
+
+/// The position of each measurement in the lists of a graph, ascending.
+struct Positions {
+  std::vector<std::size_t> edges;
+  std::vector<std::size_t> priors;
+  std::vector<std::size_t> sightings;
+  std::vector<std::size_t> directions;
+};
+
+/// The default method on a graph that grows and forgets. Each update starts from the last one's map
+/// and decisions, and may reverse any of them. One object serves one thread at a time.
 ///
-/// A call that throws leaves the measurements and the last state as they were.
+/// A measurement keeps its position for good, and no position is handed out twice. A call that
+/// throws leaves the measurements as they were, and later updates lose nothing by it.
 template <int D>
 class OnlineSolver {
  public:
@@ -24,33 +68,60 @@ class OnlineSolver {
   OnlineSolver(const OnlineSolver&) = delete;
   OnlineSolver& operator=(const OnlineSolver&) = delete;
 
-  /// These are PoseGraph's, and take effect at the next update.
-  std::size_t add_edge(const Edge<D>& edge) { return graph_.add_edge(edge); }
-  std::size_t add_alternative(std::size_t position, const Edge<D>& edge) {
-    return graph_.add_alternative(position, edge);
-  }
-  std::size_t add_prior(const Prior<D>& prior) { return graph_.add_prior(prior); }
-  std::size_t add_sighting(const Sighting<D>& sighting) { return graph_.add_sighting(sighting); }
-  std::size_t add_direction(const Direction<D>& direction) {
-    return graph_.add_direction(direction);
-  }
-  void fix_pose(Key key, const Pose<D>& pose) { graph_.fix_pose(key, pose); }
-  void add_pose(Key key) { graph_.add_pose(key); }
-  void add_point(Key key) { graph_.add_point(key); }
+  /// These are PoseGraph's, and take effect at the next update. They also throw InputError if they
+  /// would make one key both a pose's and a point's.
+  std::size_t add_edge(const Edge<D>& edge);
+  std::size_t add_alternative(std::size_t position, const Edge<D>& edge);
+  std::size_t add_prior(const Prior<D>& prior);
+  std::size_t add_sighting(const Sighting<D>& sighting);
+  std::size_t add_direction(const Direction<D>& direction);
+  void fix_pose(Key key, const Pose<D>& pose);
+  void add_pose(Key key);
+  void add_point(Key key);
 
-  [[nodiscard]] const PoseGraph<D>& graph() const { return graph_; }
+  /// These forget a measurement, and an edge's alternatives with it. Its poses and points stay.
+  /// They throw InputError if the position was never handed out, or is removed already.
+  void remove_edge(std::size_t position);
+  void remove_prior(std::size_t position);
+  void remove_sighting(std::size_t position);
+  void remove_direction(std::size_t position);
 
-  /// The map of the graph so far, weighted by the estimated noise scale. Nothing is proven: the
-  /// certificate's status is kBounded, with a lower bound of 0.
+  /// Forgets a pose and every measurement that names it. The rest of the map keeps its frame.
+  ///
+  /// With `carry_odometry`, the steps to and from the pose become one edge of odometry between its
+  /// neighbours, with the noise of both. A step that the last update rejected is not carried.
+  /// Returns the positions of the new edges: one along a chain, and none at its end. Throws
+  /// InputError if there is no such pose, or if a step to carry measures only part of a pose.
+  std::vector<std::size_t> remove_pose(Key key, bool carry_odometry = false);
+
+  /// Forgets a point with its sightings and priors. Throws InputError if there is no such point.
+  void remove_point(Key key);
+
+  /// The measurements that remain, in the order of their positions. Any removal, and any later
+  /// call, may leave the reference out of date. After a removal, each call takes linear time.
+  [[nodiscard]] const PoseGraph<D>& graph() const;
+
+  /// Of the measurements in `graph()`. Until one is removed, they count from 0 without gaps.
+  [[nodiscard]] Positions positions() const;
+
+  /// Updates the map, and returns what has changed since the last call of this function. A pose has
+  /// moved once it is a tenth of its sharpest measurement's deviation from where it was reported.
+  /// Most calls take a time that depends on what changes, and little on the size of the map.
+  Changes<D> update_changes();
+
+  /// The whole map, weighted by the estimated noise scale. Nothing is proven: the certificate's
+  /// status is kBounded, with a lower bound of 0.
+  ///
+  /// Decisions stand at their measurements' positions. One that was removed leaves a Decision that
+  /// is `kept` and not `checked`, so that it is no outlier.
   Result<D> update();
 
-  /// An update that also challenges every weak decision, certifies and refines, as `solve` does.
+  /// An update that also reviews every decision, certifies and refines, as `solve` does.
   Result<D> certify();
 
  private:
   class State;
 
-  PoseGraph<D> graph_;
   std::unique_ptr<State> state_;
 };
 

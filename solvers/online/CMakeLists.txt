@@ -1,5 +1,5 @@
 certipose_add_layer(online USES selection
   SOURCES
-    growing_map.cpp
+    live_map.cpp
     resume_selection.cpp
     screening.cpp)

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "solvers/online/screening.h"
 #include "solvers/problem/disjoint_sets.h"
 #include "solvers/selection/search/growth.h"
 #include "solvers/selection/search/joins.h"
@@ -39,8 +38,8 @@ void presume_additions(const EdgeModel<D>& model, const std::vector<int>& added,
 
 template <int D>
 Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlier,
-                              std::vector<int> added, bool challenged,
-                              std::unique_ptr<GrowingMap<D>>& map, RunControl& run) {
+                              std::vector<int> added, RunControl& run) {
+  run.report("reviewing", "every edge");
   Witnesses<D> witnesses(graph, run.pool());
   EdgeModel<D> model(witnesses, run, &earlier.learnt);
   Hypothesis<D> best{witnesses.narrowed(earlier.kept),
@@ -49,51 +48,14 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> earlie
                      witnesses.narrowed(earlier.log_odds)};
   for (int& e : added) e = witnesses.numbers()[e];
   added.erase(std::remove(added.begin(), added.end(), -1), added.end());
-  if (map && !run.should_stop() && map->renumber_edges(witnesses.numbers())) {
-    const BaseRates unlearnt = model.rates;
-    model.rates.recall(earlier.learnt.rates);
-    Hypothesis<D> screened = best;
-    if (screen_additions(model, added, *map, screened, run.pool())) {
-      map->renumber_edges(witnesses.originals());
-      return conclude_selection(witnesses, model, std::move(screened), false, run);
-    }
-    model.rates = unlearnt;
-  }
-  map.reset();
-
-  run.report("reviewing", "every edge");
   presume_additions(model, added, best);
-  GrowthRules rules = GrowthRules::learning();
-  rules.redraw_null = challenged;
-  grow(model, rules, run, best);
-  const Runs& runs = model.survey.runs;
-  const bool rejects_run = std::any_of(added.begin(), added.end(), [&](int e) {
-    return best.kept[e] == 0 && runs.members(runs.of_edge(e)).size() > 1;
-  });
-  return conclude_selection(witnesses, model, std::move(best), challenged || rejects_run, run);
+  grow(model, GrowthRules::learning(), run, best);
+  return conclude_selection(witnesses, model, std::move(best), true, run);
 }
 
-template <int D>
-std::unique_ptr<GrowingMap<D>> growing_map(const InformedGraph<D>& graph,
-                                           const Selection<D>& selection, RunControl& run) {
-  Witnesses<D> witnesses(graph, run.pool());
-  Noise noise(witnesses.take_stated_noise());
-  noise.assume(selection.learnt.factors);
-  NoiseModel<D> whitening(witnesses.graph());
-  whitening.weights = noise.weights();
-  auto map =
-      GrowingMap<D>::start(whitening, witnesses.narrowed(selection.kept), selection.poses, run);
-  if (map) map->renumber_edges(witnesses.originals());
-  return map;
-}
-
-template std::unique_ptr<GrowingMap<2>> growing_map(const InformedGraph<2>&, const Selection<2>&,
-                                                    RunControl&);
-template std::unique_ptr<GrowingMap<3>> growing_map(const InformedGraph<3>&, const Selection<3>&,
-                                                    RunControl&);
 template Selection<2> resume_selection(const InformedGraph<2>&, Selection<2>, std::vector<int>,
-                                       bool, std::unique_ptr<GrowingMap<2>>&, RunControl&);
+                                       RunControl&);
 template Selection<3> resume_selection(const InformedGraph<3>&, Selection<3>, std::vector<int>,
-                                       bool, std::unique_ptr<GrowingMap<3>>&, RunControl&);
+                                       RunControl&);
 
 }  // namespace certipose::internal

@@ -1,126 +1,327 @@
 #include "solvers/online/screening.h"
 
 #include <algorithm>
+#include <cstdlib>
 
 #include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
 namespace {
 
+// The rejections that a new one is compared with.
+constexpr std::size_t kRememberedRejections = 64;
+
+// Two rejected terms agree if one's correction leaves the other within this squared distance, for
+// each degree of freedom and each step of odometry between them.
+constexpr double kAgreeingMiss = 9;
+
 template <int D>
-class Screening {
- public:
-  Screening(const EdgeModel<D>& model, GrowingMap<D>& map, Hypothesis<D>& hypothesis,
-            ThreadPool& pool)
-      : model_(model), graph_(model.graph()), map_(map), now_(hypothesis), pool_(pool) {}
+bool are_near(const LiveMap<D>& map, int node, int other) {
+  return std::abs(map.node(node).place - map.node(other).place) <= Chain::kReach;
+}
 
-  bool run(std::vector<int> added) {
-    waiting_ = std::move(added);
-    if (!map_.makes_room(graph_.poses, waiting_.size()) || !attach_new_poses()) return false;
-    for (const int e : waiting_) {
-      if (map_.component(graph_.edges[e].from) != map_.component(graph_.edges[e].to)) return false;
-    }
-    while (admit_confident()) {
-      if (!map_.settle(model_.whitening, now_.poses, pool_)) return false;
-    }
-    return std::all_of(waiting_.begin(), waiting_.end(),
-                       [&](int e) { return is_plainly_false(e); }) &&
-           std::all_of(admitted_.begin(), admitted_.end(),
-                       [&](const Admitted& one) { return stands(one); });
+// The pose from which the term was measured last.
+template <int D>
+int newer_end(const LiveMap<D>& map, const Measurement<D>& edge) {
+  if (edge.source == Source::kSighting) return edge.from;
+  return edge.from != LiveMap<D>::kWorld && map.node(edge.from).place > map.node(edge.to).place
+             ? edge.from
+             : edge.to;
+}
+
+// Whether moving the far end of `first` until it fits makes `second` fit too.
+template <int D>
+bool agree(const LiveMap<D>& map, int first, int second) {
+  const Measurement<D>& a = map.term(first).edge;
+  const Measurement<D>& b = map.term(second).edge;
+  const bool sighted = a.source == Source::kSighting;
+  if (a.source != b.source || a.kind != b.kind || (sighted && a.to != b.to)) return false;
+  const bool along = are_near(map, a.from, b.from) && are_near(map, a.to, b.to);
+  if (!along && !sighted && !(are_near(map, a.from, b.to) && are_near(map, a.to, b.from)))
+    return false;
+
+  const Pose<D> end = map.pose(a.to);
+  Pose<D> fitted = map.pose(a.from) * a.pose;
+  if (!a.measures_translation()) fitted.translation = end.translation;
+  if (a.measures_translation() && !a.measures_rotation())
+    fitted = {end.rotation, fitted.translation - end.rotation * a.lever};
+  const Pose<D> correction = fitted * end.inverse();
+  const Pose<D> relative = along || sighted
+                               ? map.pose(b.from).between(correction * map.pose(b.to))
+                               : (correction * map.pose(b.from)).between(map.pose(b.to));
+  const auto steps = std::min<std::int64_t>(
+      Chain::kReach,
+      std::abs(map.node(newer_end(map, a)).place - map.node(newer_end(map, b)).place));
+  return (map.term(second).whitener * b.error(relative)).squaredNorm() <
+         kAgreeingMiss * b.measured().count * static_cast<double>(2 + 2 * steps);
+}
+
+// The alternative of a term that is kept, if any is.
+template <int D>
+int kept_alternative(const LiveMap<D>& map, int term) {
+  for (int other = map.term(term).next_alternative; other != LiveMap<D>::kNone && other != term;
+       other = map.term(other).next_alternative) {
+    if (map.term(other).kept) return other;
   }
+  return LiveMap<D>::kNone;
+}
 
- private:
-  struct Admitted {
-    int edge;
-    Index term;
-  };
-
-  // Offers each waiting edge once. True if any was taken.
-  template <typename Take>
-  bool take_if(const Take& take) {
-    std::vector<int> left;
-    for (const int e : waiting_) {
-      if (!take(e)) left.push_back(e);
-    }
-    waiting_.swap(left);
-    return waiting_.size() < left.size();
-  }
-
-  bool attach_new_poses() {
-    const auto attach = [&](int e) {
-      const Measurement<D>& edge = graph_.edges[e];
-      const bool one_end_is_new = (map_.component(edge.from) < 0) != (map_.component(edge.to) < 0);
-      if (!one_end_is_new || model_.survey.presumed[e] == 0 || edge.measured().count < kPoseDof<D>)
-        return false;
-      map_.attach(model_.whitening, e, now_.poses);
-      now_.kept[e] = 1;
-      now_.log_odds[e] = model_.base_log_odds(e);
-      return true;
-    };
-    while (take_if(attach)) {
-    }
-    for (int pose = 0; pose < graph_.poses; ++pose) {
-      if (map_.component(pose) < 0) return false;
-    }
-    return true;
-  }
-
-  // All are weighed against one map before any enters it.
-  bool admit_confident() {
-    const std::size_t first = admitted_.size();
-    const bool any = take_if([&](int e) {
-      if (first > 0 && now_.log_odds[e] < -kCloseLogOdds) return false;  // more edges will not help
-      const Measurement<D>& edge = graph_.edges[e];
-      const Evidence evidence = weigh_prediction(model_.whitening, model_.likelihoods(), e,
-                                                 now_.poses[edge.from].between(now_.poses[edge.to]),
-                                                 map_.covariance(edge.from, edge.to));
-      now_.log_odds[e] = model_.base_log_odds(e) + evidence.log_ratio;
-      const double needed = evidence.leverage < kHarmlessLeverage ? 0 : kCloseLogOdds;
-      if (!edge.certain && !(evidence.checked && now_.log_odds[e] > needed)) return false;
-
-      admitted_.push_back({e, 0});
-      return true;
-    });
-    for (std::size_t k = first; k < admitted_.size(); ++k) {
-      admitted_[k].term = map_.add(model_.whitening, admitted_[k].edge, now_.poses);
-      now_.kept[admitted_[k].edge] = 1;
-    }
-    return any;
-  }
-
-  [[nodiscard]] bool is_plainly_false(int e) const {
-    const Runs& runs = model_.survey.runs;
-    return now_.log_odds[e] < 0 && runs.members(runs.of_edge(e)).size() == 1;
-  }
-
-  // Given all the other edges, those that entered with it too.
-  bool stands(const Admitted& one) {
-    const Evidence evidence = weigh_left_out(model_.whitening, model_.likelihoods(), one.edge,
-                                             map_.residual(one.term), map_.redundancy(one.term));
-    now_.log_odds[one.edge] = model_.base_log_odds(one.edge) + evidence.log_ratio;
-    return evidence.checked && now_.log_odds[one.edge] > 0;
-  }
-
-  const EdgeModel<D>& model_;
-  const InformedGraph<D>& graph_;
-  GrowingMap<D>& map_;
-  Hypothesis<D>& now_;
-  ThreadPool& pool_;
-  std::vector<int> waiting_;
-  std::vector<Admitted> admitted_;
-};
+bool can_bend(const Evidence& evidence) { return !(evidence.leverage < kHarmlessLeverage); }
 
 }  // namespace
 
 template <int D>
-bool screen_additions(const EdgeModel<D>& model, const std::vector<int>& added, GrowingMap<D>& map,
-                      Hypothesis<D>& hypothesis, ThreadPool& pool) {
-  return Screening<D>(model, map, hypothesis, pool).run(added);
+auto Screening<D>::tally_of(const Measurement<D>& edge) -> Tally& {
+  return tallies_[edge.ties ? static_cast<int>(edge.source) : kSources];
 }
 
-template bool screen_additions(const EdgeModel<2>&, const std::vector<int>&, GrowingMap<2>&,
-                               Hypothesis<2>&, ThreadPool&);
-template bool screen_additions(const EdgeModel<3>&, const std::vector<int>&, GrowingMap<3>&,
-                               Hypothesis<3>&, ThreadPool&);
+template <int D>
+void Screening<D>::count(const Measurement<D>& edge, bool kept) {
+  ++(kept ? tally_of(edge).kept : tally_of(edge).rejected);
+  ++tally_of(edge).reviewed;
+}
+
+template <int D>
+bool Screening<D>::has_rejected() const {
+  return std::any_of(tallies_.begin(), tallies_.end(),
+                     [](const Tally& tally) { return tally.rejected > 0; });
+}
+
+// Laplace's rule of succession.
+template <int D>
+double Screening<D>::base_log_odds(const Measurement<D>& edge) {
+  return std::log((tally_of(edge).kept + 1) / (tally_of(edge).rejected + 1));
+}
+
+template <int D>
+void Screening<D>::forget(int term) {
+  doubted_.erase(term);
+  rejected_.erase(std::remove(rejected_.begin(), rejected_.end(), term), rejected_.end());
+}
+
+template <int D>
+DeviationFactors Screening<D>::noise_of(const LiveMap<D>& map, const Measurement<D>& edge) const {
+  const bool near = edge.source == Source::kClosure && are_near(map, edge.from, edge.to);
+  const Group group = near ? kNeighbours : static_cast<Group>(edge.source);
+  return {learnt_.factors(group, 0), learnt_.factors(group, 1)};
+}
+
+template <int D>
+void Screening<D>::presume(LiveMap<D>& map, int term) {
+  const Measurement<D>& edge = map.term(term).edge;
+  map.apply(term, noise_of(map, edge));
+  map.set_log_odds(term, base_log_odds(edge));
+  map.keep(term);
+}
+
+template <int D>
+void Screening<D>::attach(LiveMap<D>& map, std::vector<int>& added) {
+  const auto places = [&](int term) {
+    const Measurement<D>& edge = map.term(term).edge;
+    const bool from = map.node(edge.from).is_placed();
+    const bool to = map.node(edge.to).is_placed();
+    const bool step = edge.source == Source::kOdometry && edge.kind == Kind::kPose && from != to;
+    if (!step && !(edge.source == Source::kSighting && from && !to)) return false;
+    map.place_by(term);
+    presume(map, term);
+    return true;
+  };
+  // A pass places a chain that is listed in order. Every other one goes backwards.
+  bool backwards = false;
+  for (std::size_t before = 0; before != added.size(); backwards = !backwards) {
+    before = added.size();
+    added.erase(std::remove_if(added.begin(), added.end(), places), added.end());
+    std::reverse(added.begin(), added.end());
+  }
+  if (backwards) std::reverse(added.begin(), added.end());
+}
+
+template <int D>
+Evidence Screening<D>::weigh(LiveMap<D>& map, int term) {
+  const typename LiveMap<D>::Term& own = map.term(term);
+  const auto [error, covariance] = own.kept ? map.predict_left_out(term) : map.predict(term);
+  const Evidence evidence = Likelihoods<D>{learnt_.density, learnt_.null}.weigh(
+      own.edge, own.whitener, error, covariance);
+  map.set_log_odds(term, base_log_odds(own.edge) + evidence.log_ratio);
+  return evidence;
+}
+
+// Nothing, if the map predicts the term.
+template <int D>
+Need Screening<D>::sort_out(LiveMap<D>& map, int term) {
+  const Measurement<D>& edge = map.term(term).edge;
+  const auto& from = map.node(edge.from);
+  const auto& to = map.node(edge.to);
+  const Tally& tally = tally_of(edge);
+  if (tally.kept + tally.rejected >= 2 * tally.reviewed) return Need::kRestart;
+  if (!from.is_placed() || !to.is_placed()) return Need::kReview;
+  const bool from_world = edge.from == LiveMap<D>::kWorld;
+  if (from_world ? map.gauge(to.component).allows(edge) : from.component == to.component)
+    return Need::kNothing;
+  return edge.certain || edge.source == Source::kOdometry ? Need::kReview : Need::kSecondLook;
+}
+
+template <int D>
+Need Screening<D>::decide(LiveMap<D>& map, const std::vector<int>& added) {
+  Need need = Need::kNothing;
+  std::vector<Candidate> waiting;
+  for (const int term : added) {
+    const Need own = sort_out(map, term);
+    map.apply(term, noise_of(map, map.term(term).edge));
+    if (own == Need::kNothing) waiting.push_back({term, {}});
+    if (own == Need::kSecondLook) map.set_log_odds(term, base_log_odds(map.term(term).edge));
+    need = std::max(need, own);
+  }
+  if (need > Need::kSecondLook) return need;
+  if (!map.settle()) return Need::kRestart;
+
+  std::vector<Candidate> evicted;
+  while (!waiting.empty()) {
+    std::vector<Candidate> admitted = admit_confident(map, waiting);
+    if (admitted.empty()) break;
+    if (!map.settle() || !cross_examine(map, admitted, evicted)) return Need::kRestart;
+    for (const Candidate& one : admitted) {
+      if (map.term(one.term).log_odds < 0) need = Need::kReview;  // it is certain, so others err
+      note_admission(map, one.term, waiting);
+    }
+  }
+  waiting.insert(waiting.end(), evicted.begin(), evicted.end());
+  for (const Candidate& one : waiting) {
+    if (outvote_first_sighting(map, one.term)) {
+      if (!map.settle()) return Need::kRestart;
+    } else if (!map.term(one.term).kept) {
+      need = std::max(need, note_rejection(map, one));
+    }
+  }
+  return need;
+}
+
+// All are weighed against one map before any enters it.
+template <int D>
+auto Screening<D>::admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting)
+    -> std::vector<Candidate> {
+  const auto odds_of = [&](const Candidate& one) { return map.term(one.term).log_odds; };
+  for (Candidate& one : waiting) {
+    const bool hopeless = one.evidence.checked && odds_of(one) < -kConfidentLogOdds;
+    if (!hopeless) one.evidence = weigh(map, one.term);
+  }
+  std::stable_sort(waiting.begin(), waiting.end(),
+                   [&](const Candidate& a, const Candidate& b) { return odds_of(a) > odds_of(b); });
+  std::vector<Candidate> admitted;
+  const auto admit = [&](const Candidate& one) {
+    const double needed = can_bend(one.evidence) ? kConfidentLogOdds : 0;
+    const bool confident = one.evidence.checked && odds_of(one) > needed;
+    if (!map.term(one.term).edge.certain &&
+        (!confident || kept_alternative(map, one.term) != LiveMap<D>::kNone))
+      return false;
+    map.keep(one.term);
+    admitted.push_back(one);
+    return true;
+  };
+  waiting.erase(std::remove_if(waiting.begin(), waiting.end(), admit), waiting.end());
+  return admitted;
+}
+
+// Terms that entered together and can bend the map must also stand given one another. The worst
+// leaves until they do. False if the map does not settle.
+template <int D>
+bool Screening<D>::cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitted,
+                                 std::vector<Candidate>& rejected) {
+  while (admitted.size() > 1) {
+    auto worst = admitted.end();
+    double least = 0;
+    for (auto one = admitted.begin(); one != admitted.end(); ++one) {
+      if (!can_bend(one->evidence) || map.term(one->term).edge.certain) continue;
+      weigh(map, one->term);
+      if (map.term(one->term).log_odds >= least) continue;
+      least = map.term(one->term).log_odds;
+      worst = one;
+    }
+    if (worst == admitted.end()) break;
+    map.drop(worst->term);
+    rejected.push_back(*worst);
+    admitted.erase(worst);
+    if (!map.settle()) return false;
+  }
+  return true;
+}
+
+// The map is now sharper at this pose. Close calls nearby are weighed again, and plain rejections
+// no longer cast doubt on the odometry that leads here.
+template <int D>
+void Screening<D>::note_admission(LiveMap<D>& map, int term, std::vector<Candidate>& waiting) {
+  const Measurement<D>& edge = map.term(term).edge;
+  ++tally_of(edge).kept;
+  if (edge.source == Source::kClosure && are_near(map, edge.from, edge.to)) return;
+  tally_of(edge).surprise = 0;
+  for (const int other : std::deque<int>(rejected_)) {
+    const Measurement<D>& earlier = map.term(other).edge;
+    if (earlier.source != edge.source || earlier.ties != edge.ties ||
+        !are_near(map, newer_end(map, earlier), newer_end(map, edge)))
+      continue;
+    doubted_.erase(other);
+    if (map.term(other).log_odds < -kCloseLogOdds) continue;
+    forget(other);
+    --tally_of(earlier).rejected;
+    waiting.push_back({other, {}});
+  }
+}
+
+template <int D>
+Need Screening<D>::note_rejection(const LiveMap<D>& map, const Candidate& candidate) {
+  const typename LiveMap<D>::Term& term = map.term(candidate.term);
+  if (const int rival = kept_alternative(map, candidate.term); rival != LiveMap<D>::kNone)
+    return term.log_odds > map.term(rival).log_odds ? Need::kSecondLook : Need::kNothing;
+
+  Tally& tally = tally_of(term.edge);
+  const bool streak = tally.surprise > 0;
+  tally.surprise += std::log((tally.kept + tally.rejected + 2) / (tally.rejected + 1));
+  ++tally.rejected;
+  const bool close_call = can_bend(candidate.evidence) && term.log_odds > 0;
+  const bool seconded = std::any_of(rejected_.begin(), rejected_.end(),
+                                    [&](int other) { return agree(map, other, candidate.term); });
+  rejected_.push_back(candidate.term);
+  if (rejected_.size() > kRememberedRejections) rejected_.pop_front();
+  if (!close_call && !seconded && !(streak && tally.surprise > 2 * kConfidentLogOdds) &&
+      term.edge.source != Source::kOdometry)
+    return Need::kNothing;
+  doubted_.insert(candidate.term);
+  return Need::kSecondLook;
+}
+
+// A point that rests on one sighting moves to where two others agree that it is.
+template <int D>
+bool Screening<D>::outvote_first_sighting(LiveMap<D>& map, int term) {
+  const Measurement<D>& edge = map.term(term).edge;
+  const auto& point = map.node(edge.to);
+  if (edge.source != Source::kSighting || point.constant || point.kept_terms != 1 ||
+      map.term(term).kept)
+    return false;
+  int first = LiveMap<D>::kNone;
+  int second = LiveMap<D>::kNone;
+  for (const int other : point.terms) {
+    const typename LiveMap<D>::Term& own = map.term(other);
+    if (own.is_fitted()) first = other;
+    if (!own.kept && !own.derived && other != term && agree(map, other, term) &&
+        map.node(own.edge.from).is_placed() &&
+        map.node(own.edge.from).component == map.node(edge.from).component)
+      second = other;
+  }
+  if (second == LiveMap<D>::kNone || map.term(first).edge.certain ||
+      map.term(first).edge.source != Source::kSighting ||
+      map.node(map.term(first).edge.from).kept_terms == 1)
+    return false;
+  map.drop(first);
+  map.set_log_odds(first, map.term(term).log_odds);
+  map.place_by(term);
+  map.keep(term);
+  map.keep(second);
+  forget(second);
+  for (const int winner : {term, second}) map.set_log_odds(winner, -map.term(first).log_odds);
+  return true;
+}
+
+template class Screening<2>;
+template class Screening<3>;
 
 }  // namespace certipose::internal

@@ -5,7 +5,10 @@ certipose_add_layer(pipeline USES graph online
     default_method.cpp
     description.cpp
     edge_noise.cpp
+    ledger.cpp
     map_verdict.cpp
+    odometry_carry.cpp
+    online_map.cpp
     online_solver.cpp
     option_checks.cpp
     pose_numbering.cpp

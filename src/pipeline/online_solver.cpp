@@ -1,71 +1,50 @@
 #include "certipose/online_solver.h"
 
 #include <algorithm>
-#include <numeric>
 #include <optional>
 #include <utility>
 
 #include "solvers/least_squares/refinement.h"
 #include "solvers/online/resume_selection.h"
-#include "src/graph/validation.h"
 #include "src/pipeline/alternatives.h"
+#include "src/pipeline/change_log.h"
 #include "src/pipeline/default_method.h"
+#include "src/pipeline/odometry_carry.h"
 #include "src/pipeline/option_checks.h"
+#include "src/pipeline/review_schedule.h"
 
 namespace certipose {
 namespace {
 
-using internal::EdgeFlags;
+using internal::Need;
 using internal::Problem;
 using internal::Selection;
+using internal::Tag;
 
-// Once the graph has grown by these factors, every decision is reviewed, the map is challenged, or
-// it is selected afresh, so that nothing learnt from a small graph lasts. Each costs a constant for
-// each edge in the long run.
-constexpr double kGrowthBeforeReview = 1.05;
-constexpr double kGrowthBeforeChallenge = 1.1;
-constexpr double kGrowthBeforeRestart = 1.5;
-
-// The new number of each old measurement, or -1 for the hold of a fixed pose that may have changed.
-template <int D>
-std::vector<int> renumbering(const Problem<D>& old, std::size_t old_size, const Problem<D>& now,
-                             std::size_t same_holds) {
-  std::vector<int> numbers(old_size, -1);
-  for (const auto& list : Problem<D>::kLists) {
-    const auto kind = list.numbers;
-    for (std::size_t k = 0; k < (old.*kind).size(); ++k) {
-      if ((old.*kind)[k] != Problem<D>::kUnused) numbers[(old.*kind)[k]] = (now.*kind)[k];
-    }
+// Restates a result's references to the graph's edges as their positions.
+void refer_to_positions(const std::vector<std::size_t>& positions, Summary& result) {
+  for (Ambiguity& rival : result.ambiguities) {
+    for (std::size_t& e : rival.edges) e = positions[e];
   }
-  for (const auto& [e, before] : old.alternatives) {
-    for (std::size_t k = 0; k < before.size(); ++k) {
-      if (before[k] != Problem<D>::kUnused) numbers[before[k]] = now.alternatives.at(e)[k];
-    }
+  for (Doubt& doubt : result.doubts) {
+    for (std::size_t& e : doubt.edges) e = positions[e];
   }
-  std::iota(numbers.end() - same_holds, numbers.end(),
-            static_cast<int>(now.graph.edges.size() - same_holds));
-  return numbers;
+  for (Warning& warning : result.warnings) {
+    if (warning.first_edge) warning.first_edge = positions[*warning.first_edge];
+  }
 }
 
+// Moves each decision to its measurement's position.
 template <int D>
-bool are_equal(const std::map<Key, Pose<D>>& first, const std::map<Key, Pose<D>>& second) {
-  return std::equal(first.begin(), first.end(), second.begin(), second.end(),
-                    [](const auto& a, const auto& b) {
-                      return a.first == b.first && !internal::differ(a.second, b.second);
-                    });
-}
-
-// Unset unless the selection keeps several alternatives of one edge. The next update goes on from
-// the selection as it was, and may choose otherwise.
-template <int D>
-std::optional<Selection<D>> with_one_alternative(Problem<D>& problem, const Selection<D>& selection,
-                                                 internal::RunControl& run) {
-  if (problem.alternatives.empty()) return std::nullopt;
-  Selection<D> narrowed = selection;
-  if (!internal::choose_alternatives(problem, narrowed.log_odds, narrowed.kept))
-    return std::nullopt;
-  internal::refine(problem.graph, narrowed.kept, run, narrowed.poses);
-  return narrowed;
+void spread_decisions(const internal::Ledger<D>& ledger, Summary& result) {
+  const internal::ListPositions positions = ledger.positions();
+  for (const internal::ListName list : internal::kListNames) {
+    std::vector<Decision>& decisions = result.*Problem<D>::kLists[list].decisions;
+    if (decisions.size() == ledger.handed_out(list)) continue;
+    std::vector<Decision> spread(ledger.handed_out(list), Decision{true, false});
+    for (std::size_t k = 0; k < decisions.size(); ++k) spread[positions[list][k]] = decisions[k];
+    decisions = std::move(spread);
+  }
 }
 
 }  // namespace
@@ -75,88 +54,156 @@ class OnlineSolver<D>::State {
  public:
   explicit State(Options options) : options_(std::move(options)) {}
 
-  Result<D> update(const PoseGraph<D>& graph, bool certify) {
-    internal::RunControl run(options_);
-    Problem<D> problem = internal::make_problem(graph, options_);
-    std::map<Key, Pose<D>> fixed_poses = graph.fixed_poses();
-    const auto size = static_cast<double>(problem.graph.size());
-    const bool restart = size > kGrowthBeforeRestart * size_at_restart_;
-    const bool challenge = restart || certify || size > kGrowthBeforeChallenge * size_at_challenge_;
-    const bool same_holds = are_equal(fixed_poses, fixed_poses_);
-    // The map is of use only where small updates follow one another, and leave the poses' numbers.
-    const bool gradual = same_holds && keeps_pose_numbers(problem) &&
-                         size <= kGrowthBeforeReview * static_cast<double>(selection_.kept.size());
+  std::vector<std::size_t> remove_pose(Key key, bool carry_odometry) {
+    std::vector<Edge<D>> steps;
+    for (const Tag& tag : ledger.tags_of(key, false)) {
+      if (!carry_odometry || tag.list != internal::kEdgeList) continue;
+      const Edge<D> edge = ledger.edge(tag.position, !map_ || map_->keys_mark_odometry());
+      const DecisionChange decision = map_ ? map_->decision(tag) : DecisionChange();
+      if (edge.kind == EdgeKind::kOdometry && decision.kept && decision.alternative == 0 &&
+          (edge.from == key || edge.to == key))
+        steps.push_back(edge);
+    }
+    PoseGraph<D> checked;
+    for (const Edge<D>& edge : internal::carried_odometry(key, steps)) checked.add_edge(edge);
+    ledger.remove_key(key, false);
+    std::vector<std::size_t> positions;
+    for (const Edge<D>& edge : checked.edges()) {
+      positions.push_back(ledger.add(edge));
+      ledger.edits.carried.push_back(positions.back());
+    }
+    return positions;
+  }
 
-    GrowingMapPointer map = std::move(map_);  // a call that throws may have spoilt it
-    if (!gradual || challenge || size > kGrowthBeforeReview * size_at_review_) map.reset();
-    Selection<D> selection =
-        restart ? internal::select_edges(problem.graph, run)
-                : resume(problem, same_holds ? fixed_poses.size() : 0, challenge, map, run);
-    const bool reviewed = map == nullptr;
-    if (reviewed && gradual && !run.stop())
-      map = internal::growing_map(problem.graph, selection, run);
-    const std::optional<Selection<D>> narrowed = with_one_alternative(problem, selection, run);
-    const Selection<D>& shown = narrowed ? *narrowed : selection;
-    Result<D> result = certify ? internal::certified_result(graph, problem, shown, run)
-                               : internal::uncertified_result(graph, problem, shown, run);
-    problem.graph = {};
-    problem_ = std::move(problem);
-    fixed_poses_ = std::move(fixed_poses);
-    selection_ = std::move(selection);
-    map_ = std::move(map);
-    if (restart) size_at_restart_ = size;
-    if (challenge) size_at_challenge_ = size;
-    if (reviewed) size_at_review_ = size;
+  Changes<D> update_changes() {
+    Changes<D> changes;
+    screen();
+    if (need_ > Need::kSecondLook || (need_ > Need::kNothing && schedule_.second_look_is_due())) {
+      changes.termination = review(false).termination;
+      changes.reviewed = true;
+    }
+    changes.world_component = map_->world_component();
+    judge(changes.doubts, changes.verdict);
+    log_.report(ledger, *map_, changes);
+    return changes;
+  }
+
+  // It takes linear time anyway, so no doubt waits.
+  Result<D> update(bool certify) {
+    screen();
+    Result<D> result = certify || need_ > Need::kNothing ? review(certify) : whole_map();
+    spread_decisions(ledger, result);
     return result;
   }
 
- private:
-  using GrowingMapPointer = std::unique_ptr<internal::GrowingMap<D>>;
+  internal::Ledger<D> ledger;
 
-  [[nodiscard]] bool keeps_pose_numbers(const Problem<D>& problem) const {
-    return problem.has_world == problem_.has_world && problem.point_keys.empty() &&
-           std::equal(problem_.keys.begin(), problem_.keys.end(), problem.keys.begin());
+ private:
+  // Takes in the edits as far as the live map can, and sets what is needed besides.
+  void screen() {
+    const internal::Edits edits = std::exchange(ledger.edits, {});
+    // Whatever throws here spoils the map.
+    Need need = std::exchange(need_, Need::kRestart);
+    holds_changed_ |= edits.fixed;
+    log_.note(edits);
+    schedule_.count(edits.added.size(), edits.removed.size());
+    if (!map_) return;
+    if (edits.fixed || edits.recast || schedule_.review_is_due() || !schedule_.is_gradual())
+      need = std::max(need, Need::kReview);
+    if (need < Need::kReview && !map_->factorise()) need = Need::kReview;
+    map_->forget(edits);
+    if (need < Need::kReview) need = std::max(need, map_->follow(ledger, edits, options_));
+    need_ = ledger.is_empty() ? Need::kRestart : need;
   }
 
-  // New keys may fall between old ones, so the last state is numbered anew.
-  Selection<D> resume(const Problem<D>& problem, std::size_t same_holds, bool challenge,
-                      GrowingMapPointer& map, internal::RunControl& run) const {
-    Selection<D> earlier{EdgeFlags(problem.graph.size()),
-                         internal::Poses<D>(problem.graph.poses),
-                         std::vector<double>(problem.graph.size()),
-                         selection_.noise,
-                         selection_.stated,
-                         selection_.learnt,
-                         {}};
-    const std::vector<int> numbers =
-        renumbering(problem_, selection_.kept.size(), problem, same_holds);
-    EdgeFlags added(problem.graph.size(), 1);
-    for (std::size_t e = 0; e < numbers.size(); ++e) {
-      if (numbers[e] < 0) continue;
-      earlier.kept[numbers[e]] = selection_.kept[e];
-      earlier.log_odds[numbers[e]] = selection_.log_odds[e];
-      added[numbers[e]] = 0;
+  Result<D> review(bool certify) {
+    internal::RunControl run(options_);
+    const PoseGraph<D>& graph = ledger.graph();
+    const internal::ListPositions positions = ledger.positions();
+    Problem<D> problem = internal::make_problem(graph, options_);
+    const bool restart = need_ == Need::kRestart || schedule_.restart_is_due();
+    Selection<D> selection;
+    if (restart) {
+      selection = internal::select_edges(problem.graph, run);
+    } else {
+      std::vector<int> added;
+      selection = map_->selection(problem, positions, holds_changed_, added);
+      selection = internal::resume_selection(problem.graph, std::move(selection), added, run);
     }
-    if (map) map->renumber_edges(numbers);
-    for (int i = problem_.first_keyed_pose(); i < static_cast<int>(selection_.poses.size()); ++i)
-      earlier.poses[problem.pose_of(problem_.key_of(i))] = selection_.poses[i];
-    if (problem_.has_world) {
-      Pose<D> shift;
-      shift.translation = problem.world_origin - problem_.world_origin;
-      earlier.poses[0] = selection_.poses[0] * shift;
+    if (internal::choose_alternatives(problem, selection.log_odds, selection.kept))
+      internal::refine(problem.graph, selection.kept, run, selection.poses);
+    Result<D> result = certify ? internal::certified_result(graph, problem, selection, run)
+                               : internal::uncertified_result(graph, problem, selection, run);
+    refer_to_positions(positions[internal::kEdgeList], result);
+
+    auto map = std::make_unique<internal::OnlineMap<D>>(ledger, problem, selection, result);
+    if (map_ && ledger.has_removed()) map->keep_frames(*map_, result);
+    // So that the next update, which is likely to be small too, is quick.
+    if (!certify && !run.stop() && schedule_.is_gradual()) static_cast<void>(map->factorise());
+    doubts_ = result.doubts;
+    if (need_ == Need::kSecondLook) {
+      const std::vector<Tag> doubted = map_->doubted();
+      schedule_.note_second_look(map->world_component() != map_->world_component() ||
+                                 std::any_of(doubted.begin(), doubted.end(), [&](const Tag& tag) {
+                                   return map->decision(tag).kept;
+                                 }));
     }
-    return internal::resume_selection(problem.graph, std::move(earlier), internal::flagged(added),
-                                      challenge, map, run);
+    schedule_.note_review(problem.graph.size(), restart);
+    log_.note_review();
+    map_ = std::move(map);
+    need_ = run.stop() ? Need::kReview : Need::kNothing;
+    holds_changed_ = false;
+    return result;
+  }
+
+  Result<D> whole_map() {
+    internal::RunControl run(options_);
+    const PoseGraph<D>& graph = ledger.graph();
+    const internal::ListPositions positions = ledger.positions();
+    Problem<D> problem = internal::make_problem(graph, options_);
+    map_->settle_exactly();
+    std::vector<int> unjudged;
+    Selection<D> selection = map_->selection(problem, positions, false, unjudged);
+    internal::choose_alternatives(problem, selection.log_odds, selection.kept);
+    Result<D> result = internal::uncertified_result(graph, problem, selection, run);
+    refer_to_positions(positions[internal::kEdgeList], result);
+    if (ledger.has_removed()) map_->lend_frames(result);
+    judge(result.doubts, result.verdict);
+    return result;
+  }
+
+  // The last review's doubts stand until the next. Screening keeps only what it is sure of, and
+  // adds a doubt for what it may have been wrong to reject.
+  void judge(std::vector<Doubt>& doubts, Verdict& verdict) const {
+    doubts = doubts_;
+    const auto is_gone = [&](std::size_t e) { return !ledger.has({internal::kEdgeList, e}); };
+    for (Doubt& doubt : doubts) {
+      std::vector<std::size_t>& edges = doubt.edges;
+      if (ledger.has_removed())
+        edges.erase(std::remove_if(edges.begin(), edges.end(), is_gone), edges.end());
+    }
+    if (const std::vector<Tag> doubted = map_->doubted(); !doubted.empty()) {
+      Doubt& doubt =
+          doubts.emplace_back(Doubt{DoubtCause::kUnfinished,
+                                    "rejected measurements that may be true (" +
+                                        std::to_string(doubted.size()) + ") await the next review",
+                                    "go on, or call update(), which reviews them at once",
+                                    {}});
+      for (const Tag& tag : doubted) {
+        if (tag.list == internal::kEdgeList) doubt.edges.push_back(tag.position);
+      }
+      std::sort(doubt.edges.begin(), doubt.edges.end());
+    }
+    verdict = doubts.empty() ? Verdict::kConfident : Verdict::kDoubtful;
   }
 
   Options options_;
-  Problem<D> problem_;  // its numbering alone
-  std::map<Key, Pose<D>> fixed_poses_;
-  Selection<D> selection_;
-  GrowingMapPointer map_;
-  double size_at_restart_ = 0;
-  double size_at_challenge_ = 0;
-  double size_at_review_ = 0;
+  std::unique_ptr<internal::OnlineMap<D>> map_;
+  internal::ChangeLog<D> log_;
+  internal::ReviewSchedule schedule_;
+  std::vector<Doubt> doubts_;
+  Need need_ = Need::kRestart;
+  bool holds_changed_ = false;
 };
 
 template <int D>
@@ -176,13 +223,99 @@ template <int D>
 OnlineSolver<D>& OnlineSolver<D>::operator=(OnlineSolver&& other) noexcept = default;
 
 template <int D>
+std::size_t OnlineSolver<D>::add_edge(const Edge<D>& edge) {
+  return state_->ledger.add(edge);
+}
+
+template <int D>
+std::size_t OnlineSolver<D>::add_alternative(std::size_t position, const Edge<D>& edge) {
+  return state_->ledger.add_alternative(position, edge);
+}
+
+template <int D>
+std::size_t OnlineSolver<D>::add_prior(const Prior<D>& prior) {
+  return state_->ledger.add(prior);
+}
+
+template <int D>
+std::size_t OnlineSolver<D>::add_sighting(const Sighting<D>& sighting) {
+  return state_->ledger.add(sighting);
+}
+
+template <int D>
+std::size_t OnlineSolver<D>::add_direction(const Direction<D>& direction) {
+  return state_->ledger.add(direction);
+}
+
+template <int D>
+void OnlineSolver<D>::fix_pose(Key key, const Pose<D>& pose) {
+  state_->ledger.fix_pose(key, pose);
+}
+
+template <int D>
+void OnlineSolver<D>::add_pose(Key key) {
+  state_->ledger.add_key(key, false);
+}
+
+template <int D>
+void OnlineSolver<D>::add_point(Key key) {
+  state_->ledger.add_key(key, true);
+}
+
+template <int D>
+void OnlineSolver<D>::remove_edge(std::size_t position) {
+  state_->ledger.retract({internal::kEdgeList, position});
+}
+
+template <int D>
+void OnlineSolver<D>::remove_prior(std::size_t position) {
+  state_->ledger.retract({internal::kPriorList, position});
+}
+
+template <int D>
+void OnlineSolver<D>::remove_sighting(std::size_t position) {
+  state_->ledger.retract({internal::kSightingList, position});
+}
+
+template <int D>
+void OnlineSolver<D>::remove_direction(std::size_t position) {
+  state_->ledger.retract({internal::kDirectionList, position});
+}
+
+template <int D>
+std::vector<std::size_t> OnlineSolver<D>::remove_pose(Key key, bool carry_odometry) {
+  return state_->remove_pose(key, carry_odometry);
+}
+
+template <int D>
+void OnlineSolver<D>::remove_point(Key key) {
+  state_->ledger.remove_key(key, true);
+}
+
+template <int D>
+const PoseGraph<D>& OnlineSolver<D>::graph() const {
+  return state_->ledger.graph();
+}
+
+template <int D>
+Positions OnlineSolver<D>::positions() const {
+  auto [edges, priors, sightings, directions] = state_->ledger.positions();
+  return {std::move(edges), std::move(priors), std::move(sightings), std::move(directions)};
+}
+
+template <int D>
+Changes<D> OnlineSolver<D>::update_changes() {
+  return state_->update_changes();
+}
+
+template <int D>
 Result<D> OnlineSolver<D>::update() {
-  return state_->update(graph_, false);
+  return state_->update(false);
 }
 
 template <int D>
 Result<D> OnlineSolver<D>::certify() {
-  return state_->update(graph_, true);
+  return state_->update(true);
 }
 
 template class OnlineSolver<2>;

@@ -1,10 +1,11 @@
 certipose_add_layer(sparse USES parallel
   SOURCES
+    bayes_tree.cpp
     block_matrix.cpp
     block_pattern.cpp
+    clique_order.cpp
     dense_update.cpp
     elimination.cpp
-    growing_cholesky.cpp
     linear_solver.cpp
     sparse_cholesky.cpp
     substitution.cpp

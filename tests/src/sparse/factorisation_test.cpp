@@ -3,10 +3,11 @@
 #include <Eigen/Cholesky>
 #include <Eigen/SparseCholesky>
 #include <cstdlib>
+#include <map>
 #include <set>
 
+#include "src/sparse/bayes_tree.h"
 #include "src/sparse/dense_update.h"
-#include "src/sparse/growing_cholesky.h"
 #include "src/sparse/linear_solver.h"
 #include "tests/src/sparse/random_matrices.h"
 
@@ -232,42 +233,60 @@ TEST(Elimination, KeepsAnEarlierOrderOnlyWhileItServes) {
   EXPECT_LT(renumbered.operations, 1.5 * first.operations);
 }
 
-TEST(GrowingCholesky, MatchesADenseInverseAsRowsAndNodesAreAdded) {
-  using Factor = GrowingCholesky<3>;
-  using Block = Factor::Block;
-  constexpr int kOld = 36;
-  constexpr int kNew = 10;
+// Nodes come and go in a window. The first edges make a hub, and all make large cliques.
+TEST(BayesTree, MatchesADenseSolveAsRowsAndNodesComeAndGo) {
+  using Tree = BayesTree<3>;
+  constexpr int kNodes = 60;
   std::srand(1);
-  const auto random_row = [](Ends ends) {
-    return Factor::Row{ends, Block::Random(), Block::Random() + 3 * Block::Identity()};
+  const auto random_row = [](int from, int to) {
+    return Tree::Row{{from, to},
+                     {Tree::Block::Random(), Tree::Block::Random() + 3 * Tree::Block::Identity()},
+                     Tree::Vector::Random()};
   };
-  const auto dense = [](const Factor::Row& row, Index nodes) {
-    Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(3, 3 * nodes);
-    jacobian.middleCols<3>(3 * row.ends.from) = row.on_from;
-    jacobian.middleCols<3>(3 * row.ends.to) = row.on_to;
+  const auto dense = [](const Tree::Row& row) {
+    Eigen::MatrixXd jacobian = Eigen::MatrixXd::Zero(3, 3 * kNodes);
+    for (int end = 0; end < 2; ++end) {
+      if (row.nodes[end] != Tree::kNone)
+        jacobian.middleCols<3>(3 * row.nodes[end]) = row.slopes[end];
+    }
     return jacobian;
   };
-  const BlockPattern pattern = grids(1, 6);
-  std::vector<Factor::Row> rows{random_row({0, 0})};
-  for (Index e = 0; e < pattern.edges(); ++e) rows.push_back(random_row(pattern.ends(e)));
-  Factor factor(pattern, rows, kNew);
-  ASSERT_TRUE(factor.is_definite());
-
-  for (int node = kOld; node < kOld + kNew; ++node) {
-    for (const Factor::Row& row :
-         {random_row({node - 1, node}), random_row({node, 7 * node % kOld})}) {
-      factor.add(rows.emplace_back(row));
+  Tree tree;
+  std::map<int, Tree::Row> rows;
+  for (int step = 0, number = 0; step < 4 * kNodes; ++step) {
+    const int node = step % kNodes;
+    for (auto row = rows.begin(); row != rows.end();) {
+      const bool names = row->second.nodes[0] == node || row->second.nodes[1] == node;
+      if (names) tree.remove_row(row->first);
+      row = names ? rows.erase(row) : std::next(row);
     }
-    Eigen::MatrixXd matrix = Eigen::MatrixXd::Zero(3 * (node + 1), 3 * (node + 1));
-    for (const Factor::Row& row : rows)
-      matrix += dense(row, node + 1).transpose().lazyProduct(dense(row, node + 1));
-    const Factor::Row probe = random_row({5 * node % kOld, node});
-    const Eigen::MatrixXd jacobian = dense(probe, node + 1);
-    const Eigen::MatrixXd solved = matrix.llt().solve(jacobian.transpose());
-    EXPECT_TRUE(factor.covariance(probe).isApprox(jacobian * solved, 1e-10));
-    Eigen::VectorXd x = jacobian.row(0);
-    factor.solve(x);
-    EXPECT_TRUE(x.isApprox(solved.col(0), 1e-10));
+    tree.reset(node);
+    tree.raise(node);
+    const int known = std::min(step + 1, kNodes);
+    for (const int other : {Tree::kNone, 0, std::rand() % known, std::rand() % known}) {
+      if (other != node) tree.set_row(number, rows[number] = random_row(other, node));
+      ++number;
+    }
+    std::vector<int> moved;
+    if (step % 3 == 1) continue;
+    ASSERT_TRUE(tree.refactor(moved));
+    if (step % 10 != 0) continue;
+
+    Eigen::MatrixXd matrix = 1e-30 * Eigen::MatrixXd::Identity(3 * kNodes, 3 * kNodes);
+    Eigen::MatrixXd descent = Eigen::MatrixXd::Zero(3 * kNodes, 1);
+    for (const auto& entry : rows) {
+      const Eigen::MatrixXd jacobian = dense(entry.second);
+      matrix += jacobian.transpose() * jacobian;
+      descent -= jacobian.transpose() * Eigen::MatrixXd(entry.second.residual);
+    }
+    const Eigen::LLT<Eigen::MatrixXd> factor(matrix);
+    const Eigen::MatrixXd solution = factor.solve(descent);
+    for (int k = 0; k < known; ++k) {
+      for (int i = 0; i < 3; ++i) EXPECT_NEAR(tree.solution(k)[i], solution(3 * k + i, 0), 1e-10);
+    }
+    const Tree::Row probe = random_row(step == 0 ? Tree::kNone : (node + known / 2) % known, node);
+    const Eigen::MatrixXd solved = factor.solve(Eigen::MatrixXd(dense(probe).transpose()));
+    EXPECT_TRUE(tree.covariance(probe).isApprox(dense(probe) * solved, 1e-10));
   }
 }
 

@@ -1,0 +1,443 @@
+#include "solvers/online/live_map.h"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "src/geometry/small_cholesky.h"
+
+namespace certipose::internal {
+namespace {
+
+// The weight of what nothing measures, for a radian or a typical length.
+constexpr double kFaintWeight = 1e-3;
+
+// A move matters from this share of the deviation of a node's sharpest measurement.
+constexpr double kNoticeableMove = 0.1;
+
+// An origin follows its pose at this strain, and takes along the neighbours at half of it.
+constexpr double kMostStrain = 0.1;
+constexpr int kMostLinearisations = 10;
+
+// A loop closure is followed by others nearby. Where undoing the cliques above one costs this many
+// products of blocks, so many of its neighbours rise with it.
+constexpr double kCostlyPath = 50000;
+constexpr std::size_t kRaisedNeighbours = 32;
+
+template <int D>
+int other_end(const Measurement<D>& edge, int node) {
+  return edge.from == node ? edge.to : edge.from;
+}
+
+}  // namespace
+
+template <int D>
+LiveMap<D>::LiveMap(const Pose<D>& world, double length) : length_(length) {
+  nodes_.add({world, kNone, 0, false, true});
+}
+
+template <int D>
+int LiveMap<D>::add_node(Node node) {
+  if (node.constant) {
+    gauges_[node.component].add(Measurement<D>());
+    nodes_[kWorld].component = node.component;
+  }
+  const int number = nodes_.add(std::move(node));
+  if (factorised_) tree_.reset(number);
+  note_move(number);
+  return number;
+}
+
+template <int D>
+void LiveMap<D>::remove_node(int node) {
+  if (const auto held = holds_.find(nodes_[node].component);
+      held != holds_.end() && terms_[held->second].edge.to == node) {
+    tree_.remove_row(held->second);
+    terms_[held->second].edge.to = kWorld;
+  }
+  const bool listed = nodes_[node].moved;
+  nodes_.release(node);
+  if (listed) moved_.erase(std::find(moved_.begin(), moved_.end(), node));
+}
+
+template <int D>
+int LiveMap<D>::add_term(Term term) {
+  const Measurement<D>& edge = term.edge;
+  for (int k = 0; k < kDof; ++k) {
+    if (!edge.measured().contains(k)) term.whitener(k, k) = kFaintWeight / (k < D ? length_ : 1);
+  }
+  const int number = terms_.add(term);
+  for (const int end : {edge.from, edge.to}) {
+    if (end != kWorld) nodes_[end].terms.push_back(number);
+  }
+  if (term.is_fitted()) count_in(term);
+  return number;
+}
+
+template <int D>
+void LiveMap<D>::remove_term(int term) {
+  if (terms_[term].kept) drop(term);
+  for (const int end : {terms_[term].edge.from, terms_[term].edge.to}) {
+    std::vector<int>& terms = nodes_[end].terms;
+    if (end != kWorld) terms.erase(std::find(terms.begin(), terms.end(), term));
+  }
+  if (terms_[term].changed)
+    changed_.erase(std::find(changed_.rbegin(), changed_.rend(), term).base() - 1);
+  terms_.release(term);
+}
+
+template <int D>
+void LiveMap<D>::make_alternatives(int term, int other) {
+  int& next = terms_[term].next_alternative;
+  terms_[other].next_alternative = next == kNone ? term : next;
+  next = other;
+}
+
+template <int D>
+void LiveMap<D>::set_log_odds(int term, double log_odds) {
+  terms_[term].log_odds = log_odds;
+  terms_[term].judged = true;
+}
+
+template <int D>
+const Gauge<D>& LiveMap<D>::gauge(int component) const {
+  static const Gauge<D> kFree;
+  const auto found = gauges_.find(component);
+  return found == gauges_.end() ? kFree : found->second;
+}
+
+template <int D>
+void LiveMap<D>::move_components(const std::vector<Pose<D>>& motions) {
+  for (int k = kWorld + 1; k < nodes_.size(); ++k)
+    nodes_[k].origin = motions[nodes_[k].component] * nodes_[k].origin;
+}
+
+template <int D>
+Pose<D> LiveMap<D>::pose(int node) const {
+  return nodes_[node].origin * pose_exp(tree_.solution(node));
+}
+
+template <int D>
+bool LiveMap<D>::differ(int node, const Pose<D>& first, const Pose<D>& second) const {
+  const Node& own = nodes_[node];
+  const double shift = (first.translation - second.translation).norm();
+  const double turn = own.is_point ? 0 : (first.rotation - second.rotation).norm() / std::sqrt(2.0);
+  if (own.constant || !own.is_placed()) return shift + turn > 0;
+  return std::max(shift * own.shift_weight, turn * own.turn_weight) > kNoticeableMove;
+}
+
+template <int D>
+void LiveMap<D>::note_move(int node) {
+  if (!std::exchange(nodes_[node].moved, true)) moved_.push_back(node);
+}
+
+template <int D>
+void LiveMap<D>::note_change(int term) {
+  if (!std::exchange(terms_[term].changed, true)) changed_.push_back(term);
+}
+
+template <int D>
+std::vector<int> LiveMap<D>::take_moved_nodes() {
+  for (const int node : moved_) nodes_[node].moved = false;
+  return std::exchange(moved_, {});
+}
+
+template <int D>
+std::vector<int> LiveMap<D>::take_changed_terms() {
+  for (const int term : changed_) terms_[term].changed = false;
+  return std::exchange(changed_, {});
+}
+
+template <int D>
+void LiveMap<D>::count_in(const Term& term) {
+  const Measurement<D>& edge = term.edge;
+  // Seen from `from`, a turn moves the measured position by its distance.
+  const double range = edge.from == kWorld ? 0 : edge.pose.translation.norm();
+  const double turn_weight =
+      edge.source == Source::kSighting ? edge.translation_weight * range : edge.rotation_weight;
+  for (const int end : {edge.from, edge.to}) {
+    Node& node = nodes_[end];
+    ++node.kept_terms;
+    node.shift_weight = std::max(node.shift_weight, edge.translation_weight);
+    if (!node.is_point) node.turn_weight = std::max(node.turn_weight, turn_weight);
+    Twist<D> tolerance;
+    for (int k = 0; k < kDof; ++k)
+      tolerance[k] = kNoticeableMove / (k < D ? node.shift_weight : node.turn_weight);
+    tree_.set_tolerance(end, tolerance);
+  }
+  if (edge.from != kWorld) return;
+  gauges_[nodes_[edge.to].component].add(edge);
+  if (edge.ties) nodes_[kWorld].component = nodes_[edge.to].component;
+}
+
+template <int D>
+void LiveMap<D>::factorise() {
+  factorised_ = true;
+  for (int term = 0; term < terms_.size(); ++term) {
+    if (terms_[term].is_fitted()) linearise(term);
+  }
+  for (int node = kWorld + 1; node < nodes_.size(); ++node) {
+    if (nodes_[node].is_placed() && holds_.count(nodes_[node].component) == 0) hold(node);
+  }
+}
+
+// The hold bears no load. It also damps what the priors of a tied component leave nearly open.
+template <int D>
+void LiveMap<D>::hold(int node) {
+  const Node& own = nodes_[node];
+  const auto [held, is_new] = holds_.try_emplace(own.component);
+  if (is_new) held->second = terms_.add({});
+  Term& term = terms_[held->second];
+  term.edge.hold = true;
+  term.edge.to = node;
+  term.whitener = gauge(own.component).projection();
+  for (int k = 0; k < kDof; ++k) {
+    const double faint = kFaintWeight / (k < D ? length_ : 1);
+    term.whitener.row(k) *= std::max(faint, k < D ? own.shift_weight : own.turn_weight);
+    term.whitener(k, k) += faint;
+  }
+  linearise(held->second);
+}
+
+template <int D>
+auto LiveMap<D>::row_of(const Measurement<D>& edge, const TwistMap<D>& slope) const -> Row {
+  const Node& from = nodes_[edge.from];
+  const Node& to = nodes_[edge.to];
+  Row row;
+  if (!to.constant) row.nodes[1] = edge.to;
+  row.slopes[1] = slope;
+  if (from.constant) return row;
+  row.nodes[0] = edge.from;
+  row.slopes[0] = -slope.lazyProduct(adjoint(to.origin.between(from.origin)));
+  return row;
+}
+
+template <int D>
+void LiveMap<D>::linearise(int term) {
+  const Measurement<D>& edge = terms_[term].edge;
+  const TwistMap<D>& whitener = terms_[term].whitener;
+  if (nodes_[edge.to].constant && nodes_[edge.from].constant) {
+    tree_.remove_row(term);
+    return;
+  }
+  if (edge.hold) {
+    const Pose<D> turn{nodes_[edge.to].origin.rotation};
+    tree_.set_row(term, row_of(edge, whitener.lazyProduct(adjoint(turn))));
+    return;
+  }
+  const Pose<D> relative = nodes_[edge.from].origin.between(nodes_[edge.to].origin);
+  const Twist<D> error = edge.error(relative);
+  TwistMap<D> slope = whitener.lazyProduct(edge.derivative(relative, error));
+  // Faint weights from the world would add up, and hold the map back.
+  for (int k = 0; k < kDof && edge.from == kWorld; ++k) {
+    if (!edge.measured().contains(k)) slope.row(k) *= kFaintWeight;
+  }
+  Row row = row_of(edge, slope);
+  row.residual = whitener * error;
+  tree_.set_row(term, row);
+}
+
+template <int D>
+void LiveMap<D>::place_by(int term) {
+  const Measurement<D>& edge = terms_[term].edge;
+  const bool forward = !nodes_[edge.to].is_placed();
+  const int known = forward ? edge.from : edge.to;
+  const int fresh = other_end(edge, known);
+  Node& node = nodes_[fresh];
+  node.origin = pose(known) * (forward ? edge.pose : edge.pose.inverse());
+  node.component = nodes_[known].component;
+  node.place = nodes_[known].place + 1;
+  tree_.reset(fresh);
+  note_move(fresh);
+}
+
+template <int D>
+void LiveMap<D>::keep(int term) {
+  terms_[term].kept = true;
+  count_in(terms_[term]);
+  note_change(term);
+  for (const int end : {terms_[term].edge.from, terms_[term].edge.to}) {
+    if (!nodes_[end].constant) raise_around(end);
+  }
+  linearise(term);
+}
+
+template <int D>
+void LiveMap<D>::raise_around(int node) {
+  std::vector<int> near{node};
+  nodes_[node].mark = ++mark_;
+  const std::size_t wanted = tree_.cost_above(node) > kCostlyPath ? kRaisedNeighbours : 1;
+  for (std::size_t k = 0; k < near.size() && near.size() < wanted; ++k) {
+    for (const int term : nodes_[near[k]].terms) {
+      const int next = other_end(terms_[term].edge, near[k]);
+      if (terms_[term].is_fitted() && !nodes_[next].constant && near.size() < wanted &&
+          std::exchange(nodes_[next].mark, mark_) != mark_)
+        near.push_back(next);
+    }
+  }
+  std::for_each(near.rbegin(), near.rend(), [&](int each) { tree_.raise(each); });
+}
+
+template <int D>
+void LiveMap<D>::drop(int term) {
+  const bool fitted = terms_[term].is_fitted();
+  terms_[term].kept = false;
+  note_change(term);
+  if (!fitted) return;
+  tree_.remove_row(term);
+  for (const int end : {terms_[term].edge.from, terms_[term].edge.to}) {
+    --nodes_[end].kept_terms;
+    if (terms_[term].edge.ties) loose_ends_.push_back(end);
+  }
+  // The world may have been reached through a fixed pose, which is about to go.
+  if (nodes_[terms_[term].edge.from].constant || nodes_[terms_[term].edge.to].constant)
+    loose_ends_.push_back(kWorld);
+}
+
+template <int D>
+bool LiveMap<D>::mend() {
+  std::map<int, int> firsts;  // of each component
+  std::vector<int> ends = std::exchange(loose_ends_, {});
+  std::sort(ends.begin(), ends.end());
+  ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
+  for (const int end : ends) {
+    if (!nodes_[end].is_placed()) continue;
+    if (!are_linked(firsts.emplace(nodes_[end].component, end).first->second, end)) return false;
+  }
+  for (auto held = holds_.begin(); held != holds_.end() && !ends.empty();) {
+    const auto [component, term] = *held++;
+    const int node = terms_[term].edge.to;
+    if (node != kWorld && nodes_[node].is_placed()) continue;
+    tree_.remove_row(term);
+    const auto heir = std::find_if(ends.begin(), ends.end(), [&, own = component](int end) {
+      return end != kWorld && nodes_[end].is_placed() && nodes_[end].component == own;
+    });
+    terms_[term].edge.to = kWorld;
+    if (heir == ends.end()) continue;
+    move_origins({*heir});
+    hold(*heir);
+  }
+  return true;
+}
+
+// Searches from both ends in turn. A side that reaches a constant stops there.
+template <int D>
+bool LiveMap<D>::are_linked(int first, int second) {
+  if (first == second) return true;
+  struct Side {
+    std::vector<int> reached;
+    std::uint64_t mark;
+    bool grounded;
+    std::size_t next = 0;
+  };
+  std::array<Side, 2> sides{
+      {{{first}, ++mark_, nodes_[first].constant}, {{second}, ++mark_, nodes_[second].constant}}};
+  for (const Side& side : sides) nodes_[side.reached[0]].mark = side.mark;
+  for (int turn = 0; !sides[0].grounded || !sides[1].grounded; turn = 1 - turn) {
+    Side& side = sides[turn];
+    if (side.grounded) continue;
+    if (side.next == side.reached.size()) return false;
+    const int node = side.reached[side.next++];
+    for (const int term : nodes_[node].terms) {
+      if (!terms_[term].is_fitted() || !terms_[term].edge.ties) continue;
+      const int next = other_end(terms_[term].edge, node);
+      if (nodes_[next].mark == sides[1 - turn].mark) return true;
+      side.grounded |= nodes_[next].constant;
+      if (std::exchange(nodes_[next].mark, side.mark) != side.mark) side.reached.push_back(next);
+    }
+  }
+  return true;
+}
+
+// Twists of the origins give a rigid motion exactly, and an error on top of it to first order. The
+// strain is the share of a deviation by which such an error of one deviation is then misjudged.
+template <int D>
+double LiveMap<D>::strain(int node) const {
+  const Node& own = nodes_[node];
+  const Twist<D> twist = tree_.solution(node);
+  const double reach = own.turn_weight > 0 ? own.turn_weight / own.shift_weight : length_;
+  return std::max(twist.template tail<kRotationDof<D>>().norm(),
+                  twist.template head<D>().norm() / std::max(reach, length_));
+}
+
+template <int D>
+void LiveMap<D>::move_origins(std::vector<int> nodes) {
+  ++mark_;
+  for (const int node : nodes) nodes_[node].mark = mark_;
+  for (std::size_t k = 0; k < nodes.size(); ++k) {
+    for (const int term : nodes_[nodes[k]].terms) {
+      const int next = other_end(terms_[term].edge, nodes[k]);
+      if (!terms_[term].is_fitted() || nodes_[next].mark == mark_ || strain(next) < kMostStrain / 2)
+        continue;
+      nodes_[next].mark = mark_;
+      nodes.push_back(next);
+    }
+  }
+  for (const int node : nodes) {
+    nodes_[node].origin = pose(node);
+    tree_.reset(node);
+    note_move(node);
+  }
+  for (const int node : nodes) {
+    for (const int term : nodes_[node].terms) {
+      const Measurement<D>& edge = terms_[term].edge;
+      if (terms_[term].is_fitted() && (edge.to == node || nodes_[edge.to].mark != mark_))
+        linearise(term);
+    }
+  }
+}
+
+template <int D>
+bool LiveMap<D>::settle() {
+  std::vector<int> moved;
+  for (int step = 0; step < kMostLinearisations; ++step) {
+    if (!tree_.refactor(moved)) return false;
+    for (const int node : moved) note_move(node);
+    const auto is_near = [&](int node) { return strain(node) < kMostStrain; };
+    moved.erase(std::remove_if(moved.begin(), moved.end(), is_near), moved.end());
+    if (moved.empty()) return true;
+    move_origins(std::exchange(moved, {}));
+  }
+  return false;
+}
+
+template <int D>
+void LiveMap<D>::settle_exactly() {
+  std::vector<int> moved;
+  tree_.solve_all(moved);
+  for (const int node : moved) note_move(node);
+}
+
+template <int D>
+auto LiveMap<D>::predict(int term) -> Prediction {
+  const Measurement<D>& edge = terms_[term].edge;
+  for (const int end : {edge.from, edge.to}) tree_.exact_solution(end);
+  const Pose<D> relative = pose(edge.from).between(pose(edge.to));
+  const Twist<D> error = edge.error(relative);
+  const TwistMap<D> slope =
+      edge.measures_rotation() ? TwistMap<D>::Identity() : edge.derivative(relative, error);
+  const TwistMap<D> root = upper_inverse(terms_[term].whitener);
+  return {error, tree_.covariance(row_of(edge, slope)) + root * root.transpose()};
+}
+
+// Its whitened residual r, of covariance C, would be C^-1 r, of covariance C^-1.
+template <int D>
+auto LiveMap<D>::predict_left_out(int term) -> Prediction {
+  const Measurement<D>& edge = terms_[term].edge;
+  if (nodes_[edge.to].constant && nodes_[edge.from].constant) return predict(term);
+  const Row& row = tree_.row(term);
+  Twist<D> residual = row.residual;
+  for (int end = 0; end < 2; ++end) {
+    if (row.nodes[end] != Tree::kNone)
+      residual += row.slopes[end] * tree_.exact_solution(row.nodes[end]);
+  }
+  const TwistMap<D> redundancy = (1 + 1e-9) * TwistMap<D>::Identity() - tree_.covariance(row);
+  const TwistMap<D> inverse_root = upper_inverse(upper_root(redundancy));
+  const TwistMap<D> root = upper_inverse(terms_[term].whitener) * inverse_root;
+  return {root * (inverse_root.transpose() * residual), root * root.transpose()};
+}
+
+template class LiveMap<2>;
+template class LiveMap<3>;
+
+}  // namespace certipose::internal

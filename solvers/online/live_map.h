@@ -1,0 +1,152 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <vector>
+
+#include "solvers/online/gauge.h"
+#include "solvers/problem/map_weights.h"
+#include "src/sparse/bayes_tree.h"
+
+namespace certipose::internal {
+
+/// Least squares over the kept measurements of a graph that gains and loses both them and its
+/// poses. A change costs what it disturbs.
+///
+/// All Jacobians at a pose are taken at one value, its origin. Taken at several, they would
+/// disagree on what a rigid motion is, and resist it. The origin follows once the pose is far off.
+template <int D>
+class LiveMap {
+ public:
+  static constexpr int kDof = kPoseDof<D>;
+  static constexpr int kWorld = 0;
+  static constexpr int kNone = -1;
+
+  /// A pose or a point.
+  struct Node {
+    Pose<D> origin;
+    int component = kNone;
+    std::int64_t place = 0;  ///< along the odometry
+    bool is_point = false;
+    bool constant = false;
+
+    // The map keeps the rest.
+    int kept_terms = 0;  ///< those in the fit
+    bool moved = false;
+    std::vector<int> terms = {};  ///< none for the world
+    double shift_weight = 0;      ///< of its sharpest measurement
+    double turn_weight = 0;
+    std::uint64_t mark = 0;
+
+    /// False for a node that is alone, whose value means nothing.
+    [[nodiscard]] bool is_placed() const { return constant || kept_terms > 0; }
+  };
+
+  struct Term {
+    Measurement<D> edge;
+    TwistMap<D> whitener = TwistMap<D>::Zero();  ///< upper triangular, and of full rank
+    double log_odds = 0;
+    int next_alternative = kNone;  ///< in a ring, if it has any
+    bool kept = false;
+    bool derived = false;  ///< from others, so that it has no weight
+    bool judged = false;
+    bool changed = false;
+
+    [[nodiscard]] bool is_fitted() const { return kept && !derived; }
+    void apply(const DeviationFactors& noise) {
+      whitener = noise.template applied_to<D>(whitener);
+      edge.translation_weight /= noise.translation;
+      edge.rotation_weight /= noise.rotation;
+    }
+  };
+
+  /// The world stands at `world`. `length` is that of a typical measurement.
+  LiveMap(const Pose<D>& world, double length);
+
+  int add_node(Node node);
+  /// It must have no term.
+  void remove_node(int node);
+  [[nodiscard]] const Node& node(int number) const { return nodes_[number]; }
+
+  /// Gives the parts that the term does not measure a very weak weight.
+  int add_term(Term term);
+  void remove_term(int term);
+  [[nodiscard]] const Term& term(int number) const { return terms_[number]; }
+  void make_alternatives(int term, int other);
+  /// Of a term that is not kept.
+  void apply(int term, const DeviationFactors& noise) { terms_[term].apply(noise); }
+  void set_log_odds(int term, double log_odds);
+
+  [[nodiscard]] const Gauge<D>& gauge(int component) const;
+  /// Before the map is factorised, moves each component by the motion with its number.
+  void move_components(const std::vector<Pose<D>>& motions);
+
+  [[nodiscard]] Pose<D> pose(int node) const;
+  /// Whether two values of a node differ by enough to matter.
+  [[nodiscard]] bool differ(int node, const Pose<D>& first, const Pose<D>& second) const;
+
+  /// Each returns what has moved, or has been kept or dropped, since it was last called.
+  std::vector<int> take_moved_nodes();
+  std::vector<int> take_changed_terms();
+
+  /// Holds each component at its first node, and enters every kept term. `settle` must follow.
+  void factorise();
+  [[nodiscard]] bool is_factorised() const { return factorised_; }
+
+  // The rest needs a factorised map.
+
+  /// Puts the one end of a term that is not placed where the term says. `keep` must follow.
+  void place_by(int term);
+  void keep(int term);
+  void drop(int term);
+
+  /// After removals, hands on the holds that were lost. False if a component has come apart.
+  [[nodiscard]] bool mend();
+
+  /// Moves the poses to the optimum, to within what matters. False, with the map spoilt, if
+  /// Gauss-Newton does not get there.
+  [[nodiscard]] bool settle();
+
+  // The rest needs a settled map.
+
+  /// Moves every pose by what `settle` left out.
+  void settle_exactly();
+
+  /// What the map expects of a term that is not in it: its error, and the covariance of that.
+  struct Prediction {
+    Twist<D> error;
+    TwistMap<D> covariance;
+  };
+  [[nodiscard]] Prediction predict(int term);
+  /// The same for a term that is in the map, were it left out.
+  [[nodiscard]] Prediction predict_left_out(int term);
+
+ private:
+  using Tree = BayesTree<kDof>;
+  using Row = typename Tree::Row;
+
+  [[nodiscard]] Row row_of(const Measurement<D>& edge, const TwistMap<D>& slope) const;
+  void linearise(int term);
+  void count_in(const Term& term);
+  void hold(int node);
+  void note_move(int node);
+  void note_change(int term);
+  void raise_around(int node);
+  [[nodiscard]] double strain(int node) const;
+  void move_origins(std::vector<int> nodes);
+  [[nodiscard]] bool are_linked(int first, int second);
+
+  Slots<Node> nodes_;
+  Slots<Term> terms_;
+  std::map<int, Gauge<D>> gauges_;
+  std::map<int, int> holds_;  // for each component, the term that fixes its gauge
+  Tree tree_;
+  bool factorised_ = false;
+  double length_;
+  std::vector<int> moved_;
+  std::vector<int> changed_;
+  std::vector<int> loose_ends_;  // of the terms that have left the fit since the last `mend`
+  std::uint64_t mark_ = 0;
+};
+
+}  // namespace certipose::internal

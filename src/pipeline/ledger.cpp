@@ -1,0 +1,275 @@
+#include "src/pipeline/ledger.h"
+
+#include <algorithm>
+#include <string>
+#include <utility>
+
+#include "certipose/error.h"
+#include "src/graph/validation.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr std::array<const char*, 4> kListNouns{"edge", "prior", "sighting", "direction"};
+
+}  // namespace
+
+template <int D>
+void Ledger<D>::check_role(Key key, Role role) const {
+  const auto found = keys_.find(key);
+  if (found != keys_.end() && role != Role::kEither && found->second.role != Role::kEither &&
+      found->second.role != role)
+    throw InputError("key " + std::to_string(key) + " names both a pose and a point");
+}
+
+template <int D>
+auto Ledger<D>::name(Key key, Role role) -> Entry& {
+  const auto [found, is_new] = keys_.try_emplace(key);
+  Entry& entry = found->second;
+  if (is_new) edits.named.push_back(key);
+  if (role == Role::kPoint && entry.role != role) {
+    edits.recast |= !is_new;
+    poses_.erase(key);
+  } else if (is_new) {
+    poses_.insert(poses_.end(), key);
+  }
+  if (role != Role::kEither) entry.role = role;
+  return entry;
+}
+
+template <int D>
+std::size_t Ledger<D>::record(ListName list, std::initializer_list<std::pair<Key, Role>> ends) {
+  const Tag tag{list, handed_out_[list]++};
+  records_[list].push_back({tag.position});
+  for (const auto& [key, role] : ends) name(key, role).tags.push_back(tag);
+  edits.added.push_back(tag);
+  ++size_;
+  return tag.position;
+}
+
+template <int D>
+std::size_t Ledger<D>::add(const Edge<D>& edge) {
+  for (const Key key : {edge.from, edge.to}) check_role(key, Role::kPose);
+  const Edge<D>& stored = graph_.edges()[graph_.add_edge(edge)];
+  return record(kEdgeList, {{stored.from, Role::kPose}, {stored.to, Role::kPose}});
+}
+
+template <int D>
+std::size_t Ledger<D>::add(const Prior<D>& prior) {
+  const bool turns = !prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
+  const Role role = turns || !prior.lever.isZero(0) ? Role::kPose : Role::kEither;
+  check_role(prior.key, role);
+  const Key key = graph_.priors()[graph_.add_prior(prior)].key;
+  return record(kPriorList, {{key, role}});
+}
+
+template <int D>
+std::size_t Ledger<D>::add(const Sighting<D>& sighting) {
+  check_role(sighting.pose, Role::kPose);
+  check_role(sighting.point, Role::kPoint);
+  const Sighting<D>& stored = graph_.sightings()[graph_.add_sighting(sighting)];
+  return record(kSightingList, {{stored.pose, Role::kPose}, {stored.point, Role::kPoint}});
+}
+
+template <int D>
+std::size_t Ledger<D>::add(const Direction<D>& direction) {
+  check_role(direction.key, Role::kPose);
+  const Key key = graph_.directions()[graph_.add_direction(direction)].key;
+  return record(kDirectionList, {{key, Role::kPose}});
+}
+
+template <int D>
+std::size_t Ledger<D>::add_alternative(std::size_t position, const Edge<D>& edge) {
+  const Tag tag{kEdgeList, position};
+  const std::size_t index = index_of(tag);
+  const std::array<Key, 2> ends{edge.from, edge.to};
+  for (const Key key : ends) check_role(key, Role::kPose);
+  const std::size_t number = graph_.add_alternative(index, edge);
+  for (const Key key : ends) name(key, Role::kPose).tags.push_back(tag);
+  edits.recast |= std::find(edits.added.rbegin(), edits.added.rend(), tag) == edits.added.rend();
+  return number;
+}
+
+template <int D>
+void Ledger<D>::fix_pose(Key key, const Pose<D>& pose) {
+  const auto earlier = graph_.fixed_poses().find(key);
+  const Pose<D> before = earlier == graph_.fixed_poses().end() ? Pose<D>() : earlier->second;
+  graph_.fix_pose(key, pose);
+  const bool was_fixed = std::exchange(name(key, Role::kEither).fixed, true);
+  edits.fixed |= !was_fixed || differ(before, graph_.fixed_poses().at(key));
+}
+
+template <int D>
+void Ledger<D>::add_key(Key key, bool point) {
+  const Role role = point ? Role::kPoint : Role::kPose;
+  check_role(key, role);
+  if (point) {
+    graph_.add_point(key);
+  } else {
+    graph_.add_pose(key);
+  }
+  name(key, role);
+}
+
+template <int D>
+auto Ledger<D>::find(const Tag& tag) const -> const Record* {
+  const std::vector<Record>& records = records_[tag.list];
+  const auto found = std::lower_bound(
+      records.begin(), records.end(), tag.position,
+      [](const Record& record, std::size_t position) { return record.position < position; });
+  return found == records.end() || found->position != tag.position || found->removed ? nullptr
+                                                                                     : &*found;
+}
+
+template <int D>
+std::size_t Ledger<D>::index_of(const Tag& tag) const {
+  if (const Record* const found = find(tag)) return found - records_[tag.list].data();
+  throw InputError(std::string("there is no ") + kListNouns[tag.list] + " at position " +
+                   std::to_string(tag.position) +
+                   (tag.position < handed_out_[tag.list] ? ": it was removed" : ""));
+}
+
+template <int D>
+const std::vector<Tag>& Ledger<D>::tags_of(Key key, bool point) const {
+  const bool known = has_key(key);
+  if (known && is_point(key) == point) return keys_.at(key).tags;
+  throw InputError(std::string("there is no ") + (point ? "point " : "pose ") +
+                   std::to_string(key) +
+                   (!known  ? ""
+                    : point ? ": the key is a pose's"
+                            : ": the key is a point's"));
+}
+
+template <int D>
+std::vector<Key> Ledger<D>::keys_of(ListName list, std::size_t index) const {
+  if (list == kPriorList) return {graph_.priors()[index].key};
+  if (list == kDirectionList) return {graph_.directions()[index].key};
+  if (list == kSightingList)
+    return {graph_.sightings()[index].pose, graph_.sightings()[index].point};
+  std::vector<Key> keys{graph_.edges()[index].from, graph_.edges()[index].to};
+  const auto others = graph_.alternatives().find(index);
+  if (others == graph_.alternatives().end()) return keys;
+  for (const Edge<D>& other : others->second) keys.insert(keys.end(), {other.from, other.to});
+  return keys;
+}
+
+template <int D>
+void Ledger<D>::remove(const Tag& tag) {
+  const std::size_t index = index_of(tag);
+  edits.removed.push_back(tag);
+  --size_;
+  for (const Key key : keys_of(tag.list, index)) {
+    std::vector<Tag>& tags = keys_.at(key).tags;
+    tags.erase(std::find(tags.begin(), tags.end(), tag));
+  }
+  records_[tag.list][index].removed = has_removed_ = stale_ = true;
+}
+
+template <int D>
+void Ledger<D>::retract(const Tag& tag) {
+  remove(tag);
+  edits.retracted = true;
+}
+
+template <int D>
+void Ledger<D>::remove_key(Key key, bool point) {
+  const std::vector<Tag>& tags = tags_of(key, point);
+  while (!tags.empty()) remove(Tag(tags.back()));
+  edits.forgotten.push_back(key);
+  if (!point) mark_closures_across(key);
+  poses_.erase(key);
+  keys_.erase(key);
+  has_removed_ = stale_ = true;
+}
+
+// The keys on either side become neighbours, but what joins them is no more odometry than it was.
+template <int D>
+void Ledger<D>::mark_closures_across(Key key) {
+  const auto own = poses_.find(key);
+  if (own == poses_.begin() || std::next(own) == poses_.end()) return;
+  const std::pair<Key, Key> ends(*std::prev(own), *std::next(own));
+  for (const Tag& tag : keys_.at(ends.first).tags) {
+    if (tag.list != kEdgeList) continue;
+    const std::size_t index = index_of(tag);
+    const Edge<D>& edge = graph_.edges()[index];
+    if (edge.kind == EdgeKind::kByKeys &&
+        std::pair<Key, Key>(std::minmax(edge.from, edge.to)) == ends)
+      records_[kEdgeList][index].spans_gap = true;
+  }
+}
+
+template <int D>
+Edge<D> Ledger<D>::edge(std::size_t position, bool by_keys) const {
+  const std::size_t index = index_of({kEdgeList, position});
+  Edge<D> edge = graph_.edges()[index];
+  if (edge.kind != EdgeKind::kByKeys) return edge;
+  const auto next = poses_.upper_bound(std::min(edge.from, edge.to));
+  const bool step = by_keys && !records_[kEdgeList][index].spans_gap && next != poses_.end() &&
+                    *next == std::max(edge.from, edge.to);
+  edge.kind = step ? EdgeKind::kOdometry : EdgeKind::kClosure;
+  return edge;
+}
+
+template <int D>
+void Ledger<D>::copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<D>& other) const {
+  if (list == kPriorList) other.add_prior(graph_.priors()[index]);
+  if (list == kSightingList) other.add_sighting(graph_.sightings()[index]);
+  if (list == kDirectionList) other.add_direction(graph_.directions()[index]);
+  if (list != kEdgeList) return;
+  Edge<D> edge = graph_.edges()[index];
+  if (edge.kind == EdgeKind::kByKeys) edge.kind = kind;
+  const std::size_t position = other.add_edge(edge);
+  const auto others = graph_.alternatives().find(index);
+  if (others == graph_.alternatives().end()) return;
+  for (const Edge<D>& alternative : others->second) other.add_alternative(position, alternative);
+}
+
+template <int D>
+void Ledger<D>::copy_to(PoseGraph<D>& other, const Tag& tag, bool by_keys) const {
+  const EdgeKind kind = tag.list == kEdgeList ? edge(tag.position, by_keys).kind : EdgeKind{};
+  copy(tag.list, index_of(tag), kind, other);
+}
+
+template <int D>
+const PoseGraph<D>& Ledger<D>::graph() {
+  if (!stale_) return graph_;
+  PoseGraph<D> rest;
+  std::array<std::vector<Record>, 4> records;
+  for (const ListName list : kListNames) {
+    for (std::size_t index = 0; index < records_[list].size(); ++index) {
+      const Record& record = records_[list][index];
+      if (record.removed) continue;
+      copy(list, index, record.spans_gap ? EdgeKind::kClosure : EdgeKind::kByKeys, rest);
+      records[list].push_back(record);
+    }
+  }
+  for (auto& [key, entry] : keys_) {
+    if (entry.fixed) rest.fix_pose(key, graph_.fixed_poses().at(key));
+    if (entry.role == Role::kPoint) {
+      rest.add_point(key);
+    } else if (entry.role == Role::kPose || (entry.tags.empty() && !entry.fixed)) {
+      rest.add_pose(key);
+      entry.role = Role::kPose;
+    }
+  }
+  graph_ = std::move(rest);
+  records_ = std::move(records);
+  stale_ = false;
+  return graph_;
+}
+
+template <int D>
+ListPositions Ledger<D>::positions() const {
+  ListPositions positions;
+  for (std::size_t list = 0; list < records_.size(); ++list) {
+    for (const Record& record : records_[list]) {
+      if (!record.removed) positions[list].push_back(record.position);
+    }
+  }
+  return positions;
+}
+
+template class Ledger<2>;
+template class Ledger<3>;
+
+}  // namespace certipose::internal

@@ -1,0 +1,116 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <set>
+#include <vector>
+
+#include "certipose/pose_graph.h"
+
+namespace certipose::internal {
+
+/// A graph's lists of measurements, in the order of Problem::kLists.
+enum ListName : char { kEdgeList, kPriorList, kSightingList, kDirectionList };
+inline constexpr std::array<ListName, 4> kListNames{kEdgeList, kPriorList, kSightingList,
+                                                    kDirectionList};
+
+/// A measurement's name for life.
+struct Tag {
+  ListName list = kEdgeList;
+  std::size_t position = 0;
+
+  [[nodiscard]] std::size_t code() const { return 4 * position + list; }
+  bool operator==(const Tag& other) const { return code() == other.code(); }
+  bool operator<(const Tag& other) const { return code() < other.code(); }
+};
+
+/// For each list, the positions of a graph's measurements.
+using ListPositions = std::array<std::vector<std::size_t>, 4>;
+
+/// What has happened to a ledger since the last update. What was added may be gone again.
+struct Edits {
+  std::vector<Tag> added;
+  std::vector<Tag> removed;
+  std::vector<Key> named;
+  std::vector<Key> forgotten;
+  std::vector<std::size_t> carried;  ///< the added edges that stand for removed odometry
+  bool retracted = false;            ///< a measurement was removed by its position
+  bool fixed = false;                ///< a pose was fixed, or fixed elsewhere
+  bool recast = false;  ///< an old edge gained an alternative, or a pose became a point
+};
+
+/// The measurements of an online solver, by their positions. A removal only marks them, and they
+/// leave the graph when that is next asked for. A call that throws InputError changes nothing.
+template <int D>
+class Ledger {
+ public:
+  std::size_t add(const Edge<D>& edge);
+  std::size_t add(const Prior<D>& prior);
+  std::size_t add(const Sighting<D>& sighting);
+  std::size_t add(const Direction<D>& direction);
+  std::size_t add_alternative(std::size_t position, const Edge<D>& edge);
+  void fix_pose(Key key, const Pose<D>& pose);
+  void add_key(Key key, bool point);
+
+  void retract(const Tag& tag);
+  /// With all that names it.
+  void remove_key(Key key, bool point);
+
+  [[nodiscard]] bool has(const Tag& tag) const { return find(tag) != nullptr; }
+  [[nodiscard]] bool has_key(Key key) const { return keys_.count(key) != 0; }
+  [[nodiscard]] bool is_point(Key key) const { return keys_.at(key).role == Role::kPoint; }
+  [[nodiscard]] bool is_empty() const { return size_ == 0; }
+  [[nodiscard]] bool has_removed() const { return has_removed_; }
+  /// The positions handed out so far.
+  [[nodiscard]] std::size_t handed_out(ListName list) const { return handed_out_[list]; }
+
+  /// What names a key. Throws InputError unless it is a point's, or else a pose's.
+  [[nodiscard]] const std::vector<Tag>& tags_of(Key key, bool point) const;
+
+  /// With its kind made explicit. `by_keys` says whether the order of the keys marks odometry.
+  [[nodiscard]] Edge<D> edge(std::size_t position, bool by_keys) const;
+  /// Appends a measurement to another graph, with its alternatives.
+  void copy_to(PoseGraph<D>& other, const Tag& tag, bool by_keys) const;
+
+  [[nodiscard]] const PoseGraph<D>& graph();
+  [[nodiscard]] ListPositions positions() const;
+
+  Edits edits;
+
+ private:
+  // Only a position can be said of a point as well as of a pose.
+  enum class Role : char { kEither, kPose, kPoint };
+
+  struct Entry {
+    Role role = Role::kEither;
+    bool fixed = false;
+    std::vector<Tag> tags;
+  };
+  // Of one measurement of the graph.
+  struct Record {
+    std::size_t position = 0;
+    bool removed = false;
+    bool spans_gap = false;  // a closure whose keys are neighbours only since a removal
+  };
+
+  void remove(const Tag& tag);
+  void check_role(Key key, Role role) const;
+  Entry& name(Key key, Role role);
+  std::size_t record(ListName list, std::initializer_list<std::pair<Key, Role>> ends);
+  [[nodiscard]] const Record* find(const Tag& tag) const;
+  [[nodiscard]] std::size_t index_of(const Tag& tag) const;
+  [[nodiscard]] std::vector<Key> keys_of(ListName list, std::size_t index) const;
+  void mark_closures_across(Key key);
+  void copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<D>& other) const;
+
+  PoseGraph<D> graph_;
+  std::array<std::vector<Record>, 4> records_;
+  std::array<std::size_t, 4> handed_out_{};
+  std::map<Key, Entry> keys_;
+  std::set<Key> poses_;
+  std::size_t size_ = 0;
+  bool has_removed_ = false;
+  bool stale_ = false;  // the graph holds what was removed
+};
+
+}  // namespace certipose::internal

@@ -1,0 +1,97 @@
+#pragma once
+
+#include <optional>
+#include <unordered_map>
+
+#include "certipose/online_solver.h"
+#include "solvers/online/screening.h"
+#include "solvers/selection/select_edges.h"
+#include "src/pipeline/ledger.h"
+#include "src/pipeline/problem.h"
+
+namespace certipose::internal {
+
+/// The live map between two reviews, under the caller's keys and positions.
+template <int D>
+class OnlineMap {
+ public:
+  /// From a review of the ledger's graph. Its poses are those of `result`.
+  OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Selection<D>& selection,
+            const Result<D>& result);
+
+  /// Moves each component that is free to, here and in `result`, until its first pose is where
+  /// `earlier` had it.
+  void keep_frames(const OnlineMap& earlier, Result<D>& result);
+  /// Moves the components of a result of this map's own selection to this map's frames.
+  void lend_frames(Result<D>& result) const;
+
+  /// Takes in the ledger's edits. Where it needs a review, it may have left some out.
+  [[nodiscard]] Need follow(const Ledger<D>& ledger, const Edits& edits, const Options& options);
+  /// Takes in the removals alone.
+  void forget(const Edits& edits);
+
+  /// Readies the map for `follow`, unless it is ready. False if it cannot be.
+  [[nodiscard]] bool factorise();
+  void settle_exactly() { map_.settle_exactly(); }
+
+  /// The map's state in the numbering of a problem. Lists what it has not judged in `unjudged`.
+  [[nodiscard]] Selection<D> selection(const Problem<D>& problem, const ListPositions& positions,
+                                       bool holds_changed, std::vector<int>& unjudged) const;
+
+  /// Whether the order of the keys marked odometry at the review.
+  [[nodiscard]] bool keys_mark_odometry() const { return keys_mark_odometry_; }
+  /// The measurements that screening has rejected, and is not sure of.
+  [[nodiscard]] std::vector<Tag> doubted() const;
+
+  /// Kept, if the map does not hold the measurement.
+  [[nodiscard]] DecisionChange decision(const Tag& tag) const;
+
+  struct Placement {
+    Pose<D> pose;
+    int component = 0;
+  };
+  /// Calls visit(key, is_point, placement, differs) for each key that may have moved since the last
+  /// call. differs(earlier placement) says if it has.
+  template <typename Visit>
+  void take_moves(const Visit& visit) {
+    for (const int node : map_.take_moved_nodes()) {
+      const Placement now{map_.pose(node), map_.node(node).component};
+      visit(keys_[node], map_.node(node).is_point, now, [&](const Placement& earlier) {
+        return earlier.component != now.component || map_.differ(node, earlier.pose, now.pose);
+      });
+    }
+  }
+  /// The measurements that screening has kept or dropped since the last call.
+  std::vector<Tag> take_decided();
+
+  [[nodiscard]] std::optional<std::size_t> world_component() const { return world_component_; }
+
+ private:
+  using Map = LiveMap<D>;
+  struct Label {
+    Tag tag;
+    std::size_t alternative = 0;
+  };
+
+  void add_node(Key key, typename Map::Node node);
+  int add_term(const Problem<D>& problem, int number, const Label& label, typename Map::Term term);
+  [[nodiscard]] int term_of(const Label& label) const;
+  [[nodiscard]] std::optional<Problem<D>> translate(const Ledger<D>& ledger, const Edits& edits,
+                                                    const Options& options,
+                                                    ListPositions& positions) const;
+
+  Map map_;
+  Screening<D> screening_;
+  Selection<D> learnt_;  // all but what it has for each pose or measurement
+  std::unordered_map<Key, int> nodes_;
+  std::vector<Key> keys_;                       // of each node
+  std::unordered_map<std::size_t, int> terms_;  // by the tag's code: one of its alternatives
+  std::vector<Label> labels_;                   // of each term
+  std::optional<std::size_t> world_component_;
+  int components_;
+  bool keys_mark_odometry_;
+  bool has_translations_;
+  bool can_factorise_;
+};
+
+}  // namespace certipose::internal

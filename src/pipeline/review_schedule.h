@@ -1,0 +1,63 @@
+#pragma once
+
+#include <algorithm>
+
+namespace certipose::internal {
+
+/// When an online map is reviewed. Its changes are counted in measurements added or removed, and
+/// the intervals grow with its size, so that reviews cost a constant for each change.
+class ReviewSchedule {
+ public:
+  void count(std::size_t added, std::size_t removed) {
+    latest_ = static_cast<double>(std::max(added, removed));
+    since_review_ += latest_;
+    since_restart_ += latest_;
+  }
+
+  /// Whether the latest changes are few enough to be screened one by one.
+  [[nodiscard]] bool is_gradual() const {
+    return latest_ <= std::clamp(kGradualShare * size_, kFewestAtOnce, kMostAtOnce);
+  }
+  [[nodiscard]] bool review_is_due() const { return since_review_ > kReviewShare * size_; }
+  /// Nothing that was learnt from a small graph should last.
+  [[nodiscard]] bool restart_is_due() const {
+    return since_restart_ > kRestartShare * size_at_restart_;
+  }
+  /// Whether a doubt of the screening has waited long enough.
+  [[nodiscard]] bool second_look_is_due() const {
+    return since_review_ >= std::max(patience_, kLeastPatience * size_);
+  }
+
+  /// Doubts wait twice as long after each review that finds nothing in them.
+  void note_second_look(bool fruitful) {
+    patience_ = fruitful ? 0 : std::min(2 * patience_ + kFirstPatience, kMostPatience * size_);
+  }
+  void note_review(std::size_t size, bool restarted) {
+    size_ = static_cast<double>(size);
+    since_review_ = 0;
+    if (!restarted) return;
+    size_at_restart_ = size_;
+    since_restart_ = 0;
+  }
+
+ private:
+  // Shares of the size.
+  static constexpr double kReviewShare = 0.25;
+  static constexpr double kRestartShare = 0.5;
+  static constexpr double kGradualShare = 0.05;
+  static constexpr double kLeastPatience = 0.001;
+  static constexpr double kMostPatience = 0.05;
+  // Numbers of changes.
+  static constexpr double kFewestAtOnce = 64;
+  static constexpr double kMostAtOnce = 1000;
+  static constexpr double kFirstPatience = 8;
+
+  double size_ = 0;  // at the last review
+  double size_at_restart_ = 0;
+  double latest_ = 0;
+  double since_review_ = 0;
+  double since_restart_ = 0;
+  double patience_ = 0;
+};
+
+}  // namespace certipose::internal
