@@ -50,10 +50,10 @@ int LiveMap<D>::add_node(Node node) {
 
 template <int D>
 void LiveMap<D>::remove_node(int node) {
-  if (const auto held = holds_.find(nodes_[node].component);
-      held != holds_.end() && terms_[held->second].edge.to == node) {
-    tree_.remove_row(held->second);
-    terms_[held->second].edge.to = kWorld;
+  if (is_anchor(node)) {
+    const int term = holds_[nodes_[node].component];
+    tree_.remove_row(term);
+    terms_[term].edge.to = kWorld;
   }
   const bool listed = nodes_[node].moved;
   nodes_.release(node);
@@ -171,32 +171,39 @@ void LiveMap<D>::count_in(const Term& term) {
 }
 
 template <int D>
+void LiveMap<D>::anchor_at(int node) {
+  const auto [held, is_new] = holds_.try_emplace(nodes_[node].component);
+  if (is_new) held->second = terms_.add({});
+  terms_[held->second].edge.hold = true;
+  terms_[held->second].edge.to = node;
+}
+
+template <int D>
+bool LiveMap<D>::is_anchor(int node) const {
+  const auto held = holds_.find(nodes_[node].component);
+  return held != holds_.end() && terms_[held->second].edge.to == node;
+}
+
+template <int D>
 void LiveMap<D>::factorise() {
   factorised_ = true;
   for (int term = 0; term < terms_.size(); ++term) {
     if (terms_[term].is_fitted()) linearise(term);
   }
-  for (int node = kWorld + 1; node < nodes_.size(); ++node) {
-    if (nodes_[node].is_placed() && holds_.count(nodes_[node].component) == 0) hold(node);
-  }
+  for (const auto& held : holds_) hold(held.second);
 }
 
 // The hold bears no load. It also damps what the priors of a tied component leave nearly open.
 template <int D>
-void LiveMap<D>::hold(int node) {
-  const Node& own = nodes_[node];
-  const auto [held, is_new] = holds_.try_emplace(own.component);
-  if (is_new) held->second = terms_.add({});
-  Term& term = terms_[held->second];
-  term.edge.hold = true;
-  term.edge.to = node;
-  term.whitener = gauge(own.component).projection();
+void LiveMap<D>::hold(int term) {
+  const Node& node = nodes_[terms_[term].edge.to];
+  TwistMap<D>& whitener = terms_[term].whitener = gauge(node.component).projection();
   for (int k = 0; k < kDof; ++k) {
     const double faint = kFaintWeight / (k < D ? length_ : 1);
-    term.whitener.row(k) *= std::max(faint, k < D ? own.shift_weight : own.turn_weight);
-    term.whitener(k, k) += faint;
+    whitener.row(k) *= std::max(faint, k < D ? node.shift_weight : node.turn_weight);
+    whitener(k, k) += faint;
   }
-  linearise(held->second);
+  linearise(term);
 }
 
 template <int D>
@@ -304,20 +311,34 @@ bool LiveMap<D>::mend() {
     if (!nodes_[end].is_placed()) continue;
     if (!are_linked(firsts.emplace(nodes_[end].component, end).first->second, end)) return false;
   }
-  for (auto held = holds_.begin(); held != holds_.end() && !ends.empty();) {
-    const auto [component, term] = *held++;
-    const int node = terms_[term].edge.to;
-    if (node != kWorld && nodes_[node].is_placed()) continue;
-    tree_.remove_row(term);
-    const auto heir = std::find_if(ends.begin(), ends.end(), [&, own = component](int end) {
-      return end != kWorld && nodes_[end].is_placed() && nodes_[end].component == own;
-    });
-    terms_[term].edge.to = kWorld;
-    if (heir == ends.end()) continue;
-    move_origins({*heir});
-    hold(*heir);
+  for (auto held = holds_.begin(); held != holds_.end();) {
+    const int anchor = terms_[held->second].edge.to;
+    held = anchor != kWorld && nodes_[anchor].is_placed() ? std::next(held) : hand_on(held);
   }
   return true;
+}
+
+// To the middle of the component. At its fringe, each removal would swing the whole of it.
+template <int D>
+auto LiveMap<D>::hand_on(Holds::iterator held) -> Holds::iterator {
+  const auto [component, term] = *held;
+  tree_.remove_row(term);
+  std::vector<std::pair<std::int64_t, int>> members;
+  for (int k = kWorld + 1; k < nodes_.size(); ++k) {
+    const Node& node = nodes_[k];
+    if (node.component == component && node.is_placed() && !node.is_point)
+      members.emplace_back(node.place, k);
+  }
+  if (members.empty()) {
+    terms_.release(term);
+    return holds_.erase(held);
+  }
+  const auto middle = members.begin() + static_cast<Index>(members.size() / 2);
+  std::nth_element(members.begin(), middle, members.end());
+  terms_[term].edge.to = middle->second;
+  move_origins({middle->second});
+  hold(term);
+  return std::next(held);
 }
 
 // Searches from both ends in turn. A side that reaches a constant stops there.

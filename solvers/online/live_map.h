@@ -89,7 +89,11 @@ class LiveMap {
   std::vector<int> take_moved_nodes();
   std::vector<int> take_changed_terms();
 
-  /// Holds each component at its first node, and enters every kept term. `settle` must follow.
+  /// Names the node that stays put while the rest of its component moves.
+  void anchor_at(int node);
+  [[nodiscard]] bool is_anchor(int node) const;
+
+  /// Enters every kept term. Each component needs an anchor first, and `settle` must follow.
   void factorise();
   [[nodiscard]] bool is_factorised() const { return factorised_; }
 
@@ -100,7 +104,7 @@ class LiveMap {
   void keep(int term);
   void drop(int term);
 
-  /// After removals, hands on the holds that were lost. False if a component has come apart.
+  /// After removals, replaces the anchors that were lost. False if a component has come apart.
   [[nodiscard]] bool mend();
 
   /// Moves the poses to the optimum, to within what matters. False, with the map spoilt, if
@@ -124,11 +128,13 @@ class LiveMap {
  private:
   using Tree = BayesTree<kDof>;
   using Row = typename Tree::Row;
+  using Holds = std::map<int, int>;  // for each component, the term that fixes its gauge
 
   [[nodiscard]] Row row_of(const Measurement<D>& edge, const TwistMap<D>& slope) const;
   void linearise(int term);
   void count_in(const Term& term);
-  void hold(int node);
+  void hold(int term);
+  Holds::iterator hand_on(Holds::iterator held);
   void note_move(int node);
   void note_change(int term);
   void raise_around(int node);
@@ -139,7 +145,7 @@ class LiveMap {
   Slots<Node> nodes_;
   Slots<Term> terms_;
   std::map<int, Gauge<D>> gauges_;
-  std::map<int, int> holds_;  // for each component, the term that fixes its gauge
+  Holds holds_;
   Tree tree_;
   bool factorised_ = false;
   double length_;

@@ -202,8 +202,9 @@ auto Screening<D>::admit_confident(LiveMap<D>& map, std::vector<Candidate>& wait
     -> std::vector<Candidate> {
   const auto odds_of = [&](const Candidate& one) { return map.term(one.term).log_odds; };
   for (Candidate& one : waiting) {
-    const bool hopeless = one.evidence.checked && odds_of(one) < -kConfidentLogOdds;
-    if (!hopeless) one.evidence = weigh(map, one.term);
+    const bool hopeless =
+        odds_of(one) < -kConfidentLogOdds || kept_alternative(map, one.term) != LiveMap<D>::kNone;
+    if (!one.evidence.checked || !hopeless) one.evidence = weigh(map, one.term);
   }
   std::stable_sort(waiting.begin(), waiting.end(),
                    [&](const Candidate& a, const Candidate& b) { return odds_of(a) > odds_of(b); });

@@ -93,6 +93,9 @@ OnlineMap<D>::OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Sele
     add_term(problem, e, {tag, choice}, term);
     screening_.count(graph.edges[e], term.kept);
   });
+  for (auto node = static_cast<int>(keys_.size()) - 1; node > Map::kWorld; --node) {
+    if (map_.node(node).is_placed()) map_.anchor_at(node);
+  }
   const BlockPattern pattern = graph.pattern(flagged(selection.kept));
   can_factorise_ = !pattern.is_expander() && pattern.factor_fits(kPoseDof<D>);
 }
@@ -140,17 +143,30 @@ int OnlineMap<D>::term_of(const Label& label) const {
 
 template <int D>
 void OnlineMap<D>::keep_frames(const OnlineMap& earlier, Result<D>& result) {
-  std::vector<Pose<D>> motions(result.component_count);
-  std::vector<int> ranks(result.component_count);  // of the pose that gave each motion
+  // For each component, the poses that can give its frame best: anchors, placed poses, or any.
+  std::vector<std::vector<std::size_t>> candidates(result.component_count);
+  std::vector<int> ranks(result.component_count);
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
     const auto found = earlier.nodes_.find(result.keys[i]);
-    if (found == earlier.nodes_.end()) continue;
+    if (found == earlier.nodes_.end() ||
+        !std::isfinite(earlier.map_.pose(found->second).translation.sum()))
+      continue;
+    const bool placed = earlier.map_.node(found->second).is_placed();
+    const int rank = !placed ? 0 : earlier.map_.is_anchor(found->second) ? 2 : 1;
     const std::size_t component = result.components[i];
-    const int rank = earlier.map_.node(found->second).is_placed() ? 2 : 1;
-    const Pose<D> target = earlier.map_.pose(found->second);
-    if (rank <= ranks[component] || !std::isfinite(target.translation.sum())) continue;
-    ranks[component] = rank;
-    motions[component] = map_.gauge(static_cast<int>(component)).motion(result.poses[i], target);
+    if (rank > ranks[component]) candidates[component].clear();
+    ranks[component] = std::max(rank, ranks[component]);
+    if (rank == ranks[component]) candidates[component].push_back(i);
+  }
+  std::vector<Pose<D>> motions(result.component_count);
+  for (int component = 0; component < components_; ++component) {
+    const std::vector<std::size_t>& poses = candidates[component];
+    if (poses.empty()) continue;
+    const std::size_t i = poses[ranks[component] == 2 ? 0 : poses.size() / 2];
+    const Pose<D> target = earlier.map_.pose(earlier.nodes_.at(result.keys[i]));
+    motions[component] = map_.gauge(component).motion(result.poses[i], target);
+    const int node = nodes_.at(result.keys[i]);
+    if (map_.node(node).is_placed()) map_.anchor_at(node);
   }
   map_.move_components(motions);
   move_result(motions, result);

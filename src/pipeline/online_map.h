@@ -19,7 +19,7 @@ class OnlineMap {
   OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Selection<D>& selection,
             const Result<D>& result);
 
-  /// Moves each component that is free to, here and in `result`, until its first pose is where
+  /// Moves each component that is free to, here and in `result`, until its anchor is where
   /// `earlier` had it.
   void keep_frames(const OnlineMap& earlier, Result<D>& result);
   /// Moves the components of a result of this map's own selection to this map's frames.
