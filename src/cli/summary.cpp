@@ -35,14 +35,16 @@ std::string rejections(const Summary& result, std::size_t odometry) {
   if (edges > 0) {
     text += " (" + counted(edges - odometry, "closure") + ", " + grouped(odometry) + " odometry)";
   }
-  const auto add = [&text](const std::vector<Decision>& decisions, const char* noun) {
+  std::vector<std::string> others;
+  const auto add = [&others](const std::vector<Decision>& decisions, const char* noun) {
     if (decisions.empty()) return;
-    text +=
-        ", and " + grouped(count_rejected(decisions)) + " of " + counted(decisions.size(), noun);
+    others.push_back(grouped(count_rejected(decisions)) + " of " + counted(decisions.size(), noun));
   };
   add(result.sightings, "sighting");
   add(result.priors, "prior");
   add(result.directions, "direction");
+  for (const std::string& other : others)
+    text += (&other == &others.back() ? ", and " : ", ") + other;
   return text + ".";
 }
 

@@ -64,6 +64,11 @@ Key Fields::key() {
 }
 
 double Fields::number() {
+  // Most information matrices are mostly zeros.
+  if (rest_.size() > 1 && rest_[0] == '0' && rest_[1] == ' ') {
+    skip(2);
+    return 0;
+  }
   const char* const end = rest_.data() + rest_.size();
   double value = 0;
   const auto parsed = fast_float::from_chars(rest_.data(), end, value);
@@ -91,8 +96,9 @@ std::size_t Fields::count() const {
 }
 
 std::string_view Fields::word() {
-  const std::string_view text =
-      rest_.substr(0, std::find_if(rest_.begin(), rest_.end(), is_blank) - rest_.begin());
+  std::size_t length = 0;
+  while (length < rest_.size() && !is_blank(rest_[length])) ++length;
+  const std::string_view text = rest_.substr(0, length);
   skip(text.size());
   return text;
 }

@@ -71,14 +71,15 @@ std::optional<std::string_view> LineReader::next() {
 
 char LineReader::peek(std::size_t& line) {
   constexpr std::string_view kByteOrderMark = kRespellings[0].first;
-  for (;; ++position_) {
+  for (bool in_comment = false;; ++position_) {
     if (position_ >= text_.size() && !exhausted_) refill();
     if (text_.compare(position_, kByteOrderMark.size(), kByteOrderMark) == 0) {
       position_ += kByteOrderMark.size() - 1;
       continue;
     }
     const char c = text_[position_];
-    if (c != ' ' && c != '\t' && c != '\n') return c;
+    in_comment = c != '\n' && (in_comment || text_.compare(position_, 2, "//") == 0);
+    if (c == '\0' || (!in_comment && c != ' ' && c != '\t' && c != '\n')) return c;
     if (c == '\n') ++line;
   }
 }

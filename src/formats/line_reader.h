@@ -22,8 +22,8 @@ class LineReader {
   /// The next line without its end, valid until the next call. Unset after the last.
   std::optional<std::string_view> next();
 
-  /// Passes over white space, and returns the next character without taking it; 0 if there is none.
-  /// Adds the line ends that it passed to `line`.
+  /// Passes over white space and // comments, and returns the next character without taking it, or
+  /// 0. Adds the line ends that it passed to `line`.
   char peek(std::size_t& line);
 
   /// Some more of the text, in UTF-8 and however long its lines. Empty after the last.

@@ -2,6 +2,7 @@
 
 #include <charconv>
 #include <cmath>
+#include <cstring>
 
 namespace certipose::internal {
 namespace {
@@ -15,17 +16,29 @@ std::string_view text_until(const char* end, const NumberBuffer& buffer) {
   return {buffer.data(), static_cast<std::size_t>(end - buffer.data())};
 }
 
+// "000001002...999"
+constexpr std::array<char, 3000> kTriples = [] {
+  std::array<char, 3000> triples{};
+  for (std::size_t k = 0; k < 1000; ++k) {
+    triples[3 * k] = static_cast<char>('0' + k / 100);
+    triples[3 * k + 1] = static_cast<char>('0' + k / 10 % 10);
+    triples[3 * k + 2] = static_cast<char>('0' + k % 10);
+  }
+  return triples;
+}();
+
 std::string_view billionths_text(bool negative, std::uint64_t billionths, NumberBuffer& buffer) {
   char* end = buffer.data();
   if (negative) *end++ = '-';
-  end = std::to_chars(end, &buffer[10], billionths / kBillion).ptr;
-  if (const auto fraction = static_cast<std::uint32_t>(billionths % kBillion); fraction != 0) {
-    // A leading 1 keeps the fraction's leading zeros, and holds the place of the point.
-    char* const point = end;
-    end = std::to_chars(point, &buffer.back(), std::uint32_t{kBillion} + fraction).ptr;
-    *point = '.';
-    while (end[-1] == '0') --end;
+  end = std::to_chars(end, &buffer[10], static_cast<std::uint32_t>(billionths / kBillion)).ptr;
+  std::uint64_t fraction = billionths % kBillion;
+  if (fraction == 0) return text_until(end, buffer);
+  *end++ = '.';
+  for (constexpr std::uint64_t kMillion = 1'000'000; fraction != 0; end += 3) {
+    std::memcpy(end, &kTriples[3 * (fraction / kMillion)], 3);
+    fraction = fraction % kMillion * 1000;
   }
+  while (end[-1] == '0') --end;
   return text_until(end, buffer);
 }
 

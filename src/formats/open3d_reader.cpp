@@ -3,6 +3,7 @@
 // columns.
 #include "src/formats/open3d_reader.h"
 
+#include <cmath>
 #include <iterator>
 #include <nlohmann/json.hpp>
 #include <optional>
@@ -149,7 +150,13 @@ class Open3dHandler {
   }
 
   bool number_integer(std::int64_t value) { return number(static_cast<double>(value)); }
-  bool number_float(double value, const std::string& /*text*/) { return number(value); }
+
+  // Like Open3D, this takes 1.0 for a whole number.
+  bool number_float(double value, const std::string& /*text*/) {
+    const bool whole = value >= 0 && value < 0x1p53 && value == std::floor(value);
+    return whole ? number_unsigned(static_cast<std::uint64_t>(value)) : number(value);
+  }
+
   bool binary(Json::binary_t& /*bytes*/) { return expect_unknown(here()); }
 
   // Open3D writes an empty list as null.

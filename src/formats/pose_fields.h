@@ -3,6 +3,7 @@
 
 #include <Eigen/Geometry>
 #include <cmath>
+#include <limits>
 
 #include "certipose/error.h"
 #include "certipose/pose_graph.h"
@@ -16,10 +17,14 @@ void write_vector(OutputFile& file, const Matrix<N, 1>& vector) {
   for (int i = 0; i < N; ++i) file.field(vector[i]);
 }
 
-/// x y angle
+/// x y angle. An angle that was read from a short decimal comes back from its matrix within
+/// rounding, and is written as that decimal again.
 inline void write_pose(OutputFile& file, const Pose2& pose) {
   write_vector(file, pose.translation);
-  file.field(std::atan2(pose.rotation(1, 0), pose.rotation(0, 0)));
+  const double angle = std::atan2(pose.rotation(1, 0), pose.rotation(0, 0));
+  const double shortened = static_cast<double>(std::llrint(angle * 1e9)) / 1e9;
+  const double rounding = std::numeric_limits<double>::epsilon() * std::abs(angle);
+  file.field(std::abs(shortened - angle) <= rounding ? shortened : angle);
 }
 
 /// x y z qx qy qz qw, with qw not negative

@@ -51,7 +51,8 @@ std::string replaced(std::string text, const std::string& old, const std::string
 
 TEST(Open3d, AnEdgeIsItsSourceSeenFromItsTargetWithRotationFirst) {
   const Pose3 motion = graph_of<3>(kSpatialEdge).edge(0).measurement;
-  for (const std::string& bytes : {kOpen3d, gzipped(kOpen3d), "\xEF\xBB\xBF" + kOpen3d}) {
+  for (const std::string& bytes : {kOpen3d, gzipped(kOpen3d), "\xEF\xBB\xBF// by hand" + kOpen3d,
+                                   replaced(kOpen3d, "id\": 1", "id\": 1.0")}) {
     const GraphFile file = read_text(bytes);
     const std::vector<Edge<3>>& edges = std::get<PoseGraph3>(file.graph).edges();
     EXPECT_THAT(file.edge_origins, ElementsAre(FieldsAre(0, 3), FieldsAre(0, 4)));

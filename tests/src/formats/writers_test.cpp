@@ -66,6 +66,17 @@ TEST(Writers, NumbersAreShortAndReadBackExactly) {
   }
 }
 
+TEST(Writers, ShortAnglesAreWrittenAsTheyWereRead) {
+  std::string text;
+  for (int k = -3141; k <= 3141; k += 10) {
+    text += "EDGE_SE2 0 1 0 0 " + std::to_string(k * 0.99937e-3).substr(0, k < 0 ? 8 : 7) +
+            "1 1 0 0 1 0 1\n";
+  }
+  const ScratchFolder folder;
+  write_g2o(folder / "out", graph_of<2>(text));
+  EXPECT_EQ(folder.read("out"), text);
+}
+
 Result<2> two_poses() {
   Result<2> result;
   result.keys = {0, 1};
