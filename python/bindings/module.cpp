@@ -82,6 +82,17 @@ void bind_writing(nb::class_<PoseGraph<D>>& type) {
     const auto poses = pose_map<D>(keys, values);
     on_copy(graph, [&](const Graph& copy) { write_g2o(path, copy, poses, convention); });
   });
+  if constexpr (D == 3) {
+    type.def("write_open3d_solved",
+             [](const Graph& graph, const Path& path, const Result<D>& result) {
+               on_copy(graph, [&](const Graph& copy) { write_open3d(path, copy, result); });
+             });
+    type.def("write_open3d_whole", [](const Graph& graph, const Path& path,
+                                      const Input<Key, -1>& keys, const Matrices<D + 1>& values) {
+      const auto poses = pose_map<D>(keys, values);
+      on_copy(graph, [&](const Graph& copy) { write_open3d(path, copy, poses); });
+    });
+  }
 }
 
 template <int D>

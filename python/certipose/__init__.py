@@ -10,7 +10,14 @@ from types import ModuleType
 from . import _core
 from ._arrays import pose2
 from ._core import Error, InputError
-from ._files import GraphFile, read_graph, write_g2o, write_kitti, write_tum
+from ._files import (
+    GraphFile,
+    read_graph,
+    write_g2o,
+    write_kitti,
+    write_open3d,
+    write_tum,
+)
 from ._graph import Directions, Edges, PoseGraph, Priors, Sightings
 from ._online import OnlineSolver
 from ._options import NoiseScale, Options
@@ -50,6 +57,7 @@ __all__ = [
     "solve",
     "write_g2o",
     "write_kitti",
+    "write_open3d",
     "write_tum",
 ]
 

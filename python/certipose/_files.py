@@ -30,7 +30,7 @@ class GraphFile(Versioned):
 def read_graph(
     path: Path, *more_paths: Path, convention: Convention = "g2o"
 ) -> GraphFile:
-    """Reads g2o or TORO files, plain or gzipped, and merges them by id."""
+    """Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id."""
     native, vertices, warnings, left_out = _core.read_graph(
         [path, *more_paths], convention
     )
@@ -52,6 +52,22 @@ def write_g2o(
             {} if poses is None else poses, graph.dimension, graph.point_keys()
         )
         graph._native.write_whole(path, keys, values, convention)
+
+
+def write_open3d(
+    path: Path, graph: PoseGraph, poses: Result | Mapping[int, ArrayLike] | None = None
+) -> None:
+    """The same as Open3D's JSON, which holds only poses and edges, and numbers the poses from 0."""
+    native = graph._native
+    if not isinstance(native, _core.Graph3):
+        raise _core.InputError("Open3D's pose graphs are 3D")
+    if isinstance(poses, Result):
+        native.write_open3d_solved(path, poses._native_in(3))
+    else:
+        keys, values = as_keyed_poses(
+            {} if poses is None else poses, 3, graph.point_keys()
+        )
+        native.write_open3d_whole(path, keys, values)
 
 
 def write_tum(path: Path, result: Result) -> None:

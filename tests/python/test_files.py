@@ -46,5 +46,19 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 def test_records_left_out_are_counted(tmp_path):
-    (tmp_path / "graph.g2o").write_text("EDGE_SE2 0 1 1 0 0\nBR 0 9 1 1 1 1\n")
+    (tmp_path / "graph.g2o").write_text("EDGE_SE2 0 1 1 0 0\nEQUIV 0 9 1 1 1 1\n")
     assert cp.read_graph(tmp_path / "graph.g2o").records_left_out == 1
+
+
+def test_points_and_directions_survive_a_file(tmp_path):
+    world = cp.simulate(3, poses=20, points=5, gravity=True)
+    cp.write_g2o(tmp_path / "graph.g2o", world.graph, world.truth | world.true_points)
+    file = cp.read_graph(tmp_path / "graph.g2o")
+    np.testing.assert_allclose(
+        file.graph.sightings().positions, world.graph.sightings().positions, atol=1e-9
+    )
+    np.testing.assert_allclose(
+        file.graph.directions().seen, world.graph.directions().seen, atol=1e-9
+    )
+    for key, point in world.true_points.items():
+        np.testing.assert_allclose(file.vertices[key][:3, 3], point, atol=1e-9)

@@ -338,3 +338,40 @@ def test_certify_does_not_let_a_kernel_excuse_a_wrong_map():
     with pytest.raises(NotOptimal, match="others reach") as raised:
         certify(ring.graph, ring.refined(start))
     assert raised.value.certificate.chi_squared.status == "optimal"
+
+
+def test_every_kind_of_factor_follows_a_rigid_link():
+    ring, exact = Ring(3), noiseModel.Constrained.All(6)
+    for i, j in ((2, 3), (9, 3), (14, 12)):
+        motion = ring.poses[i].between(ring.poses[j])
+        ring.add(gtsam.BetweenFactorPose3(X(i), X(j), motion, exact))
+    point, lever, up = (
+        np.array([1.0, 0, 2]),
+        np.array([0.5, 0, 1]),
+        gtsam.Unit3(np.array([0.0, 0, 1])),
+    )
+    ring.truth.insert(L(0), point)
+    ring.prior(14, exact)
+    ring.prior(9)
+    for k in (3, 9):
+        pose = ring.poses[k]
+        ring.sight(k, L(0), point)
+        ring.sight(6, X(k), pose.translation(), "BearingRangeFactorPose{}")
+        ring.add(
+            gtsam.GPSFactorArm(
+                X(k), pose.transformFrom(lever), lever, ring.coupled(3, 0.01)
+            )
+        )
+        ring.add(
+            gtsam.AttitudeFactorPose3(
+                X(k), up, sigmas(0.01, 0.02), pose.rotation().unrotate(up)
+            )
+        )
+    values = ring.assert_same_optimum(2e-3)
+    assert np.abs(ring.graph.at(COUNT + 1).unwhitenedError(values)).max() < 1e-12
+
+
+def test_a_graph_may_be_one_rigid_body():
+    graph, step = gtsam.NonlinearFactorGraph(), gtsam.Pose2(1, 2, 0.5)
+    graph.add(gtsam.BetweenFactorPose2(1, 0, step, noiseModel.Constrained.All(3)))
+    assert Optimizer(graph).optimize().atPose2(1).equals(step.inverse(), 1e-12)

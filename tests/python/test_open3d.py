@@ -4,7 +4,8 @@ from scipy.spatial.transform import Rotation
 
 import certipose as cp
 
-registration = pytest.importorskip("open3d").pipelines.registration
+open3d = pytest.importorskip("open3d")
+registration = open3d.pipelines.registration
 
 
 def motion(rng, turn, shift):
@@ -180,3 +181,21 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
     assert (decisions.rotation_factor == plain.edges.rotation_factor)[
         edges.certain
     ].all()
+
+
+def test_files_agree_with_the_adapter_in_both_directions(tmp_path):
+    path, graph = str(tmp_path / "graph.json"), scene(2)
+    open3d.io.write_pose_graph(path, graph)
+    file, expected = cp.read_graph(path), cp.open3d.to_pose_graph(graph).edges()
+    cp.write_open3d(path, file.graph, file.vertices)
+    loaded = open3d.io.read_pose_graph(path)
+    np.testing.assert_allclose(poses(loaded), poses(graph), atol=1e-9)
+    for edges in (file.graph.edges(), cp.open3d.to_pose_graph(loaded).edges()):
+        for name in ("keys", "measurements", "information", "certain"):
+            np.testing.assert_allclose(
+                getattr(edges, name), getattr(expected, name), atol=1e-9
+            )
+    cp.write_open3d(path, file.graph, cp.solve(file.graph))
+    assert ends(open3d.io.read_pose_graph(path)) == ends(scene())
+    with pytest.raises(cp.InputError, match="3D"):
+        cp.write_open3d(path, cp.PoseGraph(2))

@@ -5,7 +5,7 @@ import gtsam
 from .._core import InputError
 from .._options import Options
 from .._result import Certificate
-from .._solve import certify_with_best, solve
+from .._solve import certify_with_best
 from ._conversion import Conversion
 from ._values import matrices_of, matrix_at, values_of
 
@@ -51,9 +51,11 @@ def certify(
     proof = certificate.chi_squared
     assert proof is not None  # any method without it was refused
 
-    rivals = [] if proof.status == "optimal" else [best]
+    rivals = (
+        [] if proof.status == "optimal" else [conversion.bodies.expanded_poses(best)]
+    )
     if conversion.has_robust_noise:
-        rivals.append(matrices_of(solve(conversion.pose_graph(poses), options)))
+        rivals.append(matrices_of(conversion.solve(options, poses)))
     given_error = graph.error(values)
     for rival in rivals:
         start = values_of(rival, conversion.types)

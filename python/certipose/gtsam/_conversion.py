@@ -1,5 +1,6 @@
 """A factor graph as a pose graph, and the way back from the result to each factor."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,11 +15,18 @@ from .._core import InputError
 from .._graph import PoseGraph
 from .._options import Options
 from .._result import Decisions, Result
+from .._solve import solve
 from ._factors import FACTOR_TYPES, FactorType, Reading, Row
 from ._noise import Noise, kernel_weight, noise_of
+from ._rigid_bodies import RigidBodies
+from ._values import matrices_of, matrix_of, values_of
 
-# A hard coordinate's deviation over the finest stated one. It yields by the square of this share.
-_HARD_SHARE = 1e-4
+# These are shares of the typical stated deviation. A hard coordinate gets the first for its own, and
+# each round cuts its miss by about the square of that. Stiffer ones would defeat the proof.
+_HARD_SHARE = 1e-2
+_WANTED_MISS = 1e-6
+_ALLOWED_MISS = 1e-4
+_MOST_ROUNDS = 8
 
 
 class UnsupportedFactor(InputError, TypeError):
@@ -35,6 +43,13 @@ class _Entry:
     @property
     def fixes_variable(self) -> bool:
         return self.type.states_whole_value and bool(self.noise.hard.all())
+
+    @property
+    def is_rigid_link(self) -> bool:
+        return self.type.states_whole_motion and bool(self.noise.hard.all())
+
+    def miss(self, values: gtsam.Values) -> Floats:
+        return np.where(self.noise.hard, self.factor.unwhitenedError(values), 0)
 
     @contextmanager
     def named(self) -> Iterator[None]:
@@ -60,9 +75,12 @@ def _entries(graph: gtsam.NonlinearFactorGraph) -> Iterator[_Entry]:
 
 
 class Conversion:
-    """The factors as they were when it was made. `types` names the type of each variable."""
+    """The factors as they were when it was made. `types` names the type of each variable.
 
-    def __init__(self, graph: gtsam.NonlinearFactorGraph) -> None:
+    With `merge`, poses that rigid links join are one of `bodies`. Without, the links are stiff.
+    """
+
+    def __init__(self, graph: gtsam.NonlinearFactorGraph, merge: bool = True) -> None:
         if not isinstance(graph, gtsam.NonlinearFactorGraph):
             raise TypeError(f"expected a NonlinearFactorGraph, not {type(graph)}")
         self._size = graph.size()
@@ -75,10 +93,21 @@ class Conversion:
             with entry.named():
                 self._note_variables(entry)
         self._constraints = [entry for entry in self._entries if entry.noise.hard.any()]
-        self._finest = {
-            part: self._finest_precision(part) for part in "rt" if self._constraints
+        self._typical = {
+            part: self._typical_precision(part) for part in "rt" if self._constraints
         }
         self._positions: dict[str, list[int]] = {}
+        self._biases: dict[int, Floats] = {}
+        self._merge = merge
+        links = [e.factor for e in self._constraints if merge and e.is_rigid_link]
+        self.bodies = RigidBodies(
+            self.dimension,
+            [
+                (link.keys()[0], link.keys()[1], matrix_of(link.measured()))
+                for link in links
+            ],
+            [key for key, name in self.types.items() if not name.startswith("Point")],
+        )
 
     def _note_variables(self, entry: _Entry) -> None:
         if entry.type.dimension != self.dimension:
@@ -94,20 +123,18 @@ class Conversion:
                     f"{variable} is a {self.types[key]} in an earlier factor"
                 )
 
-    def _finest_precision(self, part: str) -> float:
+    def _typical_precision(self, part: str) -> float:
         """Among relative measurements, if any: a prior often stands in for a constraint itself."""
-        finest: dict[int, float] = defaultdict(float)
+        by_arity = defaultdict(list)
         for entry in self._entries:
-            arity = len(entry.type.variables)
-            for name, precision in zip(
-                entry.type.coordinates, entry.noise.information.diagonal(), strict=True
-            ):
-                if name == part:
-                    finest[arity] = max(finest[arity], precision)
-        return finest[2] or finest[1] or 1.0
+            precisions = entry.noise.information.diagonal()
+            for name, precision in zip(entry.type.coordinates, precisions, strict=True):
+                if name == part and precision > 0:
+                    by_arity[len(entry.type.variables)].append(precision)
+        return float(np.median(by_arity[2] or by_arity[1] or 1))
 
-    def _finest_of(self, entry: _Entry) -> Floats:
-        return np.array([self._finest[part] for part in entry.type.coordinates])
+    def _typical_of(self, entry: _Entry) -> Floats:
+        return np.array([self._typical[part] for part in entry.type.coordinates])
 
     @property
     def has_robust_noise(self) -> bool:
@@ -142,7 +169,7 @@ class Conversion:
         if not noise.hard.any():
             return noise.information
         return noise.information + np.diag(
-            noise.hard * self._finest_of(entry) / _HARD_SHARE**2
+            noise.hard * self._typical_of(entry) / _HARD_SHARE**2
         )
 
     def pose_graph(
@@ -158,10 +185,14 @@ class Conversion:
         fixed: dict[int, Floats] = {}
         self._positions = defaultdict(list)
         for entry in self._entries:
+            if self._merge and entry.is_rigid_link:
+                continue
             with entry.named():
                 row = self._row(entry, estimate, weighted_at)
                 if entry.fixes_variable:
                     key, pose = row.arguments["keys"], row.arguments["measurements"]
+                    key, offset = self.bodies.mount(key)
+                    pose = pose @ np.linalg.inv(offset)
                     if not np.allclose(fixed.setdefault(key, pose), pose, rtol=0):
                         raise InputError(
                             "an earlier factor fixes its variable elsewhere"
@@ -171,7 +202,9 @@ class Conversion:
             certain = entry.noise.hard.any() or (
                 entry.type.trusted and not entry.noise.robust
             )
-            for name, value in (row.arguments | {"certain": certain}).items():
+            for name, value in (
+                self.bodies.restated(row).arguments | {"certain": certain}
+            ).items():
                 columns[row.kind][name].append(value)
             self._positions[row.kind].append(entry.position)
         for kind, arguments in columns.items():
@@ -179,6 +212,12 @@ class Conversion:
         for key, name in self.types.items():
             if name.startswith("Point"):
                 graph.add_point(key)
+        for key in self.bodies.roots():
+            graph.add_pose(key)
+        if len(graph.keys()) == 1 and not fixed and columns.keys() <= {"edges"}:
+            graph.fix_pose(
+                graph.keys()[0], np.eye(self.dimension + 1)
+            )  # nothing else bears on it
         return graph
 
     def _row(
@@ -195,20 +234,54 @@ class Conversion:
         rotation = (
             None if estimate is None else estimate[entry.factor.keys()[0]][:-1, :-1]
         )
-        return entry.type.row(Reading(entry.factor, entry.type, information, rotation))
+        return entry.type.row(
+            Reading(
+                entry.factor,
+                entry.type,
+                information,
+                rotation,
+                self._biases.get(entry.position),
+            )
+        )
+
+    def solve(
+        self, options: Options, estimate: Mapping[int, Floats] | None = None
+    ) -> Result:
+        """By the method of multipliers: what a stiff coordinate yields is added to its error."""
+        stiff = [
+            e for e in self._constraints if not (e.fixes_variable or e.is_rigid_link)
+        ]
+        self._biases, deadline = {}, time.monotonic() + options.time_limit
+        for _ in range(_MOST_ROUNDS):
+            result = self.bodies.expanded(solve(self.pose_graph(estimate), options))
+            options = replace(options, time_limit=deadline - time.monotonic())
+            if not stiff or options.time_limit <= 0:
+                break
+            values = values_of(matrices_of(result), self.types)
+            if all(self._meets(entry, values, _WANTED_MISS) for entry in stiff):
+                break
+            for entry in stiff:
+                self._biases[entry.position] = self._biases.get(
+                    entry.position, 0
+                ) + entry.miss(values)
+        self._biases = {}
+        return result
+
+    def _meets(self, entry: _Entry, values: gtsam.Values, share: float) -> bool:
+        return bool(
+            (abs(entry.miss(values)) <= share / np.sqrt(self._typical_of(entry))).all()
+        )
 
     def check_constraints(self, values: gtsam.Values) -> None:
-        """Raises InputError if one is missed by more than its own stiff deviation."""
+        """Raises InputError for the first hard constraint that `values` miss."""
         for entry in self._constraints:
-            miss = np.abs(entry.factor.unwhitenedError(values)) * entry.noise.hard
             with entry.named():
-                if not (miss <= _HARD_SHARE / np.sqrt(self._finest_of(entry))).all():
-                    raise InputError(
-                        f"its hard constraint is missed by {miss.max():.3g}"
-                    )
+                if not self._meets(entry, values, _ALLOWED_MISS):
+                    miss = abs(entry.miss(values)).max()
+                    raise InputError(f"its hard constraint is missed by {miss:.3g}")
 
     def decisions(self, result: Result) -> Decisions:
-        """A row for each factor, from a result of the last `pose_graph`."""
+        """A row for each factor, from a result of `solve`."""
         rows = Decisions._unjudged(self._size)
         rows.log_odds[[entry.position for entry in self._constraints]] = np.inf
         for kind, positions in self._positions.items():
@@ -223,7 +296,7 @@ def to_pose_graph(
     """The measurements that the factors make, each kind in the factors' order."""
     if dimension is not None and graph.nrFactors() == 0:
         return PoseGraph(dimension)
-    conversion = Conversion(graph)
+    conversion = Conversion(graph, merge=False)
     if dimension not in (None, conversion.dimension):
         raise InputError(f"the factors are {conversion.dimension}D, not {dimension}D")
     return conversion.pose_graph()

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Literal
 
 import gtsam
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Floats, pose2, pose_at
 from .._core import InputError
@@ -21,6 +23,7 @@ class Reading:
     type: "FactorType"
     information: Floats
     rotation: Floats | None  # of its first variable, if it has an estimate
+    bias: Floats | None  # to add to its error
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,39 @@ class FactorType:
     def states_whole_value(self) -> bool:
         return self.row in (_prior, _equality)
 
+    @property
+    def states_whole_motion(self) -> bool:
+        return self.row is _between
+
+
+@cache
+def _places(coordinates: str, dimension: int) -> NDArray[np.intp]:
+    next_free = {"t": iter(range(dimension)), "r": iter(range(dimension, 6))}
+    return np.array([next(next_free[part]) for part in coordinates])
+
 
 def _over_pose(information: Floats, coordinates: str, dimension: int) -> Floats:
     """Over translation and then rotation, with zeros for a part that is not measured."""
     if coordinates == "ttr":
         return information
-    next_free = {"t": iter(range(dimension)), "r": iter(range(dimension, 6))}
-    places = np.array([next(next_free[part]) for part in coordinates])
+    places = _places(coordinates, dimension)
     whole = np.zeros((3 * dimension - 3,) * 2)
     whole[places[:, None], places] = information
     return whole
+
+
+def _biased(pose: Floats, reading: Reading) -> Floats:
+    if reading.bias is None:
+        return pose
+    size = reading.type.dimension
+    twist = np.zeros(3 * size - 3)
+    twist[_places(reading.type.coordinates, size)] = -reading.bias
+    motion = (
+        gtsam.Pose2.Expmap(twist)
+        if size == 2
+        else gtsam.Pose3.Expmap(np.roll(twist, 3))
+    )
+    return pose @ motion.matrix()
 
 
 def _edge(reading: Reading, pose: Floats, information: Floats) -> Row:
@@ -72,9 +98,8 @@ def _whole_information(reading: Reading) -> Floats:
 
 
 def _between(reading: Reading) -> Row:
-    return _edge(
-        reading, matrix_of(reading.factor.measured()), _whole_information(reading)
-    )
+    measured = _biased(matrix_of(reading.factor.measured()), reading)
+    return _edge(reading, measured, _whole_information(reading))
 
 
 def _absolute(reading: Reading, pose: Floats, lever: Floats | None = None) -> Row:
@@ -82,7 +107,7 @@ def _absolute(reading: Reading, pose: Floats, lever: Floats | None = None) -> Ro
         "priors",
         {
             "keys": reading.factor.keys()[0],
-            "measurements": pose,
+            "measurements": _biased(pose, reading),
             "information": _whole_information(reading),
             "lever": np.zeros(reading.type.dimension) if lever is None else lever,
         },
@@ -159,6 +184,8 @@ def _cartesian(reading: Reading) -> tuple[Floats, Floats]:
     """Where a bearing and a range put their target, and their information carried there."""
     measured = reading.factor.measured()
     bearing, distance = measured.bearing(), measured.range()
+    if reading.bias is not None:  # across the bearing, the two errors vanish together
+        distance -= reading.bias[-1]
     if not distance > 0:
         raise InputError(f"its range must be positive, not {distance}")
     if reading.type.dimension == 2:

@@ -7,7 +7,6 @@ from .. import _frames
 from .._core import Error, InputError
 from .._options import Options
 from .._result import Decisions, Result
-from .._solve import solve
 from ._conversion import Conversion
 from ._values import matrices_of, matrix_at, values_of
 
@@ -44,9 +43,9 @@ class Optimizer:
     def optimize(self) -> gtsam.Values:
         """Every variable's value. Initial values that no factor names are passed through."""
         conversion = self._conversion
-        result = solve(conversion.pose_graph(), self._options)
+        result = conversion.solve(self._options)
         if conversion.needs_rotations:
-            result = solve(conversion.pose_graph(matrices_of(result)), self._options)
+            result = conversion.solve(self._options, matrices_of(result))
         result = self._placed(result)
         values = values_of(matrices_of(result), conversion.types)
         try:
