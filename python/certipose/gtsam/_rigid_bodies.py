@@ -22,7 +22,7 @@ class RigidBodies:
         keys: Iterable[int],
     ) -> None:
         self._dimension = dimension
-        neighbours = defaultdict(list)
+        neighbours: dict[int, list[tuple[int, Any]]] = defaultdict(list)
         for one, other, motion in links:
             neighbours[one].append((other, motion))
             neighbours[other].append((one, np.linalg.inv(motion)))
