@@ -25,6 +25,7 @@ struct ReplayPlan {
   std::string csv;         ///< for the time of each step; empty for none
   bool changes = false;    ///< whether updates return only what changed
   std::size_t window = 0;  ///< the poses that are held at once; 0 for all
+  std::size_t start = 2;   ///< the poses that the first update gets
 };
 
 void run_online_replay(const ReplayPlan& plan, std::ostream& summary);

@@ -210,7 +210,7 @@ void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out
   options.threads = plan.threads;
   Feed<D> feed(graph, plan.window);
   const std::size_t poses = feed.keys().size();
-  const std::size_t first = std::min(poses, std::max<std::size_t>(2, plan.poses_per_step));
+  const std::size_t first = std::min(poses, std::max(plan.start, plan.poses_per_step));
   std::vector<Step> steps(1 + (poses - first + plan.poses_per_step - 1) / plan.poses_per_step);
   const std::vector<bool> sampled = sampled_steps(steps.size(), plan.batch_samples);
   const std::vector<bool> weighed = sampled_steps(steps.size(), kWeighings);
