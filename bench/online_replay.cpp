@@ -185,6 +185,11 @@ void print_times(const std::vector<Step>& steps, std::ostream& out) {
 struct Difference {
   double share_of_radius = 0;
   std::size_t decisions = 0;
+
+  void cover(const Difference& other) {
+    share_of_radius = std::max(share_of_radius, other.share_of_radius);
+    decisions = std::max(decisions, other.decisions);
+  }
 };
 
 template <int D>
@@ -218,6 +223,7 @@ void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out
   const double baseline = heap_mebibytes();
   OnlineSolver<D> online(options);
   Difference worst;
+  Difference worst_confident;
   for (std::size_t k = 0; k < steps.size(); ++k) {
     Step& step = steps[k];
     step.poses = std::min(poses, first + k * plan.poses_per_step);
@@ -242,8 +248,8 @@ void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out
     const Result<D> so_far = solve(online.graph(), options);
     step.batch_seconds = processor_seconds() - batch_start;
     const Difference found = difference(copy, online.positions(), so_far);
-    worst = {std::max(worst.share_of_radius, found.share_of_radius),
-             std::max(worst.decisions, found.decisions)};
+    worst.cover(found);
+    if (!step.doubtful) worst_confident.cover(found);
   }
   out.precision(4);
   print_times(steps, out);
@@ -251,6 +257,7 @@ void replay(const PoseGraph<D>& graph, const ReplayPlan& plan, std::ostream& out
   if (plan.batch_samples == 0) return;
   const Result<D> batch = solve(online.graph(), options);
   print_difference("sampled updates, at worst,", worst, out);
+  print_difference("the confident ones, at worst,", worst_confident, out);
   print_difference("last update", difference(copy, online.positions(), batch), out);
   copy.take(online.certify());
   print_difference("after certify", difference(copy, online.positions(), batch), out);

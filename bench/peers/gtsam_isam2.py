@@ -8,10 +8,11 @@ import gtsam
 import numpy as np
 
 from bench.g2o import read_edges
-from bench.peers.gtsam_graph import hold_first_pose, load_factors
+from bench.peers.gtsam_graph import load_factors
 from bench.peers.stopwatch import Stopwatch
 
 _READING_LIMIT = 3600
+_HOLD = 1e-6  # the first pose's deviation
 
 
 def replay(graph: Path, step: int) -> np.ndarray:
@@ -30,8 +31,9 @@ def replay(graph: Path, step: int) -> np.ndarray:
     for k in range(1 + math.ceil((len(ids) - first) / step)):
         added, guesses = gtsam.NonlinearFactorGraph(), {}
         if fed == 0:
-            hold_first_pose(added, edges.dimension)
             guesses[0] = gtsam.Pose2() if planar else gtsam.Pose3()
+            add_prior = added.addPriorPose2 if planar else added.addPriorPose3
+            add_prior(0, guesses[0], gtsam.noiseModel.Isotropic.Sigma(3 if planar else 6, _HOLD))
         poses = min(len(ids), first + k * step)
         for pose in range(max(fed, 1), poses):
             for row in arrivals[pose]:

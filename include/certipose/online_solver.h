@@ -105,7 +105,7 @@ class OnlineSolver {
   [[nodiscard]] Positions positions() const;
 
   /// Updates the map, and returns what has changed since the last call of this function. A pose has
-  /// moved once it is a tenth of its sharpest measurement's deviation from where it was reported.
+  /// moved once it is a quarter of its sharpest measurement's deviation from where it was reported.
   /// Most calls take a time that depends on what changes, and little on the size of the map.
   Changes<D> update_changes();
 

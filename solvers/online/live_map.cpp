@@ -13,7 +13,7 @@ namespace {
 constexpr double kFaintWeight = 1e-3;
 
 // A move matters from this share of the deviation of a node's sharpest measurement.
-constexpr double kNoticeableMove = 0.1;
+constexpr double kNoticeableMove = 0.25;
 
 // An origin follows its pose at this strain, and takes along the neighbours at half of it.
 constexpr double kMostStrain = 0.1;

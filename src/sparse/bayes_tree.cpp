@@ -10,6 +10,9 @@ namespace {
 // So many of the nodes that were raised last are ordered last.
 constexpr std::size_t kRecentNodes = 48;
 
+// Growth at one end leaves a chain of cliques. One that a query finds this long is ordered anew.
+constexpr int kLongestPath = 256;
+
 // A pivot under this share of its node's stiffness is rounding, as at the end of a very long chain.
 // It bears no load, and is raised to the second share.
 constexpr double kLostPivot = 1e-14;
@@ -298,6 +301,9 @@ bool BayesTree<Size>::refactor(std::vector<int>& moved) {
   raised_.clear();
   recent_.erase(recent_.begin(), recent_.end() - std::min(recent_.size(), kRecentNodes));
   if (undone_.empty() && waiting_.empty()) return true;
+  for (const int node : std::exchange(deep_, {kNone, kNone})) {
+    if (node != kNone) undo_from(nodes_[node].clique);
+  }
 
   std::vector<int> top;
   std::vector<int> orphans;
@@ -325,7 +331,7 @@ bool BayesTree<Size>::refactor(std::vector<int>& moved) {
   ++version_;
   const long long first_new = order_ + 1;
   std::vector<int> roots;
-  for (const PlannedClique& planned : order_cliques(std::move(elements), last)) {
+  for (const PlannedClique& planned : order_cliques(std::move(elements), std::move(last))) {
     sources.push_back(planned.pivots.empty() ? kNone : make_clique(planned, top, sources));
     if (!planned.pivots.empty() && planned.separator.empty()) roots.push_back(sources.back());
   }
@@ -472,7 +478,8 @@ auto BayesTree<Size>::covariance(const Row& row) -> Block {
     }
   }
   Block sum = Block::Zero();
-  while (paths[0] != kNone || paths[1] != kNone) {
+  for (int steps = 0; paths[0] != kNone || paths[1] != kNone; ++steps) {
+    if (steps == kLongestPath) deep_ = row.nodes;
     const bool first = paths[1] == kNone ||
                        (paths[0] != kNone && cliques_[paths[0]].order < cliques_[paths[1]].order);
     const int lower = paths[first ? 0 : 1];

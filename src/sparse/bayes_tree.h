@@ -110,6 +110,7 @@ class BayesTree {
   std::vector<int> waiting_;  // rows in no clique
   std::vector<int> raised_;
   std::vector<int> recent_;  // the nodes that were raised last, which stay near the root
+  std::array<int, 2> deep_{kNone, kNone};
   long long order_ = 0;
   long long version_ = 0;
   std::vector<double> work_;

@@ -1,7 +1,7 @@
 #include "src/sparse/clique_order.h"
 
 #include <algorithm>
-#include <numeric>
+#include <cmath>
 #include <utility>
 
 namespace certipose::internal {
@@ -14,13 +14,17 @@ constexpr std::size_t kSlowRound = 12;
 // zeros, and saves the copy of a large element.
 constexpr std::size_t kNodesPerZero = 8;
 
+// A hub, such as a point that every pose sees, has over this many elements for each unit of the
+// root of the number of nodes. It comes last, and its list is not read until then.
+constexpr double kHubElements = 10;
+
 class CliqueOrder {
  public:
-  CliqueOrder(Elements elements, const std::vector<char>& last)
+  CliqueOrder(Elements elements, std::vector<char> last)
       : elements_(std::move(elements)),
         given_(elements_.size()),
-        last_(last),
-        nodes_(last.size()),
+        last_(std::move(last)),
+        nodes_(last_.size()),
         tallies_(given_),
         lists_(elements_.nodes.size()) {
     for (const int u : elements_.nodes) ++nodes_[u].count;
@@ -36,12 +40,18 @@ class CliqueOrder {
       }
     }
     left_ = static_cast<int>(nodes_.size());
-    for (Node& node : nodes_) node.degree = std::min(node.degree, left_ - 1);
+    for (std::size_t u = 0; u < nodes_.size(); ++u) {
+      nodes_[u].degree = std::min(nodes_[u].degree, left_ - 1);
+      nodes_[u].hub = nodes_[u].count > kHubElements * std::sqrt(left_);
+      if (nodes_[u].hub) last_[u] = 1;
+      has_hubs_ |= nodes_[u].hub;
+    }
   }
 
   std::vector<PlannedClique> run() {
     for (const bool late : {false, true}) {
       late_ = late;
+      if (late && has_hubs_) list_hubs();
       std::vector<int> waiting;
       for (int u = 0; u < static_cast<int>(nodes_.size()); ++u) {
         if ((last_[u] != 0) == late) waiting.push_back(u);
@@ -59,6 +69,7 @@ class CliqueOrder {
     int step = -1;   // the last whose clique held it
     int round = -1;  // likewise
     bool eliminated = false;
+    bool hub = false;
   };
   struct Tally {
     int step = -1;
@@ -68,7 +79,26 @@ class CliqueOrder {
 
   [[nodiscard]] Slice<int> elements_of(int u) const {
     const int* const first = lists_.data() + nodes_[u].first;
-    return {first, first + nodes_[u].count};
+    return {first, first + (nodes_[u].hub ? 0 : nodes_[u].count)};
+  }
+
+  void list_hubs() {
+    for (Node& node : nodes_) node.count = node.hub ? 0 : node.count;
+    for (int e = 0; e < elements_.size(); ++e) {
+      for (const int u : elements_.of(e)) {
+        if (nodes_[u].hub && !tallies_[e].absorbed) lists_[nodes_[u].first + nodes_[u].count++] = e;
+      }
+    }
+    for (Node& node : nodes_) node.hub = false;
+    has_hubs_ = false;
+  }
+
+  // An element's nodes, less the hubs in the clique of this step.
+  [[nodiscard]] int size_besides_hubs(int e, int step) const {
+    const Slice<int> nodes = elements_.of(e);
+    const auto is_inside = [&](int u) { return nodes_[u].hub && nodes_[u].step == step; };
+    return static_cast<int>(nodes.size() -
+                            (has_hubs_ ? std::count_if(nodes.begin(), nodes.end(), is_inside) : 0));
   }
 
   void eliminate_in_rounds(std::vector<int> waiting) {
@@ -107,8 +137,7 @@ class CliqueOrder {
     for (const int u : clique_) {
       for (const int e : elements_of(u)) {
         Tally& tally = tallies_[e];
-        if (std::exchange(tally.step, step) != step)
-          tally.outside = static_cast<int>(elements_.of(e).size());
+        if (std::exchange(tally.step, step) != step) tally.outside = size_besides_hubs(e, step);
         --tally.outside;
       }
     }
@@ -137,13 +166,14 @@ class CliqueOrder {
     }
     for (const int u : planned.separator) {
       Node& node = nodes_[u];
+      elements_.nodes.push_back(u);
+      if (node.hub) continue;
       int* const first = lists_.data() + node.first;
       int* const end =
           std::remove_if(first, first + node.count, [&](int e) { return tallies_[e].absorbed; });
       *end = given_ + step;
       node.count = static_cast<int>(end - first) + 1;
       node.degree = std::min(node.degree + static_cast<int>(planned.separator.size()), left_) - 1;
-      elements_.nodes.push_back(u);
     }
     elements_.close();
     tallies_.emplace_back();
@@ -170,7 +200,7 @@ class CliqueOrder {
 
   Elements elements_;
   int given_;
-  const std::vector<char>& last_;
+  std::vector<char> last_;
   std::vector<Node> nodes_;
   std::vector<Tally> tallies_;
   std::vector<int> lists_;
@@ -179,12 +209,13 @@ class CliqueOrder {
   int left_ = 0;
   int round_ = 0;
   bool late_ = false;
+  bool has_hubs_ = false;
 };
 
 }  // namespace
 
-std::vector<PlannedClique> order_cliques(Elements elements, const std::vector<char>& last) {
-  return CliqueOrder(std::move(elements), last).run();
+std::vector<PlannedClique> order_cliques(Elements elements, std::vector<char> last) {
+  return CliqueOrder(std::move(elements), std::move(last)).run();
 }
 
 }  // namespace certipose::internal

@@ -30,6 +30,6 @@ struct PlannedClique {
 
 /// Orders by approximate minimum degree, with the nodes flagged `last` after all others. Each round
 /// eliminates many nodes that are not neighbours, so that even a chain gives a shallow tree.
-std::vector<PlannedClique> order_cliques(Elements elements, const std::vector<char>& last);
+std::vector<PlannedClique> order_cliques(Elements elements, std::vector<char> last);
 
 }  // namespace certipose::internal

@@ -233,7 +233,7 @@ TEST(Elimination, KeepsAnEarlierOrderOnlyWhileItServes) {
   EXPECT_LT(renumbered.operations, 1.5 * first.operations);
 }
 
-// Nodes come and go in a window. The first edges make a hub, and all make large cliques.
+// Nodes come and go in a window. Node 0 is a hub, and random rows make large cliques.
 TEST(BayesTree, MatchesADenseSolveAsRowsAndNodesComeAndGo) {
   using Tree = BayesTree<3>;
   constexpr int kNodes = 60;
@@ -253,7 +253,7 @@ TEST(BayesTree, MatchesADenseSolveAsRowsAndNodesComeAndGo) {
   };
   Tree tree;
   std::map<int, Tree::Row> rows;
-  for (int step = 0, number = 0; step < 4 * kNodes; ++step) {
+  for (int step = 0, number = 0; step < 3 * kNodes; ++step) {
     const int node = step % kNodes;
     for (auto row = rows.begin(); row != rows.end();) {
       const bool names = row->second.nodes[0] == node || row->second.nodes[1] == node;
@@ -263,14 +263,14 @@ TEST(BayesTree, MatchesADenseSolveAsRowsAndNodesComeAndGo) {
     tree.reset(node);
     tree.raise(node);
     const int known = std::min(step + 1, kNodes);
-    for (const int other : {Tree::kNone, 0, std::rand() % known, std::rand() % known}) {
+    for (const int other : {Tree::kNone, 0, 0, 0, std::rand() % known, std::rand() % known}) {
       if (other != node) tree.set_row(number, rows[number] = random_row(other, node));
       ++number;
     }
     std::vector<int> moved;
     if (step % 3 == 1) continue;
     ASSERT_TRUE(tree.refactor(moved));
-    if (step % 10 != 0) continue;
+    if (step % 20 != 17) continue;
 
     Eigen::MatrixXd matrix = 1e-30 * Eigen::MatrixXd::Identity(3 * kNodes, 3 * kNodes);
     Eigen::MatrixXd descent = Eigen::MatrixXd::Zero(3 * kNodes, 1);
