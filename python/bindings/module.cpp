@@ -101,7 +101,6 @@ void bind_graph(nb::module_& module, const char* name) {
   nb::class_<Graph> type(module, name);
   type.def(nb::init<>())
       .def("dimension", [](const Graph&) { return D; })
-      .def("edge_count", [](const Graph& graph) { return graph.edges().size(); })
       .def("keys", [](const Graph& graph) { return scalars_of<Key>(graph.keys()); })
       .def("point_keys", [](const Graph& graph) { return scalars_of<Key>(graph.point_keys()); })
       .def("sightings", &sighting_fields<D>)
@@ -175,7 +174,17 @@ void bind_online_solver(nb::module_& module, const char* name) {
            [](Solver* solver, nb::handle options, const CancelFlag& cancel) {
              new (solver) Solver(solver_options(options, cancel));
            })
-      .def("edge_count", [](const Solver& solver) { return solver.graph().edges().size(); })
+      .def("remove_edge", &Solver::remove_edge)
+      .def("remove_prior", &Solver::remove_prior)
+      .def("remove_sighting", &Solver::remove_sighting)
+      .def("remove_direction", &Solver::remove_direction)
+      .def("remove_pose", &Solver::remove_pose)
+      .def("remove_point", &Solver::remove_point)
+      .def("positions", [](const Solver& solver) { return positions_fields(solver.positions()); })
+      .def("update_changes",
+           [](Solver& solver) {
+             return changes_fields(without_gil([&] { return solver.update_changes(); }));
+           })
       .def("graph", &Solver::graph, nb::rv_policy::copy)
       .def("update", &Solver::update, no_gil)
       .def("certify", &Solver::certify, no_gil);

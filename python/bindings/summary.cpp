@@ -69,6 +69,35 @@ nb::list list_of(const std::vector<Item>& items, const Convert& convert) {
   return list;
 }
 
+/// What a summary and an update's changes have in common.
+template <typename Map>
+nb::dict map_fields(const Map& map) {
+  nb::dict fields;
+  fields["keys"] = scalars_of<Key>(map.keys);
+  fields["components"] = scalars_of<std::int64_t>(map.components);
+  fields["world_component"] = map.world_component;
+  fields["point_keys"] = scalars_of<Key>(map.point_keys);
+  fields["point_components"] = scalars_of<std::int64_t>(map.point_components);
+  fields["verdict"] = map.verdict == Verdict::kNotJudged
+                          ? nb::none()
+                          : nb::cast(cli::name_of(map.verdict, cli::kVerdictNames));
+  fields["doubts"] = list_of(map.doubts, [](const Doubt& doubt) {
+    return nb::make_tuple(cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message,
+                          doubt.advice, scalars_of<std::int64_t>(doubt.edges));
+  });
+  fields["termination"] = cli::name_of(map.termination, cli::kTerminationNames);
+  return fields;
+}
+
+nb::dict change_fields(const std::vector<DecisionChange>& changes) {
+  nb::dict fields;
+  fields["positions"] = scalars_of<std::int64_t>(changes, &DecisionChange::position);
+  fields["kept"] = scalars_of<bool>(changes, &DecisionChange::kept);
+  fields["log_odds"] = scalars_of<double>(changes, &DecisionChange::log_odds);
+  fields["alternative"] = scalars_of<std::int64_t>(changes, &DecisionChange::alternative);
+  return fields;
+}
+
 }  // namespace
 
 nb::dict certificate_fields(const Certificate& certificate) {
@@ -87,14 +116,9 @@ nb::dict certificate_fields(const Certificate& certificate) {
 }
 
 nb::dict summary_fields(const Summary& summary) {
-  nb::dict fields;
-  fields["keys"] = scalars_of<Key>(summary.keys);
-  fields["components"] = scalars_of<std::int64_t>(summary.components);
-  fields["world_component"] = summary.world_component;
+  nb::dict fields = map_fields(summary);
   fields["edges"] = decision_fields(summary.edges);
   fields["priors"] = decision_fields(summary.priors);
-  fields["point_keys"] = scalars_of<Key>(summary.point_keys);
-  fields["point_components"] = scalars_of<std::int64_t>(summary.point_components);
   fields["sightings"] = decision_fields(summary.sightings);
   fields["directions"] = decision_fields(summary.directions);
   fields["certificate"] = certificate_fields(summary.certificate);
@@ -103,15 +127,32 @@ nb::dict summary_fields(const Summary& summary) {
     return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges),
                           ambiguity.displacement, scalars_of<double>(ambiguity.positions));
   });
-  fields["verdict"] = summary.verdict == Verdict::kNotJudged
-                          ? nb::none()
-                          : nb::cast(cli::name_of(summary.verdict, cli::kVerdictNames));
-  fields["doubts"] = list_of(summary.doubts, [](const Doubt& doubt) {
-    return nb::make_tuple(cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message,
-                          doubt.advice, scalars_of<std::int64_t>(doubt.edges));
-  });
   fields["warnings"] = list_of(summary.warnings, [](const Warning& w) { return w.message; });
-  fields["termination"] = cli::name_of(summary.termination, cli::kTerminationNames);
+  return fields;
+}
+
+template <int D>
+nb::dict changes_fields(const Changes<D>& changes) {
+  nb::dict fields = map_fields(changes);
+  fields["poses"] = poses_of<D>(changes.poses);
+  fields["points"] = vectors_of<D>(changes.points);
+  fields["edges"] = change_fields(changes.edges);
+  fields["priors"] = change_fields(changes.priors);
+  fields["sightings"] = change_fields(changes.sightings);
+  fields["directions"] = change_fields(changes.directions);
+  fields["reviewed"] = changes.reviewed;
+  return fields;
+}
+
+template nb::dict changes_fields(const Changes<2>&);
+template nb::dict changes_fields(const Changes<3>&);
+
+nb::dict positions_fields(const Positions& positions) {
+  nb::dict fields;
+  fields["edges"] = scalars_of<std::int64_t>(positions.edges);
+  fields["priors"] = scalars_of<std::int64_t>(positions.priors);
+  fields["sightings"] = scalars_of<std::int64_t>(positions.sightings);
+  fields["directions"] = scalars_of<std::int64_t>(positions.directions);
   return fields;
 }
 

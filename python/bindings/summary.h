@@ -3,6 +3,7 @@
 
 #include <nanobind/nanobind.h>
 
+#include "certipose/online_solver.h"
 #include "certipose/result.h"
 
 namespace certipose::python {
@@ -10,6 +11,11 @@ namespace certipose::python {
 nanobind::dict certificate_fields(const Certificate& certificate);
 
 nanobind::dict summary_fields(const Summary& summary);
+
+template <int D>
+nanobind::dict changes_fields(const Changes<D>& changes);
+
+nanobind::dict positions_fields(const Positions& positions);
 
 /// The part of a Python result that the writers and the covariances read.
 Summary summary_of(nanobind::handle result);

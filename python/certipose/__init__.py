@@ -9,6 +9,7 @@ from types import ModuleType
 
 from . import _core
 from ._arrays import pose2
+from ._changes import Changes, DecisionChanges, Positions
 from ._core import Error, InputError
 from ._files import (
     GraphFile,
@@ -31,7 +32,9 @@ __version__ = _core.version
 __all__ = [
     "Ambiguity",
     "Certificate",
+    "Changes",
     "ChiSquared",
+    "DecisionChanges",
     "Decisions",
     "Directions",
     "Doubt",
@@ -43,6 +46,7 @@ __all__ = [
     "OnlineSolver",
     "Options",
     "PoseGraph",
+    "Positions",
     "Priors",
     "Result",
     "Sightings",

@@ -27,6 +27,12 @@ def as_key(key: object) -> int:
     return int(key)
 
 
+def as_position(kind: str, position: object) -> int:
+    if not isinstance(position, Integral) or not 0 <= int(position) < 2**63:
+        raise InputError(f"there is no {kind} at position {position!r}")
+    return int(position)
+
+
 def as_keys(keys: ArrayLike, row: Shape = ()) -> Keys:
     if (
         isinstance(keys, np.ndarray)

@@ -165,9 +165,8 @@ class Measurements:
         matrix = _arrays.as_information(information, self.dimension)
         number = int(_kind_numbers(_arrays.one_each("kind", kind, 1))[0])
         levers = self._levers(lever, 1)
+        position = _arrays.as_position("edge", position)
         with self._exclusive():
-            if not 0 <= position < self._native.edge_count():
-                raise _core.InputError(f"there is no edge at position {position!r}")
             return self._native.add_alternative(
                 position, *keys, pose, matrix, number, levers
             )

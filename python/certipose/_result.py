@@ -101,7 +101,8 @@ class Doubt(Versioned):
     edges: NDArray[np.int64]
 
 
-_KINDS = ("edges", "priors", "sightings", "directions")
+KINDS = ("edges", "priors", "sightings", "directions")
+Termination = Literal["converged", "stalled", "rank_limit", "time_limit", "cancelled"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +122,7 @@ class Result:
     noise_scale: NoiseScale | None
     ambiguities: list[Ambiguity]
     warnings: list[str]
-    termination: Literal[
-        "converged", "stalled", "rank_limit", "time_limit", "cancelled"
-    ]
+    termination: Termination
     _native: _core._Result = field(repr=False)
     verdict: Literal["confident", "doubtful"] | None = None
     doubts: list[Doubt] = field(default_factory=list)
@@ -140,7 +139,7 @@ class Result:
         for array in (
             self.poses,
             self.points,
-            *(getattr(self, kind).kept for kind in _KINDS),
+            *(getattr(self, kind).kept for kind in KINDS),
         ):
             array.flags.writeable = False
 
@@ -148,7 +147,7 @@ class Result:
     def _wrap(cls, native: _core._Result) -> Result:
         fields = native.fields()
         fields.update(
-            {kind: Decisions(**fields[kind]) for kind in _KINDS},
+            {kind: Decisions(**fields[kind]) for kind in KINDS},
             certificate=Certificate._wrap(fields["certificate"]),
             noise_scale=fields["noise_scale"] and NoiseScale(**fields["noise_scale"]),
             ambiguities=[

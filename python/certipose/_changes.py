@@ -1,0 +1,91 @@
+"""What an online update changed. The fields mean what they mean in certipose/online_solver.h."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Flags, Floats, Keys
+from ._pickling import Versioned
+from ._result import KINDS, Doubt, Termination
+
+
+@dataclass(frozen=True, eq=False)
+class Positions(Versioned):
+    """The position of each measurement that remains, in the order of the solver's `graph()`."""
+
+    edges: NDArray[np.int64]
+    priors: NDArray[np.int64]
+    sightings: NDArray[np.int64]
+    directions: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class DecisionChanges(Versioned):
+    """First decisions and reversals on one kind of measurement, by ascending position."""
+
+    positions: NDArray[np.int64]
+    kept: Flags
+    log_odds: Floats
+    alternative: NDArray[np.int64]
+
+
+def _latest_rows(
+    earlier: object, later: object, names: tuple[str, ...], present: NDArray[Any]
+) -> dict[str, Any]:
+    """The named columns, with the last row for each value of the first that is `present`."""
+    columns = [
+        np.concatenate([getattr(later, name), getattr(earlier, name)]) for name in names
+    ]
+    labels, rows = np.unique(columns[0], return_index=True)
+    rows = rows[np.isin(labels, present)]
+    return {name: column[rows] for name, column in zip(names, columns, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class Changes(Versioned):
+    """The poses and points that are new or have moved, and the decisions that are new or reversed."""
+
+    keys: Keys
+    poses: Floats
+    components: NDArray[np.int64]
+    world_component: int | None
+    point_keys: Keys
+    points: Floats
+    point_components: NDArray[np.int64]
+    edges: DecisionChanges
+    priors: DecisionChanges
+    sightings: DecisionChanges
+    directions: DecisionChanges
+    verdict: Literal["confident", "doubtful"] | None
+    doubts: list[Doubt]
+    termination: Termination
+    reviewed: bool
+
+    @classmethod
+    def _wrap(cls, fields: dict[str, Any]) -> Changes:
+        fields.update(
+            {kind: DecisionChanges(**fields[kind]) for kind in KINDS},
+            doubts=[Doubt(*doubt) for doubt in fields["doubts"]],
+        )
+        return cls(**fields)
+
+    def _after(
+        self, earlier: Changes, keys: Keys, point_keys: Keys, positions: Positions
+    ) -> Changes:
+        """These and `earlier` as one, less whatever has been removed between them."""
+        fields = _latest_rows(earlier, self, ("keys", "poses", "components"), keys)
+        fields |= _latest_rows(
+            earlier, self, ("point_keys", "points", "point_components"), point_keys
+        )
+        for kind in KINDS:
+            before, now, present = (
+                getattr(item, kind) for item in (earlier, self, positions)
+            )
+            fields[kind] = DecisionChanges(
+                **_latest_rows(before, now, tuple(vars(now)), present)
+            )
+        return replace(self, reviewed=self.reviewed or earlier.reviewed, **fields)
