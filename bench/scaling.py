@@ -1,8 +1,6 @@
-"""Runs the default method on simulated Manhattan trajectories of growing length."""
+"""Runs the default method on graphs of one shape and growing size."""
 
 import argparse
-import json
-import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -10,12 +8,11 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import median
 
-import numpy as np
-
 from bench.comparison import FAILED, TIMED_OUT
-from bench.g2o import Edges, Map, read_edges, read_map, write_edges
+from bench.g2o import read_map
 from bench.process import Failed, TimedOut, run_measured
-from bench.scoring import kept_flags, map_error
+from bench.scoring import count_labels, worst_piece_error
+from bench.shapes import SHAPES, Recipe
 from bench.solvers import BUILT_PROGRAMS
 from bench.tables import figure, markdown_table, write_csv
 
@@ -32,63 +29,47 @@ class Size:
     false_kept: int | None = None
     true_kept: int | None = None
     true_rejected: int | None = None
-    from_reference: float | None = None  # this and the next two: shares of the radius
-    from_truth: float | None = None
-    reference_from_truth: float | None = None
-
-
-def simulate(poses: int, options: argparse.Namespace, folder: Path) -> None:
-    model = f"--poses {poses} --dimension {options.dimension} --seed {options.seed}"
-    files = "-o graph.g2o --truth truth.g2o --labels labels.json --quiet"
-    arguments = f"simulate {model} --outliers {options.outliers} {files}".split()
-    subprocess.run([options.executable.resolve(), *arguments], cwd=folder, check=True)
-
-
-def reference_map(true_edges: Edges, options: argparse.Namespace, folder: Path) -> Map:
-    """The best that the data allows: the truth itself lies a drift away from it."""
-    graph, solved = folder / "true-edges.g2o", folder / "reference.g2o"
-    write_edges(graph, true_edges)
-    command = [options.executable, "solve", graph, "--method", "least-squares"]
-    run_measured([*command, "-o", solved], options.time_limit)
-    return read_map(solved)
+    from_reference: float | None = None  # a share of the radius
 
 
 def measure(poses: int, options: argparse.Namespace, folder: Path) -> Size:
-    simulate(poses, options, folder)
-    graph, solved = folder / "graph.g2o", folder / "solved.g2o"
-    command = [options.executable, "solve", graph, "-o", solved]
-    command += ["--threads", str(options.threads)] if options.threads else []
-    runs = [run_measured(command, options.time_limit)]
-    while len(runs) < options.repeats and sum(run.seconds for run in runs) < 60:
-        runs.append(run_measured(command, options.time_limit))
-
-    edges = read_edges(graph)
-    false = np.zeros(len(edges.ends), bool)
-    false[json.loads((folder / "labels.json").read_text())["outliers"]] = True
-    kept = kept_flags(edges, read_edges(solved))
-    estimate, truth = read_map(solved), read_map(folder / "truth.g2o")
-    size = Size(
+    recipe = Recipe(
         poses,
-        "no reference",
+        options.dimension,
+        options.outliers,
+        options.seed,
+        options.executable,
+        options.graph,
+    )
+    scene = SHAPES[options.shape](recipe, folder)
+    graph, solved = folder / "graph.g2o", folder / "solved.g2o"
+    solve = [options.executable, "solve", "-o", solved]
+    threads = ["--threads", str(options.threads)] if options.threads else []
+    runs = [run_measured([*solve, graph, *threads], options.time_limit)]
+    while len(runs) < options.repeats and sum(run.seconds for run in runs) < 60:
+        runs.append(run_measured([*solve, graph, *threads], options.time_limit))
+
+    lines, false = graph.read_text().splitlines(True), set(scene.false_lines)
+    labels = count_labels(lines, false, solved.read_text().splitlines())
+    seconds, memory = (
         median(run.seconds for run in runs),
         median(run.mebibytes for run in runs),
-        false_rejected=int(np.sum(false & ~kept)),
-        false_kept=int(np.sum(false & kept)),
-        true_kept=int(np.sum(~false & kept)),
-        true_rejected=int(np.sum(~false & ~kept)),
-        from_truth=map_error(estimate, truth).share,
+    )
+    size = Size(poses, "no reference", seconds, memory, **asdict(labels))
+    estimate = read_map(solved)
+
+    # The best that the data allows: the truth itself lies a drift away from it.
+    clean = folder / "true.g2o"
+    clean.write_text(
+        "".join(line for row, line in enumerate(lines) if row not in false)
     )
     try:
-        reference = reference_map(edges[~false], options, folder)
+        run_measured([*solve, clean, "--method", "least-squares"], options.time_limit)
     except (TimedOut, Failed):
         return size
-    distance = map_error(estimate, reference).share
-    return replace(
-        size,
-        status="right" if distance <= RIGHT_MAP else "wrong",
-        from_reference=distance,
-        reference_from_truth=map_error(reference, truth).share,
-    )
+    distance = worst_piece_error(estimate, read_map(solved), scene.piece)
+    status = "right" if distance <= RIGHT_MAP else "wrong"
+    return replace(size, status=status, from_reference=distance)
 
 
 def attempt(poses: int, options: argparse.Namespace) -> Size:
@@ -113,19 +94,18 @@ def scaling_table(sizes: Sequence[Size]) -> str:
             size.true_kept,
             size.true_rejected,
         ]
-        shares = [size.from_reference, size.from_truth, size.reference_from_truth]
         return [
             f"{size.poses:,}",
             *with_growth(size.seconds, before.seconds),
             *with_growth(size.mebibytes, before.mebibytes),
             *("" if count is None else f"{count:,}" for count in counts),
             size.status,
-            *("" if share is None else f"{share:.3%}" for share in shares),
+            "" if size.from_reference is None else f"{size.from_reference:.3%}",
         ]
 
     header = ["poses", "seconds", "growth", "MiB", "growth"]
     header += ["false rejected", "false kept", "true kept", "true rejected", "map"]
-    header += ["from reference", "from truth", "reference from truth"]
+    header += ["from reference"]
     return markdown_table(header, map(cells, sizes, [Size(0, ""), *sizes]))
 
 
@@ -134,6 +114,8 @@ def main() -> None:
     parser.add_argument(
         "--poses", type=int, nargs="+", default=[10**k for k in range(3, 7)]
     )
+    parser.add_argument("--shape", choices=SHAPES, default="trajectory")
+    parser.add_argument("--graph", type=Path, help="the link of a chain")
     parser.add_argument("--dimension", type=int, choices=[2, 3], default=2)
     parser.add_argument("--outliers", type=float, default=0.1, help="share of closures")
     parser.add_argument("--seed", type=int, default=1)
@@ -143,6 +125,8 @@ def main() -> None:
     parser.add_argument("--executable", type=Path, default=BUILT_PROGRAMS / "certipose")
     parser.add_argument("--csv", type=Path)
     options = parser.parse_args()
+    if (options.shape == "chain") != (options.graph is not None):
+        parser.error("--shape chain and --graph go together")
 
     sizes = []
     for poses in options.poses:

@@ -1,11 +1,13 @@
 """How far a solver's map and labels are from the right ones."""
 
+from collections import Counter
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from bench.g2o import Edges, Map
+from bench.g2o import Map
 
 
 @dataclass(frozen=True)
@@ -47,20 +49,46 @@ def map_error(estimate: Map, reference: Map) -> MapError:
     return MapError(misfit / len(target) ** 0.5, misfit / float(np.linalg.norm(target)))
 
 
-def kept_flags(given: Edges, kept: Edges) -> np.ndarray:
-    """Finds the edges of a solver's output, which keeps their order, in its input."""
+def worst_piece_error(estimate: Map, reference: Map, piece: int | None) -> float:
+    """As a share. Each `piece` successive poses are aligned alone; with None, all at once."""
+    ours, theirs = _matching_rows(estimate, reference)
+    shares = []
+    for rows in np.array_split(np.arange(len(ours)), len(ours) // (piece or len(ours))):
+        found, wanted = estimate.poses[ours[rows]], reference.poses[theirs[rows]]
+        shares.append(map_error(Map(rows, found), Map(rows, wanted)).share)
+    return max(shares)
 
-    def signatures(edges: Edges) -> list[tuple[list[int], float]]:
-        poses = edges.measurements
-        sums = poses.translations.sum(axis=1) + poses.rotations[:, 0].sum(axis=1)
-        return list(zip(edges.ends.tolist(), sums.tolist()))
 
-    waiting = signatures(kept)[::-1]
-    flags = np.zeros(len(given.ends), bool)
-    for row, (ends, total) in enumerate(signatures(given)):
-        if waiting and waiting[-1][0] == ends and abs(waiting[-1][1] - total) < 1e-6:
-            flags[row] = True
-            waiting.pop()
-    if waiting:
-        raise ValueError("the output has edges that the input does not")
-    return flags
+@dataclass(frozen=True)
+class Labels:
+    false_rejected: int
+    false_kept: int
+    true_kept: int
+    true_rejected: int
+
+
+def _signature(line: str) -> str:
+    """A record's type, its ids, and roughly what it measures first."""
+    tag, first, second, third, _ = line.split(" ", 4)
+    return f"{tag} {first} {float(second):.10g} {float(third):.3g}"
+
+
+def count_labels(
+    given: Iterable[str], false_lines: Collection[int], solved: Iterable[str]
+) -> Labels:
+    """Finds the measurements of a solver's output among the lines of its input."""
+    kept = Counter(_signature(line) for line in solved if line.startswith("EDGE"))
+    counts: Counter[tuple[bool, bool]] = Counter()
+    for row, line in enumerate(given):
+        if line.startswith("EDGE"):
+            signature = _signature(line)
+            counts[row in false_lines, kept[signature] > 0] += 1
+            kept[signature] -= 1
+    if +kept:
+        raise ValueError("the output has measurements that the input does not")
+    return Labels(
+        counts[True, False],
+        counts[True, True],
+        counts[False, True],
+        counts[False, False],
+    )

@@ -25,7 +25,9 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
       pattern_(run.ordered(noise.graph().pattern(edges_))),
       roots_(component_roots(pattern_)),
       constant_(constant_poses(noise.graph())),
-      solver_(pattern_, Fixed<kDof>(), run.pool()),
+      translations_(noise.graph().has_translations()),
+      solver_(pattern_, translations_ ? BlockSize<double>(Fixed<kDof>()) : Fixed<kRotationDof<D>>(),
+              run.pool()),
       terms_(edges_.size(), run.pool().memory()),
       descent_(pattern_.nodes() * kDof) {}
 
@@ -50,33 +52,37 @@ double GaussNewton<D>::linearise(const Poses<D>& poses) {
         terms_[k] = {root * error, root * edge.derivative(relative, error)};
         return terms_[k].residual.squaredNorm();
       });
-  for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>,
-                      [&](Index pose) { assemble(pose); });
+  for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>, [&](Index pose) {
+    translations_ ? assemble<kDof>(pose) : assemble<kRotationDof<D>>(pose);
+  });
   solver_.prepare();
   return cost;
 }
 
+// Over the last Size coordinates.
 template <int D>
+template <int Size>
 inline void GaussNewton<D>::assemble(Index pose) {
-  TwistMap<D> block = TwistMap<D>::Zero();
-  Twist<D> descent = Twist<D>::Zero();
+  using Block = Matrix<Size, Size>;
+  Block block = Block::Zero();
+  Vector<Size> descent = Vector<Size>::Zero();
   for (const Link& link : pattern_.links(pose)) {
     const Term& term = terms_[link.edge];
-    TwistMap<D> own = term.jacobian;
+    Block own = term.jacobian.template bottomRightCorner<Size, Size>();
     if (link.outgoing) {
-      own = -term.jacobian * carry(pose, link.neighbour);
-      solver_.matrix().template edge_block<kDof>(link.edge).noalias() =
-          own.transpose() * term.jacobian;
-      if (is_constant(pose) || is_constant(link.neighbour)) {
-        solver_.matrix().template edge_block<kDof>(link.edge).setZero();
-      }
+      const Block far = own;
+      own.noalias() =
+          -far * Block(carry(pose, link.neighbour).template bottomRightCorner<Size, Size>());
+      auto coupling = solver_.matrix().template edge_block<Size>(link.edge);
+      coupling.noalias() = own.transpose() * far;
+      if (is_constant(pose) || is_constant(link.neighbour)) coupling.setZero();
     }
     block.noalias() += own.transpose() * own;
-    descent.noalias() -= own.transpose() * term.residual;
+    descent.noalias() -= own.transpose() * Vector<Size>(term.residual.template tail<Size>());
   }
   // Any hold on one pose fixes the gauge, and bears no load.
-  solver_.matrix().template node_block<kDof>(pose) = roots_[pose] == pose ? 2 * block : block;
-  descent_.segment<kDof>(pose * kDof) = descent;
+  solver_.matrix().template node_block<Size>(pose) = roots_[pose] == pose ? 2 * block : block;
+  descent_.segment<Size>((pose + 1) * kDof - Size) = descent;
 }
 
 // A constant's rows are coupled to no others, so with no wrench it has no twist.
@@ -85,7 +91,16 @@ void GaussNewton<D>::solve(double* wrenches, Index width) const {
   for (Index pose = 0; pose < static_cast<Index>(constant_.size()); ++pose) {
     if (constant_[pose] != 0) std::fill_n(wrenches + pose * kDof * width, kDof * width, 0.0);
   }
-  solver_.solve(wrenches, width);
+  if (translations_) return solver_.solve(wrenches, width);
+  const Index shifts = D * width;
+  const Index turns = kRotationDof<D> * width;
+  std::vector<double> torques(pattern_.nodes() * turns);
+  for (Index pose = 0; pose < pattern_.nodes(); ++pose)
+    std::copy_n(wrenches + pose * kDof * width + shifts, turns, &torques[pose * turns]);
+  solver_.solve(torques.data(), width);
+  for (Index pose = 0; pose < pattern_.nodes(); ++pose)
+    std::copy_n(&torques[pose * turns], turns,
+                std::fill_n(wrenches + pose * kDof * width, shifts, 0.0));
 }
 
 template <int D>
@@ -136,7 +151,7 @@ auto GaussNewton<D>::step(Poses<D>& poses) -> Progress {
   for (int halvings = 0; halvings < kMostHalvings && promised < before; ++halvings) {
     const double on_arcs = move_on_arcs(std::ldexp(1.0, -halvings), poses);
     double after = on_arcs;
-    if (halvings == 0 && on_arcs > 1 + (1 + kArcShare) * promised) {
+    if (translations_ && halvings == 0 && on_arcs > 1 + (1 + kArcShare) * promised) {
       Poses<D> refitted = poses;
       after = std::min(on_arcs, refit_positions(refitted));
       if (after < on_arcs) poses.swap(refitted);

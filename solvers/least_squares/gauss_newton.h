@@ -32,6 +32,9 @@ class GaussNewton {
 
   [[nodiscard]] double cost(const Poses<D>& poses) const;
 
+  /// About how many multiplications a step takes.
+  [[nodiscard]] double work() const { return solver_.work(); }
+
   /// Linearises at these poses and factorises. Returns the cost.
   double linearise(const Poses<D>& poses);
 
@@ -68,6 +71,7 @@ class GaussNewton {
     return !constant_.empty() && constant_[pose] != 0;
   }
   void hold_constants(Poses<D>& poses) const;
+  template <int Size>
   void assemble(Index pose);
 
   // Each returns the cost that it leads to.
@@ -81,6 +85,7 @@ class GaussNewton {
   BlockPattern pattern_;
   std::vector<int> roots_;
   std::vector<char> constant_;
+  bool translations_;  // without any, the solver has only the blocks of the rotations
   LinearSolver<double> solver_;
   Poses<D> linearised_;
   std::pmr::vector<Term> terms_;

@@ -16,7 +16,7 @@ namespace certipose::internal {
 class RunControl {
  public:
   explicit RunControl(const Options& options)
-      : options_(options), shared_(std::make_shared<Shared>(options.threads)) {}
+      : options_(options), shared_(std::make_shared<Shared>(options)) {}
 
   /// The same run, for a stage that needs other settings.
   [[nodiscard]] RunControl with(const Options& options) const {
@@ -37,36 +37,50 @@ class RunControl {
     return pattern;
   }
 
-  /// Whether the run is cancelled, or this stage is out of time.
-  [[nodiscard]] bool should_stop() {
-    std::optional<Termination>& stop = shared_->stop;
-    if (options_.cancel != nullptr && options_.cancel->load()) stop = Termination::kCancelled;
-    if (stop == Termination::kCancelled) return true;
-    if (seconds() < options_.time_limit) return false;
-    stop = Termination::kTimeLimit;
-    return true;
-  }
+  /// Whether the run is cancelled, or this stage is out of time. Any thread may ask.
+  [[nodiscard]] bool should_stop() { return shared_->should_stop(options_.time_limit); }
 
   /// Set if a call of should_stop has cut work short.
-  [[nodiscard]] std::optional<Termination> stop() const { return shared_->stop; }
+  [[nodiscard]] std::optional<Termination> stop() const {
+    const Termination stop = shared_->stop;
+    return stop == Termination::kConverged ? std::nullopt : std::optional(stop);
+  }
+
+  /// Makes every stage stop this much sooner, to leave time for what must follow.
+  void reserve(double seconds) { shared_->reserve = seconds; }
 
   void report(const char* stage, const std::string& detail) const {
     if (options_.progress) options_.progress({stage, detail, seconds()});
   }
 
-  [[nodiscard]] double seconds() const {
-    return std::chrono::duration<double>(Clock::now() - shared_->start).count();
-  }
+  [[nodiscard]] double seconds() const { return shared_->seconds(); }
 
  private:
   using Clock = std::chrono::steady_clock;
 
   struct Shared {
-    explicit Shared(int threads) : pool(threads) {}
+    explicit Shared(const Options& options) : pool(options.threads), cancel(options.cancel) {
+      pool.stop = [this, limit = options.time_limit] { return should_stop(limit); };
+    }
+
+    [[nodiscard]] double seconds() const {
+      return std::chrono::duration<double>(Clock::now() - start).count();
+    }
+
+    bool should_stop(double time_limit) {
+      if (cancel != nullptr && cancel->load()) stop = Termination::kCancelled;
+      if (stop == Termination::kCancelled) return true;
+      if (seconds() + reserve < time_limit) return false;
+      Termination running = Termination::kConverged;
+      stop.compare_exchange_strong(running, Termination::kTimeLimit);
+      return true;
+    }
 
     ThreadPool pool;
+    const std::atomic<bool>* cancel;
     Clock::time_point start = Clock::now();
-    std::optional<Termination> stop;
+    double reserve = 0;
+    std::atomic<Termination> stop{Termination::kConverged};
     std::shared_future<Elimination> last_order;
   };
 

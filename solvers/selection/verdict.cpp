@@ -79,6 +79,12 @@ class Judge {
     check_overruled_runs();
     check_separation();
     check_noise();
+    if (model_.overrun) {
+      doubt(
+          DoubtCause::kUnfinished,
+          "the choice of measurements was given up: ever more fitted little better than false ones",
+          "give the noise if you know it (--noise-scale), or fewer false closures", {});
+    }
     if (run_.stop()) {
       doubt(DoubtCause::kUnfinished, "the choice of measurements was cut short",
             "allow more time (--time-limit)", {});

@@ -2,6 +2,7 @@
 
 #include <Eigen/Geometry>
 #include <Eigen/SVD>
+#include <utility>
 
 namespace certipose::internal {
 namespace {
@@ -9,9 +10,39 @@ namespace {
 // Below this squared angle the closed forms cancel, and two terms of their series are exact.
 constexpr double kSmallSquaredAngle = 1e-6;
 
+// Most angles here are errors or steps, and small. Up to a tenth, these series are exact to the
+// last digit, and several times quicker than the C library.
+constexpr double kSeriesReach = 0.1;
+
+template <typename... Rest>
+double polynomial(double x, double first, Rest... rest) {
+  if constexpr (sizeof...(rest) == 0) {
+    return first;
+  } else {
+    return first + x * polynomial(x, rest...);
+  }
+}
+
+double angle_of(double sine, double cosine) {
+  if (!(std::abs(sine) < kSeriesReach * cosine)) return std::atan2(sine, cosine);
+  const double t = sine / cosine;
+  return t *
+         polynomial(t * t, 1, -1.0 / 3, 1.0 / 5, -1.0 / 7, 1.0 / 9, -1.0 / 11, 1.0 / 13, -1.0 / 15);
+}
+
+// cos(a) and sin(a) / a.
+std::pair<double, double> cosine_and_sinc(double angle) {
+  if (!(std::abs(angle) < kSeriesReach)) return {std::cos(angle), std::sin(angle) / angle};
+  const double x = angle * angle;
+  return {polynomial(x, 1, -1.0 / 2, 1.0 / 24, -1.0 / 720, 1.0 / 40320, -1.0 / 3628800),
+          polynomial(x, 1, -1.0 / 6, 1.0 / 120, -1.0 / 5040, 1.0 / 362880)};
+}
+
 // (1 - (a / 2) cot(a / 2)) / a^2, the weight of the squared generator in the inverse Jacobian.
 double inverse_jacobian_weight(double squared_angle) {
-  if (squared_angle < kSmallSquaredAngle) return 1.0 / 12 + squared_angle / 720;
+  if (squared_angle < 4 * kSeriesReach * kSeriesReach)
+    return polynomial(squared_angle, 1.0 / 12, 1.0 / 720, 1.0 / 30240, 1.0 / 1209600,
+                      1.0 / 47900160);
   const double half = std::sqrt(squared_angle) / 2;
   return (1 - half / std::tan(half)) / squared_angle;
 }
@@ -21,27 +52,28 @@ double inverse_jacobian_weight(double squared_angle) {
 Matrix<2, 2> rotation_exp(const Vector<1>& angle) { return pose2(0, 0, angle[0]).rotation; }
 
 Matrix<3, 3> rotation_exp(const Vector<3>& rotation_vector) {
-  const double angle = rotation_vector.norm();
-  const Vector<3> axis = rotation_vector * (angle > 0 ? std::sin(angle / 2) / angle : 0.5);
-  return Eigen::Quaterniond(std::cos(angle / 2), axis.x(), axis.y(), axis.z()).toRotationMatrix();
+  const auto [cosine, sinc] = cosine_and_sinc(rotation_vector.norm() / 2);
+  const Vector<3> axis = rotation_vector * (sinc / 2);
+  return Eigen::Quaterniond(cosine, axis.x(), axis.y(), axis.z()).toRotationMatrix();
 }
 
 Vector<1> rotation_log(const Matrix<2, 2>& rotation) {
-  return Vector<1>(std::atan2(rotation(1, 0), rotation(0, 0)));
+  return Vector<1>(angle_of(rotation(1, 0), rotation(0, 0)));
 }
 
 Vector<3> rotation_log(const Matrix<3, 3>& rotation) {
   const Eigen::Quaterniond quaternion(rotation);
   const double sine = quaternion.vec().norm();
   if (sine == 0) return Vector<3>::Zero();
-  const double angle = 2 * std::atan2(sine, std::abs(quaternion.w()));
+  const double angle = 2 * angle_of(sine, std::abs(quaternion.w()));
   return quaternion.vec() * (std::copysign(angle, quaternion.w()) / sine);
 }
 
 Pose2 pose_exp(const Twist<2>& twist) {
   const double half = twist[2] / 2;
-  const Matrix<2, 2> half_turn = rotation_exp(Vector<1>(half));
-  const double chord = half == 0 ? 1 : half_turn(1, 0) / half;
+  const auto [cosine, chord] = cosine_and_sinc(half);
+  Matrix<2, 2> half_turn;
+  half_turn << cosine, -chord * half, chord * half, cosine;
   return {half_turn * half_turn, chord * (half_turn * twist.head<2>())};
 }
 
@@ -53,8 +85,9 @@ Pose3 pose_exp(const Twist<3>& twist) {
   double second = 1.0 / 6 - squared / 120;
   if (squared >= kSmallSquaredAngle) {
     const double angle = std::sqrt(squared);
-    first = (1 - std::cos(angle)) / squared;
-    second = (angle - std::sin(angle)) / (squared * angle);
+    const auto [cosine, sinc] = cosine_and_sinc(angle);
+    first = (1 - cosine) / squared;
+    second = (1 - sinc) / squared;
   }
   return {rotation_exp(w), v + first * w.cross(v) + second * w.cross(w.cross(v))};
 }
@@ -77,7 +110,14 @@ Twist<3> pose_log(const Pose3& pose) {
 }
 
 Matrix<2, 2> nearest_rotation(const Matrix<2, 2>& matrix) {
-  return rotation_exp(Vector<1>(std::atan2(matrix(1, 0) - matrix(0, 1), matrix.trace())));
+  const double sine = matrix(1, 0) - matrix(0, 1);
+  const double cosine = matrix.trace();
+  const double length = std::sqrt(sine * sine + cosine * cosine);
+  if (!(length > 1e-100 && length < 1e100))
+    return rotation_exp(Vector<1>(std::atan2(sine, cosine)));
+  Matrix<2, 2> rotation;
+  rotation << cosine / length, -sine / length, sine / length, cosine / length;
+  return rotation;
 }
 
 Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix) {

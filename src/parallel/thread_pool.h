@@ -16,6 +16,9 @@
 
 namespace certipose::internal {
 
+/// Asked now and then, from any thread, whether long work should be given up. May be empty.
+using StopRequest = std::function<bool()>;
+
 /// Runs loops on several threads. The caller takes chunks too and never waits for a worker to
 /// wake, so a busy core slows a loop to serial speed and no further. Chunks depend on the grain
 /// alone, so results do not depend on the number of threads.
@@ -30,6 +33,9 @@ class ThreadPool {
   ThreadPool& operator=(const ThreadPool&) = delete;
 
   [[nodiscard]] int threads() const { return threads_; }
+
+  /// For whatever long work runs on this pool.
+  StopRequest stop;
 
   /// For large arrays that are made again and again, as a `std::pmr::vector` or a `Workspace`. They
   /// must not outlive the pool.

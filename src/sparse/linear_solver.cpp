@@ -7,6 +7,10 @@ namespace {
 
 constexpr int kMostIterations = 2000;
 
+// A factorisation of fewer multiplications takes some hundredths of a second, and is never given
+// up.
+constexpr double kQuickWork = 2e8;
+
 // The squared residual, in the preconditioner's norm, falls by this factor.
 constexpr double kResidualReduction = 1e-10;
 
@@ -38,6 +42,18 @@ bool LinearSolver<Scalar>::is_direct() const {
 }
 
 template <typename Scalar>
+double LinearSolver<Scalar>::work() const {
+  constexpr double kWorkOfNode = 2000;
+  constexpr double kTypicalIterations = 200;
+  const BlockPattern& pattern = matrix_.pattern();
+  const double size = matrix_.block_size();
+  const auto nodes = static_cast<double>(pattern.nodes());
+  if (is_direct())
+    return pattern.elimination().operations * size * size * size + kWorkOfNode * nodes;
+  return kTypicalIterations * size * size * (nodes + 2 * static_cast<double>(pattern.edges()));
+}
+
+template <typename Scalar>
 void LinearSolver<Scalar>::prepare(double damping) {
   const Eigen::VectorXd diagonal = matrix_.diagonal();
   if (!cholesky_) {
@@ -48,7 +64,12 @@ void LinearSolver<Scalar>::prepare(double damping) {
   for (double share = damping; share < 10; share = std::max(1e-14, 100 * share)) {
     // An unknown that nothing constrains has a zero row, and any pivot serves for it.
     shift_ = (diagonal.array() > 0).select(share * diagonal, 1);
-    if (cholesky_->factorise(matrix_, shift_)) return;
+    const bool may_stop = pool_.stop && !diagonal_pattern_ && work() > kQuickWork;
+    if (cholesky_->factorise(matrix_, shift_, may_stop ? pool_.stop : StopRequest())) return;
+    if (!may_stop || !pool_.stop()) continue;
+    iterative_ = true;
+    cholesky_.reset();
+    return prepare(damping);
   }
   throw Error("a linear system cannot be factorised: the graph's numbers span too wide a range");
 }
@@ -64,7 +85,9 @@ void LinearSolver<Scalar>::solve(Scalar* x, Index width) const {
   precondition(direction.data(), width);
   Eigen::RowVectorXd energy = column_products(residual, direction);
   const Eigen::RowVectorXd goal = kResidualReduction * energy;
+  const double work_per_solve = this->work() * static_cast<double>(width);
   for (int k = 0; k < kMostIterations && (energy.array() > goal.array()).any(); ++k) {
+    if (k > 0 && pool_.stop && work_per_solve > kQuickWork && pool_.stop()) break;
     matrix_.multiply(direction.data(), work.data(), width, pool_);
     work += shift_.asDiagonal() * direction;
     const Eigen::RowVectorXd step = ratios(energy, column_products(direction, work));

@@ -19,7 +19,8 @@ class LinearSolver {
   [[nodiscard]] BlockMatrix<Scalar>& matrix() { return matrix_; }
 
   /// Raises the diagonal by the share `damping`, and further if the factorisation fails.
-  /// Throws Error if no damping helps.
+  /// Throws Error if no damping helps. If the pool's stop cuts a long factorisation short, solves
+  /// become quick and rough.
   void prepare(double damping = 0);
 
   /// x = matrix^-1 x, for a row-major array of `width` columns.
@@ -29,6 +30,9 @@ class LinearSolver {
   void precondition(Scalar* x, Index width) const { cholesky_->solve(x, width); }
 
   [[nodiscard]] bool is_direct() const;
+
+  /// About how many multiplications `prepare` and a solve take.
+  [[nodiscard]] double work() const;
 
  private:
   ThreadPool& pool_;

@@ -22,6 +22,9 @@ namespace {
 constexpr Index kDenseWork = 1500;
 constexpr double kTaskWork = 1e6;
 
+// In products of blocks: a millisecond or so.
+constexpr double kWorkBetweenChecks = 1e5;
+
 // Finishes `count` columns that have had all their updates. `corner` is the first one's diagonal.
 template <int Most, typename Scalar>
 bool finish_columns(Scalar* corner, Index stride, Index rows, Index count) {
@@ -64,6 +67,7 @@ struct Factorisation {
   const BlockMatrix<Scalar>& matrix;
   const double* shift;
   Scalar* values;
+  const StopRequest& stop;
   std::vector<std::atomic<bool>> finished;  // of each supernode
   std::atomic<bool> failed{false};
 
@@ -205,8 +209,14 @@ class SupernodeMaker {
 template <int Size, typename Scalar>
 CERTIPOSE_KERNEL bool make_supernodes(Factorisation<Scalar>& shared, Slice<int> task, int* work) {
   SupernodeMaker<Scalar, Size> maker(shared, work);
+  double unchecked = 0;
   for (const int s : task) {
-    if (!maker.make(shared.plan.supernodes.list[s])) return false;
+    const Supernode& node = shared.plan.supernodes.list[s];
+    if (!maker.make(node)) return false;
+    if ((unchecked += node.work) > kWorkBetweenChecks) {
+      unchecked = 0;
+      if (shared.failed || (shared.stop && shared.stop())) return false;
+    }
     shared.finished[s].store(true, std::memory_order_release);
   }
   return true;
@@ -245,9 +255,13 @@ template <typename Scalar>
 bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
                                        const Eigen::VectorXd& shift, const StopRequest& stop) {
   const Elimination& plan = pattern_.elimination();
-  Factorisation<Scalar> shared{
-      pattern_,     plan,           matrix,
-      shift.data(), values_.data(), std::vector<std::atomic<bool>>(plan.supernodes.list.size())};
+  Factorisation<Scalar> shared{pattern_,
+                               plan,
+                               matrix,
+                               shift.data(),
+                               values_.data(),
+                               stop,
+                               std::vector<std::atomic<bool>>(plan.supernodes.list.size())};
   const double block_work = std::pow(block_size_ * 1.0, 3) * kParts<Scalar> * kParts<Scalar>;
   const std::vector<Slice<int>> tasks = list_tasks(plan.supernodes, block_work);
   // A column takes about as long as a thousand multiplications, however short it is.
@@ -257,7 +271,6 @@ bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
   Workspace<int> indices(pool_.memory());
   indices.reserve(threads * room);
 
-  const std::thread::id caller = std::this_thread::get_id();
   std::atomic<std::size_t> next{0};
   pool_.for_each(threads, 1, [&](Index thread) {
     for (std::size_t k = 0; !shared.failed && (k = next++) < tasks.size();) {
@@ -265,7 +278,7 @@ bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
         if (!make_supernodes<size>(shared, tasks[k], indices.data() + thread * room))
           shared.failed = true;
       });
-      if (stop && std::this_thread::get_id() == caller && stop()) shared.failed = true;
+      if (stop && stop()) shared.failed = true;
     }
   });
   return !shared.failed;

@@ -1,13 +1,8 @@
 #pragma once
 
-#include <functional>
-
 #include "src/sparse/block_matrix.h"
 
 namespace certipose::internal {
-
-/// Asked now and then, on the calling thread, whether long work should be given up. May be empty.
-using StopRequest = std::function<bool()>;
 
 /// The Cholesky factorisation of block matrices that share a pattern: supernodal and left-looking,
 /// in the pattern's order of elimination. Every entry takes its terms in a fixed order, so results

@@ -2,8 +2,14 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from bench.g2o import Edges, Map, Poses, read_edges, write_edges
-from bench.scoring import kept_flags, map_error, rotation_errors
+from bench.g2o import Map, Poses
+from bench.scoring import (
+    Labels,
+    count_labels,
+    map_error,
+    rotation_errors,
+    worst_piece_error,
+)
 from bench.study_results import Runs
 
 
@@ -33,15 +39,21 @@ def test_map_error_refuses_an_estimate_with_poses_missing():
         map_error(map_of(range(19), POINTS[:19]), map_of(range(20), POINTS))
 
 
-def test_kept_edges_are_told_from_others_of_the_same_pair(tmp_path):
-    fields = np.array([[1, 0, 0.1], [1, 0, 2.0], [1, 0, 0.3]])
-    ends = np.array([[0, 5], [0, 5], [5, 2**63 + 1]], np.uint64)
-    given = Edges(ends, Poses.from_fields(fields), np.tile(np.eye(3), (3, 1, 1)))
-    write_edges(tmp_path / "kept.g2o", given[np.array([1, 2])])
-    kept = read_edges(tmp_path / "kept.g2o")
-    assert kept_flags(given, kept).tolist() == [False, True, True]
+def test_kept_edges_are_told_from_others_of_the_same_pair():
+    given = [f"EDGE_SE2 0 5 {x} 0 0 1 0 0 1 0 1" for x in (1, 2, 3)]
+    given.append("EDGE_PRIOR_SE2_XY 5 0.25 7 1 0 1")
+    solved = ["VERTEX_SE2 0 0 0 0", given[1], "EDGE_PRIOR_SE2_XY 5 0.250 7.0 1 0 1"]
+    assert count_labels(given, {0}, solved) == Labels(1, 0, 2, 1)
+    assert count_labels(given, {1, 3}, solved) == Labels(0, 2, 0, 2)
     with pytest.raises(ValueError, match="the input does not"):
-        kept_flags(kept, given)
+        count_labels(solved, set(), given)
+
+
+def test_pieces_are_aligned_alone():
+    hinged = np.r_[POINTS[:10], Rotation.from_rotvec([1, 0, 0]).apply(POINTS[10:])]
+    maps = map_of(range(20), hinged), map_of(range(20), POINTS)
+    assert worst_piece_error(*maps, 10) < 1e-12
+    assert worst_piece_error(*maps, None) > 0.1
 
 
 def test_precision_and_recall_pool_the_edges_of_all_runs():

@@ -10,6 +10,10 @@ namespace {
 // With less redundancy than this, nothing but rounding checks an edge.
 constexpr double kLeastRedundancy = 1e-9;
 
+// An edge of this log ratio is not weighed again while it misses by this share of what it did.
+constexpr float kPlainlyFalse = -5;
+constexpr float kSameMiss = 0.7F;
+
 template <int D>
 class Assessor {
  public:
@@ -19,7 +23,7 @@ class Assessor {
 
   Assessor(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods, const Survey& survey,
            const GaussNewton<D>& fit, const Frames& frames, const Samples& samples,
-           const Poses<D>& poses)
+           const Poses<D>& poses, const Assessment* earlier)
       : graph_(noise.graph()),
         noise_(noise),
         likelihoods_(likelihoods),
@@ -27,12 +31,14 @@ class Assessor {
         fit_(fit),
         samples_(samples),
         poses_(poses),
+        earlier_(earlier),
         roots_(frames.roots),
         cut_labels_(frames.cut_labels),
         term_of_edge_(graph_.size(), -1) {
     for (int k = 0; k < fit.pattern().edges(); ++k) term_of_edge_[fit.graph_edge(k)] = k;
     result_.edges.resize(graph_.size());
     result_.shares.resize(graph_.size());
+    result_.misses.resize(graph_.size());
     result_.runs.resize(survey.runs.size());
   }
 
@@ -74,11 +80,23 @@ class Assessor {
     }
   }
 
-  [[nodiscard]] Evidence assess_candidate(int e) const {
+  Evidence assess_candidate(int e) {
     const Measurement<D>& edge = graph_.edges[e];
     const std::vector<int>& roots = edge.ties ? roots_ : fit_.roots();
     if (roots[edge.from] != roots[edge.to]) return {};
-    return weigh_prediction(noise_, likelihoods_, e, poses_[edge.from].between(poses_[edge.to]),
+    const Pose<D> relative = poses_[edge.from].between(poses_[edge.to]);
+    std::array<float, 2>& miss = result_.misses[e];
+    if (edge.measures_translation()) miss[0] = static_cast<float>(edge.shift_miss(relative).norm());
+    if (edge.rotation_weight > 0) miss[1] = static_cast<float>(edge.turn_miss(relative));
+    if (earlier_ != nullptr && earlier_->edges[e].log_ratio < kPlainlyFalse) {
+      const std::array<float, 2>& before = earlier_->misses[e];
+      if (before[0] + before[1] > 0 && miss[0] >= kSameMiss * before[0] &&
+          miss[1] >= kSameMiss * before[1]) {
+        miss = before;
+        return earlier_->edges[e];
+      }
+    }
+    return weigh_prediction(noise_, likelihoods_, e, relative,
                             Samples::covariance(samples_.relative(edge.from, edge.to)));
   }
 
@@ -140,6 +158,7 @@ class Assessor {
   const GaussNewton<D>& fit_;
   const Samples& samples_;
   const Poses<D>& poses_;
+  const Assessment* earlier_;
   const std::vector<int>& roots_;
   const std::vector<std::uint64_t>& cut_labels_;
   std::vector<int> term_of_edge_;
@@ -151,15 +170,16 @@ class Assessor {
 template <int D>
 Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
                   const Survey& survey, const GaussNewton<D>& fit, const Frames& frames,
-                  const MapSamples<D>& samples, const Poses<D>& poses, ThreadPool& pool) {
-  return Assessor<D>(noise, likelihoods, survey, fit, frames, samples, poses).assess(pool);
+                  const MapSamples<D>& samples, const Poses<D>& poses, const Assessment* earlier,
+                  ThreadPool& pool) {
+  return Assessor<D>(noise, likelihoods, survey, fit, frames, samples, poses, earlier).assess(pool);
 }
 
 template Assessment assess(const NoiseModel<2>&, const Likelihoods<2>&, const Survey&,
                            const GaussNewton<2>&, const Frames&, const MapSamples<2>&,
-                           const Poses<2>&, ThreadPool&);
+                           const Poses<2>&, const Assessment*, ThreadPool&);
 template Assessment assess(const NoiseModel<3>&, const Likelihoods<3>&, const Survey&,
                            const GaussNewton<3>&, const Frames&, const MapSamples<3>&,
-                           const Poses<3>&, ThreadPool&);
+                           const Poses<3>&, const Assessment*, ThreadPool&);
 
 }  // namespace certipose::internal

@@ -21,12 +21,19 @@ struct Assessment {
     std::array<float, 2> expected{};
   };
   std::vector<Shares> shares;
+
+  /// The lengths of a rejected edge's errors in position and rotation. Zero for a kept one.
+  std::vector<std::array<float, 2>> misses;
 };
 
 /// `poses` come from the fit's last step, and the samples from its last linearisation.
+///
+/// `earlier` may be null, or come from a map that was no sharper than this. An edge that it found
+/// plainly false, and that still misses by as much, then keeps its evidence.
 template <int D>
 Assessment assess(const NoiseModel<D>& noise, const Likelihoods<D>& likelihoods,
                   const Survey& survey, const GaussNewton<D>& fit, const Frames& frames,
-                  const MapSamples<D>& samples, const Poses<D>& poses, ThreadPool& pool);
+                  const MapSamples<D>& samples, const Poses<D>& poses, const Assessment* earlier,
+                  ThreadPool& pool);
 
 }  // namespace certipose::internal

@@ -20,6 +20,9 @@ constexpr int kMember = BaseRates::kKinds;
 // The odds that a graph has no false odometry at all, where no cycle has accused any.
 constexpr double kSoundOdometryOdds = 30;
 
+// Where a gross error's density is below this, a fit speaks for itself at any base rate.
+constexpr float kTellingLogDensity = -14;
+
 // Cases of one kind, each with the ratio of its likelihoods if true and if false.
 class Tally {
  public:
@@ -71,6 +74,8 @@ BaseRates::BaseRates(const WeightedGraph<D>& graph, const Survey& survey) {
   assumed_false_ = {1, 0.3, 0.1, 0.02, 1, 0.3, 0.1, 0.02, false_share, 1, 1, 0.02};
   for (int kind = 0; kind <= kMember; ++kind)
     log_odds_[kind] = std::log(assumed_true_[kind] / assumed_false_[kind]);
+  vague_.resize(kinds_.size());
+  vague_log_odds_ = log_odds_;
   for (Index run = 0; run < survey.runs.size(); ++run) {
     const double blame = survey.blame[survey.runs.members(run).middle()];
     suspicion_.push_back(
@@ -85,9 +90,13 @@ double BaseRates::member_log_odds(Index run) const {
 
 void BaseRates::learn(const Runs& runs, const Assessment& assessment) {
   std::array<Tally, kKinds + 1> tallies;
+  std::array<Tally, kKinds> vague_tallies;
   for (Index run = 0; run < runs.size(); ++run) {
     const Evidence& evidence = assessment.runs[run];
+    vague_[run] = evidence.checked && kinds_[run] < kOdometryKind &&
+                  evidence.if_gross > kTellingLogDensity && evidence.leverage > kHarmlessLeverage;
     if (!evidence.checked || kinds_[run] == kOdometryKind) continue;
+    if (vague_[run] != 0) vague_tallies[kinds_[run]].add(evidence.log_ratio);
     tallies[kinds_[run]].add(evidence.log_ratio);
     if (runs.members(run).size() == 1 || evidence.log_ratio < kConfidentLogOdds) continue;
     for (const int e : runs.members(run)) {
@@ -98,6 +107,11 @@ void BaseRates::learn(const Runs& runs, const Assessment& assessment) {
     if (kind == kOdometryKind) continue;
     log_odds_[kind] = tallies[kind].likeliest_log_odds(log_odds_[kind], assumed_true_[kind],
                                                        assumed_false_[kind]);
+    if (kind >= kOdometryKind) continue;
+    const Tally& vague = vague_tallies[kind];
+    vague_log_odds_[kind] = std::min(
+        log_odds_[kind],
+        vague.likeliest_log_odds(vague_log_odds_[kind], assumed_true_[kind], assumed_false_[kind]));
   }
 }
 
@@ -118,7 +132,8 @@ std::vector<float> BaseRates::cautious_log_odds(const Runs& runs, const EdgeFlag
   std::vector<float> odds;
   odds.reserve(kinds_.size());
   for (Index run = 0; run < runs.size(); ++run)
-    odds.push_back(static_cast<float>(of_kind[kinds_[run]]) - suspicion_[run]);
+    odds.push_back(
+        static_cast<float>(std::min(of_kind[kinds_[run]] - suspicion_[run], log_odds(run))));
   return odds;
 }
 

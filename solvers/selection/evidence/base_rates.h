@@ -11,6 +11,9 @@ namespace certipose::internal {
 /// kind: odometry, priors, directions, and runs of closures and of sightings by their length. So
 /// agreement between neighbours counts for much where false closures come singly, and for little
 /// where they come in runs.
+///
+/// True edges gather where the map is sharp, and false ones fall anywhere. So runs that the map
+/// predicts only vaguely may have a lower rate of their own.
 class BaseRates {
  public:
   static constexpr int kKinds = 11;
@@ -22,7 +25,7 @@ class BaseRates {
   BaseRates(const WeightedGraph<D>& graph, const Survey& survey);
 
   [[nodiscard]] double log_odds(Index run) const {
-    return log_odds_[kinds_[run]] - suspicion_[run];
+    return (vague_[run] != 0 ? vague_log_odds_ : log_odds_)[kinds_[run]] - suspicion_[run];
   }
 
   /// For one edge of a run of several, which may be a false one that agreed by chance.
@@ -36,7 +39,7 @@ class BaseRates {
 
   /// The log odds of each kind, to carry from a graph to a slightly larger one.
   [[nodiscard]] const Table& learnt() const { return log_odds_; }
-  void recall(const Table& learnt) { log_odds_ = learnt; }
+  void recall(const Table& learnt) { log_odds_ = vague_log_odds_ = learnt; }
 
  private:
   std::vector<unsigned char> kinds_;
@@ -44,6 +47,8 @@ class BaseRates {
   Table assumed_true_{};          // cases assumed before any is seen
   Table assumed_false_{};
   Table log_odds_{};
+  std::vector<char> vague_;
+  Table vague_log_odds_{};
 };
 
 }  // namespace certipose::internal

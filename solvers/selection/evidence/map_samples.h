@@ -17,8 +17,8 @@ class MapSamples {
  public:
   static constexpr int kDof = kPoseDof<D>;
 
-  /// They leave a distance uncertain by about a tenth, which the tails of the noise absorb.
-  static constexpr int kCount = 32;
+  /// Over five for each coordinate. The tails of the noise absorb what they leave uncertain.
+  static constexpr int kCount = D == 2 ? 16 : 32;
 
   /// A twist in each column.
   using Twists = Eigen::Matrix<double, kDof, kCount, Eigen::RowMajor | Eigen::DontAlign>;
@@ -75,7 +75,7 @@ class MapSamples {
   // covariance. An edge draws the same signs in every round, so that two maps differ in their
   // scores only where they differ.
   [[nodiscard]] static Twists noise(Index edge) {
-    static_assert(kCount == 32);
+    static_assert(kCount <= 32);
     constexpr std::array<std::uint32_t, 6> kWalsh{0,          0xaaaaaaaa, 0xcccccccc,
                                                   0xf0f0f0f0, 0xff00ff00, 0xffff0000};
     static constexpr auto kSigns = [] {

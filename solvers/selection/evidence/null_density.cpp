@@ -36,7 +36,9 @@ SquaredMiss squared_miss(const Pose<D>& measured, const Pose<D>& relative) {
 
 // The cell, not rounded, of a squared radius.
 double cell_of(double squared_radius, double least_radius) {
-  return std::max(0.0, std::log2(squared_radius / (least_radius * least_radius)) / 2);
+  const double ratio = squared_radius / (least_radius * least_radius);
+  return ratio < 1e38 ? std::log2(std::max(1.0F, static_cast<float>(ratio))) / 2
+                      : std::log2(ratio) / 2;
 }
 
 int enclosing_cell(double squared_radius, double least_radius, int cells) {

@@ -23,6 +23,9 @@ constexpr double kTolerableShare = 0.003;
 // Fewer runs may all be false, and agree for reasons of their own.
 constexpr Index kFewestRuns = 5;
 
+// In fixes. Over a longer way, the odometry drifts too far to tell.
+constexpr std::size_t kLongestStray = 32;
+
 // Triangles serve only to find the noise scale.
 Closing judge(const Noise& noise, const Cycle& cycle) {
   if (cycle.is_triangle()) return Closing::kOpen;
@@ -30,6 +33,33 @@ Closing judge(const Noise& noise, const Cycle& cycle) {
   const double miss = evidence.distance / static_cast<float>(evidence.dimensions);
   if (miss <= kClosingMiss && evidence.log_ratio >= kLeastCycleEvidence) return Closing::kCloses;
   return miss < kBrokenMiss ? Closing::kOpen : Closing::kBroken;
+}
+
+// Fixes too go astray together, and then return. So where a track of fixes that agree ends, those
+// that begin soon after are asked whether they continue it. That clears the odometry in between.
+template <int D>
+void bridge_stray_fixes(const InformedGraph<D>& graph, const Noise& noise,
+                        std::vector<Cycle>& cycles, std::vector<Closing>& closings) {
+  const std::vector<int> priors = priors_along(graph, noise.stated().chain);
+  if (priors.empty()) return;
+  EdgeFlags continues(graph.size());
+  EdgeFlags is_continued(graph.size());
+  for (std::size_t k = 0; k < cycles.size(); ++k) {
+    if (closings[k] == Closing::kCloses && cycles[k].is_through_world())
+      is_continued[cycles[k].closures[0]] = continues[cycles[k].closures[1]] = 1;
+  }
+  for (std::size_t k = 0; k < priors.size(); ++k) {
+    if (continues[priors[k]] == 0 || is_continued[priors[k]] != 0) continue;
+    for (std::size_t next = k + 3; next < std::min(k + kLongestStray, priors.size()); ++next) {
+      if (continues[priors[next]] != 0 || is_continued[priors[next]] == 0) continue;
+      const std::optional<Cycle> cycle =
+          world_cycle(graph, noise.stated(), priors[k], priors[next]);
+      if (!cycle || judge(noise, *cycle) != Closing::kCloses) continue;
+      cycles.push_back(*cycle);
+      closings.push_back(Closing::kCloses);
+      break;
+    }
+  }
 }
 
 Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
@@ -136,6 +166,7 @@ Survey survey_cycles(const InformedGraph<D>& graph, bool fit_noise, Noise& noise
   std::vector<Closing> closings(cycles.size());
   pool.for_each(static_cast<Index>(cycles.size()), ThreadPool::grain_for(300),
                 [&](Index k) { closings[k] = judge(noise, cycles[k]); });
+  bridge_stray_fixes(graph, noise, cycles, closings);
 
   Survey survey;
   survey.runs = gather_runs(graph.size(), cycles, closings);

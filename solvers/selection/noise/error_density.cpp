@@ -4,6 +4,8 @@
 #include <iterator>
 #include <limits>
 
+#include "solvers/selection/noise/thresholds.h"
+
 namespace certipose::internal {
 namespace {
 
@@ -30,9 +32,7 @@ struct Cell {
   double log_odds = 0;  // their mean
 };
 
-// Near misses reach this many of a measurement's own deviations.
-constexpr double kFarthestMiss = 1000;
-// They begin this many times nearer than the typical slip.
+// Near misses begin this many times nearer than the typical slip.
 constexpr double kSlipSpread = 3;
 
 // False cases of the usual kinds that are assumed for each true one.
@@ -44,21 +44,6 @@ constexpr double kSharpLeverage = 1;
 // 0 for a prediction from nearby edges, rising to 1 for one that is twenty times vaguer.
 double distant_share(const Evidence& evidence) {
   return std::clamp((evidence.leverage - kSharpLeverage) / 2, 0.0, 1.0);
-}
-
-// An offset of s deviations, with log s uniform, spreads the error as 1 / r^n between two radii.
-// Offsets within the prediction's own spread cannot be seen, and fill the core.
-double offset_density(double distance, int n, double own_variance, double nearest) {
-  constexpr std::array<double, 7> kSphereAreas{
-      0, 2, 2 * kPi, 4 * kPi, 2 * kPi * kPi, 8 * kPi * kPi / 3, kPi * kPi * kPi};
-  const double squared_radius = n + distance;
-  const double outside_core = squared_radius / (squared_radius + nearest * nearest * own_variance);
-  const double rim = n * (1 + kFarthestMiss * kFarthestMiss * own_variance);
-  const double inverse_radius = 1 / std::sqrt(squared_radius);
-  double density = outside_core * outside_core * outside_core * rim /
-                   ((rim + distance) * kSphereAreas[n] * std::log(kFarthestMiss / nearest));
-  for (int axis = 0; axis < n; ++axis) density *= inverse_radius;
-  return density;
 }
 
 int bin_of(double distance) {
@@ -84,7 +69,20 @@ std::vector<Cell> count_cells(const std::vector<ErrorDensity::Case>& cases, int 
   return cells;
 }
 
-double log_one_plus_exp(double x) { return x > 10 ? x : x < -10 ? 0 : std::log1p(std::exp(x)); }
+// Odometry has rough stretches, as where wheels slip in a turn. Where nothing checks each step
+// alone, their errors add up, and any one step takes the blame. They are Gaussian, so a jump gains
+// nothing.
+double log_if_rough(const Evidence& evidence) {
+  constexpr double kRoughShare = 0.1;
+  constexpr double kRoughVariance = 100;
+  return std::log(kRoughShare) - (evidence.distance / kRoughVariance +
+                                  evidence.dimensions * std::log(2 * kPi * kRoughVariance)) /
+                                     2;
+}
+
+double log_one_plus_exp(double x) {
+  return x > 10 ? x : x < -10 ? 0 : std::log(1 + std::exp(static_cast<float>(x)));
+}
 
 // Of the mixture of true and false edges, at the nearest scale that is a maximum.
 double mixture_likelihood(const std::vector<Cell>& cells, const StudentT& shape, int dimensions) {
@@ -116,20 +114,36 @@ double mixture_likelihood(const std::vector<Cell>& cells, const StudentT& shape,
 
 }  // namespace
 
+// An offset of s deviations, with log s uniform, spreads the error as 1 / r^n between two radii.
+// Offsets within the prediction's own spread cannot be seen, and fill the core.
+double ErrorDensity::offset_density(double distance, int n, double own_variance) const {
+  constexpr std::array<double, 7> kSphereAreas{
+      0, 2, 2 * kPi, 4 * kPi, 2 * kPi * kPi, 8 * kPi * kPi / 3, kPi * kPi * kPi};
+  const double squared_radius = n + distance;
+  const double outside_core =
+      squared_radius / (squared_radius + nearest_miss_ * nearest_miss_ * own_variance);
+  const double rim = n * (1 + kFarthestMiss * kFarthestMiss * own_variance);
+  const double inverse_radius = 1 / std::sqrt(squared_radius);
+  double density = outside_core * outside_core * outside_core * rim /
+                   ((rim + distance) * kSphereAreas[n] * log_span_);
+  for (int axis = 0; axis < n; ++axis) density *= inverse_radius;
+  return density;
+}
+
 // The ways to be false, each with its share.
 struct ErrorDensity::FalseDensities {
   FalseDensities(const Evidence& evidence, const ErrorDensity& model) {
-    const double own_variance = std::exp(-2 * evidence.leverage);
+    const double own_variance = std::exp(-2 * std::clamp(evidence.leverage, -40.0F, 40.0F));
     const double shift_distance = std::max(0.0F, evidence.distance - evidence.turn_distance);
     const int shift_dimensions = evidence.dimensions - evidence.turn_dimensions;
     squared_slip = 1 + shift_distance / own_variance;
     if (shift_dimensions > 0) {
       slip = model.slip_share_ *
              std::exp(model.shape_.log_density(evidence.turn_distance, evidence.turn_dimensions)) *
-             offset_density(shift_distance, shift_dimensions, own_variance, model.nearest_miss_);
+             model.offset_density(shift_distance, shift_dimensions, own_variance);
     }
-    offset = model.offset_share_ * offset_density(evidence.distance, evidence.dimensions,
-                                                  own_variance, model.nearest_miss_);
+    offset = model.offset_share_ *
+             model.offset_density(evidence.distance, evidence.dimensions, own_variance);
     gross = (1 - model.slip_share_ - model.offset_share_) * std::exp(double{evidence.if_gross});
   }
 
@@ -153,11 +167,15 @@ double ErrorDensity::log_if_true(const Evidence& evidence) const {
 }
 
 void ErrorDensity::weigh(Evidence& evidence) const {
-  evidence.if_false = evidence.if_gross;
-  if (!evidence.odometry) {
+  double if_true = log_if_true(evidence);
+  if (evidence.odometry) {
+    evidence.if_false = evidence.if_gross;
+    if (evidence.leverage > kHarmlessLeverage)
+      if_true += log_one_plus_exp(log_if_rough(evidence) - if_true);
+  } else {
     evidence.if_false = static_cast<float>(std::log(FalseDensities(evidence, *this).sum()));
   }
-  evidence.log_ratio = static_cast<float>(log_if_true(evidence)) - evidence.if_false;
+  evidence.log_ratio = static_cast<float>(if_true) - evidence.if_false;
 }
 
 double ErrorDensity::nearness(const Evidence& evidence) const {
@@ -190,9 +208,17 @@ void ErrorDensity::learn_slips(const std::vector<Case>& cases) {
   }
   nearest_miss_ = std::clamp(std::exp(log_sizes / sized_slips) / kSlipSpread, kNearestMiss,
                              kFarthestMiss / (kSlipSpread * kSlipSpread));
+  log_span_ = std::log(kFarthestMiss / nearest_miss_);
   // Near misses in every part at once cannot be told from more noise, so none is counted.
   offset_share_ = assumed * kUsualNearShare / (false_cases + assumed);
   slip_share_ = offset_share_ + slips / (false_cases + assumed);
+}
+
+bool ErrorDensity::outdates(const ErrorDensity& earlier) const {
+  constexpr double kSlack = 1.3;
+  return shape_.freedom() != earlier.shape_.freedom() || log_drift_ != earlier.log_drift_ ||
+         slip_share_ > kSlack * earlier.slip_share_ ||
+         kSlack * nearest_miss_ < earlier.nearest_miss_;
 }
 
 // The likelihoods are compared directly. Expectation maximisation would keep a heavy tail for the

@@ -64,10 +64,17 @@ class ErrorDensity {
   void learn_drift(const std::vector<Case>& cases);
   void learn_slips(const std::vector<Case>& cases);
 
+  /// Whether evidence that `earlier` weighed may be much too kind, or is of another shape.
+  [[nodiscard]] bool outdates(const ErrorDensity& earlier) const;
+
  private:
   struct FalseDensities;
 
+  [[nodiscard]] double offset_density(double distance, int n, double own_variance) const;
+
+  // In a measurement's own deviations.
   static constexpr double kNearestMiss = 20;
+  static constexpr double kFarthestMiss = 1000;
   static constexpr double kUsualFreedom = 4;
   static constexpr double kUsualNearShare = 0.02;
 
@@ -77,6 +84,7 @@ class ErrorDensity {
   double slip_share_ = kUsualNearShare;
   double offset_share_ = kUsualNearShare;
   double nearest_miss_ = kNearestMiss;
+  double log_span_ = std::log(kFarthestMiss / kNearestMiss);
 };
 
 }  // namespace certipose::internal

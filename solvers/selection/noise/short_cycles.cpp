@@ -198,26 +198,11 @@ class CycleFinder {
 template <int D>
 void add_world_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
                       std::vector<Cycle>& cycles) {
-  const Chain& chain = stated.chain;
-  std::vector<std::pair<int, int>> priors;  // by place
-  for (int e = 0; e < graph.size(); ++e) {
-    const Measurement<D>& edge = graph.edges[e];
-    if (edge.source == Source::kPrior && !edge.hold && edge.measures_translation())
-      priors.emplace_back(chain.place_of[edge.to], e);
-  }
-  std::sort(priors.begin(), priors.end());
+  const std::vector<int> priors = priors_along(graph, stated.chain);
   for (std::size_t k = 0; k < priors.size(); ++k) {
     for (std::size_t next = k + 1; next < std::min(k + 3, priors.size()); ++next) {
-      const auto [low, first] = priors[k];
-      const auto [high, second] = priors[next];
-      if (chain.piece_at[low] != chain.piece_at[high]) break;
-      Cycle cycle;
-      cycle.closures = {first, second, -1};
-      cycle.stretches[0] = {low, high};
-      Walk<D> walk(graph, stated, chain.pose_at[low], cycle);
-      walk.follow(high);
-      if (cycle.shift_dimensions == 0) continue;
-      if (walk.close_through_world(first, second)) cycles.push_back(cycle);
+      if (const auto cycle = world_cycle(graph, stated, priors[k], priors[next]))
+        cycles.push_back(*cycle);
     }
   }
 }
@@ -266,6 +251,36 @@ void add_point_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
 }  // namespace
 
 template <int D>
+std::vector<int> priors_along(const WeightedGraph<D>& graph, const Chain& chain) {
+  std::vector<int> priors;
+  for (int e = 0; e < graph.size(); ++e) {
+    const Measurement<D>& edge = graph.edges[e];
+    if (edge.source == Source::kPrior && !edge.hold && edge.measures_translation())
+      priors.push_back(e);
+  }
+  std::stable_sort(priors.begin(), priors.end(), [&](int a, int b) {
+    return chain.place_of[graph.edges[a].to] < chain.place_of[graph.edges[b].to];
+  });
+  return priors;
+}
+
+template <int D>
+std::optional<Cycle> world_cycle(const InformedGraph<D>& graph, const StatedNoise& stated,
+                                 int first, int second) {
+  const Chain& chain = stated.chain;
+  const int low = chain.place_of[graph.edges[first].to];
+  const int high = chain.place_of[graph.edges[second].to];
+  if (chain.piece_at[low] != chain.piece_at[high]) return std::nullopt;
+  Cycle cycle;
+  cycle.closures = {first, second, -1};
+  cycle.stretches[0] = {low, high};
+  Walk<D> walk(graph, stated, chain.pose_at[low], cycle);
+  walk.follow(high);
+  if (cycle.shift_dimensions == 0 || !walk.close_through_world(first, second)) return std::nullopt;
+  return cycle;
+}
+
+template <int D>
 Cycle parallel_cycle(const InformedGraph<D>& graph, const StatedNoise& stated, int edge,
                      int other) {
   if (graph.edges[edge].source == Source::kSighting) return point_cycle(graph, stated, edge, other);
@@ -310,6 +325,10 @@ std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise
   return cycles;
 }
 
+template std::vector<int> priors_along(const WeightedGraph<2>&, const Chain&);
+template std::vector<int> priors_along(const WeightedGraph<3>&, const Chain&);
+template std::optional<Cycle> world_cycle(const InformedGraph<2>&, const StatedNoise&, int, int);
+template std::optional<Cycle> world_cycle(const InformedGraph<3>&, const StatedNoise&, int, int);
 template Cycle parallel_cycle(const InformedGraph<2>&, const StatedNoise&, int, int);
 template Cycle parallel_cycle(const InformedGraph<3>&, const StatedNoise&, int, int);
 template std::vector<Cycle> short_cycles(const InformedGraph<2>&, const StatedNoise&, ThreadPool&,

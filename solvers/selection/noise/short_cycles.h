@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "solvers/selection/noise/stated_noise.h"
@@ -52,6 +53,15 @@ struct Cycle {
 template <int D>
 std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
                                 ThreadPool& pool, Index stride = 1);
+
+/// The priors on positions, in the chain's order.
+template <int D>
+std::vector<int> priors_along(const WeightedGraph<D>& graph, const Chain& chain);
+
+/// The cycle of two of those, the earlier first, if the odometry between them shows anything.
+template <int D>
+std::optional<Cycle> world_cycle(const InformedGraph<D>& graph, const StatedNoise& stated,
+                                 int first, int second);
 
 /// The cycle of an edge and another between the same sites, or else, if `other` is -1, the odometry
 /// between its ends.

@@ -21,7 +21,7 @@ class StudentT {
 
   [[nodiscard]] double log_density(double squared_distance, int dimensions) const {
     return log_peaks_[dimensions] -
-           (freedom_ + dimensions) / 2 * std::log1p(squared_distance / freedom_);
+           (freedom_ + dimensions) / 2 * std::log(1 + squared_distance / freedom_);
   }
 
   /// The expected precision of a sample at this distance: its weight in a fit.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <limits>
+#include <map>
+#include <optional>
 
 #include "solvers/selection/noise/thresholds.h"
 #include "solvers/selection/search/fitted_map.h"
@@ -23,7 +25,17 @@ struct Budget {
   double entries;
 };
 constexpr Budget kForLongShots{6, 2e6};
-constexpr Budget kForAllTrials{100, 1e7};
+constexpr Budget kForAllTrials{20, 1e7};
+
+// A rival of a large map is given up if it has not settled in this many rounds.
+constexpr int kRoundsOfRival = 8;
+
+// A share of the poses.
+constexpr double kSmallPiece = 0.05;
+
+// How a run has been tried. In a piece, it has moved together with the best of other pieces.
+enum class Trial : char { kNone, kAlone, kInPiece };
+using Trials = std::vector<Trial>;
 
 // Differences of score below this are rounding and sampling.
 constexpr double kLeastGain = 0.1;
@@ -61,8 +73,12 @@ class Challenge {
 
  private:
   [[nodiscard]] bool can_afford(const Budget& budget) const {
+    return !run_.should_stop() && !model_.overrun && rounds_ < rounds_in(budget);
+  }
+
+  [[nodiscard]] int rounds_in(const Budget& budget) const {
     const double entries = static_cast<double>(graph_.size()) * kPoseDof<D> * kPoseDof<D>;
-    return !run_.should_stop() && (rounds_ < budget.rounds || rounds_ * entries < budget.entries);
+    return std::max(budget.rounds, static_cast<int>(std::ceil(budget.entries / entries)));
   }
 
   // A run that can bend the map, at nearly even odds, gives a rival map on its own.
@@ -98,22 +114,27 @@ class Challenge {
     std::vector<int> roots;
     const std::vector<Join> contenders = find_contenders(core, roots);
 
+    Trials tried = settled_;
+    if (try_pieces(core, roots, contenders, weak, tried)) return true;
+
     // The confident ones move together, in case there are mistakes all over the map.
     std::vector<int> confident;
     for (const Join& contender : contenders) {
-      if (contender.log_odds > kConfidentLogOdds) confident.push_back(contender.edge);
+      if (contender.log_odds > kConfidentLogOdds &&
+          tried[model_.survey.runs.of_edge(contender.edge)] != Trial::kInPiece)
+        confident.push_back(contender.edge);
     }
-    EdgeFlags tried = settled_;
     if (confident.size() > 1 && try_rival(core, roots, confident, weak, tried)) return true;
     int trials = 0;
     for (const Join& contender : contenders) {
-      if (tried[model_.survey.runs.of_edge(contender.edge)] != 0) continue;
+      if (tried[model_.survey.runs.of_edge(contender.edge)] != Trial::kNone) continue;
       const bool long_shot = std::max(contender.log_odds, contender.support) < kCloseLogOdds;
       if (!can_afford(long_shot ? kForLongShots : kForAllTrials)) continue;
       if (++trials > kMostTrials) break;
       const std::size_t close_calls = rivals_.size();
       const bool won = try_rival(core, roots, {contender.edge}, weak, tried);
-      settled_[model_.survey.runs.of_edge(contender.edge)] = rivals_.size() == close_calls;
+      if (rivals_.size() == close_calls)
+        settled_[model_.survey.runs.of_edge(contender.edge)] = Trial::kAlone;
       if (won) return true;
     }
     return false;
@@ -122,6 +143,8 @@ class Challenge {
   // The rejected edges that have better than even odds under the core, best first.
   std::vector<Join> find_contenders(Hypothesis<D>& core, std::vector<int>& roots) {
     const FittedMap<D> map(model_, core, run_);
+    ++rounds_;
+    if (run_.stop()) return {};
     map.assess(model_, core, run_.pool());
     // Edges that were rejected only for the sake of weak ones must not count against their kind.
     model_.rates.learn(model_.survey.runs, core.assessment);
@@ -134,6 +157,7 @@ class Challenge {
       if (odometry ? join.support >= -kCloseLogOdds : may_overrule(join, weakest))
         contenders.push_back(join);
     }
+    const std::size_t joins = contenders.size();
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
       const double odds = model_.base_log_odds(e) + evidence.log_ratio;
@@ -141,8 +165,16 @@ class Challenge {
           evidence.leverage > kHarmlessLeverage)
         contenders.push_back({e, odds});
     }
-    std::stable_sort(contenders.begin(), contenders.end(),
-                     [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; });
+    // An edge that the best map nearly meets leads to no other map.
+    const auto likelier = [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; };
+    std::stable_sort(contenders.begin() + joins, contenders.end(), likelier);
+    int tests = 0;
+    const auto is_slight = [&](const Join& one) {
+      return ++tests <= kMostTrials && map.is_slight(model_, {one.edge}, best_.poses);
+    };
+    contenders.erase(std::remove_if(contenders.begin() + joins, contenders.end(), is_slight),
+                     contenders.end());
+    std::stable_sort(contenders.begin(), contenders.end(), likelier);
     return contenders;
   }
 
@@ -157,17 +189,93 @@ class Challenge {
     return std::isinf(weakest) ? -weakest : weakest;
   }
 
-  // True if the map grown from these first movers has replaced the best one.
-  bool try_rival(const Hypothesis<D>& core, const std::vector<int>& roots,
-                 const std::vector<int>& first_movers, const EdgeFlags& weak, EdgeFlags& tried) {
+  // Small pieces with no odometry, such as points and cameras, do not bear on one another. So each
+  // one's best contender is tried in one map, and judged by the runs at its piece alone. True if
+  // the winners have made a better map.
+  bool try_pieces(const Hypothesis<D>& core, const std::vector<int>& roots,
+                  const std::vector<Join>& contenders, const EdgeFlags& weak, Trials& tried) {
+    const Runs& runs = model_.survey.runs;
+    const std::vector<char> small = small_pieces(roots);
+    std::map<int, int> entrants;  // by the root of their piece
+    std::vector<int> movers;
+    for (const Join& contender : contenders) {
+      const int from = roots[graph_.edges[contender.edge].from];
+      const int to = roots[graph_.edges[contender.edge].to];
+      if (small[from] != small[to] && tried[runs.of_edge(contender.edge)] == Trial::kNone &&
+          entrants.emplace(small[from] != 0 ? from : to, contender.edge).second)
+        movers.push_back(contender.edge);
+    }
+    if (movers.size() < 2) return false;
+    std::optional<Hypothesis<D>> rival = grow_rival(core, roots, movers, weak);
+    if (!rival) return false;
+
+    std::map<int, Rival<D>> outcomes;
+    for (int e = 0; e < graph_.size(); ++e) {
+      for (const int root : {roots[graph_.edges[e].from], roots[graph_.edges[e].to]}) {
+        if (small[root] == 0) continue;
+        Rival<D>& outcome = outcomes[root];
+        if (rival->kept[e] != best_.kept[e]) outcome.edges.push_back(e);
+        if (const int run = runs.of_edge(e); runs.members(run).middle() == e)
+          outcome.margin += model_.score(best_, run) - model_.score(*rival, run);
+      }
+    }
+    std::vector<int> winners;
+    bool all_won = true;
+    for (const auto& [root, e] : entrants) {
+      Rival<D>& outcome = outcomes[root];
+      const bool stood = rival->kept[e] != 0;
+      const bool won = stood && outcome.margin < -kLeastGain;
+      const bool close = stood && !won && outcome.margin < kCloseLogOdds;
+      if (won) winners.push_back(e);
+      all_won = all_won && (won || outcome.edges.empty());
+      tried[runs.of_edge(e)] = Trial::kInPiece;
+      if (!close) settled_[runs.of_edge(e)] = Trial::kInPiece;
+      outcome.margin = std::max(0.0, outcome.margin);
+      if (close) rivals_.push_back(std::move(outcome));
+    }
+    if (!winners.empty() && !all_won) rival = grow_rival(core, roots, winners, weak);
+    if (winners.empty() || !rival) return false;
+    best_ = std::move(*rival);
+    return true;
+  }
+
+  // Flags the roots of those.
+  [[nodiscard]] std::vector<char> small_pieces(const std::vector<int>& roots) const {
+    std::vector<int> sizes(graph_.poses);
+    for (const int root : roots) ++sizes[root];
+    std::vector<char> small;
+    small.reserve(sizes.size());
+    for (const int size : sizes) small.push_back(size < kSmallPiece * graph_.poses);
+    for (const Measurement<D>& edge : graph_.edges) {
+      if (edge.source == Source::kOdometry) small[roots[edge.from]] = small[roots[edge.to]] = 0;
+    }
+    return small;
+  }
+
+  // Unset if it was cut short.
+  std::optional<Hypothesis<D>> grow_rival(const Hypothesis<D>& core, const std::vector<int>& roots,
+                                          const std::vector<int>& first_movers,
+                                          const EdgeFlags& weak) {
     Hypothesis<D> rival = core;
     make_joins(graph_, first_movers, roots, rival);
     for (const int e : first_movers) {
       if (roots[graph_.edges[e].from] == roots[graph_.edges[e].to]) rival.kept[e] = 1;
     }
-    rounds_ += grow(model_, {false, false, weak}, run_, rival);
-    if (run_.stop()) return false;
+    GrowthRules rules{false, false, weak};
+    rules.most_rounds =
+        std::clamp(rounds_in(kForAllTrials) - rounds_, kRoundsOfRival, rules.most_rounds);
+    const int rounds = grow(model_, rules, run_, rival);
+    rounds_ += rounds;
+    if (run_.stop() || model_.overrun || rounds == rules.most_rounds) return std::nullopt;
+    return rival;
+  }
 
+  // True if the map grown from these first movers has replaced the best one.
+  bool try_rival(const Hypothesis<D>& core, const std::vector<int>& roots,
+                 const std::vector<int>& first_movers, const EdgeFlags& weak, Trials& tried) {
+    std::optional<Hypothesis<D>> grown = grow_rival(core, roots, first_movers, weak);
+    if (!grown) return false;
+    Hypothesis<D>& rival = *grown;
     Rival<D> outcome{model_.score(best_) - model_.score(rival), {}};
     for (int e = 0; e < graph_.size(); ++e) {
       if (rival.kept[e] != best_.kept[e]) outcome.edges.push_back(e);
@@ -175,7 +283,8 @@ class Challenge {
     // A run that came in behind a lone first mover has had its trial too.
     if (first_movers.size() == 1) {
       for (int e = 0; e < graph_.size(); ++e) {
-        if (rival.kept[e] != 0 || e == first_movers[0]) tried[model_.survey.runs.of_edge(e)] = 1;
+        if (rival.kept[e] != 0 || e == first_movers[0])
+          tried[model_.survey.runs.of_edge(e)] = Trial::kAlone;
       }
     }
     const bool stood = std::any_of(first_movers.begin(), first_movers.end(),
@@ -198,7 +307,7 @@ class Challenge {
   RunControl& run_;
   Hypothesis<D>& best_;
   std::vector<Rival<D>> rivals_;
-  EdgeFlags settled_;  // the runs that have moved first alone, and won or plainly lost
+  Trials settled_;  // of the runs that have won or plainly lost
   int rounds_ = 0;
 };
 

@@ -53,9 +53,11 @@ void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
     if (evidence.checked && !is_odometry(run) && evidence.distance < kHopelessDistance)
       runs.push_back({&evidence, rates.log_odds(run)});
   }
+  const ErrorDensity before = noise.density;
   noise.density.learn_shape(edges);
   noise.density.learn_drift(runs);
   noise.density.learn_slips(edges);
+  if (!noise.density.outdates(before)) return;
   for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
     pool.for_each(static_cast<Index>(all->size()), ThreadPool::grain_for(100), [&](Index k) {
       if ((*all)[k].checked) noise.density.weigh((*all)[k]);
@@ -86,17 +88,19 @@ double EdgeModel<D>::learn_noise(const Hypothesis<D>& hypothesis) {
 }
 
 template <int D>
+double EdgeModel<D>::score(const Hypothesis<D>& hypothesis, Index run) const {
+  const Runs::Members members = survey.runs.members(run);
+  const auto kept =
+      std::count_if(members.begin(), members.end(), [&](int e) { return hypothesis.kept[e] != 0; });
+  if (kept == 0) return 0;
+  return rates.log_odds(run) + kMemberScore * static_cast<double>(kept - 1) +
+         (is_odometry(run) ? 0 : hypothesis.assessment.runs[run].log_ratio);
+}
+
+template <int D>
 double EdgeModel<D>::score(const Hypothesis<D>& hypothesis) const {
   double sum = noise.log_prior();
-  for (Index run = 0; run < survey.runs.size(); ++run) {
-    const Runs::Members members = survey.runs.members(run);
-    const auto kept = std::count_if(members.begin(), members.end(),
-                                    [&](int e) { return hypothesis.kept[e] != 0; });
-    if (kept == 0) continue;
-    sum += rates.log_odds(run) + kMemberScore * static_cast<double>(kept - 1);
-    if (is_odometry(run)) continue;
-    sum += hypothesis.assessment.runs[run].log_ratio;
-  }
+  for (Index run = 0; run < survey.runs.size(); ++run) sum += score(hypothesis, run);
   return sum;
 }
 

@@ -63,6 +63,7 @@ struct EdgeModel {
   /// summed, less the price of the noise. Odometry counts its base rate alone, since the closures
   /// carry the evidence of a loop.
   [[nodiscard]] double score(const Hypothesis<D>& hypothesis) const;
+  [[nodiscard]] double score(const Hypothesis<D>& hypothesis, Index run) const;
 
   /// The log likelihood of the closures and priors, each given the kept edges other than itself,
   /// over that of their being gross errors; less the price of the noise. It compares one noise with
@@ -74,6 +75,8 @@ struct EdgeModel {
   NullDensity<D> null;
   Survey survey;
   BaseRates rates;
+  /// Whether growth was given up, because edges of little merit were filling the factor.
+  bool overrun = false;
 };
 
 }  // namespace certipose::internal

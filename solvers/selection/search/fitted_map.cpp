@@ -60,18 +60,90 @@ void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl&
 }
 
 template <int D>
-FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run)
+FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run,
+                        double most_work)
     : fit_(model.whitening, hypothesis.kept, run),
       frames_(model.graph(), fit_.graph_edges(), fit_.pattern()) {
+  if (std::isfinite(most_work) && work() > most_work) return;
   converge(model, fit_, hypothesis.poses, run);
   samples_.emplace(fit_, run.pool());
 }
 
 template <int D>
-void FittedMap<D>::assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis,
-                          ThreadPool& pool) const {
-  hypothesis.assessment = internal::assess(model.whitening, model.likelihoods(), model.survey, fit_,
-                                           frames_, *samples_, hypothesis.poses, pool);
+void FittedMap<D>::assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool,
+                          bool sharper) const {
+  hypothesis.assessment =
+      internal::assess(model.whitening, model.likelihoods(), model.survey, fit_, frames_, *samples_,
+                       hypothesis.poses, sharper ? &hypothesis.assessment : nullptr, pool);
+}
+
+template <int D>
+Index FittedMap<D>::term_of(int edge) const {
+  const std::vector<int>& kept = fit_.graph_edges();
+  const auto found = std::lower_bound(kept.begin(), kept.end(), edge);
+  return found != kept.end() && *found == edge ? found - kept.begin() : -1;
+}
+
+// With r an edge's whitened error and C the covariance of that, it pulls on the map with J^T C^-1
+// r.
+template <int D>
+Eigen::VectorXd FittedMap<D>::response(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                       const Poses<D>& poses) const {
+  constexpr int kDof = kPoseDof<D>;
+  Eigen::VectorXd twists = Eigen::VectorXd::Zero(fit_.pattern().nodes() * kDof);
+  for (const int e : edges) {
+    const Measurement<D>& edge = model.graph().edges[e];
+    typename GaussNewton<D>::Term linear;
+    TwistMap<D> spread;
+    if (const Index term = term_of(e); term >= 0) {
+      linear = fit_.term(term);
+      spread = MapSamples<D>::covariance(samples_->residual(term));
+    } else {
+      const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+      const Twist<D> error = edge.error(relative);
+      const TwistMap<D> whitener = model.whitening.whitener(e);
+      linear = {-(whitener * error), whitener * edge.derivative(relative, error)};
+      spread = linear.jacobian * MapSamples<D>::covariance(samples_->relative(edge.from, edge.to));
+      spread = TwistMap<D>(spread * linear.jacobian.transpose()) + TwistMap<D>::Identity();
+    }
+    const TwistMap<D> root = inverse_root_of(spread);
+    const Twist<D> pull = root * Twist<D>(root.transpose() * linear.residual);
+    const Twist<D> wrench = linear.jacobian.transpose() * pull;
+    twists.segment<kDof>(Index{edge.to} * kDof) += wrench;
+    twists.segment<kDof>(Index{edge.from} * kDof) -=
+        Twist<D>(fit_.carry(edge.from, edge.to).transpose() * wrench);
+  }
+  fit_.solve(twists.data(), 1);
+  return twists;
+}
+
+template <int D>
+double FittedMap<D>::share_moved(const Eigen::VectorXd& twists, int edge) const {
+  constexpr int kDof = kPoseDof<D>;
+  const Index term = term_of(edge);
+  const auto [from, to] = fit_.pattern().ends(term);
+  const Twist<D> carried =
+      fit_.carry(from, to) * Twist<D>(twists.segment<kDof>(Index{from} * kDof));
+  const Twist<D> change =
+      fit_.term(term).jacobian * Twist<D>(twists.segment<kDof>(Index{to} * kDof) - carried);
+  return change.norm() / fit_.term(term).residual.norm();
+}
+
+template <int D>
+bool FittedMap<D>::is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
+                             const Poses<D>& poses) const {
+  constexpr double kSlightMove = 1e-3;
+  const Eigen::VectorXd twists = response(model, edges, poses);
+  const auto count = static_cast<double>(poses.size());
+  Vector<D> centre = Vector<D>::Zero();
+  for (const Pose<D>& pose : poses) centre += pose.translation / count;
+  double spread = 0;
+  std::array<double, 2> moves{};
+  for (Index k = 0; k < twists.size(); ++k)
+    moves[k % kPoseDof<D> < D ? 0 : 1] += twists[k] * twists[k];
+  for (const Pose<D>& pose : poses) spread += (pose.translation - centre).squaredNorm();
+  return spread > 0 && moves[0] > 0 ? moves[0] <= kSlightMove * kSlightMove * spread
+                                    : moves[1] <= kSlightMove * kSlightMove * count;
 }
 
 template void fit_poses(const EdgeModel<2>&, Hypothesis<2>&, RunControl&);

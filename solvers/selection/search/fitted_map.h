@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <optional>
 
 #include "solvers/selection/search/edge_model.h"
@@ -10,18 +11,38 @@ namespace certipose::internal {
 template <int D>
 class FittedMap {
  public:
-  /// Moves the hypothesis's poses to the optimum.
-  FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run);
+  /// Moves the hypothesis's poses to the optimum, unless a step would take more than `most_work`.
+  FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run,
+            double most_work = std::numeric_limits<double>::infinity());
+
+  [[nodiscard]] bool is_fitted() const { return samples_.has_value(); }
+  [[nodiscard]] double work() const { return fit_.work(); }
 
   [[nodiscard]] const std::vector<int>& roots() const { return frames_.roots; }
   /// The same where directions too link poses, through the world.
   [[nodiscard]] const std::vector<int>& linked_roots() const { return fit_.roots(); }
   [[nodiscard]] const MapSamples<D>& samples() const { return *samples_; }
 
-  /// Sets the hypothesis's assessment.
-  void assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool) const;
+  /// Sets the hypothesis's assessment. `sharper` says that the map has only gained since the last.
+  void assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool,
+              bool sharper = false) const;
+
+  /// The twists of all poses, to first order, were the decision on each of these edges reversed
+  /// alone. Those that the map does not hold have the errors that they have at `poses`.
+  [[nodiscard]] Eigen::VectorXd response(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                         const Poses<D>& poses) const;
+
+  /// How much of a kept edge's whitened residual those twists change: 1 if as much as it has.
+  [[nodiscard]] double share_moved(const Eigen::VectorXd& twists, int edge) const;
+
+  /// Whether reversing those decisions would move the map by under a thousandth of its radius.
+  [[nodiscard]] bool is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
+                               const Poses<D>& poses) const;
 
  private:
+  /// -1 if the map does not hold it.
+  [[nodiscard]] Index term_of(int edge) const;
+
   GaussNewton<D> fit_;
   Frames frames_;  // found early, while a worker orders the pattern
   std::optional<MapSamples<D>> samples_;

@@ -16,7 +16,6 @@
 namespace certipose::internal {
 namespace {
 
-constexpr int kMostRounds = 200;
 constexpr int kMostRoundsOfLearning = 40;
 
 // An edge that can bend the map enters without waiting its turn at these odds, about 50 to 1 at the
@@ -37,6 +36,12 @@ constexpr double kStaleNoise = 2;
 // Harmless changes to no more than this share of the kept edges are not worth another round.
 constexpr double kNegligibleShare = 0.01;
 
+// False closures join random places, so each one that gets in fills the factor. While most of the
+// closures that fit are not confident, all rounds together may take this many multiplications.
+constexpr double kSpareWork = 1e10;
+constexpr double kSpareWorkPerEdge = 1e5;
+
+constexpr double kUnlimited = std::numeric_limits<double>::infinity();
 constexpr double kNever = -std::numeric_limits<double>::infinity();
 
 template <int D>
@@ -57,7 +62,7 @@ class Growth {
       evicted_ = 0;
       const bool moved = advance();
       if (run_.options().progress) report(kept_before);
-      if (!moved || round_ == kMostRounds || run_.should_stop()) break;
+      if (!moved || round_ == rules_.most_rounds || run_.should_stop()) break;
     }
     return round_;
   }
@@ -65,7 +70,13 @@ class Growth {
  private:
   // One round. False if the hypothesis is as it should stay.
   bool advance() {
-    const FittedMap<D> map(model_, now_, run_);
+    const FittedMap<D> map(model_, now_, run_, has_merit_ ? kUnlimited : spare_work_);
+    if (!map.is_fitted() || (run_.stop() && !assessed_.empty())) {
+      model_.overrun = model_.overrun || !map.is_fitted();
+      now_.kept = std::move(assessed_);
+      return false;
+    }
+    if (!has_merit_) spare_work_ -= map.work();
     assess(map);
     if (rules_.learn && !model_.survey.noise_is_known && search_noise_scale(model_, now_, run_))
       return true;
@@ -77,13 +88,17 @@ class Growth {
     const GroupTable assumed = model_.noise.factors();
     const bool noise_moved = learn_noise();
     if ((assumed / model_.noise.factors()).maxCoeff() > kStaleNoise) return true;
-    const std::vector<int> leaving = worst_failing_edges(model_, now_);
-    const Index harmless = admit_harmless() + static_cast<Index>(leaving.size());
+    const Evictions failing = failing_edges(model_, now_, map);
+    const std::vector<int>& leaving = failing.leaving;
+    const bool slight = !noise_moved && failing.complete && all_is_slight(map, leaving);
+    const Index harmless =
+        (slight ? admit_from(kNever) : admit_harmless()) + static_cast<Index>(leaving.size());
     const Index bending =
         admit_from(kPromptPriority) + join_from(kConfidentLogOdds, joins, map.roots());
-    const bool moved =
-        bending > 0 || noise_moved || bends_map(leaving) || descend(crossing, joins, map);
+    const bool moved = bending > 0 || noise_moved || (!slight && bends_map(leaving)) ||
+                       descend(crossing, joins, map);
     evict(leaving, !noise_moved);
+    sharper_ = !bends_map(leaving);
     return moved ||
            static_cast<double>(harmless) > kNegligibleShare * static_cast<double>(kept_count());
   }
@@ -114,11 +129,42 @@ class Growth {
     if (rules_.redraw_null && (round_ & (round_ - 1)) == 0) {
       model_.null = {graph_, now_.poses, model_.noise.stated(), run_.pool()};
     }
-    map.assess(model_, now_, run_.pool());
+    const GroupTable& factors = model_.noise.factors();
+    const bool reuse =
+        std::exchange(sharper_, false) && (factors < kStaleNoise * noise_of_evidence_).all();
+    if (!reuse) noise_of_evidence_ = factors;
+    noise_of_evidence_ = noise_of_evidence_.min(factors);
+    map.assess(model_, now_, run_.pool(), reuse);
+    assessed_ = now_.kept;
     if (rules_.learn && model_.survey.noise_is_known)
       model_.learn_odds(now_.assessment, run_.pool());
     weigh_edges();
+    has_merit_ = most_closures_are_confident();
     if (run_.options().progress) score_ = model_.score(now_);
+  }
+
+  [[nodiscard]] bool most_closures_are_confident() const {
+    Index lead = 0;
+    for (Index e = 0; e < graph_.size(); ++e) {
+      const Evidence& evidence = now_.assessment.edges[e];
+      if (!evidence.checked || evidence.odometry || now_.log_odds[e] <= 0) continue;
+      lead += evidence.log_ratio > kConfidentLogOdds ? 1 : -1;
+    }
+    return lead >= 0;
+  }
+
+  // Whether the open decisions are few, and would hardly move the map. They can then all be taken
+  // at once, without another round.
+  [[nodiscard]] bool all_is_slight(const FittedMap<D>& map, std::vector<int> open) const {
+    const double most = kNegligibleShare * static_cast<double>(kept_count());
+    for (int e = 0; e < graph_.size(); ++e) {
+      if (is_candidate(e) && priority(e) > kNever) open.push_back(e);
+      if (static_cast<double>(open.size()) > most) return false;
+    }
+    const auto bends = [&](int e) {
+      return now_.assessment.edges[e].leverage >= kHarmlessLeverage || now_.kept[e] != 0;
+    };
+    return std::any_of(open.begin(), open.end(), bends) && map.is_slight(model_, open, now_.poses);
   }
 
   bool learn_noise() {
@@ -171,7 +217,9 @@ class Growth {
 
   // An edge's place in the queue: its odds at the cautious base rate, less for each eviction.
   [[nodiscard]] double priority(Index e) const {
-    if (now_.log_odds[e] <= 0) return kNever;
+    // Odometry stays out only while the map speaks against it.
+    const bool odometry = graph_.edges[e].source == Source::kOdometry;
+    if (now_.log_odds[e] <= (odometry ? kEvictionLogOdds : 0)) return kNever;
     return cautious_[model_.survey.runs.of_edge(e)] + now_.assessment.edges[e].log_ratio -
            kEvictionCost * evictions_[e];
   }
@@ -223,13 +271,17 @@ class Growth {
 
   // With nothing confident left, positions place what their better half can turn, and then the
   // best of the rest enter. Where no join stands out, the
-  // relaxation chooses among them. Directions come last, when the components are as large as they
-  // get.
-  bool descend(const std::vector<int>& crossing, const std::vector<Join>& joins,
+  // relaxation chooses among them. Lone points bend nothing, so they enter together. Directions
+  // come last, when the components are as large as they get.
+  bool descend(const std::vector<int>& crossing, const std::vector<Join>& proposed,
                const FittedMap<D>& map) {
     const std::vector<int>& roots = map.roots();
     if (place_by_positions(model_, crossing, roots, 2 * D + 1, now_)) return true;
     double best = best_candidate();
+    std::vector<Join> joins;
+    std::vector<Join> points;
+    for (const Join& join : proposed)
+      (graph_.edges[join.edge].source == Source::kSighting ? points : joins).push_back(join);
     for (const Join& join : joins) best = std::max(best, priority(join));
     const auto is_odometry = [&](const Join& join) {
       return graph_.edges[join.edge].source == Source::kOdometry;
@@ -241,6 +293,7 @@ class Growth {
       if (!provisional_.empty()) return true;
     }
     return admit_from(best - kBand) + join_from(best - kBand, joins, roots) > 0 ||
+           join_from(kNever, points, roots) > 0 ||
            place_by_positions(model_, crossing, roots, 1, now_) || withdraw_provisional_joins() ||
            place_by_directions(model_, barred_, map.linked_roots(), now_);
   }
@@ -270,6 +323,11 @@ class Growth {
   Index evicted_ = 0;  // in this round
   double score_ = 0;
   bool relaxed_ = false;
+  EdgeFlags assessed_;  // the edges that were kept when the evidence was weighed
+  bool sharper_ = false;
+  GroupTable noise_of_evidence_ = GroupTable::Ones();  // the least under which any was weighed
+  bool has_merit_ = true;
+  double spare_work_ = kSpareWork + kSpareWorkPerEdge * static_cast<double>(graph_.size());
 };
 
 }  // namespace

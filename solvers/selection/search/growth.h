@@ -10,6 +10,7 @@ struct GrowthRules {
   bool redraw_null = false;
   /// Edges that return in the first round unless the map speaks against them; may be empty.
   EdgeFlags suspended;
+  int most_rounds = 200;
 
   [[nodiscard]] static GrowthRules learning() { return {true, true, {}}; }
 };

@@ -21,6 +21,12 @@ constexpr double kTolerance = 0.1;
 // With half of the positions false, all of this many triples hold a false one once in 5,000 times.
 constexpr int kTriples = 64;
 
+// A stretch of a drive is placed by at least this many fixes, so that a run of false ones is
+// outvoted. It has drifted if its median miss is over ten deviations.
+constexpr std::size_t kFewestOfStretch = 32;
+constexpr double kDriftMiss = 100;
+constexpr double kPullOfWhole = 0.01;
+
 template <int D>
 struct PointPair {
   int edge;
@@ -32,7 +38,8 @@ struct PointPair {
 // Procrustes on three pairs drawn at random. `attitude` is what directions add to its matrix, and
 // counts as much as the pairs.
 template <int D>
-Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, const Matrix<D, D>& attitude, std::uint64_t seed) {
+Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, const Matrix<D, D>& attitude,
+                   std::uint64_t seed) {
   Matrix<D, 3> fixed;
   Matrix<D, 3> moving;
   for (int k = 0; k < 3; ++k) {
@@ -44,7 +51,8 @@ Pose<D> fit_triple(const std::vector<PointPair<D>>& pairs, const Matrix<D, D>& a
   const Vector<D> moving_centre = moving.rowwise().mean();
   const Matrix<D, D> product =
       (fixed.colwise() - fixed_centre) * (moving.colwise() - moving_centre).transpose();
-  const Matrix<D, D> rotation = nearest_rotation(Matrix<D, D>(product + (product.norm() + 1e-100) * attitude));
+  const Matrix<D, D> rotation =
+      nearest_rotation(Matrix<D, D>(product + (product.norm() + 1e-100) * attitude));
   return {rotation, fixed_centre - rotation * moving_centre};
 }
 
@@ -76,6 +84,42 @@ Pose<D> least_median_motion(std::vector<PointPair<D>>& pairs, const Matrix<D, D>
   return best;
 }
 
+// A motion for the poses of a component from one place of the chain onwards.
+template <int D>
+struct Stretch {
+  int first_place;
+  Pose<D> motion;
+};
+
+// Keeps the better half of the pairs, which `motion` fits best. A
+// long drive drifts, so that no one motion fits: its halves are then placed apart, each turned as
+// the whole where its own positions leave that open.
+template <int D>
+void place_stretches(const EdgeModel<D>& model, std::vector<PointPair<D>> pairs,
+                     const Pose<D>& motion, std::vector<Stretch<D>>& stretches, EdgeFlags& kept) {
+  const auto place = [&](const PointPair<D>& pair) {
+    return model.survey.place_of[model.graph().edges[pair.edge].to];
+  };
+  const auto earlier = [&](const auto& a, const auto& b) {
+    return std::pair(place(a), a.edge) < std::pair(place(b), b.edge);
+  };
+  const auto middle = pairs.begin() + static_cast<Index>(pairs.size() / 2);
+  const double miss = split_at_median(pairs, motion);
+  const double variance = model.noise.stated().variances[middle->edge].shift;
+  if (pairs.size() < 2 * kFewestOfStretch || miss < kDriftMiss * variance ||
+      model.graph().edges[middle->edge].source != Source::kPrior) {
+    for (auto pair = pairs.begin(); pair <= middle; ++pair) kept[pair->edge] = 1;
+    stretches.push_back({place(*std::min_element(pairs.begin(), pairs.end(), earlier)), motion});
+    return;
+  }
+  std::nth_element(pairs.begin(), middle, pairs.end(), earlier);
+  for (std::vector<PointPair<D>> half :
+       {std::vector(pairs.begin(), middle), std::vector(middle, pairs.end())}) {
+    const Pose<D> own = least_median_motion(half, Matrix<D, D>(kPullOfWhole * motion.rotation));
+    place_stretches(model, std::move(half), own, stretches, kept);
+  }
+}
+
 // Where enough of the pairs are likelier true than false, the others only blur the median.
 template <int D>
 void drop_unlikely(const EdgeModel<D>& model, std::vector<PointPair<D>>& pairs) {
@@ -86,7 +130,8 @@ void drop_unlikely(const EdgeModel<D>& model, std::vector<PointPair<D>>& pairs) 
   if (unlikely - pairs.begin() > 4 * D) pairs.erase(unlikely, pairs.end());
 }
 
-// Positions along a line leave a turn about it open, which the directions of a component may settle.
+// Positions along a line leave a turn about it open, which the directions of a component may
+// settle.
 template <int D>
 Matrix<D, D> attitude_of(const WeightedGraph<D>& graph, const std::vector<int>& roots,
                          std::pair<int, int> ends, const Poses<D>& poses) {
@@ -98,7 +143,8 @@ Matrix<D, D> attitude_of(const WeightedGraph<D>& graph, const std::vector<int>& 
     known += measured_directions(graph.edges[e]);
   }
   if (own.empty()) return known;
-  const Matrix<D, D> turn = known / static_cast<double>(own.size()) * levelling_turn(graph, own, poses);
+  const Matrix<D, D> turn =
+      known / static_cast<double>(own.size()) * levelling_turn(graph, own, poses);
   return Matrix<D, D>(poses[0].rotation * turn) * poses[0].rotation.transpose();
 }
 
@@ -193,6 +239,7 @@ bool place_by_positions(const EdgeModel<D>& model, const std::vector<int>& cross
                    [](const auto& a, const auto& b) { return a.second.size() > b.second.size(); });
   DisjointSets joined(graph.poses);
   WeightedGraph<D> forest{graph.poses, {}};
+  std::map<int, std::vector<Stretch<D>>> bends;  // by root, before the component's own motion
   for (auto& [ends, pairs] : offers) {
     // One position fixes a frame in the world as well as any. Two parts of a map need enough to
     // turn them.
@@ -202,12 +249,27 @@ bool place_by_positions(const EdgeModel<D>& model, const std::vector<int>& cross
     if (count_places(graph, pairs) < std::max<std::size_t>(least_places, in_world ? 1 : D) ||
         !joined.unite(ends.first, ends.second))
       continue;
-    forest.edges.push_back({ends.first, ends.second, least_median_motion(pairs, attitude_of(graph, roots, ends, poses))});
-    for (std::size_t k = 0; k <= pairs.size() / 2; ++k) hypothesis.kept[pairs[k].edge] = 1;
+    const Pose<D> motion = least_median_motion(pairs, attitude_of(graph, roots, ends, poses));
+    forest.edges.push_back({ends.first, ends.second, motion});
+    std::vector<Stretch<D>> stretches;
+    place_stretches(model, std::move(pairs), motion, stretches, hypothesis.kept);
+    for (Stretch<D>& stretch : stretches) stretch.motion = motion.between(stretch.motion);
+    if (stretches.size() > 1) bends[ends.second] = std::move(stretches);
   }
   if (forest.edges.empty()) return false;
   const Poses<D> motions = dead_reckoning(forest);
-  for (int i = 0; i < graph.poses; ++i) poses[i] = motions[roots[i]] * poses[i];
+  for (int i = 0; i < graph.poses; ++i) {
+    if (const auto bent = bends.find(roots[i]); bent != bends.end()) {
+      const auto begun = [&](const Stretch<D>& one) {
+        return one.first_place <= model.survey.place_of[i];
+      };
+      poses[i] =
+          std::prev(std::partition_point(bent->second.begin() + 1, bent->second.end(), begun))
+              ->motion *
+          poses[i];
+    }
+    poses[i] = motions[roots[i]] * poses[i];
+  }
   return true;
 }
 

@@ -10,6 +10,9 @@ namespace {
 
 // Edges leave together with the worst if their odds are within this, or a third, of its own.
 constexpr double kEvictionBand = 4;
+// An edge waits for the next map if a band's leaving would change this share of its residual.
+constexpr double kRelief = 0.1;
+constexpr int kMostBands = 6;
 
 // Up to these degrees of freedom, errors are wild: they have no third moment.
 constexpr double kWildFreedom = 3;
@@ -33,7 +36,8 @@ bool outranks_odometry(const EdgeModel<D>& model, int e, const Evidence& evidenc
 }  // namespace
 
 template <int D>
-std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
+Evictions failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis,
+                        const FittedMap<D>& map) {
   const WeightedGraph<D>& graph = model.graph();
   std::vector<std::pair<double, int>> failing;
   for (int e = 0; e < graph.size(); ++e) {
@@ -45,14 +49,28 @@ std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis
     if (together.checked) odds = std::min(odds, model.run_log_odds(e) + together.log_ratio);
     if (odds < kEvictionLogOdds) failing.emplace_back(odds, e);
   }
-  if (failing.empty()) return {};
-  const auto [worst_odds, worst] = *std::min_element(failing.begin(), failing.end());
-  const double limit = worst_odds + std::max(kEvictionBand, -worst_odds / 3);
-  std::vector<int> leaving;
-  for (const auto& [odds, e] : failing) {
-    if (odds < limit && graph.edges[e].source == graph.edges[worst].source) leaving.push_back(e);
+  std::sort(failing.begin(), failing.end());
+  Evictions evictions;
+  for (int bands = 1; !failing.empty(); ++bands) {
+    const auto [worst_odds, worst] = failing.front();
+    const double limit = worst_odds + std::max(kEvictionBand, -worst_odds / 3);
+    const Source source = graph.edges[worst].source;
+    std::vector<int> band;
+    std::vector<std::pair<double, int>> rest;
+    for (const auto& [odds, e] : failing) {
+      odds < limit&& graph.edges[e].source == source ? band.push_back(e)
+                                                     : rest.push_back({odds, e});
+    }
+    evictions.leaving.insert(evictions.leaving.end(), band.begin(), band.end());
+    failing.clear();
+    if (!rest.empty() && bands < kMostBands) {
+      const Eigen::VectorXd twists = map.response(model, band, hypothesis.poses);
+      std::copy_if(rest.begin(), rest.end(), std::back_inserter(failing),
+                   [&](const auto& one) { return map.share_moved(twists, one.second) < kRelief; });
+    }
+    evictions.complete = evictions.complete && failing.size() == rest.size();
   }
-  return leaving;
+  return evictions;
 }
 
 template <int D>
@@ -114,8 +132,8 @@ bool spare_clusters(const WeightedGraph<D>& graph, const EdgeFlags& kept, EdgeFl
 
 template bool spare_clusters(const WeightedGraph<2>&, const EdgeFlags&, EdgeFlags&);
 template bool spare_clusters(const WeightedGraph<3>&, const EdgeFlags&, EdgeFlags&);
-template std::vector<int> worst_failing_edges(const EdgeModel<2>&, const Hypothesis<2>&);
-template std::vector<int> worst_failing_edges(const EdgeModel<3>&, const Hypothesis<3>&);
+template Evictions failing_edges(const EdgeModel<2>&, const Hypothesis<2>&, const FittedMap<2>&);
+template Evictions failing_edges(const EdgeModel<3>&, const Hypothesis<3>&, const FittedMap<3>&);
 template EdgeFlags uncorroborated_edges(const EdgeModel<2>&, const Hypothesis<2>&);
 template EdgeFlags uncorroborated_edges(const EdgeModel<3>&, const Hypothesis<3>&);
 

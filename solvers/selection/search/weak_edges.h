@@ -2,15 +2,21 @@
 
 #include <vector>
 
-#include "solvers/selection/search/edge_model.h"
+#include "solvers/selection/search/fitted_map.h"
 
 namespace certipose::internal {
 
+struct Evictions {
+  std::vector<int> leaving;
+  bool complete = true;  ///< false if other failing edges wait for the next map
+};
+
 /// The kept edges to evict: those that the rest of the map speaks against, alone or as a run. One
-/// false edge spoils the residuals of many true ones, so only the worst are named, and only those
-/// of the worst one's source.
+/// false edge spoils the residuals of many true ones, so the worst of one source go first. Those
+/// that their leaving would not relieve follow, in the same way.
 template <int D>
-std::vector<int> worst_failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);
+Evictions failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis,
+                        const FittedMap<D>& map);
 
 /// The kept edges that the rest of the map could not expose if they were false.
 template <int D>
