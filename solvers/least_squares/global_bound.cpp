@@ -3,6 +3,7 @@
 #include <Eigen/Eigenvalues>
 
 #include "certify/minorant_sum.h"
+#include "solvers/least_squares/levelling.h"
 #include "solvers/problem/connectivity.h"
 
 namespace certipose::internal {
@@ -22,6 +23,28 @@ void tidy(const WeightedGraph<D>& graph, bool has_constants, ThreadPool& pool, P
   place_fixed_poses(graph, poses);
 }
 
+// The normal of the plane in which a mirror would change the measurements of positions and
+// directions the least. A fix with no height lies in any horizontal plane.
+Vector<3> mirror_normal(const WeightedGraph<3>& graph, const Poses<3>& poses) {
+  std::vector<Vector<3>> places;
+  Vector<3> centre = Vector<3>::Zero();
+  Eigen::Matrix3d directions = Eigen::Matrix3d::Zero();
+  for (const Measurement<3>& edge : graph.edges) {
+    if (edge.is_direction()) directions += measured_directions(edge);
+    if (!measures_position_alone(edge)) continue;
+    places.push_back(at_lever(poses[0].between(poses[edge.to]), edge.lever).translation);
+    if (edge.kind == Kind::kHorizontal) places.back().z() = 0;
+    centre += places.back();
+  }
+  centre /= static_cast<double>(places.size());
+  Eigen::Matrix3d spread = Eigen::Matrix3d::Zero();
+  for (const Vector<3>& place : places) spread += (place - centre) * (place - centre).transpose();
+  if (directions.trace() > 0) spread += directions * (spread.trace() / directions.trace());
+  return poses[0].rotation *
+         Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d>().computeDirect(spread).eigenvectors().col(
+             0);
+}
+
 // The multipliers to try against reflections. Their weight must outweigh what the mirror image
 // gains, and stay under the stiffness within the map's plane, which mostly leaves a wide range.
 template <int D>
@@ -29,14 +52,7 @@ std::vector<Handedness> handedness_trials(const WeightedGraph<D>& graph, const P
                                           double cost) {
   if constexpr (D == 3) {
     if (admits_mirror_image(graph)) {
-      Vector<3> centre = Vector<3>::Zero();
-      for (const Pose3& pose : poses) centre += pose.translation / graph.poses;
-      Eigen::Matrix3d spread = Eigen::Matrix3d::Zero();
-      for (const Pose3& pose : poses)
-        spread += (pose.translation - centre) * (pose.translation - centre).transpose();
-      const Vector<3> normal =
-          Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d>().computeDirect(spread).eigenvectors().col(
-              0);
+      const Vector<3> normal = mirror_normal(graph, poses);
       if (normal.allFinite()) return {{cost, normal}, {}, {cost / 30, normal}};
     }
   }

@@ -17,15 +17,18 @@ enum class Effort {
   kAnyBound,
 };
 
+/// Of a pose, and not of a point.
+template <int D>
+bool measures_position_alone(const Measurement<D>& edge) {
+  return edge.source != Source::kSighting && edge.measures_translation() &&
+         !edge.measures_rotation();
+}
+
 /// Whether a 3D graph measures positions of poses alone. The mirror image of a flat map fits those
 /// as well, and the relaxation over orthogonal matrices, which admits it, is then seldom tight.
 template <int D>
 bool admits_mirror_image(const WeightedGraph<D>& graph) {
-  return D == 3 &&
-         std::any_of(graph.edges.begin(), graph.edges.end(), [](const Measurement<D>& edge) {
-           return edge.source != Source::kSighting && edge.measures_translation() &&
-                  !edge.measures_rotation();
-         });
+  return D == 3 && std::any_of(graph.edges.begin(), graph.edges.end(), measures_position_alone<D>);
 }
 
 /// A proven lower bound on a sum of costs that are not negative, from their minorants at `poses`.

@@ -108,10 +108,12 @@ void BaseRates::learn(const Runs& runs, const Assessment& assessment) {
     log_odds_[kind] = tallies[kind].likeliest_log_odds(log_odds_[kind], assumed_true_[kind],
                                                        assumed_false_[kind]);
     if (kind >= kOdometryKind) continue;
-    const Tally& vague = vague_tallies[kind];
-    vague_log_odds_[kind] = std::min(
-        log_odds_[kind],
-        vague.likeliest_log_odds(vague_log_odds_[kind], assumed_true_[kind], assumed_false_[kind]));
+    // Until vague runs show otherwise, they are true as often as the others.
+    const double assumed = assumed_true_[kind] + assumed_false_[kind];
+    const double assumed_true = assumed / (1 + std::exp(-log_odds_[kind]));
+    vague_log_odds_[kind] =
+        std::min(log_odds_[kind], vague_tallies[kind].likeliest_log_odds(
+                                      vague_log_odds_[kind], assumed_true, assumed - assumed_true));
   }
 }
 

@@ -224,8 +224,12 @@ bool ErrorDensity::outdates(const ErrorDensity& earlier) const {
 // The likelihoods are compared directly. Expectation maximisation would keep a heavy tail for the
 // sake of the false edges that it admits.
 void ErrorDensity::learn_shape(const std::vector<Case>& cases) {
-  if (cases.empty()) return;
-  const int dimensions = cases[cases.size() / 2].evidence->dimensions;
+  std::array<int, kPoseDof<3> + 1> sharp_cases{};  // by their dimensions
+  for (const Case& one : cases)
+    sharp_cases[one.evidence->dimensions] += distant_share(*one.evidence) > 0 ? 0 : 1;
+  const auto dimensions = static_cast<int>(
+      std::max_element(sharp_cases.begin(), sharp_cases.end()) - sharp_cases.begin());
+  if (sharp_cases[dimensions] == 0) return;
   const std::vector<Cell> cells = count_cells(cases, dimensions);
   // Errors far below the assumed noise would choose a heavy tail for its sharp peak.
   double lead_of_tiny = 0;

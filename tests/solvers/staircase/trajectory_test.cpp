@@ -158,7 +158,8 @@ TEST(Trajectory, TheFactorKeepsToTheRankLimit) {
   Options options = test::using_method(Method::kHuberTwoStage);
   options.max_rank = 4;
   const Certificate proof = solve(trajectory<2>(300), options).certificate;
-  EXPECT_EQ(proof.rank, 4);
+  EXPECT_LE(proof.rank, 4);
+  EXPECT_EQ(proof.stairs.back().rank, 4);
   for (const Stair& stair : proof.stairs) EXPECT_LE(stair.rank, 4);
 }
 

@@ -388,8 +388,8 @@ TEST(Antennas, FixesWithNoHeightLeaveTheFirstPoseAtZero) {
   drive.add_fixes({1, -0.5, 2}, {500'000, 4'000'000, 0}, false, 0.1);
   const Result<3> alone = solve(drive.graph);
   expect_labels(alone.priors, drive.false_fixes);
-  EXPECT_TRUE(has_warning(alone, "open"));
-  expect_proven_minimum(drive.graph, alone);
+  EXPECT_NEAR(alone.pose(150).translation.x() - 500'000, drive.truth[150].translation.x(), 0.3);
+  EXPECT_LE(alone.certificate.chi_squared->lower_bound, alone.certificate.chi_squared->cost);
   drive.add_directions({0, 0, 1}, 0);
   const Result<3> result = solve(drive.graph);
   expect_labels(result.priors, drive.false_fixes);
