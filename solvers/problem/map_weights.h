@@ -25,14 +25,4 @@ struct DeviationFactors {
 /// One for each measurement, or none if all are as stated.
 using MapWeights = std::vector<DeviationFactors>;
 
-template <int D>
-InformedGraph<D> reweighted(InformedGraph<D> graph, const MapWeights& weights) {
-  for (std::size_t e = 0; e < weights.size(); ++e) {
-    graph.edges[e].translation_weight /= weights[e].translation;
-    graph.edges[e].rotation_weight /= weights[e].rotation;
-    graph.whiteners[e] = weights[e].template applied_to<D>(graph.whiteners[e]);
-  }
-  return graph;
-}
-
 }  // namespace certipose::internal

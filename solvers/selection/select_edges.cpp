@@ -68,7 +68,9 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   EdgeModel<D> model(witnesses, run);
   const EdgeFlags& presumed = model.survey.presumed;
   Hypothesis<D> best{presumed, first_poses(model.graph(), presumed), {}, {}};
-  grow(model, GrowthRules::learning(), run, best);
+  GrowthRules rules = GrowthRules::learning();
+  rules.from_skeleton = true;
+  grow(model, rules, run, best);
   try_near_misses_as_noise(model, best, run);
   return conclude_selection(witnesses, model, std::move(best), true, run);
 }

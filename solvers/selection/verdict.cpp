@@ -16,6 +16,8 @@ namespace {
 constexpr double kVisible = 0.01;
 // Each costs a fit, so only the closest calls are refitted on their own.
 constexpr int kMostRefits = 3;
+// If all doubtful decisions, reversed together, move the map by under this, none is tried alone.
+constexpr double kImperceptible = kVisible / 3;
 // A decision that can bend the map is sure from about 100 to 1.
 constexpr double kSureLogOdds = 4.5;
 // True and false cannot be told apart if this share of the kept closures are close calls.
@@ -74,8 +76,10 @@ class Judge {
 
   Misgivings judge(const std::vector<Rival<D>>& rivals) {
     found_.judged = true;
+    const std::vector<int> weak = weak_edges();
+    reverse_together(rivals, weak);
     compare_rivals(rivals);
-    check_corroboration();
+    check_corroboration(weak);
     check_overruled_runs();
     check_separation();
     check_noise();
@@ -101,9 +105,22 @@ class Judge {
   // The map with these decisions reversed.
   Poses<D> refitted(const std::vector<int>& edges) {
     Hypothesis<D> other{best_.kept, best_.poses, {}, {}};
-    for (const int e : edges) other.kept[e] = static_cast<char>(other.kept[e] == 0);
+    for (const int e : edges) other.kept[e] = static_cast<char>(best_.kept[e] == 0);
     fit_poses(model_, other, run_);
     return std::move(other.poses);
+  }
+
+  void reverse_together(const std::vector<Rival<D>>& rivals, std::vector<int> edges) {
+    int refits = edges.empty() ? 0 : 1;
+    for (const Rival<D>& rival : rivals) {
+      if (!rival.poses.empty()) continue;
+      edges.insert(edges.end(), rival.edges.begin(), rival.edges.end());
+      ++refits;
+    }
+    if (refits < 2 || run_.should_stop()) return;
+    RivalMap all;
+    measure_displacement(graph_, best_.poses, refitted(edges), all);
+    if (all.displacement < kImperceptible) imperceptible_ = all.displacement;
   }
 
   void compare_rivals(const std::vector<Rival<D>>& rivals) {
@@ -112,6 +129,8 @@ class Judge {
       RivalMap& map = found_.rivals.emplace_back(RivalMap{rival.margin, rival.edges, 0, {}});
       if (!rival.poses.empty()) {
         measure_displacement(graph_, best_.poses, rival.poses, map);
+      } else if (imperceptible_) {
+        map.displacement = *imperceptible_;
       } else if (++refits <= kMostRefits && !run_.should_stop()) {
         measure_displacement(graph_, best_.poses, refitted(rival.edges), map);
       }
@@ -129,7 +148,7 @@ class Judge {
   }
 
   // The kept runs that can bend the map and are not confident, or are its only link to a part.
-  void check_corroboration() {
+  [[nodiscard]] std::vector<int> weak_edges() const {
     const Runs& runs = model_.survey.runs;
     std::vector<int> weak;
     for (int e = 0; e < graph_.size(); ++e) {
@@ -141,10 +160,15 @@ class Judge {
           model_.run_log_odds(e) + evidence.log_ratio < kSureLogOdds)
         weak.push_back(e);
     }
+    return weak;
+  }
+
+  void check_corroboration(const std::vector<int>& weak) {
     if (weak.empty() || run_.should_stop()) return;
     RivalMap without;
     const double loose = share_held_by(weak);
-    if (loose < kVisible) measure_displacement(graph_, best_.poses, refitted(weak), without);
+    if (loose < kVisible && !imperceptible_)
+      measure_displacement(graph_, best_.poses, refitted(weak), without);
     if (loose < kVisible && without.displacement < kVisible) return;
     doubt(DoubtCause::kUncorroborated,
           "measurements that little else confirms (" + std::to_string(weak.size()) + ") " +
@@ -228,6 +252,8 @@ class Judge {
   const Hypothesis<D>& best_;
   RunControl& run_;
   Misgivings found_;
+  std::optional<double>
+      imperceptible_;  // the displacement under all reversals, if it is that small
 };
 
 }  // namespace

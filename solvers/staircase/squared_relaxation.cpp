@@ -392,6 +392,7 @@ void SquaredRelaxation<D>::pin_central_translation(const Point& y) {
 
 template <int D>
 Poses<D> SquaredRelaxation<D>::round(const Point& y) {
+  gauss_newton_.reset();  // a proof follows, which can use its memory
   Poses<D> poses = round_to_poses(manifold_, y);
   if (manifold_.width(y) == Lift<D>::kRows) return poses;
   Point polished = manifold_.lift(poses);

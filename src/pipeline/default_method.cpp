@@ -26,6 +26,22 @@ double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
   return cost;
 }
 
+template <int D>
+Estimate<D> isotropic_estimate(const WeightedGraph<D>& graph, const Selection<D>& selection,
+                               const MapWeights& weights, RunControl& run) {
+  WeightedGraph<D> kept = subgraph(graph, selection.kept);
+  auto edge = kept.edges.begin();
+  for (std::size_t e = 0; e < weights.size(); ++e) {
+    if (selection.kept[e] == 0) continue;
+    edge->translation_weight /= weights[e].translation;
+    (edge++)->rotation_weight /= weights[e].rotation;
+  }
+  Options certifying = run.options();
+  if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
+  RunControl stage = run.with(certifying);
+  return certified_estimate(kept, Method::kLeastSquares, stage, &selection.poses);
+}
+
 void report_factors(const MapWeights& weights, const std::vector<int>& measurements,
                     std::vector<Decision>& decisions) {
   for (std::size_t k = 0; !weights.empty() && k < decisions.size(); ++k) {
@@ -53,15 +69,8 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                            const Selection<D>& selection, RunControl& run) {
   const bool given = run.options().noise_scale.has_value();
   const FinalWeights weights = final_weights(problem.graph, selection, run);
-  std::optional<InformedGraph<D>> corrected;
-  if (!weights.each.empty()) corrected = reweighted(problem.graph, weights.each);
-  const InformedGraph<D>& weighted = corrected ? *corrected : problem.graph;
+  Estimate<D> estimate = isotropic_estimate(problem.graph, selection, weights.each, run);
   ChiSquaredProblem<D> full(graph, problem, selection.kept, weights.each, run);
-  Options certifying = run.options();
-  if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
-  RunControl stage = run.with(certifying);
-  Estimate<D> estimate = certified_estimate(subgraph(weighted, selection.kept),
-                                            Method::kLeastSquares, stage, &selection.poses);
   const ChiSquaredMinimum<D> best = full.minimise(selection.poses, estimate);
   if (run.options().refine) estimate.poses = best.poses;
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);

@@ -7,4 +7,5 @@ certipose_add_layer(search USES evidence staircase
     joins.cpp
     placement.cpp
     scale_search.cpp
+    skeleton.cpp
     weak_edges.cpp)

@@ -30,10 +30,8 @@ bool is_far(const WeightedGraph<D>& graph, const GaussNewton<D>& fit, const Pose
 template <int D>
 void restart(const EdgeModel<D>& model, const GaussNewton<D>& fit, Poses<D>& poses,
              ThreadPool& pool) {
-  WeightedGraph<D> kept{model.graph().poses, {}};
-  for (Index k = 0; k < fit.pattern().edges(); ++k)
-    kept.edges.push_back(model.whitening.weighted_edge(fit.graph_edge(k)));
-  Poses<D> linear = chordal_start(kept, fit.pattern(), pool);
+  Poses<D> linear =
+      chordal_start(weighted_subgraph(model, fit.graph_edges(), pool), fit.pattern(), pool);
   place_fixed_poses(model.graph(), linear);
   if (fit.cost(linear) < fit.cost(poses)) poses = std::move(linear);
 }
@@ -52,6 +50,15 @@ void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, R
 }
 
 }  // namespace
+
+template <int D>
+WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                   ThreadPool& pool) {
+  WeightedGraph<D> part{model.graph().poses, std::vector<Measurement<D>>(edges.size())};
+  pool.for_each(part.size(), ThreadPool::grain_for(50),
+                [&](Index k) { part.edges[k] = model.whitening.weighted_edge(edges[k]); });
+  return part;
+}
 
 template <int D>
 void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run) {
@@ -84,6 +91,17 @@ Index FittedMap<D>::term_of(int edge) const {
   return found != kept.end() && *found == edge ? found - kept.begin() : -1;
 }
 
+template <int D>
+typename GaussNewton<D>::Term FittedMap<D>::linearised(const EdgeModel<D>& model, int e,
+                                                       const Poses<D>& poses) const {
+  if (const Index term = term_of(e); term >= 0) return fit_.term(term);
+  const Measurement<D>& edge = model.graph().edges[e];
+  const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+  const Twist<D> error = edge.error(relative);
+  const TwistMap<D> whitener = model.whitening.whitener(e);
+  return {-(whitener * error), whitener * edge.derivative(relative, error)};
+}
+
 // With r an edge's whitened error and C the covariance of that, it pulls on the map with J^T C^-1
 // r.
 template <int D>
@@ -93,16 +111,11 @@ Eigen::VectorXd FittedMap<D>::response(const EdgeModel<D>& model, const std::vec
   Eigen::VectorXd twists = Eigen::VectorXd::Zero(fit_.pattern().nodes() * kDof);
   for (const int e : edges) {
     const Measurement<D>& edge = model.graph().edges[e];
-    typename GaussNewton<D>::Term linear;
+    const auto linear = linearised(model, e, poses);
     TwistMap<D> spread;
     if (const Index term = term_of(e); term >= 0) {
-      linear = fit_.term(term);
       spread = MapSamples<D>::covariance(samples_->residual(term));
     } else {
-      const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-      const Twist<D> error = edge.error(relative);
-      const TwistMap<D> whitener = model.whitening.whitener(e);
-      linear = {-(whitener * error), whitener * edge.derivative(relative, error)};
       spread = linear.jacobian * MapSamples<D>::covariance(samples_->relative(edge.from, edge.to));
       spread = TwistMap<D>(spread * linear.jacobian.transpose()) + TwistMap<D>::Identity();
     }
@@ -118,15 +131,21 @@ Eigen::VectorXd FittedMap<D>::response(const EdgeModel<D>& model, const std::vec
 }
 
 template <int D>
-double FittedMap<D>::share_moved(const Eigen::VectorXd& twists, int edge) const {
+void FittedMap<D>::keep_unmoved(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                const Poses<D>& poses, std::vector<int>& others) const {
   constexpr int kDof = kPoseDof<D>;
-  const Index term = term_of(edge);
-  const auto [from, to] = fit_.pattern().ends(term);
-  const Twist<D> carried =
-      fit_.carry(from, to) * Twist<D>(twists.segment<kDof>(Index{from} * kDof));
-  const Twist<D> change =
-      fit_.term(term).jacobian * Twist<D>(twists.segment<kDof>(Index{to} * kDof) - carried);
-  return change.norm() / fit_.term(term).residual.norm();
+  constexpr double kUnmovedShare = 0.1;
+  if (others.empty()) return;
+  const Eigen::VectorXd twists = response(model, edges, poses);
+  const auto is_moved = [&](int e) {
+    const Index from = model.graph().edges[e].from;
+    const Index to = model.graph().edges[e].to;
+    const auto linear = linearised(model, e, poses);
+    const Twist<D> carried = fit_.carry(from, to) * Twist<D>(twists.segment<kDof>(from * kDof));
+    const Twist<D> change = linear.jacobian * Twist<D>(twists.segment<kDof>(to * kDof) - carried);
+    return !(change.norm() < kUnmovedShare * linear.residual.norm());
+  };
+  others.erase(std::remove_if(others.begin(), others.end(), is_moved), others.end());
 }
 
 template <int D>
@@ -146,6 +165,10 @@ bool FittedMap<D>::is_slight(const EdgeModel<D>& model, const std::vector<int>& 
                                     : moves[1] <= kSlightMove * kSlightMove * count;
 }
 
+template WeightedGraph<2> weighted_subgraph(const EdgeModel<2>&, const std::vector<int>&,
+                                            ThreadPool&);
+template WeightedGraph<3> weighted_subgraph(const EdgeModel<3>&, const std::vector<int>&,
+                                            ThreadPool&);
 template void fit_poses(const EdgeModel<2>&, Hypothesis<2>&, RunControl&);
 template void fit_poses(const EdgeModel<3>&, Hypothesis<3>&, RunControl&);
 template class FittedMap<2>;

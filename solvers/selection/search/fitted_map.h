@@ -7,6 +7,9 @@
 
 namespace certipose::internal {
 
+/// In one round, edges enter or leave in at most so many bands of odds. Each costs a solve.
+inline constexpr int kMostBands = 6;
+
 /// The least-squares map of a hypothesis's kept edges, with its uncertainty.
 template <int D>
 class FittedMap {
@@ -27,13 +30,10 @@ class FittedMap {
   void assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, ThreadPool& pool,
               bool sharper = false) const;
 
-  /// The twists of all poses, to first order, were the decision on each of these edges reversed
-  /// alone. Those that the map does not hold have the errors that they have at `poses`.
-  [[nodiscard]] Eigen::VectorXd response(const EdgeModel<D>& model, const std::vector<int>& edges,
-                                         const Poses<D>& poses) const;
-
-  /// How much of a kept edge's whitened residual those twists change: 1 if as much as it has.
-  [[nodiscard]] double share_moved(const Eigen::VectorXd& twists, int edge) const;
+  /// Leaves those `others` whose errors would change by under a tenth, were the decisions on
+  /// `edges` reversed. They need not wait for the next map.
+  void keep_unmoved(const EdgeModel<D>& model, const std::vector<int>& edges, const Poses<D>& poses,
+                    std::vector<int>& others) const;
 
   /// Whether reversing those decisions would move the map by under a thousandth of its radius.
   [[nodiscard]] bool is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
@@ -43,10 +43,24 @@ class FittedMap {
   /// -1 if the map does not hold it.
   [[nodiscard]] Index term_of(int edge) const;
 
+  /// An edge that the map does not hold has the error that it has at `poses`.
+  [[nodiscard]] typename GaussNewton<D>::Term linearised(const EdgeModel<D>& model, int edge,
+                                                         const Poses<D>& poses) const;
+
+  /// The twists of all poses, to first order, were the decision on each of these edges reversed
+  /// alone.
+  [[nodiscard]] Eigen::VectorXd response(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                         const Poses<D>& poses) const;
+
   GaussNewton<D> fit_;
   Frames frames_;  // found early, while a worker orders the pattern
   std::optional<MapSamples<D>> samples_;
 };
+
+/// The edges with these numbers, with isotropic weights at the learnt noise.
+template <int D>
+WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                   ThreadPool& pool);
 
 /// Moves the poses to the optimum, and no more.
 template <int D>

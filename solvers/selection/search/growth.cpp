@@ -11,6 +11,7 @@
 #include "solvers/selection/search/joins.h"
 #include "solvers/selection/search/placement.h"
 #include "solvers/selection/search/scale_search.h"
+#include "solvers/selection/search/skeleton.h"
 #include "solvers/selection/search/weak_edges.h"
 
 namespace certipose::internal {
@@ -70,6 +71,10 @@ class Growth {
  private:
   // One round. False if the hypothesis is as it should stay.
   bool advance() {
+    std::optional<Skeleton<D>> skeleton;
+    // What the first round's map speaks against is left out of a second attempt.
+    if (may_raise_ && round_ <= 2) skeleton = Skeleton<D>::raise(model_, now_, run_);
+    if (skeleton) may_raise_ = sharper_ = false;
     const FittedMap<D> map(model_, now_, run_, has_merit_ ? kUnlimited : spare_work_);
     if (!map.is_fitted() || (run_.stop() && !assessed_.empty())) {
       model_.overrun = model_.overrun || !map.is_fitted();
@@ -78,6 +83,14 @@ class Growth {
     }
     if (!has_merit_) spare_work_ -= map.work();
     assess(map);
+    const bool fallen = skeleton && !Skeleton<D>::stands(model_, now_);
+    if (fallen) skeleton->withdraw(now_);
+    learn_and_weigh(rules_.learn && !fallen);
+    if (fallen) {
+      has_merit_ = true;
+      round_ = 0;
+      return true;
+    }
     if (rules_.learn && !model_.survey.noise_is_known && search_noise_scale(model_, now_, run_))
       return true;
     if (round_ == 1 && !rules_.suspended.empty()) return restore_suspended(map.roots());
@@ -87,8 +100,14 @@ class Growth {
         propose_joins(model_, crossing, map.roots(), map.samples(), now_.poses, run_.pool());
     const GroupTable assumed = model_.noise.factors();
     const bool noise_moved = learn_noise();
-    if ((assumed / model_.noise.factors()).maxCoeff() > kStaleNoise) return true;
-    const Evictions failing = failing_edges(model_, now_, map);
+    const std::vector<int> unconfirmed =
+        skeleton ? skeleton->unconfirmed(model_, now_) : std::vector<int>();
+    if ((assumed / model_.noise.factors()).maxCoeff() > kStaleNoise) {
+      evict(unconfirmed, false);
+      return true;
+    }
+    Evictions failing = failing_edges(model_, now_, map);
+    failing.leaving.insert(failing.leaving.end(), unconfirmed.begin(), unconfirmed.end());
     const std::vector<int>& leaving = failing.leaving;
     const bool slight = !noise_moved && failing.complete && all_is_slight(map, leaving);
     const Index harmless =
@@ -97,10 +116,9 @@ class Growth {
         admit_from(kPromptPriority) + join_from(kConfidentLogOdds, joins, map.roots());
     const bool moved = bending > 0 || noise_moved || (!slight && bends_map(leaving)) ||
                        descend(crossing, joins, map);
-    evict(leaving, !noise_moved);
+    evict(leaving, !noise_moved && !skeleton);
     sharper_ = !bends_map(leaving);
-    return moved ||
-           static_cast<double>(harmless) > kNegligibleShare * static_cast<double>(kept_count());
+    return moved || !are_few(harmless);
   }
 
   void report(Index kept_before) const {
@@ -135,9 +153,11 @@ class Growth {
     if (!reuse) noise_of_evidence_ = factors;
     noise_of_evidence_ = noise_of_evidence_.min(factors);
     map.assess(model_, now_, run_.pool(), reuse);
+  }
+
+  void learn_and_weigh(bool learn) {
     assessed_ = now_.kept;
-    if (rules_.learn && model_.survey.noise_is_known)
-      model_.learn_odds(now_.assessment, run_.pool());
+    if (learn && model_.survey.noise_is_known) model_.learn_odds(now_.assessment, run_.pool());
     weigh_edges();
     has_merit_ = most_closures_are_confident();
     if (run_.options().progress) score_ = model_.score(now_);
@@ -153,14 +173,23 @@ class Growth {
     return lead >= 0;
   }
 
+  [[nodiscard]] bool are_few(std::size_t decisions) const {
+    return static_cast<double>(decisions) <= kNegligibleShare * static_cast<double>(kept_count());
+  }
+
+  [[nodiscard]] std::vector<int> candidates() const {
+    std::vector<int> edges;
+    for (int e = 0; e < graph_.size(); ++e) {
+      if (is_candidate(e) && priority(e) > kNever) edges.push_back(e);
+    }
+    return edges;
+  }
+
   // Whether the open decisions are few, and would hardly move the map. They can then all be taken
   // at once, without another round.
   [[nodiscard]] bool all_is_slight(const FittedMap<D>& map, std::vector<int> open) const {
-    const double most = kNegligibleShare * static_cast<double>(kept_count());
-    for (int e = 0; e < graph_.size(); ++e) {
-      if (is_candidate(e) && priority(e) > kNever) open.push_back(e);
-      if (static_cast<double>(open.size()) > most) return false;
-    }
+    for (const int e : candidates()) open.push_back(e);
+    if (!are_few(open.size())) return false;
     const auto bends = [&](int e) {
       return now_.assessment.edges[e].leverage >= kHarmlessLeverage || now_.kept[e] != 0;
     };
@@ -183,9 +212,8 @@ class Growth {
 
   // An eviction under a noise scale that is still moving is not held against the edge.
   void evict(const std::vector<int>& leaving, bool counted) {
-    evicted_ += static_cast<Index>(leaving.size());
     for (const int e : leaving) {
-      now_.kept[e] = 0;
+      evicted_ += std::exchange(now_.kept[e], 0);
       if (counted) barred_[e] = ++evictions_[e] >= kMostEvictions;
     }
   }
@@ -269,6 +297,27 @@ class Growth {
     return best;
   }
 
+  // Those within a band of the best. When few decisions are left, lower bands follow where the
+  // higher ones would not change their errors.
+  Index admit_bands(double best, const FittedMap<D>& map) {
+    std::vector<int> waiting = candidates();
+    if (!are_few(waiting.size())) return admit_from(best - kBand);
+    Index admitted = 0;
+    for (int bands = 1; !waiting.empty(); ++bands) {
+      const auto rest = std::stable_partition(waiting.begin(), waiting.end(),
+                                              [&](int e) { return priority(e) > best - kBand; });
+      const std::vector<int> band(waiting.begin(), rest);
+      waiting.erase(waiting.begin(), rest);
+      for (const int e : band) now_.kept[e] = 1;
+      admitted += static_cast<Index>(band.size());
+      if (band.empty() || bands == kMostBands) break;
+      map.keep_unmoved(model_, band, now_.poses, waiting);
+      best = kNever;
+      for (const int e : waiting) best = std::max(best, priority(e));
+    }
+    return admitted;
+  }
+
   // With nothing confident left, positions place what their better half can turn, and then the
   // best of the rest enter. Where no join stands out, the
   // relaxation chooses among them. Lone points bend nothing, so they enter together. Directions
@@ -292,7 +341,7 @@ class Growth {
       make_joins(graph_, provisional_, roots, now_);
       if (!provisional_.empty()) return true;
     }
-    return admit_from(best - kBand) + join_from(best - kBand, joins, roots) > 0 ||
+    return admit_bands(best, map) + join_from(best - kBand, joins, roots) > 0 ||
            join_from(kNever, points, roots) > 0 ||
            place_by_positions(model_, crossing, roots, 1, now_) || withdraw_provisional_joins() ||
            place_by_directions(model_, barred_, map.linked_roots(), now_);
@@ -322,6 +371,7 @@ class Growth {
   int round_ = 0;
   Index evicted_ = 0;  // in this round
   double score_ = 0;
+  bool may_raise_ = rules_.from_skeleton;
   bool relaxed_ = false;
   EdgeFlags assessed_;  // the edges that were kept when the evidence was weighed
   bool sharper_ = false;

@@ -11,6 +11,8 @@ struct GrowthRules {
   /// Edges that return in the first round unless the map speaks against them; may be empty.
   EdgeFlags suspended;
   int most_rounds = 200;
+  /// Whether the first rounds try a Skeleton, as suits a map that has no closures yet.
+  bool from_skeleton = false;
 
   [[nodiscard]] static GrowthRules learning() { return {true, true, {}}; }
 };

@@ -10,9 +10,6 @@ namespace {
 
 // Edges leave together with the worst if their odds are within this, or a third, of its own.
 constexpr double kEvictionBand = 4;
-// An edge waits for the next map if a band's leaving would change this share of its residual.
-constexpr double kRelief = 0.1;
-constexpr int kMostBands = 6;
 
 // Up to these degrees of freedom, errors are wild: they have no third moment.
 constexpr double kWildFreedom = 3;
@@ -39,36 +36,34 @@ template <int D>
 Evictions failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis,
                         const FittedMap<D>& map) {
   const WeightedGraph<D>& graph = model.graph();
-  std::vector<std::pair<double, int>> failing;
-  for (int e = 0; e < graph.size(); ++e) {
-    if (hypothesis.kept[e] == 0 || graph.edges[e].certain ||
-        outranks_odometry(model, e, hypothesis.assessment.edges[e]))
-      continue;
+  const auto odds_of = [&](int e) {
     const Evidence& together = hypothesis.assessment.runs[model.survey.runs.of_edge(e)];
-    double odds = hypothesis.assessment.edges[e].checked ? hypothesis.log_odds[e] : 0;
-    if (together.checked) odds = std::min(odds, model.run_log_odds(e) + together.log_ratio);
-    if (odds < kEvictionLogOdds) failing.emplace_back(odds, e);
+    const double alone = hypothesis.assessment.edges[e].checked ? hypothesis.log_odds[e] : 0;
+    return together.checked ? std::min(alone, model.run_log_odds(e) + together.log_ratio) : alone;
+  };
+  std::vector<int> failing;
+  for (int e = 0; e < graph.size(); ++e) {
+    if (hypothesis.kept[e] != 0 && odds_of(e) < kEvictionLogOdds && !graph.edges[e].certain &&
+        !outranks_odometry(model, e, hypothesis.assessment.edges[e]))
+      failing.push_back(e);
   }
-  std::sort(failing.begin(), failing.end());
+  std::stable_sort(failing.begin(), failing.end(),
+                   [&](int a, int b) { return odds_of(a) < odds_of(b); });
   Evictions evictions;
   for (int bands = 1; !failing.empty(); ++bands) {
-    const auto [worst_odds, worst] = failing.front();
-    const double limit = worst_odds + std::max(kEvictionBand, -worst_odds / 3);
-    const Source source = graph.edges[worst].source;
-    std::vector<int> band;
-    std::vector<std::pair<double, int>> rest;
-    for (const auto& [odds, e] : failing) {
-      odds < limit&& graph.edges[e].source == source ? band.push_back(e)
-                                                     : rest.push_back({odds, e});
-    }
+    const double worst = odds_of(failing.front());
+    const double limit = worst + std::max(kEvictionBand, -worst / 3);
+    const Source source = graph.edges[failing.front()].source;
+    const auto rest = std::stable_partition(failing.begin(), failing.end(), [&](int e) {
+      return odds_of(e) <= limit && graph.edges[e].source == source;
+    });
+    const std::vector<int> band(failing.begin(), rest);
+    failing.erase(failing.begin(), rest);
     evictions.leaving.insert(evictions.leaving.end(), band.begin(), band.end());
-    failing.clear();
-    if (!rest.empty() && bands < kMostBands) {
-      const Eigen::VectorXd twists = map.response(model, band, hypothesis.poses);
-      std::copy_if(rest.begin(), rest.end(), std::back_inserter(failing),
-                   [&](const auto& one) { return map.share_moved(twists, one.second) < kRelief; });
-    }
-    evictions.complete = evictions.complete && failing.size() == rest.size();
+    const std::size_t left = failing.size();
+    if (bands == kMostBands) failing.clear();
+    map.keep_unmoved(model, band, hypothesis.poses, failing);
+    evictions.complete = evictions.complete && failing.size() == left;
   }
   return evictions;
 }
