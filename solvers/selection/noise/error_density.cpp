@@ -263,9 +263,8 @@ void ErrorDensity::learn_drift(const std::vector<Case>& cases) {
     trial.log_drift_ = doublings * std::log(2.0);
     double likelihood = -trial.log_drift_;  // a mild preference for no drift
     for (const auto& [evidence, base_log_odds] : distant) {
-      // Enough drift fits any edge a little, so a fit counts from 20 to 1.
-      likelihood += log_one_plus_exp(std::min(base_log_odds, -kCloseLogOdds) +
-                                     trial.log_if_true(*evidence) - evidence->if_false);
+      likelihood +=
+          log_one_plus_exp(base_log_odds + trial.log_if_true(*evidence) - evidence->if_false);
     }
     if (likelihood > best) log_drift_ = trial.log_drift_;
     best = std::max(best, likelihood);
