@@ -51,6 +51,10 @@ ChiSquaredMinimum<D> minimise_chi_squared(const ChiSquaredGraph<D>& graph,
                                           const BlockPattern& pattern, std::vector<Poses<D>> starts,
                                           double isotropic_bound, double negligible_cost,
                                           RunControl& run) {
+  if (run.must_abandon(graph.size())) {
+    const double cost = chi_squared(graph, starts.front(), run.pool());
+    return {std::move(starts.front()), cost, 0};
+  }
   run.report("refining", "full information");
   ChiSquaredFit<D> fit(graph, pattern, run);
   std::vector<std::pair<double, std::size_t>> by_cost;

@@ -34,6 +34,7 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
 template <int D>
 double GaussNewton<D>::cost(const Poses<D>& poses) const {
   return sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+    prefetch_after(k);
     const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
     return (noise_.whitener(edges_[k]) * edge.error(poses[edge.from].between(poses[edge.to])))
         .squaredNorm();
@@ -45,6 +46,7 @@ double GaussNewton<D>::linearise(const Poses<D>& poses) {
   linearised_ = poses;
   const double cost =
       sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+        prefetch_after(k);
         const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
         const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
         const Twist<D> error = edge.error(relative);
@@ -53,6 +55,7 @@ double GaussNewton<D>::linearise(const Poses<D>& poses) {
         return terms_[k].residual.squaredNorm();
       });
   for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>, [&](Index pose) {
+    prefetch_terms_after(pose);
     translations_ ? assemble<kDof>(pose) : assemble<kRotationDof<D>>(pose);
   });
   solver_.prepare();

@@ -53,6 +53,13 @@ class GaussNewton {
 
   [[nodiscard]] const Term& term(Index term) const { return terms_[term]; }
 
+  /// For a loop over the poses that reads their terms.
+  void prefetch_terms_after(Index pose) const {
+    constexpr Index kPosesAhead = 3;
+    if (pose + kPosesAhead >= pattern_.nodes()) return;
+    for (const Link& link : pattern_.links(pose + kPosesAhead)) prefetch_object(terms_[link.edge]);
+  }
+
   /// Takes a twist of pose `from` to the twist of pose `to` that is the same rigid motion.
   [[nodiscard]] TwistMap<D> carry(Index from, Index to) const {
     return adjoint(linearised_[to].between(linearised_[from]));
@@ -69,6 +76,10 @@ class GaussNewton {
   }
   [[nodiscard]] bool is_constant(Index pose) const {
     return !constant_.empty() && constant_[pose] != 0;
+  }
+  void prefetch_after(Index term) const {
+    constexpr Index kTermsAhead = 8;
+    if (term + kTermsAhead < pattern_.edges()) noise_.prefetch(edges_[term + kTermsAhead]);
   }
   void hold_constants(Poses<D>& poses) const;
   template <int Size>

@@ -64,6 +64,7 @@ std::vector<Handedness> handedness_trials(const WeightedGraph<D>& graph, const P
 template <int D>
 double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, Poses<D> poses,
                     const MinorantOf<D>& minorant_of, Effort effort, RunControl& run) {
+  if (run.should_stop()) return 0;
   std::vector<char> constant = constant_poses(graph);
   const auto has = [&](Kind kind) {
     return std::any_of(graph.edges.begin(), graph.edges.end(), [&](const Measurement<D>& edge) {

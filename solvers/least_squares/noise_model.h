@@ -39,6 +39,13 @@ class NoiseModel {
     return whitener;
   }
 
+  /// Starts to load what `whitener` and `residual` read. Loops over some of the edges skip the
+  /// others, which the processor does not foresee.
+  void prefetch(Index e) const {
+    prefetch_object(graph_->edges[e]);
+    prefetch_object(graph_->whiteners[e]);
+  }
+
   /// An edge with its isotropic weights to match.
   [[nodiscard]] Measurement<D> weighted_edge(Index e) const {
     Measurement<D> edge = graph_->edges[e];

@@ -10,6 +10,8 @@ namespace certipose::internal {
 struct LocalGoal {
   double decrease = 0;  ///< stop once a full step gains less than this
   int iterations = 100;
+  /// Whether the preconditioner is so near the Hessian that it tells what a step would gain.
+  bool sharp_preconditioner = false;
 };
 
 /// Riemannian trust-region Newton with preconditioned, truncated conjugate gradients (Absil,

@@ -49,7 +49,7 @@ class TrustRegion {
         problem_.update_preconditioner(x_);
         products_since_update = 0;
       }
-      const Step step = solve_model();
+      const Step step = solve_model(goal.sharp_preconditioner ? 2 * goal.decrease : 0);
       products_since_update += step.products;
       const double decrease = step.predicted_decrease(1);
       if (!(decrease > 0) || !advance(value, step)) break;
@@ -61,13 +61,14 @@ class TrustRegion {
 
  private:
   // Steihaug and Toint: conjugate gradients, until they leave the region or find no curvature.
-  Step solve_model() {
+  // No step is sought below the least energy.
+  Step solve_model(double least_energy) {
     Step step;
     step_.setZero();
     residual_ = gradient_;
     problem_.precondition(x_, residual_, direction_);
     double energy = residual_.dot(direction_);
-    if (!(energy > 0)) return step;
+    if (!(energy > least_energy)) return step;
     if (radius_ == 0) radius_ = 4 * std::sqrt(energy);
     direction_ *= -1;
 

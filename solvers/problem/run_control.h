@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <memory>
 #include <optional>
@@ -15,6 +16,10 @@ namespace certipose::internal {
 /// What every stage of one call shares: its options, its threads and its clock.
 class RunControl {
  public:
+  /// Up to this size, a stage that is stopped still ends in good order, since that takes no more
+  /// than a tenth of a second.
+  static constexpr Index kMostEdgesInAMoment = 20'000;
+
   explicit RunControl(const Options& options)
       : options_(options), shared_(std::make_shared<Shared>(options)) {}
 
@@ -32,13 +37,24 @@ class RunControl {
   /// mostly work on nearly the same graph, so each order is offered to the next.
   [[nodiscard]] BlockPattern ordered(BlockPattern pattern) {
     constexpr Index kEdgesWorthAWorker = 2000;
+    if (pattern.nodes() == shared_->last_nodes && pattern.ends() == shared_->last_ends) {
+      pattern.share_order(shared_->last_order);
+      return pattern;
+    }
+    shared_->last_nodes = pattern.nodes();
+    shared_->last_ends = pattern.ends();
     const auto order = shared_->last_order = pattern.order_after(shared_->last_order);
-    if (pattern.edges() > kEdgesWorthAWorker) pool().offer([order] { order.wait(); });
+    if (pattern.edges() > kEdgesWorthAWorker && !stop()) pool().offer([order] { order.wait(); });
     return pattern;
   }
 
   /// Whether the run is cancelled, or this stage is out of time. Any thread may ask.
   [[nodiscard]] bool should_stop() { return shared_->should_stop(options_.time_limit); }
+
+  /// Whether to stop, and to leave out the rest of a stage over so many edges.
+  [[nodiscard]] bool must_abandon(Index edges) {
+    return edges > kMostEdgesInAMoment && should_stop();
+  }
 
   /// Set if a call of should_stop has cut work short.
   [[nodiscard]] std::optional<Termination> stop() const {
@@ -70,7 +86,11 @@ class RunControl {
     bool should_stop(double time_limit) {
       if (cancel != nullptr && cancel->load()) stop = Termination::kCancelled;
       if (stop == Termination::kCancelled) return true;
-      if (seconds() + reserve < time_limit) return false;
+      // The next check may be as far off as any was before.
+      const double now = seconds();
+      const double gap = now - last_check.exchange(now);
+      if (gap > longest_gap) longest_gap = gap;
+      if (now + std::min(reserve + longest_gap, time_limit / 2) < time_limit) return false;
       Termination running = Termination::kConverged;
       stop.compare_exchange_strong(running, Termination::kTimeLimit);
       return true;
@@ -80,8 +100,12 @@ class RunControl {
     const std::atomic<bool>* cancel;
     Clock::time_point start = Clock::now();
     double reserve = 0;
+    std::atomic<double> last_check{0};
+    std::atomic<double> longest_gap{0};
     std::atomic<Termination> stop{Termination::kConverged};
     std::shared_future<Elimination> last_order;
+    Index last_nodes = -1;
+    std::vector<Ends> last_ends;
   };
 
   Options options_;

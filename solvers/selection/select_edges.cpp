@@ -24,17 +24,35 @@ Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
   return dead_reckoning(subgraph(graph, in_forest));
 }
 
+// For a run that is stopped before anything is known of the closures.
+template <int D>
+Selection<D> odometry_alone(const InformedGraph<D>& graph) {
+  Selection<D> selection;
+  for (const Measurement<D>& edge : graph.edges)
+    selection.kept.push_back(edge.certain || edge.source == Source::kOdometry);
+  selection.poses = first_poses(graph, selection.kept);
+  selection.log_odds.resize(graph.size());
+  selection.stated.setZero();
+  selection.misgivings = cut_short();
+  selection.roles.resize(graph.size(), Role::kWitness);
+  return selection;
+}
+
 }  // namespace
 
 template <int D>
 Selection<D> conclude_selection(const Witnesses<D>& witnesses, EdgeModel<D>& model,
                                 Hypothesis<D> best, bool challenged, RunControl& run) {
   Misgivings misgivings;
-  if (challenged) {
+  if (run.must_abandon(model.graph().size())) {
+    misgivings = cut_short();
+    best.log_odds.resize(best.kept.size());
+  } else if (challenged) {
     const EdgeFlags before = best.kept;
     const std::vector<Rival<D>> rivals = challenge(model, run, best);
     if (best.kept != before) grow(model, GrowthRules::learning(), run, best);
-    misgivings = judge_map(model, best, rivals, run);
+    misgivings =
+        run.must_abandon(model.graph().size()) ? cut_short() : judge_map(model, best, rivals, run);
   }
   for (RivalMap& rival : misgivings.rivals) {
     for (int& e : rival.edges) e = witnesses.originals()[e];
@@ -64,8 +82,11 @@ Selection<D> conclude_selection(const Witnesses<D>& witnesses, EdgeModel<D>& mod
 template <int D>
 Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   run.report("selecting edges", "short cycles");
+  if (run.must_abandon(graph.size())) return odometry_alone(graph);
   Witnesses<D> witnesses(graph, run.pool());
+  if (run.must_abandon(graph.size())) return odometry_alone(graph);
   EdgeModel<D> model(witnesses, run);
+  if (run.must_abandon(graph.size())) return odometry_alone(graph);
   const EdgeFlags& presumed = model.survey.presumed;
   Hypothesis<D> best{presumed, first_poses(model.graph(), presumed), {}, {}};
   GrowthRules rules = GrowthRules::learning();

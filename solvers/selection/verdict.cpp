@@ -16,7 +16,7 @@ namespace {
 constexpr double kVisible = 0.01;
 // Each costs a fit, so only the closest calls are refitted on their own.
 constexpr int kMostRefits = 3;
-// If all doubtful decisions, reversed together, move the map by under this, none is tried alone.
+// If all close calls, reversed together, move the map by under this, none is tried alone.
 constexpr double kImperceptible = kVisible / 3;
 // A decision that can bend the map is sure from about 100 to 1.
 constexpr double kSureLogOdds = 4.5;
@@ -76,10 +76,8 @@ class Judge {
 
   Misgivings judge(const std::vector<Rival<D>>& rivals) {
     found_.judged = true;
-    const std::vector<int> weak = weak_edges();
-    reverse_together(rivals, weak);
     compare_rivals(rivals);
-    check_corroboration(weak);
+    check_corroboration();
     check_overruled_runs();
     check_separation();
     check_noise();
@@ -89,10 +87,7 @@ class Judge {
           "the choice of measurements was given up: ever more fitted little better than false ones",
           "give the noise if you know it (--noise-scale), or fewer false closures", {});
     }
-    if (run_.stop()) {
-      doubt(DoubtCause::kUnfinished, "the choice of measurements was cut short",
-            "allow more time (--time-limit)", {});
-    }
+    if (run_.stop()) found_.doubts.push_back(cut_short().doubts.front());
     return std::move(found_);
   }
 
@@ -110,27 +105,30 @@ class Judge {
     return std::move(other.poses);
   }
 
-  void reverse_together(const std::vector<Rival<D>>& rivals, std::vector<int> edges) {
-    int refits = edges.empty() ? 0 : 1;
+  // The displacement under all the close calls together, if it is imperceptible.
+  std::optional<double> reverse_together(const std::vector<Rival<D>>& rivals) {
+    std::vector<int> edges;
+    int calls = 0;
     for (const Rival<D>& rival : rivals) {
       if (!rival.poses.empty()) continue;
       edges.insert(edges.end(), rival.edges.begin(), rival.edges.end());
-      ++refits;
+      ++calls;
     }
-    if (refits < 2 || run_.should_stop()) return;
+    if (calls < 2 || run_.should_stop()) return std::nullopt;
     RivalMap all;
     measure_displacement(graph_, best_.poses, refitted(edges), all);
-    if (all.displacement < kImperceptible) imperceptible_ = all.displacement;
+    return all.displacement < kImperceptible ? std::optional(all.displacement) : std::nullopt;
   }
 
   void compare_rivals(const std::vector<Rival<D>>& rivals) {
+    const std::optional<double> imperceptible = reverse_together(rivals);
     int refits = 0;
     for (const Rival<D>& rival : rivals) {
       RivalMap& map = found_.rivals.emplace_back(RivalMap{rival.margin, rival.edges, 0, {}});
       if (!rival.poses.empty()) {
         measure_displacement(graph_, best_.poses, rival.poses, map);
-      } else if (imperceptible_) {
-        map.displacement = *imperceptible_;
+      } else if (imperceptible) {
+        map.displacement = *imperceptible;
       } else if (++refits <= kMostRefits && !run_.should_stop()) {
         measure_displacement(graph_, best_.poses, refitted(rival.edges), map);
       }
@@ -148,7 +146,7 @@ class Judge {
   }
 
   // The kept runs that can bend the map and are not confident, or are its only link to a part.
-  [[nodiscard]] std::vector<int> weak_edges() const {
+  void check_corroboration() {
     const Runs& runs = model_.survey.runs;
     std::vector<int> weak;
     for (int e = 0; e < graph_.size(); ++e) {
@@ -160,15 +158,10 @@ class Judge {
           model_.run_log_odds(e) + evidence.log_ratio < kSureLogOdds)
         weak.push_back(e);
     }
-    return weak;
-  }
-
-  void check_corroboration(const std::vector<int>& weak) {
     if (weak.empty() || run_.should_stop()) return;
     RivalMap without;
     const double loose = share_held_by(weak);
-    if (loose < kVisible && !imperceptible_)
-      measure_displacement(graph_, best_.poses, refitted(weak), without);
+    if (loose < kVisible) measure_displacement(graph_, best_.poses, refitted(weak), without);
     if (loose < kVisible && without.displacement < kVisible) return;
     doubt(DoubtCause::kUncorroborated,
           "measurements that little else confirms (" + std::to_string(weak.size()) + ") " +
@@ -252,11 +245,19 @@ class Judge {
   const Hypothesis<D>& best_;
   RunControl& run_;
   Misgivings found_;
-  std::optional<double>
-      imperceptible_;  // the displacement under all reversals, if it is that small
 };
 
 }  // namespace
+
+Misgivings cut_short() {
+  Misgivings misgivings;
+  misgivings.judged = true;
+  misgivings.doubts.push_back({DoubtCause::kUnfinished,
+                               "the choice of measurements was cut short",
+                               "allow more time (--time-limit)",
+                               {}});
+  return misgivings;
+}
 
 template <int D>
 Misgivings judge_map(const EdgeModel<D>& model, const Hypothesis<D>& best,

@@ -26,4 +26,7 @@ template <int D>
 Misgivings judge_map(const EdgeModel<D>& model, const Hypothesis<D>& best,
                      const std::vector<Rival<D>>& rivals, RunControl& run);
 
+/// Of a selection that was stopped, with no time to judge its map.
+Misgivings cut_short();
+
 }  // namespace certipose::internal

@@ -19,8 +19,14 @@ namespace {
 // The rest of a time limit is left for the translations.
 constexpr double kRotationShareOfTime = 0.8;
 
-// The staircase's proof gives up about this share of the weights times the squared coordinates.
+// The staircase's proof gives up about this share of the weights times the squared coordinates,
+// and more at a pose with more links than this, such as the world.
 constexpr double kMarginShare = 1e-12;
+constexpr double kUsualLinks = 100;
+
+// The gains of a step, as shares of the tolerance, at which a descent ends.
+constexpr double kEnoughForMostProofs = 1e-3;
+constexpr double kEnoughForAnyProof = 1e-5;
 
 // A bound on the least-squares cost of a contracted graph, from poses of its nodes.
 template <int D>
@@ -59,10 +65,18 @@ class CertifiedProblem {
         run_(run),
         relaxation_(make_relaxation(graph_, pattern_, loss_, run)) {}
 
-  [[nodiscard]] Poses<D> linear_start() const {
-    Poses<D> poses = chordal_rotations(graph_, pattern_, run_.pool());
+  [[nodiscard]] Poses<D> linear_start() {
+    return with_best_translations(chordal_rotations(graph_, pattern_, run_.pool()));
+  }
+
+  // Under least squares, a retraction finds them.
+  [[nodiscard]] Poses<D> with_best_translations(Poses<D> poses) {
     if (loss_ || !graph_.has_translations()) return poses;
-    fit_translations(graph_, pattern_, run_.pool(), poses);
+    const Point lifted = relaxation_->manifold().lift(poses);
+    Point moved(lifted.size());
+    relaxation_->retract(lifted, Point::Zero(lifted.size()), moved);
+    for (int i = 0; i < graph_.poses; ++i)
+      poses[i].translation = relaxation_->manifold().pose(moved, i).translation;
     return poses;
   }
 
@@ -72,15 +86,21 @@ class CertifiedProblem {
   [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
     if (loss_) return climb(start);
     if (admits_mirror_image(graph_) || margin_is_dear(start, cost(start))) {
-      StaircaseResult<D> result = descend(start);
-      if (prove_directly(direct_bound, result)) return result;
-      start = std::move(result.poses);
+      for (const double gain : {kEnoughForMostProofs, kEnoughForAnyProof}) {
+        StaircaseResult<D> result = descend(start, gain);
+        if (prove_directly(direct_bound, result)) return result;
+        if (run_.stop() && graph_.size() > RunControl::kMostEdgesInAMoment) {
+          result.termination = *run_.stop();
+          return result;
+        }
+        start = std::move(result.poses);
+      }
     }
     StaircaseResult<D> result = climb(start);
-    if (result.certificate.status != Status::kBounded ||
-        !margin_is_dear(result.poses, result.certificate.cost))
+    if (result.certificate.status != Status::kBounded || run_.should_stop() ||
+        (result.certificate.rank > D && !margin_is_dear(result.poses, result.certificate.cost)))
       return result;
-    StaircaseResult<D> polished = descend(result.poses);
+    StaircaseResult<D> polished = descend(result.poses, kEnoughForAnyProof);
     return prove_directly(direct_bound, polished) ? polished : result;
   }
 
@@ -116,8 +136,13 @@ class CertifiedProblem {
     for (const Pose<D>& pose : poses) centre += pose.translation / graph_.poses;
     double size = 0;
     for (const Measurement<D>& edge : graph_.edges) {
-      const double reach = (poses[edge.from].translation - centre).squaredNorm() +
-                           (poses[edge.to].translation - centre).squaredNorm();
+      double reach = 0;
+      for (const int end : {edge.from, edge.to}) {
+        const auto links = static_cast<double>(pattern_.links(end).size());
+        const double arm = (poses[end].translation - centre).squaredNorm() +
+                           (links > kUsualLinks ? edge.pose.translation.squaredNorm() : 0);
+        reach += arm * std::pow(std::max(1.0, links / kUsualLinks), 1.5);
+      }
       size += D * std::pow(edge.rotation_weight, 2) + reach * std::pow(edge.translation_weight, 2);
     }
     return their_cost > negligible_cost() &&
@@ -125,16 +150,17 @@ class CertifiedProblem {
   }
 
   // To a stationary point at the least rank, with nothing proven.
-  [[nodiscard]] StaircaseResult<D> descend(const Poses<D>& start) {
+  [[nodiscard]] StaircaseResult<D> descend(const Poses<D>& start, double gain) {
     constexpr int kMostDescents = 3;
     constexpr int kIterationsPerDescent = 30;
     StaircaseResult<D> result;
     result.factor = relaxation_->manifold().lift(start);
     double before = relaxation_->cost(result.factor);
     for (int round = 0; round < kMostDescents; ++round) {
-      const double goal = 1e-5 * run_.options().tolerance * before;
-      const bool settled = minimise_by_trust_region(*relaxation_, {goal, kIterationsPerDescent},
-                                                    run_, result.factor);
+      const double goal = gain * run_.options().tolerance * before;
+      const bool settled = minimise_by_trust_region(
+          *relaxation_, {goal, kIterationsPerDescent, gain == kEnoughForMostProofs}, run_,
+          result.factor);
       const double after = relaxation_->cost(result.factor);
       if (settled && after > before / 10) break;
       before = after;
@@ -322,7 +348,9 @@ Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, Run
   const Contraction<D> contraction(graph, start);
   const auto relax = [&](CertifiedProblem<D>& problem, const DirectBound<D>& bound) {
     Estimate<D> found = as_estimate(problem.relax(
-        start != nullptr ? contraction.contract(*start) : problem.linear_start(), bound));
+        start != nullptr ? problem.with_best_translations(contraction.contract(*start))
+                         : problem.linear_start(),
+        bound));
     found.translation_stage = problem.solve_second_stage(found.poses);
     if (found.translation_stage) found.termination = run.stop().value_or(found.termination);
     return found;

@@ -16,7 +16,9 @@ CERTIPOSE_KERNEL void project_blocks(const Scalar* y, Scalar* vector, Width widt
     add_product(Block(-0.5 * (product + product.adjoint())), y + at, vector + at, width);
   }
   if (scale == 1) return;
-  for (Index at = begin * stride; at < end * stride; ++at) vector[at] *= scale;
+  auto* const parts = reinterpret_cast<double*>(vector);
+  for (Index at = begin * stride * kParts<Scalar>; at < end * stride * kParts<Scalar>; ++at)
+    parts[at] *= scale;
 }
 
 template <typename Width>

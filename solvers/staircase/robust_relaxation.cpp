@@ -5,6 +5,7 @@
 #include "solvers/staircase/clique_tree.h"
 #include "solvers/staircase/rounding.h"
 #include "solvers/staircase/wide_blocks.h"
+#include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -30,6 +31,11 @@ constexpr double kShallowDepth = 9;
 constexpr double kLocalAllowance = 3;
 
 constexpr double kMostPathNumbers = 2.5e8;
+
+// Hessian products only steer the steps, so they may be rough. With fewer links, converting the
+// factors would take the time that single precision saves.
+constexpr Index kLeastDegreeForSingles = 8;
+constexpr double kSingleRounding = 1e-7;
 
 // The most edges that lie between the first node and another.
 int depth_of(const BlockPattern& pattern) {
@@ -79,73 +85,53 @@ CERTIPOSE_KERNEL void multiply_ends(const BlockPattern& pattern, const Scalar* y
     const Scalar* const from = y + pattern.ends(e).from * stride;
     const Scalar* const to = y + pattern.ends(e).to * stride;
     if constexpr (kIsWide<Width>) {
-      products[e] = sum_of_products<D, 1>({parts(from)}, {parts(to)}, width * kParts<Scalar>);
+      products[e] =
+          sum_of_products<D, 1, double>({parts(from)}, {parts(to)}, width * kParts<Scalar>);
     } else {
       products[e] = block_product(from, to, width);
     }
   }
 }
 
-template <int D, typename Scalar, typename Width>
-CERTIPOSE_KERNEL void differentiate_multipliers(const BlockPattern& pattern,
-                                                const SmoothedLoss<Lift<D>::kEntries>* losses,
-                                                const Scalar* y, const Scalar* v, Width width,
-                                                typename Lift<D>::Block* changes, Index begin,
-                                                Index end) {
-  const Index stride = Lift<D>::kRows * width;
-  for (Index e = begin; e < end; ++e) {
-    const Index i = pattern.ends(e).from * stride;
-    const Index j = pattern.ends(e).to * stride;
-    if constexpr (kIsWide<Width>) {
-      changes[e] = sum_of_products<D, 2>({parts(v + i), parts(y + i)}, {parts(y + j), parts(v + j)},
-                                         width * kParts<Scalar>);
-    } else {
-      changes[e] = block_product(v + i, y + j, width) + block_product(y + i, v + j, width);
-    }
-  }
-  for (Index e = begin; e < end; ++e) {
-    changes[e] = Lift<D>::from_entries(0.5 * losses[e].derivative(Lift<D>::entries(changes[e])));
-  }
+// The change of X_ij along V, at the least width.
+template <int D, typename Scalar>
+typename Lift<D>::Block product_change(const Ends& ends, const Scalar* y, const Scalar* v) {
+  constexpr Fixed<Lift<D>::kRows> kWidth;
+  const Index i = ends.from * kWidth * kWidth;
+  const Index j = ends.to * kWidth * kWidth;
+  return block_product(v + i, y + j, kWidth) + block_product(y + i, v + j, kWidth);
 }
 
-// out = S V + dC Y.
-template <int D, typename Scalar, typename Width>
-CERTIPOSE_KERNEL void gather_hessian(const BlockMatrix<Scalar>& matrix,
-                                     const typename Lift<D>::Block* changes, const Scalar* y,
-                                     const Scalar* v, Width width, Scalar* out, Index begin,
-                                     Index end) {
-  constexpr int kRows = Lift<D>::kRows;
-  const Index stride = kRows * width;
+// The same at any other, for rows of `length` real numbers.
+template <int D, typename Real>
+typename Lift<D>::Block product_change(const Ends& ends, const Real* y, const Real* v,
+                                       Index length) {
+  const Index i = length * Lift<D>::kRows * ends.from;
+  const Index j = length * Lift<D>::kRows * ends.to;
+  return sum_of_products<D, 2, Real>({v + i, y + i}, {y + j, v + j}, length);
+}
+
+// out = scale (S V + dC Y), above the least width. dC may be null.
+template <int D, typename Real>
+CERTIPOSE_KERNEL void gather_wide(const BlockMatrix<typename Lift<D>::Scalar>& matrix,
+                                  const typename Lift<D>::Block* changes, double scale,
+                                  const Real* y, const Real* v, Index length, Real* out,
+                                  Index begin, Index end) {
+  const Index stride = Lift<D>::kRows * length;
   Index most_links = 0;
   for (Index node = begin; node < end; ++node)
     most_links = std::max(most_links, matrix.pattern().links(node).size());
-  std::vector<WeightedBlock<D>> terms(1 + 2 * most_links);
+  std::vector<WeightedBlock<D, Real>> terms(1 + 2 * most_links);
 
   for (Index node = begin; node < end; ++node) {
-    WeightedBlock<D>* term = terms.data();
-    *term++ = {matrix.template node_block<kRows>(node), parts(v + node * stride)};
+    WeightedBlock<D, Real>* term = terms.data();
+    term++->set(matrix.node_values(node), false, scale, v + node * stride);
     for (const Link& link : matrix.pattern().links(node)) {
-      term[0].rows = parts(v + link.neighbour * stride);
-      term[1].rows = parts(y + link.neighbour * stride);
-      if (link.outgoing) {
-        term[0].weight = matrix.template edge_block<kRows>(link.edge);
-        term[1].weight = changes[link.edge];
-      } else {
-        term[0].weight = matrix.template edge_block<kRows>(link.edge).adjoint();
-        term[1].weight = changes[link.edge].adjoint();
-      }
-      term += 2;
+      const Index at = link.neighbour * stride;
+      term++->set(matrix.edge_values(link.edge), !link.outgoing, scale, v + at);
+      if (changes != nullptr) term++->set(changes[link.edge].data(), !link.outgoing, scale, y + at);
     }
-    Scalar* const sum = out + node * stride;
-    if constexpr (kIsWide<Width>) {
-      sum_weighted_blocks<D>(terms.data(), term - terms.data(), width * kParts<Scalar>,
-                             reinterpret_cast<double*>(sum));
-    } else {
-      std::fill_n(sum, stride, Scalar(0));
-      for (const WeightedBlock<D>* each = terms.data(); each != term; ++each) {
-        add_product(each->weight, reinterpret_cast<const Scalar*>(each->rows), sum, width);
-      }
-    }
+    sum_weighted_blocks(terms.data(), term - terms.data(), length, out + node * stride);
   }
 }
 
@@ -172,6 +158,8 @@ RobustRelaxation<D>::RobustRelaxation(const LeveredGraph<D>& graph, const BlockP
       losses_.emplace_back(loss, block_weight<D>(loss, edge.rotation_weight));
     }
     losses_.back().set_zone(zone_);
+    radii_ = {std::min(radii_[0], losses_.back().radius()),
+              std::max(radii_[1], losses_.back().radius())};
   }
   for (std::size_t e = 0; loss == Loss::kL1 && e < graph.axes.size(); ++e) {
     const EndAxes<D>& ends = graph.axes[e];
@@ -189,11 +177,9 @@ double RobustRelaxation<D>::sum_over_edges(const Point& y, const Term& term) {
     with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
       multiply_ends<D>(pattern_, Lift<D>::scalars(y), width, products_.data(), begin, end);
     });
-    double sum = 0;
-    for (Index e = begin; e < end; ++e) {
-      sum += term(e, Lift<D>::entries(products_[e] - rotations_[e]));
-    }
-    return sum;
+    return sum_range(begin, end, [&](Index e) {
+      return term(e, Lift<D>::entries(products_[e] - rotations_[e]));
+    });
   });
 }
 
@@ -218,41 +204,96 @@ double RobustRelaxation<D>::linearise(const Point& y, Point& gradient) {
     matrix.template edge_block<kRows>(e) = Lift<D>::from_entries(0.5 * losses_[e].multiplier());
     return term;
   });
-  const Index grain = ThreadPool::grain_for(pattern_.mean_degree() * 6 * Lift<D>::kEntries);
-  run_.pool().for_each(graph_.poses, grain, [&](Index i) {
-    Block sum = Block::Zero();
-    for (const Link& link : pattern_.links(i)) {
-      const auto half = matrix.template edge_block<kRows>(link.edge);
-      if (link.outgoing) {
-        sum += half * products_[link.edge].adjoint();
-      } else {
-        sum += half.adjoint() * products_[link.edge];
-      }
-    }
-    matrix.template node_block<kRows>(i) = -0.5 * (sum + sum.adjoint());
-  });
-  matrix.multiply(Lift<D>::scalars(y), Lift<D>::scalars(gradient), manifold_.width(y), run_.pool());
+  for_each_vectorised(run_.pool(), graph_.poses, pattern_.mean_degree() * 6 * Lift<D>::kEntries,
+                      [&](Index i) {
+                        Block sum = Block::Zero();
+                        for (const Link& link : pattern_.links(i)) {
+                          const Block half = matrix.template edge_block<kRows>(link.edge);
+                          if (link.outgoing) {
+                            sum += half.lazyProduct(products_[link.edge].adjoint());
+                          } else {
+                            sum += half.adjoint().lazyProduct(products_[link.edge]);
+                          }
+                        }
+                        matrix.template node_block<kRows>(i) = -0.5 * (sum + sum.adjoint());
+                      });
+  if (manifold_.width(y) == kRows) {
+    matrix.multiply(Lift<D>::scalars(y), Lift<D>::scalars(gradient), kRows, run_.pool());
+  } else {
+    gather<double>(nullptr, 1, nullptr, y.data(), manifold_.width(y), gradient.data());
+  }
   manifold_.project(y, gradient, 2);
   return smoothed;
 }
 
 template <int D>
-void RobustRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
-  count_pass(y);
-  const Scalar* const rows = Lift<D>::scalars(y);
-  const Scalar* const v = Lift<D>::scalars(tangent);
-  const Index work = 2 * Lift<D>::kEntries * (10 + manifold_.width(y));
-  with_width<Lift<D>::kRows>(manifold_.width(y), [&](auto width) {
-    run_.pool().for_chunks(graph_.size(), ThreadPool::grain_for(work), [&](Index begin, Index end) {
-      differentiate_multipliers<D>(pattern_, losses_.data(), rows, v, width, changes_.data(), begin,
-                                   end);
-    });
-    run_.pool().for_chunks(graph_.poses, ThreadPool::grain_for(work * pattern_.mean_degree()),
-                           [&](Index begin, Index end) {
-                             gather_hessian<D>(dual_.matrix, changes_.data(), rows, v, width,
-                                               Lift<D>::scalars(out), begin, end);
-                           });
+template <typename Change>
+void RobustRelaxation<D>::differentiate_multipliers(Index width, const Change& product_change) {
+  const Index work = 2 * Lift<D>::kEntries * (10 + width);
+  for_each_vectorised(run_.pool(), graph_.size(), work, [&](Index e) {
+    const Block change = product_change(pattern_.ends(e));
+    changes_[e] = Lift<D>::from_entries(0.5 * losses_[e].derivative(Lift<D>::entries(change)));
   });
+}
+
+template <int D>
+template <typename Real>
+void RobustRelaxation<D>::gather(const Block* changes, double scale, const Real* y, const Real* v,
+                                 Index width, Real* out) {
+  const Index work = 2 * Lift<D>::kEntries * (10 + width) * pattern_.mean_degree();
+  run_.pool().for_chunks(graph_.poses, ThreadPool::grain_for(work), [&](Index begin, Index end) {
+    gather_wide<D>(dual_.matrix, changes, scale, y, v, width * kParts<Scalar>, out, begin, end);
+  });
+}
+
+template <int D>
+template <typename Real>
+void RobustRelaxation<D>::apply_wide_hessian(double scale, const Real* y, const Real* v,
+                                             Index width, Real* out) {
+  differentiate_multipliers(width, [&](const Ends& ends) {
+    return product_change<D>(ends, y, v, width * kParts<Scalar>);
+  });
+  gather(changes_.data(), scale, y, v, width, out);
+}
+
+// A product errs by the rounding times the greatest stiffness, and must resolve curvatures of the
+// tolerance times the least force.
+template <int D>
+bool RobustRelaxation<D>::single_precision_serves(Index width) const {
+  return width * kParts<Scalar> >= Pack<float>::kLanes &&
+         pattern_.mean_degree() >= kLeastDegreeForSingles &&
+         zone_ * run_.options().tolerance * radii_[0] > kSingleRounding * radii_[1];
+}
+
+template <int D>
+void RobustRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
+  constexpr int kRows = Lift<D>::kRows;
+  count_pass(y);
+  const Index width = manifold_.width(y);
+  if (width == kRows) {
+    const Scalar* const rows = Lift<D>::scalars(y);
+    const Scalar* const v = Lift<D>::scalars(tangent);
+    Scalar* const sums = Lift<D>::scalars(out);
+    differentiate_multipliers(width,
+                              [&](const Ends& ends) { return product_change<D>(ends, rows, v); });
+    dual_.matrix.multiply(v, sums, width, run_.pool());
+    for_each_vectorised(run_.pool(), graph_.poses, 60 * pattern_.mean_degree(), [&](Index i) {
+      for (const Link& link : pattern_.links(i)) {
+        const Block& change = changes_[link.edge];
+        add_product(link.outgoing ? change : Block(change.adjoint()),
+                    rows + Index{link.neighbour} * kRows * kRows, sums + i * kRows * kRows,
+                    Fixed<kRows>());
+      }
+    });
+  } else if (single_precision_serves(width)) {
+    singles_.resize(y.size(), 3);
+    singles_.col(0) = y.cast<float>();
+    singles_.col(1) = tangent.cast<float>();
+    apply_wide_hessian(1 / radii_[1], &singles_(0, 0), &singles_(0, 1), width, &singles_(0, 2));
+    out = radii_[1] * singles_.col(2).template cast<double>();
+  } else {
+    apply_wide_hessian(1, y.data(), tangent.data(), width, out.data());
+  }
   manifold_.project(y, out, 2);
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <deque>
+#include <limits>
 #include <optional>
 
 #include "solvers/staircase/relaxation.h"
@@ -57,6 +59,21 @@ class RobustRelaxation final : public Relaxation<D> {
   template <typename Term>
   double sum_over_edges(const Point& y, const Term& term);
 
+  /// Sets `changes_`, from each edge's change of X_ij.
+  template <typename Change>
+  void differentiate_multipliers(Index width, const Change& product_change);
+
+  /// out = scale (S V + changes Y), above the least width. `changes` may be null.
+  template <typename Real>
+  void gather(const Block* changes, double scale, const Real* y, const Real* v, Index width,
+              Real* out);
+
+  /// Times `scale`, and before the projection.
+  template <typename Real>
+  void apply_wide_hessian(double scale, const Real* y, const Real* v, Index width, Real* out);
+
+  [[nodiscard]] bool single_precision_serves(Index width) const;
+
   /// Sets the value and the rounding of a dual point whose matrix has these losses' multipliers.
   void evaluate(const std::vector<EdgeLoss>& losses, DualPoint<Scalar>& dual) const;
 
@@ -70,6 +87,9 @@ class RobustRelaxation final : public Relaxation<D> {
   std::vector<Block> rotations_;                                   // R_ij
   std::vector<Block> products_;                                    // X_ij
   std::vector<Block> changes_;  // of C_ij, along the tangent of a Hessian product
+  Eigen::MatrixXf singles_;     // the factor, the tangent and their product
+  std::array<double, 2> radii_{std::numeric_limits<double>::infinity(),
+                               0};  // the least and greatest
   SplitPreconditioner<D> preconditioner_;
   double local_operations_ = 0;
 };

@@ -75,52 +75,64 @@ void with_shape(const FactorManifold<D>& manifold, const Point& y, const Body& b
   });
 }
 
-// Writes W (B^H Z_j - M^H Z_i) for each edge, and returns their cost.
+// With r = W (B^H Z_j - M^H Z_i), writes each edge's terms of Q Y: B r at its far end, then -M r at
+// its near one. That spares Q Y the cancellation between large coordinates. Returns the cost.
 template <int Size, int D, typename Scalar, typename Width>
-CERTIPOSE_KERNEL double weigh_residuals(const LeveredGraph<D>& graph, const Scalar* y,
-                                        Scalar* residuals, Width width, Index begin, Index end) {
+CERTIPOSE_KERNEL double weigh_residuals(const LeveredGraph<D>& graph, const Scalar* __restrict y,
+                                        Scalar* __restrict pulls, Width width, Index begin,
+                                        Index end) {
   const Index stride = Size * width;
+  std::vector<Scalar> residual;
   double cost = 0;
   for (Index e = begin; e < end; ++e) {
     const Measurement<D>& edge = graph.edges[e];
     const EdgeForm<D, Size> form(edge);
-    Scalar* const residual = residuals + e * stride;
-    std::copy_n(y + edge.to * stride, stride, residual);
-    add_product<Size, Size>(-form.motion.adjoint(), y + edge.from * stride, residual, width);
-    if (graph.has_lever(e)) {
-      add_product<Size, Size>(lever_part<Size>(graph, e).adjoint(), y + edge.to * stride, residual,
+    const Small<Scalar, Size> back = -form.motion;
+    Scalar* const far = pulls + 2 * e * stride;
+    Scalar* const near = far + stride;
+    for (Index at = 0; at < stride; ++at) far[at] = y[edge.to * stride + at];
+    add_product<Size, Size>(back.adjoint(), y + edge.from * stride, far, width);
+    const bool levered = graph.has_lever(e);
+    if (levered)
+      add_product<Size, Size>(lever_part<Size>(graph, e).adjoint(), y + edge.to * stride, far,
                               width);
-    }
+    double own = 0;
+#pragma GCC unroll 4
     for (int row = 0; row < Size; ++row) {
       for (Index at = row * width; at < (row + 1) * width; ++at) {
-        cost += form.weights[row] * std::real(times(residual[at], conjugate(residual[at])));
-        residual[at] *= form.weights[row];
+        own += form.weights[row] * std::real(times(far[at], conjugate(far[at])));
+        far[at] *= form.weights[row];
       }
     }
+    cost += own;
+    for (Index at = 0; at < stride; ++at) near[at] = 0;
+    add_product<Size, Size>(back, far, near, width);
+    if (!levered) continue;
+    residual.assign(far, far + stride);
+    add_product<Size, Size>(lever_part<Size>(graph, e), residual.data(), far, width);
   }
   return cost;
 }
 
-// Q Y from the residuals, which spares it the cancellation between large coordinates.
+// Sums Q Y, takes Lambda from it, and leaves the gradient 2 (Q - Lambda) Y.
 template <int Size, int D, typename Scalar, typename Width>
-CERTIPOSE_KERNEL void gather_residuals(const LeveredGraph<D>& graph, const BlockPattern& pattern,
-                                       const Scalar* residuals, Scalar* out, Width width,
-                                       Index begin, Index end) {
+CERTIPOSE_KERNEL void gather_gradient(const BlockPattern& pattern, const Scalar* __restrict pulls,
+                                      const Scalar* __restrict y, Scalar* __restrict out,
+                                      typename Lift<D>::Block* multipliers, Width width,
+                                      Index begin, Index end) {
+  using Block = typename Lift<D>::Block;
   const Index stride = Size * width;
-  std::fill(out + begin * stride, out + end * stride, Scalar(0));
   for (Index node = begin; node < end; ++node) {
     Scalar* const sum = out + node * stride;
+    for (Index at = 0; at < stride; ++at) sum[at] = 0;
     for (const Link& link : pattern.links(node)) {
-      const Scalar* const residual = residuals + link.edge * stride;
-      if (link.outgoing) {
-        const EdgeForm<D, Size> form(graph.edges[link.edge]);
-        add_product<Size, Size>(-form.motion, residual, sum, width);
-      } else {
-        for (Index at = 0; at < stride; ++at) sum[at] += residual[at];
-        if (!graph.has_lever(link.edge)) continue;
-        add_product<Size, Size>(lever_part<Size>(graph, link.edge), residual, sum, width);
-      }
+      const Scalar* const pull = pulls + (2 * Index{link.edge} + Index{link.outgoing}) * stride;
+      for (Index at = 0; at < stride; ++at) sum[at] += 2.0 * pull[at];
     }
+    const Block product = block_product(sum, y + node * stride, width);
+    const Block multiplier = 0.25 * (product + product.adjoint());
+    add_product(Block(-2.0 * multiplier), y + node * stride, sum, width);
+    multipliers[node] = multiplier;
   }
 }
 
@@ -196,13 +208,13 @@ void SquaredRelaxation<D>::fill_data_matrix(BlockMatrix<Scalar>& matrix) const {
 template <int D>
 double SquaredRelaxation<D>::value(const Point& y) {
   const Index stride = manifold_.block_size() * manifold_.width(y);
-  residuals_.resize(graph_.size() * stride);
+  edge_pulls_.resize(2 * graph_.size() * stride);
   double cost = 0;
   with_shape(manifold_, y, [&](auto size, auto width) {
     cost = run_.pool().sum_chunks(
         graph_.size(), ThreadPool::grain_for(40 + 8 * stride), [&](Index begin, Index end) {
           return weigh_residuals<decltype(size)::value>(graph_, Lift<D>::scalars(y),
-                                                        residuals_.data(), width, begin, end);
+                                                        edge_pulls_.data(), width, begin, end);
         });
   });
   return cost;
@@ -218,18 +230,15 @@ double SquaredRelaxation<D>::linearise(const Point& y, Point& gradient) {
   Scalar* const product = Lift<D>::scalars(gradient);
   with_shape(manifold_, y, [&](auto size, auto width) {
     run_.pool().for_chunks(graph_.poses, grain, [&](Index begin, Index end) {
-      gather_residuals<decltype(size)::value>(graph_, pattern_, residuals_.data(), product, width,
-                                              begin, end);
+      constexpr int kSize = decltype(size)::value;
+      gather_gradient<kSize, D>(pattern_, edge_pulls_.data(), Lift<D>::scalars(y), product,
+                                multipliers_.data(), width, begin, end);
       for (Index i = begin; i < end; ++i) {
-        const Block block =
-            block_product(product + i * stride, Lift<D>::scalars(y) + i * stride, width);
-        multipliers_[i] = (block + block.adjoint()) / 2;
-        dual_.matrix.node_block(i).template topLeftCorner<kRows, kRows>() =
+        dual_.matrix.template node_block<kSize>(i).template topLeftCorner<kRows, kRows>() =
             data_diagonal_[i] - multipliers_[i];
       }
     });
   });
-  manifold_.project(y, gradient, 2);
   return cost;
 }
 
@@ -257,7 +266,7 @@ void SquaredRelaxation<D>::optimise_translations(Point& y) {
   const Index width = manifold_.width(y);
   pulls_.setZero(graph_.poses, width);
   for (Index e = 0; e < graph_.size(); ++e) {
-    const Scalar* const residual = residuals_.data() + (e * (kRow + 1) + kRow) * width;
+    const Scalar* const residual = edge_pulls_.data() + (2 * e * (kRow + 1) + kRow) * width;
     for (Index k = 0; k < width; ++k) {
       pulls_(pattern_.ends(e).from, k) += residual[k];
       pulls_(pattern_.ends(e).to, k) -= residual[k];

@@ -48,7 +48,7 @@ class SquaredRelaxation final : public Relaxation<D> {
 
   std::vector<Block> data_diagonal_;  // the rotation blocks of Q
   std::vector<Block> multipliers_;    // Lambda
-  std::vector<Scalar> residuals_;     // weighted, for each edge
+  std::vector<Scalar> edge_pulls_;    // each edge's two terms of Q Y
   bool pinned_ = false;               // whether S has lost a translation's row and column
 
   // At the least rank the Gauss-Newton matrix is nearly the Hessian. Above it, Q serves.

@@ -19,6 +19,9 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr int kPatience = 10;
 constexpr int kMostRounds = 60;
 
+// A share of the cost that its rounding may hide.
+constexpr double kNoGain = 1e-11;
+
 // After a stop, one more proof is made only if it takes no more than a few hundredths of a second.
 constexpr double kQuickProofOperations = 1e8;
 
@@ -28,6 +31,9 @@ constexpr int kIterationsPerRound = 30;
 // stair.
 constexpr Index kFewestDirections = 5;
 constexpr Index kMostDirections = 24;
+
+// In tolerances.
+constexpr double kSlightGap = 20;
 
 // The share of the tolerance that smoothing may take up.
 constexpr double kSmoothingShare = 0.3;
@@ -64,6 +70,7 @@ class Staircase {
     gap_ = proof_.cost;
     for (int round = 0; round < kMostRounds && idle_rounds_ < kPatience; ++round) {
       if (is_solved() || run_.should_stop()) break;
+      const double before = iterate_cost_;
       const bool settled = minimise_at_this_rank();
       record_iterate();
       if (is_solved() || run_.should_stop()) break;
@@ -74,8 +81,12 @@ class Staircase {
       // A sharper loss is harder to minimise, so it waits until this one has been.
       if (check.needs_tightening && (settled || idle_rounds_ > 1)) relaxation_.tighten();
       // With no way down and nothing to tighten, only rounding stands between cost and bound.
-      if (check.directions.empty() && !check.needs_tightening) idle_rounds_ += kPatience / 4;
+      if (check.directions.empty() && !check.needs_tightening)
+        idle_rounds_ += before - iterate_cost_ > kNoGain * before ? kPatience / 4 : kPatience;
       if (check.directions.empty()) continue;
+      // A slight gap at the least rank is more often due to the gradient than to the rank.
+      if (round == 0 && gap_ < kSlightGap * tolerance_ * target() && !check.needs_tightening)
+        continue;
       if (room_to_rise() > 0) {
         escape(check.directions);
       } else if (!check.needs_tightening || ++rounds_at_rank_limit_ > 3) {
@@ -259,8 +270,9 @@ class Staircase {
 
   [[nodiscard]] bool proof_is_quick() {
     const double block = manifold_.block_size();
-    return relaxation_.dual(y_).matrix.pattern().elimination().operations * block * block * block <
-           kQuickProofOperations;
+    return manifold_.poses() <= RunControl::kMostEdgesInAMoment &&
+           relaxation_.dual(y_).matrix.pattern().elimination().operations * block * block * block <
+               kQuickProofOperations;
   }
 
   StaircaseResult<D> conclude() {

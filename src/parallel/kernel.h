@@ -41,6 +41,15 @@ inline Complex times(const Complex& a, const Complex& b) {
 inline double conjugate(double a) { return a; }
 inline Complex conjugate(const Complex& a) { return std::conj(a); }
 
+template <typename Object>
+inline void prefetch_object(const Object& object) {
+  constexpr std::size_t kCacheLine = 64;
+  const char* const first = reinterpret_cast<const char*>(&object);
+#pragma GCC unroll 8
+  for (std::size_t at = 0; at < sizeof(Object); at += kCacheLine) __builtin_prefetch(first + at);
+  __builtin_prefetch(first + sizeof(Object) - 1);
+}
+
 /// Calls `body` with the width as a compile-time constant if it is Common, else as a number.
 template <Index Common, typename Body>
 inline void with_width(Index width, Body&& body) {
@@ -51,9 +60,18 @@ inline void with_width(Index width, Body&& body) {
   }
 }
 
+/// Rows of a width that is known to be too short for a vector loop.
+template <typename Width>
+inline constexpr bool kIsNarrow =
+    std::is_same_v<Width, Fixed<1>> || std::is_same_v<Width, Fixed<3>>;
+
 /// A B^H for two blocks of three real rows.
 template <typename Width>
 inline Small<double, 3> block_product(const double* a, const double* b, Width width) {
+  if constexpr (kIsNarrow<Width>) {
+    using Columns = Eigen::Map<const Eigen::Matrix<double, Width::value, 3>>;
+    return Columns(a).transpose().lazyProduct(Columns(b));
+  }
   const double* const a1 = a + width;
   const double* const a2 = a1 + width;
   const double* const b1 = b + width;
@@ -75,6 +93,7 @@ inline Small<double, 3> block_product(const double* a, const double* b, Width wi
 /// a b^H for two complex rows.
 template <typename Width>
 inline Small<Complex, 1> block_product(const Complex* a, const Complex* b, Width width) {
+  if constexpr (std::is_same_v<Width, Fixed<1>>) return Small<Complex, 1>(times(*a, conjugate(*b)));
   const auto* const x = reinterpret_cast<const double*>(a);
   const auto* const y = reinterpret_cast<const double*>(b);
   double real = 0;
@@ -88,10 +107,26 @@ inline Small<Complex, 1> block_product(const Complex* a, const Complex* b, Width
   return Small<Complex, 1>(Complex(real, imaginary));
 }
 
+template <int Width, typename Scalar, int Rows, int Columns>
+inline void add_narrow_product(const Small<Scalar, Rows, Columns>& m, const Scalar* __restrict in,
+                               Scalar* __restrict out) {
+#pragma GCC unroll 6
+  for (int i = 0; i < Rows; ++i) {
+#pragma GCC unroll 3
+    for (int k = 0; k < Width; ++k) {
+      Scalar sum = out[i * Width + k];
+#pragma GCC unroll 6
+      for (int j = 0; j < Columns; ++j) sum += times(m(i, j), in[j * Width + k]);
+      out[i * Width + k] = sum;
+    }
+  }
+}
+
 /// out += M in, for blocks that do not overlap.
 template <int Rows, int Columns, typename Width>
 inline void add_product(const Small<double, Rows, Columns> m, const double* __restrict in,
                         double* __restrict out, Width width) {
+  if constexpr (kIsNarrow<Width>) return add_narrow_product<Width::value>(m, in, out);
   const Index count = width;
 #pragma omp simd
   for (Index k = 0; k < count; ++k) {
@@ -108,6 +143,7 @@ inline void add_product(const Small<double, Rows, Columns> m, const double* __re
 template <int Rows, int Columns, typename Width>
 inline void add_product(const Small<Complex, Rows, Columns> m, const Complex* in, Complex* out,
                         Width width) {
+  if constexpr (kIsNarrow<Width>) return add_narrow_product<Width::value>(m, in, out);
   const Index count = width;
   for (int i = 0; i < Rows; ++i) {
     for (int j = 0; j < Columns; ++j) {

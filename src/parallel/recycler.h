@@ -33,6 +33,7 @@ class Recycler final : public std::pmr::memory_resource {
   }
 
   void make_room(std::size_t bytes);
+  void hand_over_pages(void* start, std::size_t bytes);
 
   std::mutex mutex_;
   std::vector<Block> blocks_;  // the last to be freed comes last

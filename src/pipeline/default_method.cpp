@@ -27,6 +27,16 @@ double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
 }
 
 template <int D>
+Estimate<D> unproven_estimate(const WeightedGraph<D>& graph, const Poses<D>& poses) {
+  Estimate<D> estimate;
+  estimate.poses = poses;
+  Certificate& certificate = estimate.certificate;
+  certificate.cost = certificate.relaxed_cost = isotropic_cost(graph, poses);
+  certificate.stable_rank = certificate.rank = D;
+  return estimate;
+}
+
+template <int D>
 Estimate<D> isotropic_estimate(const WeightedGraph<D>& graph, const Selection<D>& selection,
                                const MapWeights& weights, RunControl& run) {
   WeightedGraph<D> kept = subgraph(graph, selection.kept);
@@ -36,6 +46,7 @@ Estimate<D> isotropic_estimate(const WeightedGraph<D>& graph, const Selection<D>
     edge->translation_weight /= weights[e].translation;
     (edge++)->rotation_weight /= weights[e].rotation;
   }
+  if (run.must_abandon(graph.size())) return unproven_estimate(kept, selection.poses);
   Options certifying = run.options();
   if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
   RunControl stage = run.with(certifying);
@@ -68,7 +79,9 @@ template <int D>
 Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                            const Selection<D>& selection, RunControl& run) {
   const bool given = run.options().noise_scale.has_value();
-  const FinalWeights weights = final_weights(problem.graph, selection, run);
+  const FinalWeights weights = run.must_abandon(problem.graph.size())
+                                   ? FinalWeights()
+                                   : final_weights(problem.graph, selection, run);
   Estimate<D> estimate = isotropic_estimate(problem.graph, selection, weights.each, run);
   ChiSquaredProblem<D> full(graph, problem, selection.kept, weights.each, run);
   const ChiSquaredMinimum<D> best = full.minimise(selection.poses, estimate);
@@ -90,12 +103,8 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
 template <int D>
 Result<D> uncertified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                              const Selection<D>& selection, RunControl& run) {
-  Estimate<D> estimate;
-  estimate.poses = selection.poses;
-  Certificate& certificate = estimate.certificate;
-  certificate.cost = certificate.relaxed_cost =
-      isotropic_cost(subgraph(problem.graph, selection.kept), selection.poses);
-  certificate.stable_rank = certificate.rank = D;
+  Estimate<D> estimate =
+      unproven_estimate(subgraph(problem.graph, selection.kept), selection.poses);
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
   result.certificate.not_covered = "everything: no proof was asked for";
   return result;

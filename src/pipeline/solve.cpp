@@ -14,6 +14,10 @@ namespace {
 
 using internal::Problem;
 
+// What no time limit can spare, from the last check to the result, takes about this many times as
+// long as stating the problem.
+constexpr double kWindingUp = 3;
+
 // A direction counts as muted when its isotropic weight is under this share of its own.
 constexpr double kMutedShare = 0.01;
 
@@ -89,6 +93,7 @@ template <int D>
 Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   internal::RunControl run(options);
   Problem<D> problem = internal::make_problem(graph, options);
+  run.reserve(kWindingUp * run.seconds());
   if (options.method == Method::kAuto) {
     internal::Selection<D> selection = internal::select_edges(problem.graph, run);
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);

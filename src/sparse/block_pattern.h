@@ -13,6 +13,8 @@ namespace certipose::internal {
 struct Ends {
   int from = 0;
   int to = 0;
+
+  bool operator==(const Ends& other) const { return from == other.from && to == other.to; }
 };
 
 /// An edge as one of its nodes sees it.
@@ -30,6 +32,7 @@ class BlockPattern {
   [[nodiscard]] Index nodes() const { return static_cast<Index>(starts_.size()) - 1; }
   [[nodiscard]] Index edges() const { return static_cast<Index>(ends_.size()); }
   [[nodiscard]] const Ends& ends(Index edge) const { return ends_[edge]; }
+  [[nodiscard]] const std::vector<Ends>& ends() const { return ends_; }
   [[nodiscard]] Index mean_degree() const { return 2 * edges() / (nodes() + 1); }
 
   [[nodiscard]] Slice<Link> links(Index node) const {
@@ -42,6 +45,9 @@ class BlockPattern {
   /// Makes it a computation that any thread may carry out, and returns that. It keeps the order of
   /// an `earlier` pattern, if that is valid and suits.
   std::shared_future<Elimination> order_after(std::shared_future<Elimination> earlier) const;
+
+  /// Takes that of a pattern with the same nodes and edges.
+  void share_order(std::shared_future<Elimination> order) const { elimination_ = std::move(order); }
 
   /// For each node, the number of blocks in its row of the factor.
   [[nodiscard]] std::vector<int> factor_row_lengths() const;

@@ -15,7 +15,7 @@ namespace {
 
 // An earlier order is tried if the number of edges has changed by less than this share, and kept
 // if the operations have grown by less than this factor.
-constexpr double kSimilarEdges = 0.02;
+constexpr double kSimilarEdges = 0.1;
 constexpr double kTolerableGrowth = 1.15;
 
 std::vector<int> inverse(const std::vector<int>& order) {

@@ -11,6 +11,9 @@ namespace {
 template <typename Scalar>
 constexpr Index kWidestStrip = 8 / kParts<Scalar>;
 
+// In entries. A copy of a larger strip for each thread would add much to the peak of memory.
+constexpr Index kLargestPrivateStrip = 1e7;
+
 // The width of the next strip, when so many columns are left to solve.
 template <typename Scalar>
 Index strip_width(Index remaining) {
@@ -158,11 +161,11 @@ void SparseCholesky<Scalar>::solve(Scalar* x, Index width) const {
   const Elimination& plan = pattern_.elimination();
   const Index strips = (width + kStrip - 1) / kStrip;
   const Index work = plan.supernodes.blocks * block_size_ * block_size_ * kStrip;
-  const Index threads =
-      std::min<Index>(strips, ThreadPool::grain_for(work) > 1 ? 1 : pool_.threads());
   const Index rows =
       (pattern_.nodes() + static_cast<Index>(plan.supernodes.copied.size())) * block_size_;
   const Index room = rows * strip_width<Scalar>(width);
+  const bool one_by_one = ThreadPool::grain_for(work) > 1 || room > kLargestPrivateStrip;
+  const Index threads = std::min<Index>(strips, one_by_one ? 1 : pool_.threads());
   strips_.reserve(threads * room);
 
   pool_.for_each(threads, 1, [&](Index thread) {

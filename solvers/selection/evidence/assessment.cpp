@@ -14,6 +14,8 @@ constexpr double kLeastRedundancy = 1e-9;
 constexpr float kPlainlyFalse = -5;
 constexpr float kSameMiss = 0.7F;
 
+constexpr int kEdgesAhead = 3;
+
 template <int D>
 class Assessor {
  public:
@@ -58,10 +60,23 @@ class Assessor {
     Twists samples;
   };
 
+  // In the order of the runs, nothing that an edge needs lies beside what the last one needed.
+  void prefetch_after(const int* member) const {
+    const int* const end = survey_.runs.members(survey_.runs.size() - 1).end();
+    if (end - member <= 2 * kEdgesAhead) return;
+    noise_.prefetch(member[2 * kEdgesAhead]);
+    const int e = member[kEdgesAhead];
+    if (term_of_edge_[e] >= 0) prefetch_object(fit_.term(term_of_edge_[e]));
+    if (D == 3 || (earlier_ != nullptr && earlier_->edges[e].log_ratio < kPlainlyFalse)) return;
+    samples_.prefetch(graph_.edges[e].from);
+    samples_.prefetch(graph_.edges[e].to);
+  }
+
   void assess_run(Index run) {
     const Runs::Members members = survey_.runs.members(run);
     Pull pull;
-    for (const int e : members) {
+    for (const int& e : members) {
+      prefetch_after(&e);
       const int term = term_of_edge_[e];
       if (graph_.edges[e].hold) continue;
       if (term < 0) {

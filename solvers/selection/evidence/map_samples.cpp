@@ -10,6 +10,7 @@ MapSamples<D>::MapSamples(const GaussNewton<D>& fit, ThreadPool& pool)
   const BlockPattern& pattern = fit.pattern();
   const Index work = (1 + pattern.mean_degree()) * kDof * kDof * kCount;
   for_each_vectorised(pool, pattern.nodes(), work, [&](Index pose) {
+    fit.prefetch_terms_after(pose);
     Twists& wrenches = samples_[pose].setZero();
     for (const Link& link : pattern.links(pose)) {
       TwistMap<D> jacobian = fit.term(link.edge).jacobian;

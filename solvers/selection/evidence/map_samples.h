@@ -26,6 +26,8 @@ class MapSamples {
   /// The fit must outlive this, and not be linearised again.
   MapSamples(const GaussNewton<D>& fit, ThreadPool& pool);
 
+  void prefetch(Index pose) const { prefetch_object(samples_[pose]); }
+
   /// The error of x_from^-1 x_to.
   [[nodiscard]] Twists relative(Index from, Index to) const {
     return relative(from, to, fit_.carry(from, to));

@@ -113,6 +113,7 @@ class Challenge {
     for (Index e = 0; e < graph_.size(); ++e) core.kept[e] &= static_cast<char>(weak[e] == 0);
     std::vector<int> roots;
     const std::vector<Join> contenders = find_contenders(core, roots);
+    if (run_.stop()) return false;
 
     Trials tried = settled_;
     if (try_pieces(core, roots, contenders, weak, tried)) return true;

@@ -44,9 +44,12 @@ template <int D>
 void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
   rates.learn(survey.runs, assessment);
   std::vector<ErrorDensity::Case> edges;
+  std::vector<ErrorDensity::Case> relative;  // stray fixes would pass for a heavy tail
   std::vector<ErrorDensity::Case> runs;
   for (Index e = 0; e < graph().size(); e += 1 + graph().size() / (4 * kMostCases)) {
-    if (assessment.edges[e].checked) edges.push_back({&assessment.edges[e], base_log_odds(e)});
+    if (!assessment.edges[e].checked) continue;
+    edges.push_back({&assessment.edges[e], base_log_odds(e)});
+    if (graph().edges[e].source != Source::kPrior) relative.push_back(edges.back());
   }
   for (Index run = 0; run < survey.runs.size(); run += 1 + survey.runs.size() / kMostCases) {
     const Evidence& evidence = assessment.runs[run];
@@ -54,7 +57,7 @@ void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
       runs.push_back({&evidence, rates.log_odds(run)});
   }
   const ErrorDensity before = noise.density;
-  noise.density.learn_shape(edges);
+  noise.density.learn_shape(relative);
   noise.density.learn_drift(runs);
   noise.density.learn_slips(edges);
   if (!noise.density.outdates(before)) return;

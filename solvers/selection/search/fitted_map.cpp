@@ -39,8 +39,8 @@ void restart(const EdgeModel<D>& model, const GaussNewton<D>& fit, Poses<D>& pos
 template <int D>
 void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, RunControl& run) {
   bool restarted = is_far(model.graph(), fit, poses);
-  if (restarted) restart(model, fit, poses, run.pool());
-  for (int step = 0; step < kMostSteps; ++step) {
+  if (restarted && !run.must_abandon(model.graph().size())) restart(model, fit, poses, run.pool());
+  for (int step = 0; step < kMostSteps && !run.must_abandon(model.graph().size()); ++step) {
     const auto progress = fit.step(poses);
     const bool linear = !progress.swung && progress.shortfall <= 1 + kLinearShare * progress.cost;
     if (linear || run.should_stop()) break;
@@ -73,6 +73,7 @@ FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, Ru
       frames_(model.graph(), fit_.graph_edges(), fit_.pattern()) {
   if (std::isfinite(most_work) && work() > most_work) return;
   converge(model, fit_, hypothesis.poses, run);
+  if (run.must_abandon(model.graph().size())) return;
   samples_.emplace(fit_, run.pool());
 }
 

@@ -15,6 +15,7 @@ template <int D>
 class FittedMap {
  public:
   /// Moves the hypothesis's poses to the optimum, unless a step would take more than `most_work`.
+  /// A large map is not fitted either if the run is stopped.
   FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run,
             double most_work = std::numeric_limits<double>::infinity());
 

@@ -77,8 +77,9 @@ class Growth {
     if (skeleton) may_raise_ = sharper_ = false;
     const FittedMap<D> map(model_, now_, run_, has_merit_ ? kUnlimited : spare_work_);
     if (!map.is_fitted() || (run_.stop() && !assessed_.empty())) {
-      model_.overrun = model_.overrun || !map.is_fitted();
-      now_.kept = std::move(assessed_);
+      model_.overrun = model_.overrun || !run_.stop();
+      if (skeleton) skeleton->withdraw(now_);
+      if (!assessed_.empty()) now_.kept = std::move(assessed_);
       return false;
     }
     if (!has_merit_) spare_work_ -= map.work();
@@ -88,6 +89,7 @@ class Growth {
     learn_and_weigh(rules_.learn && !fallen);
     if (fallen) {
       has_merit_ = true;
+      assessed_.clear();
       round_ = 0;
       return true;
     }

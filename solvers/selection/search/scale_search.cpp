@@ -15,6 +15,14 @@ constexpr int kStepsEachWay = 8;
 // Of the measurements that fit the map or nearly do.
 constexpr double kManyNearMisses = 0.1;
 
+// False if the run was stopped first.
+template <int D>
+bool fit_and_assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run) {
+  const FittedMap<D> map(model, hypothesis, run);
+  if (map.is_fitted()) map.assess(model, hypothesis, run.pool());
+  return map.is_fitted();
+}
+
 }  // namespace
 
 template <int D>
@@ -39,7 +47,7 @@ bool search_noise_scale(EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunContr
   double best_score = -std::numeric_limits<double>::infinity();
   for (std::size_t k = 0; k < trials.size() && !run.should_stop(); ++k) {
     assume(trials[k]);
-    FittedMap<D>(model, hypothesis, run).assess(model, hypothesis, run.pool());
+    if (!fit_and_assess(model, hypothesis, run)) break;
     const double score = model.noise_score(hypothesis.assessment);
     if (score > best_score) best = trials[k];
     best_score = std::max(best_score, score);
@@ -80,8 +88,7 @@ void try_near_misses_as_noise(EdgeModel<D>& model, Hypothesis<D>& best, RunContr
   const GroupTable most = learnt.factors.max(kStep) * 1.1;
   const auto is_within_stated = [&] { return (model.noise.factors() < most).all(); };
   for (int step = 0; step < kStepsEachWay && is_within_stated() && !run.should_stop(); ++step) {
-    FittedMap<D>(model, rival, run).assess(model, rival, run.pool());
-    if (model.learn_noise(rival) < std::log(kStep) / 2) break;
+    if (!fit_and_assess(model, rival, run) || model.learn_noise(rival) < std::log(kStep) / 2) break;
   }
   const auto leads = [&] {
     return !run.stop() && is_within_stated() && model.noise_score(rival.assessment) > score;

@@ -143,13 +143,15 @@ std::optional<Skeleton<D>> Skeleton<D>::raise(const EdgeModel<D>& model, Hypothe
   std::vector<int> chosen = longest_runs(model, hypothesis);
   if (chosen.size() < kFewestOfSkeleton) return std::nullopt;
   LinearTrial<D> trial(model, hypothesis.kept, std::move(chosen), run);
-  if (trial.work() > kMostWorkPerEdge * static_cast<double>(model.graph().size()))
+  if (trial.work() > kMostWorkPerEdge * static_cast<double>(model.graph().size()) ||
+      run.should_stop())
     return std::nullopt;
   for (int prunings = 0; !trial.fit_rotations(); ++prunings) {
     trial.prune();
     if (prunings == kMostPrunings || trial.runs() < kFewestOfSkeleton || run.should_stop())
       return std::nullopt;
   }
+  if (run.should_stop()) return std::nullopt;
   Skeleton skeleton;
   skeleton.edges_ = trial.edges();
   for (const int e : skeleton.edges_) hypothesis.kept[e] = 1;
