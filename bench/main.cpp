@@ -22,7 +22,8 @@ void add_replay(CLI::App& app, ReplayPlan& plan) {
       ->check(CLI::PositiveNumber);
   replay->add_option("--samples", plan.batch_samples, "Steps at which to solve in batch too");
   replay->add_flag("--changes", plan.changes, "Asks each update only for what changed");
-  replay->add_option("--start", plan.start, "Poses added before the first update")->check(CLI::Range(2, 1 << 30));
+  replay->add_option("--start", plan.start, "Poses added before the first update")
+      ->check(CLI::Range(2, 1 << 30));
   replay->add_option("--window", plan.window, "Removes all but so many latest poses; 0 keeps all");
   replay->add_option("--threads", plan.threads, "0 takes one for each core");
   replay->add_option("--csv", plan.csv, "Writes the times of every step to this file");

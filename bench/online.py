@@ -37,12 +37,21 @@ def row(graph: Path, options: argparse.Namespace) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("graphs", type=Path, nargs="+", help="g2o files with no false edge")
-    parser.add_argument("--step", type=int, default=1, help="poses added before each update")
-    parser.add_argument("--executable", type=Path, default=BUILT_PROGRAMS / "certipose_bench")
+    parser.add_argument(
+        "graphs", type=Path, nargs="+", help="g2o files with no false edge"
+    )
+    parser.add_argument(
+        "--step", type=int, default=1, help="poses added before each update"
+    )
+    parser.add_argument(
+        "--executable", type=Path, default=BUILT_PROGRAMS / "certipose_bench"
+    )
     options = parser.parse_args()
     header = ["ms, certipose / iSAM2", "median", "95th percentile", "mean", "longest"]
-    print(markdown_table(header, [row(graph, options) for graph in options.graphs]), end="")
+    print(
+        markdown_table(header, [row(graph, options) for graph in options.graphs]),
+        end="",
+    )
 
 
 if __name__ == "__main__":

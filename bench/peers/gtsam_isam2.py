@@ -33,13 +33,20 @@ def replay(graph: Path, step: int) -> np.ndarray:
         if fed == 0:
             guesses[0] = gtsam.Pose2() if planar else gtsam.Pose3()
             add_prior = added.addPriorPose2 if planar else added.addPriorPose3
-            add_prior(0, guesses[0], gtsam.noiseModel.Isotropic.Sigma(3 if planar else 6, _HOLD))
+            add_prior(
+                0,
+                guesses[0],
+                gtsam.noiseModel.Isotropic.Sigma(3 if planar else 6, _HOLD),
+            )
         poses = min(len(ids), first + k * step)
         for pose in range(max(fed, 1), poses):
             for row in arrivals[pose]:
                 added.add(factors.at(row))
             nearest = max(arrivals[pose], key=lambda row: edges.ends[row].min())
-            older, motion = int(edges.ends[nearest].min()), factors.at(nearest).measured()
+            older, motion = (
+                int(edges.ends[nearest].min()),
+                factors.at(nearest).measured(),
+            )
             start = guesses[older] if older in guesses else estimate(older)
             forward = edges.ends[nearest, 0] == older
             guesses[pose] = start.compose(motion if forward else motion.inverse())

@@ -15,7 +15,7 @@ constexpr double kInertia = 1e-9;
 // Procrustes, reweighted for the Cauchy loss at a scale that falls to each measurement's own.
 template <int D>
 Matrix<D, D> levelling_turn(const WeightedGraph<D>& graph, const std::vector<int>& edges,
-                       const Poses<D>& poses) {
+                            const Poses<D>& poses) {
   Pose<D> turn;
   for (int iteration = 0; iteration < kIterations; ++iteration) {
     const double scale = std::ldexp(4.0, -iteration);
@@ -54,8 +54,10 @@ void level(const WeightedGraph<D>& graph, const std::vector<int>& edges,
   }
 }
 
-template Matrix<2, 2> levelling_turn(const WeightedGraph<2>&, const std::vector<int>&, const Poses<2>&);
-template Matrix<3, 3> levelling_turn(const WeightedGraph<3>&, const std::vector<int>&, const Poses<3>&);
+template Matrix<2, 2> levelling_turn(const WeightedGraph<2>&, const std::vector<int>&,
+                                     const Poses<2>&);
+template Matrix<3, 3> levelling_turn(const WeightedGraph<3>&, const std::vector<int>&,
+                                     const Poses<3>&);
 template void level(const WeightedGraph<2>&, const std::vector<int>&, const std::vector<int>&,
                     Poses<2>&);
 template void level(const WeightedGraph<3>&, const std::vector<int>&, const std::vector<int>&,

@@ -18,7 +18,8 @@ Matrix<D, D> measured_directions(const Measurement<D>& edge) {
   return world * world.transpose();
 }
 
-/// Gives that turn to each component other than the world's. `roots` names each pose's component by its first pose.
+/// Gives that turn to each component other than the world's. `roots` names each pose's component by
+/// its first pose.
 template <int D>
 void level(const WeightedGraph<D>& graph, const std::vector<int>& edges,
            const std::vector<int>& roots, Poses<D>& poses);

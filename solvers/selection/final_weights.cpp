@@ -41,8 +41,9 @@ NoiseFactors gross_corrections(const Selection<D>& selection) {
   for (int part = 0; part < 2; ++part) {
     for (Index source = base + 1; source < kSources; ++source) {
       if (stated(source, part) == 0 || stated(base, part) == 0) continue;
-      // GPS wanders, a point looks otherwise from another side, and odometry drifts. So their short-term noise does not say which to believe in
-      // the long run. Priors and sightings lose weight only for being overconfident.
+      // GPS wanders, a point looks otherwise from another side, and odometry drifts. So their
+      // short-term noise does not say which to believe in the long run. Priors and sightings lose
+      // weight only for being overconfident.
       if (source >= NoiseFactors::row_of(Source::kPrior) &&
           estimated(source, part) < kTolerableRatio)
         continue;

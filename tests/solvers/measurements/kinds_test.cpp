@@ -13,7 +13,8 @@ void expect_a_sound_kind(Kind kind, double turn) {
   std::mt19937_64 random(2);
   Measurement<D> edge{0, 1, test::random_pose<D>(random, 2, 1)};
   edge.kind = kind;
-  if (!edge.measures_rotation()) edge.lever = test::random_pose<D>(random, 1, 0).translation.normalized();
+  if (!edge.measures_rotation())
+    edge.lever = test::random_pose<D>(random, 1, 0).translation.normalized();
   EXPECT_LT(edge.error(at_lever<D>(edge.pose, -edge.lever)).norm(), 1e-14);
 
   const Pose<D> relative = edge.pose * test::random_pose<D>(random, 1, turn);
