@@ -195,19 +195,26 @@ class Judge {
     const std::vector<int> parts = Frames(graph_, flagged(checked)).roots;
     const Runs& runs = model_.survey.runs;
     std::vector<int> overruled;
+    std::vector<int> fixes;  // each is a run of its own
     for (Index run = 0; run < runs.size(); ++run) {
       const Runs::Members members = runs.members(run);
       const auto is_overruled = [&](int e) {
         return best_.kept[e] == 0 && parts[graph_.edges[e].from] != parts[graph_.edges[e].to];
       };
+      const int first = *members.begin();
+      if (graph_.edges[first].source == Source::kPrior && model_.survey.confirmed[first] != 0 &&
+          is_overruled(first))
+        fixes.push_back(first);
       if (2 * members.size() >= Runs::kLongest && model_.rates.log_odds(run) > 0 &&
           std::all_of(members.begin(), members.end(), is_overruled))
         overruled.insert(overruled.end(), members.begin(), members.end());
     }
+    if (fixes.size() >= Runs::kLongest)
+      overruled.insert(overruled.end(), fixes.begin(), fixes.end());
     if (overruled.empty()) return;
     std::sort(overruled.begin(), overruled.end());
     doubt(DoubtCause::kUncorroborated,
-          "closures that agree with one another (" + std::to_string(overruled.size()) +
+          "measurements that agree with one another (" + std::to_string(overruled.size()) +
               ") were rejected on the word of odometry that nothing checks",
           "if they are true, mark one (--certain); if the odometry is, say so (--trust-odometry)",
           overruled);

@@ -15,43 +15,36 @@ constexpr int kLongestAccuser = 4;
 // A false step may be of about this many sizes, so only a rarer size than that speaks against one.
 constexpr double kFalseSizes = 10;
 
-// The number of steps, over that of those which go about as far or further; or the same of turns.
-class Rarity {
- public:
-  explicit Rarity(const StatedNoise& stated) : stated_(stated) {
-    for (const int e : stated.chain.step_after) {
-      if (e < 0) continue;
-      lengths_.push_back(stated.motions[e].length);
-      turns_.push_back(stated.motions[e].turn);
-    }
-    std::sort(lengths_.begin(), lengths_.end());
-    std::sort(turns_.begin(), turns_.end());
-  }
-
-  [[nodiscard]] double of(int e) const {
-    return std::max({1.0, among(lengths_, stated_.motions[e].length) / kFalseSizes,
-                     among(turns_, stated_.motions[e].turn) / kFalseSizes});
-  }
-
- private:
-  static double among(const std::vector<float>& sorted, float value) {
-    const auto like = sorted.end() - std::lower_bound(sorted.begin(), sorted.end(), value / 2);
-    return static_cast<double>(sorted.size()) / static_cast<double>(like);
-  }
-
-  const StatedNoise& stated_;
-  std::vector<float> lengths_;
-  std::vector<float> turns_;
-};
+double rarity_among(const std::vector<float>& sorted, float value) {
+  const auto like = sorted.end() - std::lower_bound(sorted.begin(), sorted.end(), value / 2);
+  return static_cast<double>(sorted.size()) / static_cast<double>(like);
+}
 
 }  // namespace
 
-std::vector<double> blame_odometry(const StatedNoise& stated, const std::vector<Cycle>& cycles,
+Rarity::Rarity(const StatedNoise& stated) : stated_(stated) {
+  for (const int e : stated.chain.step_after) {
+    if (e < 0) continue;
+    lengths_.push_back(stated.motions[e].length);
+    turns_.push_back(stated.motions[e].turn);
+  }
+  std::sort(lengths_.begin(), lengths_.end());
+  std::sort(turns_.begin(), turns_.end());
+}
+
+double Rarity::of(int e) const {
+  return std::max({1.0, rarity_among(lengths_, stated_.motions[e].length) / kFalseSizes,
+                   rarity_among(turns_, stated_.motions[e].turn) / kFalseSizes});
+}
+
+bool Rarity::stands_out(int e) const { return of(e) >= kFalseSizes; }
+
+std::vector<double> blame_odometry(const StatedNoise& stated, const Rarity& rarity,
+                                   const std::vector<Cycle>& cycles,
                                    const std::vector<Closing>& closings,
                                    const EdgeFlags& confirmed) {
   std::vector<double> blame(confirmed.size());
   if (std::find(closings.begin(), closings.end(), Closing::kBroken) == closings.end()) return blame;
-  const Rarity rarity(stated);
 
   // A cycle with one confirmed closure is half an accuser, and has its own rate of chance.
   for (const int sound : {1, 2}) {
@@ -67,8 +60,8 @@ std::vector<double> blame_odometry(const StatedNoise& stated, const std::vector<
       const char side = suspects[0] > 0 ? 0 : 1;
       cycle.for_each_step(stated.chain, [&](int e) {
         const double share = confirmed[e] == side ? rarity.of(e) / suspects[side] : 0;
-        const bool plain = cycle.steps() <= kLongestAccuser || cycle.is_through_world() ||
-                           rarity.of(e) >= kFalseSizes;
+        const bool plain =
+            cycle.steps() <= kLongestAccuser || cycle.is_through_world() || rarity.stands_out(e);
         if (side == 1 || (plain && share >= kLeastBlameShare))
           shares[e] = std::max(shares[e], share);
       });

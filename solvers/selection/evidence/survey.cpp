@@ -94,14 +94,17 @@ std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
   return families.names();
 }
 
-// Flags the edges, of any kind, on a cycle that closes.
-EdgeFlags confirmed_edges(Index edges, const Chain& chain, const std::vector<Cycle>& cycles,
-                          const std::vector<Closing>& closings) {
+// Flags the edges, of any kind, on a cycle that closes. One through fixes tests little more than a
+// distance, and may close by chance, so it does not clear a step that stands out.
+EdgeFlags confirmed_edges(Index edges, const Chain& chain, const Rarity& rarity,
+                          const std::vector<Cycle>& cycles, const std::vector<Closing>& closings) {
   EdgeFlags confirmed(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
     if (closings[k] != Closing::kCloses) continue;
     confirmed[cycles[k].closures[0]] = confirmed[cycles[k].closures[1]] = 1;
-    cycles[k].for_each_step(chain, [&](int e) { confirmed[e] = 1; });
+    cycles[k].for_each_step(chain, [&](int e) {
+      if (confirmed[e] == 0) confirmed[e] = !cycles[k].is_through_world() || !rarity.stands_out(e);
+    });
   }
   return confirmed;
 }
@@ -171,8 +174,9 @@ Survey survey_cycles(const InformedGraph<D>& graph, bool fit_noise, Noise& noise
   Survey survey;
   survey.runs = gather_runs(graph.size(), cycles, closings);
   survey.families = gather_families(graph.size(), cycles, closings);
-  survey.confirmed = confirmed_edges(graph.size(), chain, cycles, closings);
-  survey.blame = blame_odometry(noise.stated(), cycles, closings, survey.confirmed);
+  const Rarity rarity(noise.stated());
+  survey.confirmed = confirmed_edges(graph.size(), chain, rarity, cycles, closings);
+  survey.blame = blame_odometry(noise.stated(), rarity, cycles, closings, survey.confirmed);
   survey.noise_is_known =
       !fit_noise || (fitted && count_witnesses(survey.runs, cycles) >= kFewestRuns);
 

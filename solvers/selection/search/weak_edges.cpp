@@ -11,8 +11,8 @@ namespace {
 // Edges leave together with the worst if their odds are within this, or a third, of its own.
 constexpr double kEvictionBand = 4;
 
-// Up to these degrees of freedom, errors are wild: they have no third moment.
-constexpr double kWildFreedom = 3;
+// Up to these degrees of freedom, errors are wild: they have no fourth moment.
+constexpr double kWildFreedom = 4;
 // Squared, for each degree of freedom.
 constexpr double kStatedMiss = 25;
 // A pose without odometry is firmly held by this many confident closures. Fewer may agree by
@@ -20,7 +20,7 @@ constexpr double kStatedMiss = 25;
 constexpr double kFirmHold = 4;
 
 // A prior far more precise than its prediction, and off by no more than the odometry says that it
-// may be, shows a rough step rather than a false prior, where errors are known to be wild.
+// may be, shows a rough step rather than a false prior, unless errors are known to be tame.
 template <int D>
 bool outranks_odometry(const EdgeModel<D>& model, int e, const Evidence& evidence) {
   const double stated_distance = evidence.distance * std::pow(model.noise.factors()(kSteps, 0), 2);

@@ -22,12 +22,14 @@ Point random_factor(const FactorManifold<D>& manifold, Index width, std::mt19937
 
 // Calls check(relaxation, run, random) for least squares and for each robust loss.
 template <int D, typename Check>
-void for_each_relaxation(std::uint64_t seed, double weight_range, const Check& check) {
+void for_each_relaxation(std::uint64_t seed, double weight_range, const Check& check,
+                         std::size_t least_poses = 4) {
   std::mt19937_64 random(seed);
   Options options = test::using_method(Method::kLeastSquares);
   options.chordal_odometry = seed % 2 == 0;
   RunControl run(options);
-  const auto simulation = simulate<D>(test::scene(Topology::kErdosRenyi, 4 + seed % 4, 0.3, seed));
+  const auto simulation =
+      simulate<D>(test::scene(Topology::kErdosRenyi, least_poses + seed % 4, 0.3, seed));
   PoseGraph<D> stated = simulation.graph;
   if (seed % 3 == 2) {
     for (const Key key : {1, 3}) stated.fix_pose(key, simulation.truth.at(key));
@@ -49,7 +51,7 @@ void for_each_relaxation(std::uint64_t seed, double weight_range, const Check& c
 
 template <int D>
 void expect_derivatives(Relaxation<D>& relaxation, RunControl& /*run*/, std::mt19937_64& random) {
-  for (const Index width : {Lift<D>::kRows, Lift<D>::kRows + 4}) {
+  for (const Index width : {Lift<D>::kRows, Lift<D>::kRows + 4, Lift<D>::kRows + 10}) {
     const Point y = random_factor(relaxation.manifold(), width, random);
     Point tangent = random_factor(relaxation.manifold(), width, random);
     relaxation.project(y, tangent);
@@ -79,6 +81,12 @@ TEST(Relaxation, GradientAndHessianMatchNumericalOnes) {
     for_each_relaxation<2>(seed, 1, expect_derivatives<2>);
     for_each_relaxation<3>(seed, 1, expect_derivatives<3>);
   }
+}
+
+// With many links and like weights, wide products are taken in single precision.
+TEST(Relaxation, SoDoThoseOfDenseGraphs) {
+  for_each_relaxation<2>(1, 0, expect_derivatives<2>, 30);
+  for_each_relaxation<3>(1, 0, expect_derivatives<3>, 30);
 }
 
 // Bounds from every stage of convergence, against the costs of all the points met on the way.

@@ -263,6 +263,19 @@ TEST_F(Commands, LimitsOnEffortEndTheSolveWithABound) {
   EXPECT_EQ(result["certificate"]["status"], "bounded");
 }
 
+#ifdef CERTIPOSE_HAS_LINE_SEARCH
+TEST_F(Commands, TheLineSearchIsLoadedWhenAskedFor) {
+  run("certipose simulate --topology erdos-renyi --poses 12 --outliers 0.2 -o dense.g2o");
+  const std::string graph = folder.read("dense.g2o");
+  const auto cost = [&](const std::string& solver) -> double {
+    return report(graph,
+                  "--method huber-2stage --local-solver " + solver)["certificate"]["relaxed_cost"];
+  };
+  const double expected = cost("trust-region");
+  EXPECT_NEAR(cost("line-search"), expected, 2e-3 * expected);
+}
+#endif
+
 TEST_F(Commands, CertifyTellsTheOptimumFromDeadReckoning) {
   run("certipose simulate --poses 100 -o graph.g2o");
   run("certipose solve graph.g2o --method least-squares -o solved.g2o");

@@ -3,11 +3,15 @@
 #include <gtest/gtest.h>
 
 #include <future>
+#include <optional>
+#include <random>
 
 namespace certipose::internal {
 namespace {
 
 using Index = ThreadPool::Index;
+
+constexpr std::size_t kHugePage = 2 << 20;
 
 TEST(ThreadPool, CoversEachItemOnceAndPassesOnExceptions) {
   ThreadPool pool(4);
@@ -51,10 +55,23 @@ TEST(Recycler, ReusesFreedArraysButNeverOneInUse) {
 
 TEST(Recycler, LetsGoOfArraysThatAreOutgrown) {
   Recycler recycler;
-  for (std::size_t bytes = 100'000; bytes < 10'000'000; bytes += bytes / 5) {
+  for (std::size_t bytes = 100'000; bytes < 40'000'000; bytes += bytes / 5) {
     Workspace<char> array(&recycler);
     array.reserve(bytes)[bytes - 1] = 1;
-    EXPECT_LT(recycler.held_bytes(), 3 * bytes / 2);
+    EXPECT_LT(recycler.held_bytes(), 3 * bytes / 2 + kHugePage);
+  }
+}
+
+TEST(Recycler, ArraysInUseKeepTheirValuesWhileOthersTradePages) {
+  Recycler recycler;
+  std::mt19937_64 random(1);
+  std::vector<std::optional<std::pmr::vector<int>>> arrays(5);
+  for (int turn = 0; turn < 60; ++turn) {
+    auto& array = arrays[random() % arrays.size()];
+    if (array) {
+      EXPECT_EQ(std::count(array->begin(), array->end(), array->front()), array->size());
+    }
+    array.emplace(1 + random() % (2 * kHugePage), turn, &recycler);
   }
 }
 

@@ -58,6 +58,26 @@ TEST(Habits, MisstatedInformation) { expect_right_maps({Habit::kMisstatedInforma
 TEST(Habits, GpsWithMultipath) { expect_right_maps({Habit::kMultipath}); }
 TEST(Habits, AnOdometryJumpWithGps) { expect_right_maps({Habit::kGps, Habit::kOdometryJump}); }
 
+// Two fixes on either side of the jump often lie as far apart as the odometry says, by chance.
+TEST(Habits, StrayFixesDoNotClearAnOdometryJump) {
+  for (std::uint64_t seed = 1; seed <= 20; ++seed) {
+    const Simulation<2> drive =
+        walk<2>({Habit::kMultipath, Habit::kOdometryJump, Habit::kNoClosures}, seed);
+    const Result<2> result = solve(drive.graph);
+    const auto jump = std::find(drive.is_outlier.begin(), drive.is_outlier.end(), true);
+    EXPECT_FALSE(result.edges.at(jump - drive.is_outlier.begin()).kept) << "seed " << seed;
+  }
+}
+
+TEST(Habits, ALongDriveWithMultipath) {
+  SimulationOptions options = scene(Topology::kManhattan, 20'000, 0);
+  options.habits = {Habit::kMultipath, Habit::kNoClosures};
+  const Simulation<2> drive = simulate<2>(options);
+  const Result<2> result = solve(drive.graph);
+  expect_right_map(drive, result);
+  EXPECT_EQ(result.certificate.status, Status::kOptimal);
+}
+
 TEST(Habits, ManyAtOnceOnline) {
   const Simulation<2> simulation = walk<2>(
       {Habit::kGappedIds, Habit::kRepeatedClosures, Habit::kComposedEdges, Habit::kSlips}, 1);
