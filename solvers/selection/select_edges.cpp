@@ -4,6 +4,7 @@
 #include "solvers/problem/disjoint_sets.h"
 #include "solvers/selection/search/growth.h"
 #include "solvers/selection/search/scale_search.h"
+#include "solvers/selection/search/weak_edges.h"
 
 namespace certipose::internal {
 namespace {
@@ -93,6 +94,8 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   rules.from_skeleton = true;
   grow(model, rules, run, best);
   try_near_misses_as_noise(model, best, run);
+  if (!run.stop() && restore_precise_priors(model, best))
+    grow(model, GrowthRules::learning(), run, best);
   return conclude_selection(witnesses, model, std::move(best), true, run);
 }
 

@@ -69,6 +69,19 @@ Evictions failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothes
 }
 
 template <int D>
+bool restore_precise_priors(const EdgeModel<D>& model, Hypothesis<D>& hypothesis) {
+  bool restored = false;
+  for (int e = 0; e < static_cast<int>(hypothesis.assessment.edges.size()); ++e) {
+    const Evidence& evidence = hypothesis.assessment.edges[e];
+    if (hypothesis.kept[e] != 0 || !evidence.checked || !outranks_odometry(model, e, evidence))
+      continue;
+    hypothesis.kept[e] = 1;
+    restored = true;
+  }
+  return restored;
+}
+
+template <int D>
 EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
   const WeightedGraph<D>& graph = model.graph();
   std::vector<double> holds(graph.poses);
@@ -125,6 +138,8 @@ bool spare_clusters(const WeightedGraph<D>& graph, const EdgeFlags& kept, EdgeFl
   return spared;
 }
 
+template bool restore_precise_priors(const EdgeModel<2>&, Hypothesis<2>&);
+template bool restore_precise_priors(const EdgeModel<3>&, Hypothesis<3>&);
 template bool spare_clusters(const WeightedGraph<2>&, const EdgeFlags&, EdgeFlags&);
 template bool spare_clusters(const WeightedGraph<3>&, const EdgeFlags&, EdgeFlags&);
 template Evictions failing_edges(const EdgeModel<2>&, const Hypothesis<2>&, const FittedMap<2>&);

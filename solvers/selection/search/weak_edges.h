@@ -18,6 +18,11 @@ template <int D>
 Evictions failing_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis,
                         const FittedMap<D>& map);
 
+/// Keeps the rejected priors that a rough step explains, which would not have been evicted either.
+/// The noise must be settled. False if there are none.
+template <int D>
+bool restore_precise_priors(const EdgeModel<D>& model, Hypothesis<D>& hypothesis);
+
 /// The kept edges that the rest of the map could not expose if they were false.
 template <int D>
 EdgeFlags uncorroborated_edges(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis);

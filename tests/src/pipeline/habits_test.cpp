@@ -101,8 +101,9 @@ TEST(Habits, PlaceholderRotations) {
 }
 
 // The odometry is far better than it says, but drops frames. The fixes must not pay for that.
-TEST(Habits, DroppedFramesWithPreciseGps) {
-  std::mt19937_64 random(1);
+void expect_fixes_to_outlast_dropped_frames(std::uint64_t seed) {
+  SCOPED_TRACE(seed);
+  std::mt19937_64 random(seed);
   std::student_t_distribution<double> wild(1.5);
   PoseGraph2 graph;
   Pose2 truth;
@@ -120,6 +121,10 @@ TEST(Habits, DroppedFramesWithPreciseGps) {
   const Result<2> result = solve(graph);
   for (Key i = 0; i < 400; ++i)
     EXPECT_LT((result.pose(i).translation - truths[i].translation).norm(), 0.1) << i;
+}
+
+TEST(Habits, DroppedFramesWithPreciseGps) {
+  for (const std::uint64_t seed : {1, 2, 3}) expect_fixes_to_outlast_dropped_frames(seed);
 }
 
 // Half of all pairs of fragments are matched. Only near ones are true, and none across the middle;

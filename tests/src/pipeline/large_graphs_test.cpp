@@ -42,7 +42,7 @@ TEST(LargeGraphs, FalseRunsDoNotEnterWithTheSkeleton) {
 }
 
 TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
-  SimulationOptions options = scene(Topology::kManhattan, 4000, 0.9);
+  SimulationOptions options = scene(Topology::kManhattan, 8000, 0.9);
   options.false_closures = FalseClosures::kAliased;
   options.rotation_noise = 0.3;
   options.translation_noise = 0.5;
@@ -53,7 +53,9 @@ TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
 
 // A stopped stage is left out, rather than ended in good order.
 TEST(LargeGraphs, CancellingAtAnyStageLeavesPosesAndClaimsNothingUnearned) {
-  const PoseGraph2 graph = simulate<2>(scene(Topology::kManhattan, 13'000, 0.3)).graph;
+  SimulationOptions walk = scene(Topology::kManhattan, 13'000, 0.3);
+  walk.robots = 3;
+  const PoseGraph2 graph = simulate<2>(walk).graph;
   std::vector<std::string> stages;
   Options options;
   options.progress = [&](const Progress& progress) { stages.emplace_back(progress.stage); };
