@@ -67,6 +67,11 @@ DualVerdict<Scalar> DualCheck<Scalar>::check(const DualPoint<Scalar>& dual,
                                              const DualQuery& query) {
   const BlockPattern& pattern = dual.matrix.pattern();
   stop_ = query.stop;
+  if (query.directions == 0) {
+    DualVerdict<Scalar> verdict;
+    if (prove(dual, query.shift)) verdict.proven_shift = query.shift;
+    return verdict;
+  }
   const bool all_constrained = dual.constrained_rows == dual.matrix.block_size();
   const bool by_products =
       !pattern.factor_fits(dual.matrix.block_size()) || (all_constrained && pattern.is_expander());

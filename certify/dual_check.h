@@ -25,7 +25,7 @@ struct DualVerdict {
 
 struct DualQuery {
   double shift = 0;        ///< the shift whose proof would end the search
-  int directions = 1;      ///< how many to look for, if that proof fails
+  int directions = 1;      ///< how many to look for if that proof fails; 0 tries nothing else
   bool any_bound = false;  ///< whether to prove a weaker bound then, where that takes extra work
   int restarts = 6;        ///< of the Lanczos iteration
   StopRequest stop = {};   ///< once it holds, no further proof is tried

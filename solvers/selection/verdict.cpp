@@ -14,7 +14,8 @@ namespace {
 
 // Two maps differ visibly if their poses lie this share of the map's radius apart.
 constexpr double kVisible = 0.01;
-// Each costs a fit, so only the closest calls are refitted on their own.
+// Each costs a fit, so only the closest calls are refitted on their own. In a large graph, the
+// first that is visible is the last.
 constexpr int kMostRefits = 3;
 // If all close calls, reversed together, move the map by under this, none is tried alone.
 constexpr double kImperceptible = kVisible / 3;
@@ -98,10 +99,10 @@ class Judge {
   }
 
   // The map with these decisions reversed.
-  Poses<D> refitted(const std::vector<int>& edges) {
+  Poses<D> refitted(const std::vector<int>& edges, bool roughly = false) {
     Hypothesis<D> other{best_.kept, best_.poses, {}, {}};
     for (const int e : edges) other.kept[e] = static_cast<char>(best_.kept[e] == 0);
-    fit_poses(model_, other, run_);
+    fit_poses(model_, other, roughly, run_);
     return std::move(other.poses);
   }
 
@@ -116,7 +117,7 @@ class Judge {
     }
     if (calls < 2 || run_.should_stop()) return std::nullopt;
     RivalMap all;
-    measure_displacement(graph_, best_.poses, refitted(edges), all);
+    measure_displacement(graph_, best_.poses, refitted(edges, true), all);
     return all.displacement < kImperceptible ? std::optional(all.displacement) : std::nullopt;
   }
 
@@ -132,6 +133,8 @@ class Judge {
       } else if (++refits <= kMostRefits && !run_.should_stop()) {
         measure_displacement(graph_, best_.poses, refitted(rival.edges), map);
       }
+      if (map.displacement >= kVisible && graph_.size() > RunControl::kMostEdgesInAMoment)
+        refits = kMostRefits;
     }
     const auto visible =
         std::find_if(found_.rivals.begin(), found_.rivals.end(),

@@ -19,10 +19,8 @@ namespace {
 // The rest of a time limit is left for the translations.
 constexpr double kRotationShareOfTime = 0.8;
 
-// The staircase's proof gives up about this share of the weights times the squared coordinates,
-// and more at a pose with more links than this, such as the world.
+// The staircase's proof gives up about this share of the weights times the squared coordinates.
 constexpr double kMarginShare = 1e-12;
-constexpr double kUsualLinks = 100;
 
 // The gains of a step, as shares of the tolerance, at which a descent ends.
 constexpr double kEnoughForMostProofs = 1e-3;
@@ -82,19 +80,23 @@ class CertifiedProblem {
 
   // Where rounding or a mirror image would defeat the staircase's proof, least squares is proven by
   // minorants, which need a tight relaxation but lose no digits to large coordinates or a small
-  // cost.
+  // cost. They also come before a climb, since a first proof fails more often for rounding or the
+  // gradient than for the rank.
   [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
     if (loss_) return climb(start);
-    if (admits_mirror_image(graph_) || margin_is_dear(start, cost(start))) {
-      for (const double gain : {kEnoughForMostProofs, kEnoughForAnyProof}) {
-        StaircaseResult<D> result = descend(start, gain);
-        if (prove_directly(direct_bound, result)) return result;
-        if (run_.stop() && graph_.size() > RunControl::kMostEdgesInAMoment) {
-          result.termination = *run_.stop();
-          return result;
-        }
-        start = std::move(result.poses);
+    const bool direct = admits_mirror_image(graph_) || margin_is_dear(start, cost(start));
+    if (!direct) {
+      if (auto result = try_first_stair(*relaxation_, start, run_)) return std::move(*result);
+    }
+    for (const double gain : {kEnoughForMostProofs, kEnoughForAnyProof}) {
+      if (!direct && gain == kEnoughForMostProofs) continue;
+      StaircaseResult<D> result = descend(start, gain);
+      if (prove_directly(direct_bound, result)) return result;
+      if (run_.stop() && graph_.size() > RunControl::kMostEdgesInAMoment) {
+        result.termination = *run_.stop();
+        return result;
       }
+      start = std::move(result.poses);
     }
     StaircaseResult<D> result = climb(start);
     if (result.certificate.status != Status::kBounded || run_.should_stop() ||
@@ -136,13 +138,8 @@ class CertifiedProblem {
     for (const Pose<D>& pose : poses) centre += pose.translation / graph_.poses;
     double size = 0;
     for (const Measurement<D>& edge : graph_.edges) {
-      double reach = 0;
-      for (const int end : {edge.from, edge.to}) {
-        const auto links = static_cast<double>(pattern_.links(end).size());
-        const double arm = (poses[end].translation - centre).squaredNorm() +
-                           (links > kUsualLinks ? edge.pose.translation.squaredNorm() : 0);
-        reach += arm * std::pow(std::max(1.0, links / kUsualLinks), 1.5);
-      }
+      const double reach = (poses[edge.from].translation - centre).squaredNorm() +
+                           (poses[edge.to].translation - centre).squaredNorm();
       size += D * std::pow(edge.rotation_weight, 2) + reach * std::pow(edge.translation_weight, 2);
     }
     return their_cost > negligible_cost() &&

@@ -32,9 +32,6 @@ constexpr int kIterationsPerRound = 30;
 constexpr Index kFewestDirections = 5;
 constexpr Index kMostDirections = 24;
 
-// In tolerances.
-constexpr double kSlightGap = 20;
-
 // The share of the tolerance that smoothing may take up.
 constexpr double kSmoothingShare = 0.3;
 
@@ -64,10 +61,7 @@ class Staircase {
   }
 
   StaircaseResult<D> climb(const Poses<D>& start) {
-    y_ = manifold_.lift(start);
-    relaxation_.begin(y_);
-    record_iterate();
-    gap_ = proof_.cost;
+    begin(start);
     for (int round = 0; round < kMostRounds && idle_rounds_ < kPatience; ++round) {
       if (is_solved() || run_.should_stop()) break;
       const double before = iterate_cost_;
@@ -84,9 +78,6 @@ class Staircase {
       if (check.directions.empty() && !check.needs_tightening)
         idle_rounds_ += before - iterate_cost_ > kNoGain * before ? kPatience / 4 : kPatience;
       if (check.directions.empty()) continue;
-      // A slight gap at the least rank is more often due to the gradient than to the rank.
-      if (round == 0 && gap_ < kSlightGap * tolerance_ * target() && !check.needs_tightening)
-        continue;
       if (room_to_rise() > 0) {
         escape(check.directions);
       } else if (!check.needs_tightening || ++rounds_at_rank_limit_ > 3) {
@@ -97,11 +88,33 @@ class Staircase {
     return conclude();
   }
 
+  std::optional<StaircaseResult<D>> try_first_stair(Poses<D>& start) {
+    begin(start);
+    if (!is_solved() && !run_.should_stop()) {
+      minimise_at_this_rank();
+      record_iterate();
+    }
+    if (!is_solved() && !run_.should_stop()) {
+      const DualPoint<Scalar>& dual = relaxation_.dual(y_);
+      check_and_record(dual, {wanted_shift(dual), 0});
+    }
+    if (is_solved() || run_.stop()) return conclude();
+    start = std::move(result_.poses);
+    return std::nullopt;
+  }
+
  private:
   struct Check {
     std::vector<Descent<Scalar>> directions;
     bool needs_tightening = false;
   };
+
+  void begin(const Poses<D>& start) {
+    y_ = manifold_.lift(start);
+    relaxation_.begin(y_);
+    record_iterate();
+    gap_ = proof_.cost;
+  }
 
   // The cost that the bound has to reach: that of the poses while `optimal` is in sight.
   [[nodiscard]] double target() const {
@@ -185,17 +198,25 @@ class Staircase {
     return end->factor || is_solved();
   }
 
+  [[nodiscard]] double allowed_gap() const { return tolerance_ * target() / (1 + tolerance_); }
+
+  [[nodiscard]] double smoothing_gap(const DualPoint<Scalar>& dual) const {
+    return std::max(0.0, target() - dual.value);
+  }
+
+  // While smoothing accounts for most of the gap, a higher rank is needed only if it would gain
+  // more than that.
+  [[nodiscard]] double wanted_shift(const DualPoint<Scalar>& dual) const {
+    const double gap = smoothing_gap(dual);
+    const double allowed = allowed_gap();
+    return (gap < (1 - kSmoothingShare) * allowed ? 0.9 * (allowed - gap) : gap) / dual.trace();
+  }
+
   Check check_dual(bool last) {
     const DualPoint<Scalar>& dual = relaxation_.dual(y_);
-    const double allowed = tolerance_ * target() / (1 + tolerance_);
-    const double smoothing_gap = std::max(0.0, target() - dual.value);
-    // While smoothing accounts for most of the gap, a higher rank is needed only if it would
-    // gain more than that.
-    const double loss = smoothing_gap < (1 - kSmoothingShare) * allowed
-                            ? 0.9 * (allowed - smoothing_gap)
-                            : smoothing_gap;
+    const double allowed = allowed_gap();
     DualQuery query;
-    query.shift = loss / dual.trace();
+    query.shift = wanted_shift(dual);
     query.directions = static_cast<int>(
         std::clamp<Index>(manifold_.width(y_), kFewestDirections, kMostDirections));
     query.any_bound = last;
@@ -203,7 +224,7 @@ class Staircase {
 
     const double curvature = std::min(0.0, verdict.least_curvature.value_or(-query.shift));
     if (verdict.least_curvature) proof_.estimated_bound = dual.bound(-curvature);
-    record_gap(smoothing_gap - curvature * dual.trace());
+    record_gap(smoothing_gap(dual) - curvature * dual.trace());
 
     Check check;
     check.needs_tightening = iterate_cost_ - dual.value > kSmoothingShare * allowed;
@@ -323,6 +344,12 @@ StaircaseResult<D> climb_staircase(Relaxation<D>& relaxation, const Poses<D>& st
   return Staircase<D>(relaxation, run).climb(start);
 }
 
+template <int D>
+std::optional<StaircaseResult<D>> try_first_stair(Relaxation<D>& relaxation, Poses<D>& start,
+                                                  RunControl& run) {
+  return Staircase<D>(relaxation, run).try_first_stair(start);
+}
+
 Status earned_status(const Certificate& certificate, double tolerance, double negligible_cost) {
   if (within(certificate.cost, certificate.lower_bound, tolerance, negligible_cost)) {
     return Status::kOptimal;
@@ -332,6 +359,8 @@ Status earned_status(const Certificate& certificate, double tolerance, double ne
              : Status::kBounded;
 }
 
+template std::optional<StaircaseResult<2>> try_first_stair(Relaxation<2>&, Poses<2>&, RunControl&);
+template std::optional<StaircaseResult<3>> try_first_stair(Relaxation<3>&, Poses<3>&, RunControl&);
 template StaircaseResult<2> climb_staircase(Relaxation<2>&, const Poses<2>&, RunControl&);
 template StaircaseResult<3> climb_staircase(Relaxation<3>&, const Poses<3>&, RunControl&);
 

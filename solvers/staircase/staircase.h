@@ -19,6 +19,12 @@ template <int D>
 StaircaseResult<D> climb_staircase(Relaxation<D>& relaxation, const Poses<D>& start,
                                    RunControl& run);
 
+/// One descent at the least rank and one attempt at a proof, with no search for eigenvectors. Unset
+/// if that fails with time left; `start` is then the best poses met.
+template <int D>
+std::optional<StaircaseResult<D>> try_first_stair(Relaxation<D>& relaxation, Poses<D>& start,
+                                                  RunControl& run);
+
 /// The status that a certificate's costs and bound earn.
 Status earned_status(const Certificate& certificate, double tolerance, double negligible_cost);
 

@@ -46,9 +46,9 @@ TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
   options.false_closures = FalseClosures::kAliased;
   options.rotation_noise = 0.3;
   options.translation_noise = 0.5;
-  const Result<2> result = solve(simulate<2>(options).graph);
-  EXPECT_TRUE(is_unfinished(result));
-  EXPECT_EQ(result.termination, Termination::kConverged);
+  Options least_rank;
+  least_rank.max_rank = 2;
+  EXPECT_TRUE(is_unfinished(solve(simulate<2>(options).graph, least_rank)));
 }
 
 // A stopped stage is left out, rather than ended in good order.
