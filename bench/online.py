@@ -27,12 +27,17 @@ def statistics(seconds: np.ndarray) -> np.ndarray:
 
 def row(graph: Path, options: argparse.Namespace) -> list[str]:
     ours = statistics(our_seconds(graph, options))
-    try:
-        theirs = statistics(replay(graph, options.step))
-    except RuntimeError:  # its system has become indeterminate
-        return [graph.stem, *(f"{figure(a)} / failed" for a in ours)]
-    cells = (f"{figure(a)} / {figure(b)} = {a / b:.2f}" for a, b in zip(ours, theirs))
-    return [graph.stem, *cells]
+    # iSAM2's default, Cholesky, calls a badly conditioned system indeterminate.
+    for factorisation, remark in (("CHOLESKY", ""), ("QR", ", by QR")):
+        try:
+            theirs = statistics(replay(graph, options.step, factorisation))
+        except RuntimeError:
+            continue
+        cells = (
+            f"{figure(a)} / {figure(b)} = {a / b:.2f}" for a, b in zip(ours, theirs)
+        )
+        return [graph.stem + remark, *cells]
+    return [graph.stem, *(f"{figure(a)} / failed" for a in ours)]
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ _READING_LIMIT = 3600
 _HOLD = 1e-6  # the first pose's deviation
 
 
-def replay(graph: Path, step: int) -> np.ndarray:
+def replay(graph: Path, step: int, factorisation: str = "CHOLESKY") -> np.ndarray:
     """The processor seconds of each update, with the estimate of the newest pose alone."""
     ids, edges = read_edges(graph).renumbered()
     factors = load_factors(edges, Stopwatch(_READING_LIMIT))
@@ -24,7 +24,9 @@ def replay(graph: Path, step: int) -> np.ndarray:
     for row, newer in enumerate(edges.ends.max(axis=1).tolist()):
         arrivals[newer].append(row)
 
-    isam = gtsam.ISAM2()
+    settings = gtsam.ISAM2Params()
+    settings.setFactorization(factorisation)
+    isam = gtsam.ISAM2(settings)
     estimate = isam.calculateEstimatePose2 if planar else isam.calculateEstimatePose3
     first = max(2, step)
     seconds, fed = [], 0
