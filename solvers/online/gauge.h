@@ -42,7 +42,9 @@ class Gauge {
 
   /// The free motion that takes `pose` nearest to `target`.
   [[nodiscard]] Pose<D> motion(const Pose<D>& pose, const Pose<D>& target) const {
-    const Matrix<D, D> turn = target.rotation * pose.rotation.transpose();
+    // Both hold the last motion's rounding, which would otherwise double from review to review.
+    const Matrix<D, D> turn =
+        nearest_rotation(Matrix<D, D>(target.rotation * pose.rotation.transpose()));
     Pose<D> motion;
     if (!tied_ && !turned_) motion.rotation = turn;
     if constexpr (D == 3) {

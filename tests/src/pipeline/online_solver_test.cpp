@@ -289,6 +289,32 @@ TEST(OnlineSolver, AWindowKeepsItsFrame) {
   expect_a_window_to_keep_its_frame<3>(world);
 }
 
+// Each review hands the frame on to the next, so rounding must not grow on the way.
+template <int D>
+void expect_a_long_life_to_keep_its_scale() {
+  constexpr Key kWindow = 20;
+  std::mt19937_64 random(3);
+  OnlineSolver<D> online(at_stated_noise());
+  std::vector<Pose<D>> steps;
+  Result<D> result;
+  for (Key key = 0; key < 1000; ++key) {
+    steps.push_back(random_pose<D>(random, 1, 0.5));
+    online.add_edge({key, key + 1, steps.back(), isotropic<D>(10, 100)});
+    if (key >= kWindow) online.remove_pose(key - kWindow);
+    result = online.update();
+  }
+  for (Key key = result.keys.front(); key < result.keys.back(); ++key) {
+    const Pose<D>& pose = result.pose(key);
+    EXPECT_TRUE(pose.rotation.isUnitary(1e-12));
+    EXPECT_LT(((pose * steps[key]).translation - result.pose(key + 1).translation).norm(), 1e-6);
+  }
+}
+
+TEST(OnlineSolver, ALongLifeKeepsItsScale) {
+  expect_a_long_life_to_keep_its_scale<2>();
+  expect_a_long_life_to_keep_its_scale<3>();
+}
+
 TEST(OnlineSolver, PositionsOutlastRemovals) {
   const Simulation<2> walk = simulate<2>(scene(Topology::kManhattan, 300, 0.3));
   OnlineSolver2 online;
