@@ -5,6 +5,7 @@ certipose_add_layer(sparse USES parallel
     block_pattern.cpp
     clique_order.cpp
     dense_update.cpp
+    dissection.cpp
     elimination.cpp
     linear_solver.cpp
     sparse_cholesky.cpp

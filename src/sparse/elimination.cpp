@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "src/sparse/block_pattern.h"
+#include "src/sparse/dissection.h"
 
 namespace certipose::internal {
 namespace {
@@ -17,6 +18,10 @@ namespace {
 // if the operations have grown by less than this factor.
 constexpr double kSimilarEdges = 0.1;
 constexpr double kTolerableGrowth = 1.15;
+
+// Minimum degree can be far off on a mesh. From so many operations for each node and edge, trying
+// dissection costs less than one factorisation.
+constexpr double kWorthDissecting = 500;
 
 std::vector<int> inverse(const std::vector<int>& order) {
   std::vector<int> position(order.size());
@@ -152,6 +157,10 @@ Elimination plan_elimination(const BlockPattern& pattern, const Elimination* ear
       return completed(pattern, std::move(plan));
   }
   Elimination plan = analysed(pattern, order_by_minimum_degree(pattern));
+  if (plan.operations > kWorthDissecting * (edges + static_cast<double>(pattern.nodes()))) {
+    Elimination nested = analysed(pattern, dissected(pattern, plan.order));
+    if (nested.operations < plan.operations) plan = std::move(nested);
+  }
   plan.origin = {edges, plan.operations};
   return completed(pattern, std::move(plan));
 }

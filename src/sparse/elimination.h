@@ -29,8 +29,8 @@ struct Elimination {
   } origin;
 };
 
-/// Orders by minimum degree, unless the order of an `earlier` pattern, which may be null, serves
-/// about as well. Trying that takes a fraction of the time.
+/// Orders by minimum degree or by dissection, unless the order of an `earlier` pattern, which may
+/// be null, serves about as well. Trying that takes a fraction of the time.
 Elimination plan_elimination(const BlockPattern& pattern, const Elimination* earlier);
 
 }  // namespace certipose::internal

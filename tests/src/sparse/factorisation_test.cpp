@@ -221,6 +221,23 @@ TEST(Elimination, CountsTheFillThatEliminatingNodeByNodeMakes) {
   }
 }
 
+// A plane of k^2 nodes divides the cube, and nested planes take O(k^6) operations. Minimum degree
+// alone takes over 7 k^6 here. A hub and a lone node must not get in the way.
+TEST(Elimination, DissectsAMesh) {
+  constexpr int kSide = 24;
+  constexpr int kHub = kSide * kSide * kSide;
+  std::vector<Ends> ends;
+  for (int node = 0; node < kHub; ++node) {
+    for (const int stride : {1, kSide, kSide * kSide}) {
+      if (node / stride % kSide > 0) ends.push_back({node - stride, node});
+    }
+    if (node % 2 == 0) ends.push_back({node, kHub});
+  }
+  const Elimination plan = plan_elimination({kHub + 2, ends}, nullptr);
+  EXPECT_LT(plan.operations, 3 * std::pow(kSide, 6));
+  EXPECT_EQ(std::set<int>(plan.order.begin(), plan.order.end()).size(), kHub + 2);
+}
+
 TEST(Elimination, KeepsAnEarlierOrderOnlyWhileItServes) {
   const BlockPattern grid = grids(1, 30);
   std::vector<Ends> ends;
