@@ -221,8 +221,8 @@ TEST(Elimination, CountsTheFillThatEliminatingNodeByNodeMakes) {
   }
 }
 
-// A plane of k^2 nodes divides the cube, and nested planes take O(k^6) operations. Minimum degree
-// alone takes over 7 k^6 here. A hub and a lone node must not get in the way.
+// A plane of k^2 nodes divides the cube, and nested planes take O(k^6) operations.
+// A hub and a lone node must not get in the way.
 TEST(Elimination, DissectsAMesh) {
   constexpr int kSide = 24;
   constexpr int kHub = kSide * kSide * kSide;
