@@ -101,9 +101,9 @@ void LiveMap<D>::set_log_odds(int term, double log_odds) {
 
 template <int D>
 const Gauge<D>& LiveMap<D>::gauge(int component) const {
-  static const Gauge<D> kFree;
+  static const Gauge<D> unanchored;
   const auto found = gauges_.find(component);
-  return found == gauges_.end() ? kFree : found->second;
+  return found == gauges_.end() ? unanchored : found->second;
 }
 
 template <int D>
