@@ -17,7 +17,8 @@ trap 'rm -rf "$scratch"' EXIT
 [[ -x $tools/pip ]] || "$python" -m venv "$build/venv"
 # The build's own requirements are installed here, so that a second build compiles only what changed.
 mapfile -t requirements < <(sed -n 's/^requires = //p' pyproject.toml | grep -o '"[^"]*"' | tr -d '"')
-"$tools/pip" install --quiet --disable-pip-version-check 'pip>=23.1' auditwheel "${requirements[@]}"
+# From 6.8, auditwheel needs a newer patchelf than Debian 12 has.
+"$tools/pip" install --quiet --disable-pip-version-check 'pip>=23.1' 'auditwheel<6.8' "${requirements[@]}"
 
 # The licences of what is compiled in or bundled. Of SuiteSparse, that is AMD alone.
 gather_licences() {
