@@ -45,7 +45,7 @@ for option in "$@" -DCERTIPOSE_USE_CERES=OFF -DCERTIPOSE_NATIVE=OFF "-DCERTIPOSE
   settings+=("-Ccmake.args=$option")
 done
 "$tools/pip" wheel . --no-deps --no-build-isolation --wheel-dir "$scratch/linked" "${settings[@]}"
-"$tools/auditwheel" repair --strip --wheel-dir "$scratch/repaired" "$scratch"/linked/*.whl
+"$tools/auditwheel" repair --wheel-dir "$scratch/repaired" "$scratch"/linked/*.whl
 wheel=$(echo "$scratch"/repaired/*.whl)
 
 if "$python" -m zipfile --list "$wheel" | grep -o '\.libs/lib[^ ]*' | grep -Ev '/lib(amd|suitesparseconfig)-'; then
