@@ -10,6 +10,8 @@ namespace certipose::internal {
 namespace {
 
 constexpr std::size_t kMostCycles = 4096;
+// A wider mode can win only if it holds many of the cycles, so a few will find it.
+constexpr std::size_t kMostCyclesOfRival = 256;
 constexpr int kMostIterations = 40;
 constexpr double kClimbingChange = 0.2;
 constexpr double kSettledChange = 0.02;
@@ -98,6 +100,77 @@ GroupTable tight_start(const StatedNoise& stated, const std::vector<const Cycle*
   return start;
 }
 
+// A maximum of the likelihood of the cycles' misses.
+class Mode {
+ public:
+  Mode(const std::vector<const Cycle*>& sample, const Noise& noise)
+      : sample_(&sample), density_(noise.density) {
+    for (const Cycle* cycle : sample)
+      if_gross_.push_back(log_density_if_gross(*cycle, noise.stated().length));
+  }
+
+  // Finds the one nearest to `start`, from every `stride`th cycle. It changes the noise's factors.
+  void fit(const GroupTable& start, std::size_t stride, Noise& noise) {
+    noise.start_from(start);
+    for (int iteration = 0; iteration < kMostIterations; ++iteration) {
+      const double change = noise.learn(weigh_cycles(noise.factors().square(), stride), 0);
+      // While the noise is still climbing fast, every true cycle looks like a near miss.
+      if (change < kClimbingChange) density_.learn_slips(cases_);
+      if (change < kSettledChange) break;
+    }
+    factors_ = noise.factors();
+    weigh_cycles(factors_.square(), 1);
+    score_ = log_odds_against_gross(evidence_) + noise.log_prior();
+  }
+
+  [[nodiscard]] double score() const { return score_; }
+
+  // Enough noise closes any cycle, though little better than a gross error would.
+  [[nodiscard]] bool is_telling() const {
+    double telling = 0;
+    for (std::size_t k = 0; k < cases_.size(); ++k) {
+      if (evidence_[k].log_ratio > kCloseLogOdds || (*sample_)[k]->is_through_world())
+        telling += cases_[k].truth();
+    }
+    return telling >= std::max(kLeastTrueCycles, true_cycles_ / 2);
+  }
+
+  void impose_on(Noise& noise) const {
+    noise.assume(factors_);
+    noise.density = density_;
+  }
+
+ private:
+  VarianceEvidence weigh_cycles(const GroupTable& variances, std::size_t stride) {
+    const double false_cycles = static_cast<double>(cases_.size()) - true_cycles_;
+    const double log_odds = std::log((true_cycles_ + 0.5) / (false_cycles + 0.5));
+    evidence_.resize(sample_->size() / stride);
+    cases_.resize(evidence_.size());
+    true_cycles_ = 0;
+    VarianceEvidence sums;
+    for (std::size_t k = 0; k < cases_.size(); ++k) {
+      const Cycle& cycle = *(*sample_)[k * stride];
+      const Miss miss(cycle, variances);
+      evidence_[k] = weigh(cycle, miss, if_gross_[k * stride], density_);
+      cases_[k] = {&evidence_[k], log_odds};
+      const double truth = cases_[k].truth();
+      if (!(truth > 0)) continue;
+      true_cycles_ += truth;
+      add_variance_evidence(cycle, miss, truth, density_.weight(evidence_[k]), sums);
+    }
+    return {sums.observed * variances, sums.expected * variances};
+  }
+
+  const std::vector<const Cycle*>* sample_;
+  std::vector<double> if_gross_;
+  GroupTable factors_;
+  ErrorDensity density_;
+  std::vector<Evidence> evidence_;
+  std::vector<ErrorDensity::Case> cases_;
+  double true_cycles_ = 0;
+  double score_ = 0;
+};
+
 }  // namespace
 
 Evidence weigh_cycle(const Noise& noise, const Cycle& cycle) {
@@ -130,47 +203,20 @@ bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise) {
                                            [](const Cycle* cycle) { return !cycle->is_exact(); });
   if (2 * (exact - sample.begin()) > static_cast<Index>(sample.size()))
     sample.erase(exact, sample.end());
-  std::vector<double> if_gross;
-  for (const Cycle* cycle : sample)
-    if_gross.push_back(log_density_if_gross(*cycle, noise.stated().length));
-  const auto count = static_cast<double>(sample.size());
-  if (count < kLeastTrueCycles) return false;
+  if (static_cast<double>(sample.size()) < kLeastTrueCycles) return false;
 
+  // The tightest mode may be a few false runs, which agree for reasons of their own. The true
+  // cycles then pass for near misses, and the fit that starts from the stated noise is likelier.
   const GroupTable given = noise.factors();
-  const ErrorDensity unlearnt = noise.density;
-  noise.start_from(tight_start(noise.stated(), sample));
-  std::vector<Evidence> evidence(sample.size());
-  std::vector<ErrorDensity::Case> cases(sample.size());
-  double true_cycles = count / 2;
-  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
-    const double log_odds = std::log((true_cycles + 0.5) / (count - true_cycles + 0.5));
-    const GroupTable variances = noise.factors().square();
-    VarianceEvidence sums;
-    true_cycles = 0;
-    for (std::size_t k = 0; k < sample.size(); ++k) {
-      const Miss miss(*sample[k], variances);
-      evidence[k] = weigh(*sample[k], miss, if_gross[k], noise.density);
-      cases[k] = {&evidence[k], log_odds};
-      const double truth = cases[k].truth();
-      if (!(truth > 0)) continue;
-      true_cycles += truth;
-      add_variance_evidence(*sample[k], miss, truth, noise.density.weight(evidence[k]), sums);
-    }
-    const double change = noise.learn({sums.observed * variances, sums.expected * variances}, 0);
-    // While the noise is still climbing fast, every true cycle looks like a near miss.
-    if (change < kClimbingChange) noise.density.learn_slips(cases);
-    if (change < kSettledChange) break;
-  }
-  // Enough noise closes any cycle, though little better than a gross error would.
-  double telling = 0;
-  for (std::size_t k = 0; k < sample.size(); ++k) {
-    if (evidence[k].log_ratio > kCloseLogOdds || sample[k]->is_through_world())
-      telling += cases[k].truth();
-  }
-  const bool enough = telling >= std::max(kLeastTrueCycles, true_cycles / 2);
-  noise.assume(enough ? noise.factors() : given);
-  if (!enough) noise.density = unlearnt;
-  return enough;
+  Mode tight(sample, noise);
+  Mode wide = tight;
+  tight.fit(tight_start(noise.stated(), sample), 1, noise);
+  wide.fit(GroupTable::Ones(), 1 + sample.size() / kMostCyclesOfRival, noise);
+  noise.assume(given);
+  const bool wider = wide.is_telling() && wide.score() > tight.score() + kConfidentLogOdds;
+  if (!wider && !tight.is_telling()) return false;
+  (wider ? wide : tight).impose_on(noise);
+  return true;
 }
 
 void sharpen_void_noise(const std::vector<Cycle>& cycles, Noise& noise) {

@@ -13,8 +13,9 @@ Evidence weigh_cycle(const Noise& noise, const Cycle& cycle);
 /// Drops the cycles that are stated to be so vague that they would close whatever their edges.
 void drop_vague_cycles(const StatedNoise& stated, std::vector<Cycle>& cycles);
 
-/// Fits the noise to the tightest mode of the cycles' misses, by expectation maximisation. False,
-/// with the noise as it was, if too few of them are true to tell.
+/// Fits the noise to the cycles' misses, by expectation maximisation: to their tightest mode,
+/// unless that nearest to the stated noise is far likelier. False, with the noise as it was, if too
+/// few of them are true to tell.
 bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise);
 
 /// A deviation of half a radian or more says nothing of rotation, and nothing can be predicted

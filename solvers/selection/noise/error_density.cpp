@@ -271,4 +271,18 @@ void ErrorDensity::learn_drift(const std::vector<Case>& cases) {
   }
 }
 
+double log_odds_against_gross(const std::vector<Evidence>& all) {
+  constexpr std::array<double, 6> kShares{0.01, 0.1, 0.3, 0.6, 0.9, 0.99};
+  std::array<double, kShares.size()> sums{};
+  for (const Evidence& evidence : all) {
+    if (!evidence.checked || evidence.odometry) continue;
+    // Enough noise fits anything a little better than the null does, which shows nothing.
+    const double if_false = std::exp(double{evidence.if_false} - evidence.if_gross);
+    const double if_true = if_false * std::exp(double{evidence.log_ratio});
+    const double ratio = (if_true + std::max(0.0, if_false - 1)) * std::exp(-kCloseLogOdds);
+    for (std::size_t k = 0; k < sums.size(); ++k) sums[k] += std::log1p(kShares[k] * (ratio - 1));
+  }
+  return *std::max_element(sums.begin(), sums.end());
+}
+
 }  // namespace certipose::internal

@@ -87,4 +87,8 @@ class ErrorDensity {
   double log_span_ = std::log(kFarthestMiss / kNearestMiss);
 };
 
+/// The log likelihood of all checked evidence but the odometry's, over that of its being gross
+/// errors, at the likeliest share of true measurements. It compares one noise with another.
+double log_odds_against_gross(const std::vector<Evidence>& all);
+
 }  // namespace certipose::internal

@@ -65,9 +65,8 @@ struct EdgeModel {
   [[nodiscard]] double score(const Hypothesis<D>& hypothesis) const;
   [[nodiscard]] double score(const Hypothesis<D>& hypothesis, Index run) const;
 
-  /// The log likelihood of the closures and priors, each given the kept edges other than itself,
-  /// over that of their being gross errors; less the price of the noise. It compares one noise with
-  /// another, and takes the likeliest share of true measurements.
+  /// How well the noise explains the closures and priors, each given the kept edges other than
+  /// itself, less its price.
   [[nodiscard]] double noise_score(const Assessment& assessment) const;
 
   Noise noise;

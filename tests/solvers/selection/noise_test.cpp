@@ -70,6 +70,30 @@ TEST(Noise, IsFoundUnderCoupledInformation) {
   expect_true_noise_in_both_dimensions({Habit::kCoupledInformation});
 }
 
+// A matcher that is fooled by its own odometry gives runs that agree far better than true closures.
+TEST(Noise, IsNotCollapsedByFalseRunsThatAgreeClosely) {
+  for (const std::uint64_t seed : {1, 2, 3}) {
+    PoseGraph2 graph = test::true_edges(walk<2>({}, seed));
+    std::map<Key, Edge<2>> steps;
+    for (const Edge<2>& edge : graph.edges()) {
+      if (edge.to == edge.from + 1) steps.emplace(edge.from, edge);
+    }
+    std::mt19937_64 random(seed);
+    for (Key start = 0; start < 700; start += 14) {
+      Edge<2> link{start, start + 750, Pose<2>(), steps.at(0).information};
+      for (int member = 0; member < 8; ++member) {
+        graph.add_edge(link);
+        link.measurement = steps.at(link.from++).measurement.inverse() * link.measurement *
+                           steps.at(link.to++).measurement *
+                           test::random_pose<2>(random, 1e-3, 1e-3);
+      }
+    }
+    const std::optional<GroupTable> ratios = fitted_over_true(graph, 10);
+    ASSERT_TRUE(ratios);
+    EXPECT_NEAR(std::log(std::hypot((*ratios)(kSteps, 0), (*ratios)(kLoops, 0))), 0, 0.7) << seed;
+  }
+}
+
 TEST(Noise, StaysAsStatedWithFewCycles) {
   const Simulation<2> simulation = walk<2>({}, 1);
   int closures = 0;
