@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "solvers/least_squares/refinement.h"
+#include "solvers/problem/connectivity.h"
 #include "solvers/selection/noise/thresholds.h"
 
 namespace certipose::internal {
@@ -20,8 +21,10 @@ constexpr double kRigidRatio = 50;
 
 // Of the learnt over the stated deviation.
 constexpr double kOverconfidence = 2;
-// True edges shade into false ones if this share of the kept edges are close calls.
+// True edges shade into false ones if this share of the kept edges are close calls, and the
+// rejected close calls are not far fewer. Where they are, each edge is merely weak evidence.
 constexpr double kDoubtfulShare = 0.02;
+constexpr int kMostKeptPerRejected = 4;
 constexpr int kLeastDoubtfulEdges = 10;
 
 double correction(double ratio, bool clean, double tolerable = kTolerableRatio) {
@@ -68,16 +71,24 @@ NoiseFactors gross_corrections(const Selection<D>& selection) {
 }
 
 template <int D>
-bool true_shades_into_false(const Selection<D>& selection) {
+bool true_shades_into_false(const WeightedGraph<D>& graph, const Selection<D>& selection) {
   int kept = 0;
   int doubtful = 0;
-  int narrowly_rejected = 0;
-  for (std::size_t e = 0; e < selection.kept.size(); ++e) {
+  std::vector<Index> rejected;
+  for (Index e = 0; e < graph.size(); ++e) {
     kept += selection.kept[e];
-    if (std::abs(selection.log_odds[e]) < kCloseLogOdds)
-      ++(selection.kept[e] != 0 ? doubtful : narrowly_rejected);
+    if (std::abs(selection.log_odds[e]) >= kCloseLogOdds) continue;
+    doubtful += selection.kept[e];
+    if (selection.kept[e] == 0) rejected.push_back(e);
   }
-  return narrowly_rejected >= kLeastDoubtfulEdges && doubtful > kDoubtfulShare * kept;
+  if (doubtful <= kDoubtfulShare * kept) return false;
+  // Between components, the odds are the base rate alone.
+  const std::vector<int> roots = component_roots(graph.pattern(flagged(selection.kept)));
+  const auto is_checked = [&](Index e) {
+    return roots[graph.edges[e].from] == roots[graph.edges[e].to];
+  };
+  return std::count_if(rejected.begin(), rejected.end(), is_checked) >=
+         std::max(kLeastDoubtfulEdges, doubtful / kMostKeptPerRejected);
 }
 
 // Reweighted least squares: the map under the weights that it ends with minimises the t loss.
@@ -112,7 +123,7 @@ FinalWeights final_weights(const InformedGraph<D>& graph, const Selection<D>& se
   // weight.
   const bool overrated = selection.noise.maxCoeff() > kOverconfidence &&
                          selection.learnt.density.shape().freedom() <= 2;
-  const bool robust = !given && (overrated || true_shades_into_false(selection));
+  const bool robust = !given && (overrated || true_shades_into_false(graph, selection));
   FinalWeights weights{{}, given || robust ? selection.noise : gross_corrections(selection)};
   if (!robust && (weights.shared == 1).all()) return weights;
   for (const Measurement<D>& edge : graph.edges) {
