@@ -213,7 +213,7 @@ bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise) {
   tight.fit(tight_start(noise.stated(), sample), 1, noise);
   wide.fit(GroupTable::Ones(), 1 + sample.size() / kMostCyclesOfRival, noise);
   noise.assume(given);
-  const bool wider = wide.is_telling() && wide.score() > tight.score() + kConfidentLogOdds;
+  const bool wider = wide.is_telling() && wide.score() > tight.score();
   if (!wider && !tight.is_telling()) return false;
   (wider ? wide : tight).impose_on(noise);
   return true;

@@ -14,7 +14,7 @@ Evidence weigh_cycle(const Noise& noise, const Cycle& cycle);
 void drop_vague_cycles(const StatedNoise& stated, std::vector<Cycle>& cycles);
 
 /// Fits the noise to the cycles' misses, by expectation maximisation: to their tightest mode,
-/// unless that nearest to the stated noise is far likelier. False, with the noise as it was, if too
+/// unless that nearest to the stated noise is likelier. False, with the noise as it was, if too
 /// few of them are true to tell.
 bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise);
 
