@@ -37,6 +37,10 @@ constexpr double kStaleNoise = 2;
 // Harmless changes to no more than this share of the kept edges are not worth another round.
 constexpr double kNegligibleShare = 0.01;
 
+// A few borderline edges can take turns in the map for long. Admission ends when so many rounds
+// have made few changes, evictions among them, and none has beaten the best score.
+constexpr int kIdleRounds = 3;
+
 // False closures join random places, so each one that gets in fills the factor. While most of the
 // closures that fit are not confident, all rounds together may take this many multiplications.
 constexpr double kSpareWork = 1e10;
@@ -120,7 +124,20 @@ class Growth {
                        descend(crossing, joins, map);
     evict(leaving, !noise_moved && !skeleton);
     sharper_ = !bends_map(leaving);
+    closed_ = closed_ || only_churns(noise_moved);
     return moved || !are_few(harmless);
+  }
+
+  // True only in a round that admits nothing, so that every kept edge has been tested in the map.
+  bool only_churns(bool noise_moved) {
+    Index changes = 0;
+    for (Index e = 0; e < graph_.size(); ++e) changes += now_.kept[e] != assessed_[e] ? 1 : 0;
+    if (noise_moved || !are_few(changes) || score_ > idle_.score) {
+      idle_ = {score_};
+      return false;
+    }
+    idle_.evicted += evicted_;
+    return ++idle_.rounds >= kIdleRounds && idle_.evicted > 0 && changes == evicted_;
   }
 
   void report(Index kept_before) const {
@@ -162,7 +179,7 @@ class Growth {
     if (learn && model_.survey.noise_is_known) model_.learn_odds(now_.assessment, run_.pool());
     weigh_edges();
     has_merit_ = most_closures_are_confident();
-    if (run_.options().progress) score_ = model_.score(now_);
+    score_ = model_.score(now_);
   }
 
   [[nodiscard]] bool most_closures_are_confident() const {
@@ -242,7 +259,7 @@ class Growth {
   }
 
   [[nodiscard]] bool is_candidate(Index e) const {
-    return now_.kept[e] == 0 && barred_[e] == 0 && now_.assessment.edges[e].checked;
+    return !closed_ && now_.kept[e] == 0 && barred_[e] == 0 && now_.assessment.edges[e].checked;
   }
 
   // An edge's place in the queue: its odds at the cautious base rate, less for each eviction.
@@ -373,6 +390,12 @@ class Growth {
   int round_ = 0;
   Index evicted_ = 0;  // in this round
   double score_ = 0;
+  struct {
+    double score = kNever;  // of the last round that made progress
+    int rounds = 0;
+    Index evicted = 0;
+  } idle_;
+  bool closed_ = false;  // to all but joins
   bool may_raise_ = rules_.from_skeleton;
   bool relaxed_ = false;
   EdgeFlags assessed_;  // the edges that were kept when the evidence was weighed
