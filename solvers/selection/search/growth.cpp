@@ -125,7 +125,16 @@ class Growth {
     evict(leaving, !noise_moved && !skeleton);
     sharper_ = !bends_map(leaving);
     closed_ = closed_ || only_churns(noise_moved);
-    return moved || !are_few(harmless);
+    return moved || !are_few(harmless) || has_split(leaving);
+  }
+
+  // Edges in series are each harmless, yet together they may be all that holds a piece.
+  [[nodiscard]] bool has_split(const std::vector<int>& left) const {
+    if (left.size() < 2) return false;
+    const std::vector<int> roots = component_roots(graph_.pattern(flagged(now_.kept)));
+    return std::any_of(left.begin(), left.end(), [&](int e) {
+      return roots[graph_.edges[e].from] != roots[graph_.edges[e].to];
+    });
   }
 
   // True only in a round that admits nothing, so that every kept edge has been tested in the map.
@@ -258,8 +267,12 @@ class Growth {
     return true;
   }
 
+  // One false closure makes all the odometry around it fail, so odometry that fits again returns
+  // however often it has left.
   [[nodiscard]] bool is_candidate(Index e) const {
-    return !closed_ && now_.kept[e] == 0 && barred_[e] == 0 && now_.assessment.edges[e].checked;
+    if (now_.kept[e] != 0 || !now_.assessment.edges[e].checked) return false;
+    return (!closed_ && barred_[e] == 0) ||
+           (graph_.edges[e].source == Source::kOdometry && now_.log_odds[e] > kConfidentLogOdds);
   }
 
   // An edge's place in the queue: its odds at the cautious base rate, less for each eviction.
@@ -395,7 +408,7 @@ class Growth {
     int rounds = 0;
     Index evicted = 0;
   } idle_;
-  bool closed_ = false;  // to all but joins
+  bool closed_ = false;  // to all but joins and odometry
   bool may_raise_ = rules_.from_skeleton;
   bool relaxed_ = false;
   EdgeFlags assessed_;  // the edges that were kept when the evidence was weighed
