@@ -1,1 +1,2 @@
-certipose_add_tests(selection_test noise_test.cpp weak_edges_test.cpp)
+certipose_add_tests(selection_test
+  final_weights_test.cpp growth_test.cpp noise_test.cpp weak_edges_test.cpp)

@@ -1,0 +1,54 @@
+#include "solvers/selection/search/growth.h"
+
+#include <gtest/gtest.h>
+
+#include "solvers/problem/connectivity.h"
+#include "src/pipeline/problem.h"
+#include "tests/scenes.h"
+
+namespace certipose::internal {
+namespace {
+
+constexpr int kPoses = 300;
+constexpr int kLoose = 50;
+
+// A line that is braced by closures, except at one pose, whose step onwards is too long.
+PoseGraph2 braced_line(double excess) {
+  std::mt19937_64 random(1);
+  PoseGraph2 graph;
+  for (int from = 0; from < kPoses; ++from) {
+    for (const int to : {from + 1, from + 3, from + 4, from + 5}) {
+      if (to >= kPoses || (to > from + 1 && (from == kLoose || to == kLoose))) continue;
+      const Pose2 step = pose2(to - from + (from == kLoose ? excess : 0), 0, 0);
+      const double noise = to == from + 1 ? 0.01 : 0.002;
+      graph.add_edge({static_cast<Key>(from), static_cast<Key>(to),
+                      step * test::random_pose<2>(random, noise, noise),
+                      test::isotropic<2>(1 / noise, 1 / noise)});
+    }
+  }
+  return graph;
+}
+
+// The two steps at that pose fail alike, and at some excess so narrowly that neither bends the map.
+TEST(Growth, LeavesNoPoseAloneBetweenStepsThatFailTogether) {
+  Options options;
+  options.noise_scale = NoiseScale{};
+  int cuts = 0;
+  for (int power = 0; power < 40; ++power) {
+    const double excess = 0.05 * std::pow(1.1, power);
+    const Problem<2> problem = make_problem(braced_line(excess), options);
+    RunControl run(options);
+    Witnesses<2> witnesses(problem.graph, run.pool());
+    EdgeModel<2> model(witnesses, run);
+    Hypothesis<2> map{EdgeFlags(model.graph().size(), 1), Poses<2>(model.graph().poses), {}, {}};
+    for (int i = 0; i < kPoses; ++i) map.poses[i] = pose2(i, 0, 0);
+    grow(model, GrowthRules::learning(), run, map);
+    const std::vector<int> roots = component_roots(model.graph().pattern(flagged(map.kept)));
+    EXPECT_EQ(roots[kLoose], roots[0]) << excess;
+    cuts += std::count(map.kept.begin(), map.kept.end(), 0) > 0 ? 1 : 0;
+  }
+  EXPECT_GT(cuts, 0);
+}
+
+}  // namespace
+}  // namespace certipose::internal
