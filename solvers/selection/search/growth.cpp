@@ -242,7 +242,8 @@ class Growth {
   void evict(const std::vector<int>& leaving, bool counted) {
     for (const int e : leaving) {
       evicted_ += std::exchange(now_.kept[e], 0);
-      if (counted) barred_[e] = ++evictions_[e] >= kMostEvictions;
+      if (counted && ++evictions_[e] >= kMostEvictions)
+        barred_[e] = graph_.edges[e].source != Source::kOdometry;
     }
   }
 
@@ -271,7 +272,7 @@ class Growth {
   // however often it has left.
   [[nodiscard]] bool is_candidate(Index e) const {
     if (now_.kept[e] != 0 || !now_.assessment.edges[e].checked) return false;
-    return (!closed_ && barred_[e] == 0) ||
+    return (!closed_ && evictions_[e] < kMostEvictions) ||
            (graph_.edges[e].source == Source::kOdometry && now_.log_odds[e] > kConfidentLogOdds);
   }
 
@@ -396,7 +397,7 @@ class Growth {
   const GrowthRules& rules_;
   RunControl& run_;
   Hypothesis<D>& now_;
-  EdgeFlags barred_;
+  EdgeFlags barred_;  // from joining, which odometry never is
   std::vector<char> evictions_;
   std::vector<float> cautious_;
   std::vector<int> provisional_;
