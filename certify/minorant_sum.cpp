@@ -39,8 +39,8 @@ void hold_each_component(const BlockPattern& pattern, const Joins& joins, const 
 }  // namespace
 
 template <int D>
-MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<D>>& poses,
-                            const std::vector<Minorant<D>>& minorants,
+MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<D>>& poses,
+                            const LargeVector<Minorant<D>>& minorants,
                             const std::vector<char>& constant, Columns columns, ThreadPool& pool)
     : pattern_(pattern),
       poses_(poses),
@@ -61,9 +61,9 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<
   }
   value_ -= summation_error(pattern.edges()) * size;
   length = length > 0 ? length / static_cast<double>(pattern.edges()) : 1;
-  for (Index e = 0; e < pattern.edges(); ++e) {
-    if (minorants[e].bears_on_poses()) add_edge(e, minorants[e], length);
-  }
+  for_each_edge(pattern, pool, 1000, [&](Index e, OwnEnds own) {
+    if (minorants[e].bears_on_poses()) add_edge(e, own, minorants[e], length);
+  });
   for (Index node = 0; node < pattern.nodes(); ++node) {
     subtract_multipliers(node);
     cut_held_rows(node);
@@ -73,7 +73,7 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const std::vector<Pose<
 // A component moves rigidly at no cost. So does a part that only rotations tie to the rest, in its
 // translations.
 template <int D>
-void MinorantSum<D>::hold_gauges(const std::vector<Minorant<D>>& minorants,
+void MinorantSum<D>::hold_gauges(const LargeVector<Minorant<D>>& minorants,
                                  const std::vector<char>& constant) {
   free_rows_.assign(pattern_.nodes(), kSize);
   for (std::size_t node = 0; node < constant.size(); ++node) {
@@ -92,7 +92,7 @@ void MinorantSum<D>::hold_gauges(const std::vector<Minorant<D>>& minorants,
 // d = Delta_to - M^H Delta_from, the minorant is  value + <Y_from, G B^H d> + |B^H d|_W^2. B is the
 // identity, but for the lever in its last column, which ends in 0 for a direction.
 template <int D>
-void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double length) {
+void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant, double length) {
   using Square = Small<Scalar, kSize>;
   constexpr double kMultiplicity = Lift<D>::kMultiplicity;
   const Index from = pattern_.ends(e).from;
@@ -122,17 +122,9 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
     stiffness = Square(stiffness.lazyProduct(back));
   }
 
-  const Square weighted = motion.lazyProduct(stiffness);
-  const Square own = (weighted / 2 - half_slope).lazyProduct(motion.adjoint());
-  matrix_.template node_block<kSize>(from) += own + own.adjoint();
-  matrix_.template node_block<kSize>(to) += stiffness;
-  matrix_.template edge_block<kSize>(e) = half_slope - weighted;
-
   const Small<Scalar, kSize, kRows> pull =
       half_slope.template topRows<kRows>().adjoint().lazyProduct(
           Lift<D>::block(poses_[from].rotation).adjoint());
-  gradient_.template middleRows<kSize>(to * kSize) += pull;
-  gradient_.template middleRows<kSize>(from * kSize) -= motion.lazyProduct(pull);
 
   // The same form with every entry replaced by its magnitude lies under a diagonal matrix.
   // Rounding, here and in a product with S, is a share of that.
@@ -152,10 +144,20 @@ void MinorantSum<D>::add_edge(Index e, const Minorant<D>& minorant, double lengt
     errors.segment<kRows>(node * kSize).array() += share * rotation;
     errors[node * kSize + kRows] += share * translation;
   };
-  charge(rounding_, to, turning, shifting);
+  if (own.to) {
+    matrix_.template node_block<kSize>(to) += stiffness;
+    gradient_.template middleRows<kSize>(to * kSize) += pull;
+    charge(rounding_, to, turning, shifting);
+    charge(gradient_error_, to, torque, force);
+  }
+  if (!own.from) return;
+  const Square weighted = motion.lazyProduct(stiffness);
+  const Square half = (weighted / 2 - half_slope).lazyProduct(motion.adjoint());
+  matrix_.template node_block<kSize>(from) += half + half.adjoint();
+  matrix_.template edge_block<kSize>(e) = half_slope - weighted;
+  gradient_.template middleRows<kSize>(from * kSize) -= motion.lazyProduct(pull);
   charge(rounding_, from, turning + on_translation * lever * lever + force * (2 * lever + length),
          shifting);
-  charge(gradient_error_, to, torque, force);
   charge(gradient_error_, from, 2 * (torque + force * lever), force);
 }
 

@@ -6,6 +6,7 @@
 #include "certify/cholesky_proof.h"
 #include "certify/minorant.h"
 #include "src/geometry/lift.h"
+#include "src/sparse/edge_loop.h"
 
 namespace certipose::internal {
 
@@ -42,8 +43,8 @@ class MinorantSum {
 
   /// One minorant for each edge of the pattern. `constant` has a flag for each pose, or is empty.
   /// The pattern, the poses and the pool must outlive this.
-  MinorantSum(const BlockPattern& pattern, const std::vector<Pose<D>>& poses,
-              const std::vector<Minorant<D>>& minorants, const std::vector<char>& constant,
+  MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<D>>& poses,
+              const LargeVector<Minorant<D>>& minorants, const std::vector<char>& constant,
               Columns columns, ThreadPool& pool);
 
   /// The sum where the minorants touch, rounded down.
@@ -64,15 +65,15 @@ class MinorantSum {
   [[nodiscard]] bool covers(const Minorant<D>& minorant) const {
     return columns_ != Columns::kVertical || minorant.measured != Measured::kHorizontal;
   }
-  void hold_gauges(const std::vector<Minorant<D>>& minorants, const std::vector<char>& constant);
-  void add_edge(Index e, const Minorant<D>& minorant, double length);
+  void hold_gauges(const LargeVector<Minorant<D>>& minorants, const std::vector<char>& constant);
+  void add_edge(Index e, OwnEnds own, const Minorant<D>& minorant, double length);
   void subtract_multipliers(Index node);
   void cut_held_rows(Index node);
   void add_handedness(const Handedness& handedness, DualPoint<Scalar>& dual) const;
   [[nodiscard]] double least_loss(const DualPoint<Scalar>& dual, double shift) const;
 
   const BlockPattern& pattern_;
-  const std::vector<Pose<D>>& poses_;
+  const LargeVector<Pose<D>>& poses_;
   Columns columns_;
   ThreadPool& pool_;
   std::vector<char> free_rows_;  // how many of each pose's rows, from the first, are not held

@@ -112,7 +112,7 @@ class PoseGraph {
   /// The same for a point.
   void add_point(Key key) { named_points_.push_back(key); }
 
-  void reserve_edges(std::size_t count) { edges_.reserve(count); }
+  void reserve_edges(std::size_t count);
 
   [[nodiscard]] const std::vector<Edge<D>>& edges() const { return edges_; }
   [[nodiscard]] const std::vector<Prior<D>>& priors() const { return priors_; }

@@ -4,6 +4,7 @@
 
 #include "solvers/problem/connectivity.h"
 #include "src/geometry/small_cholesky.h"
+#include "src/sparse/edge_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -85,26 +86,28 @@ double chi_squared(const ChiSquaredGraph<D>& graph, const Poses<D>& poses, Threa
 template <int D>
 template <int Size>
 void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& solver) const {
+  using Block = Matrix<Size, Size>;
   BlockMatrix<double>& matrix = solver.matrix();
   matrix.set_zero();
-  for (Index e = 0; e < graph_.size(); ++e) {
+  for_each_edge(pattern_, run_.pool(), 10 * Size * Size * Size, [&](Index e, OwnEnds own) {
     const auto [from, to] = pattern_.ends(e);
     const LinearTerm<D> term(graph_.terms[e], poses[from].between(poses[to]));
-    Matrix<Size, Size> information =
-        graph_.terms[e].information.template topLeftCorner<Size, Size>();
+    Block information = graph_.terms[e].information.template topLeftCorner<Size, Size>();
     for (int k = 0; k < Size; ++k) information(k, k) += damping_[e][k < D ? 0 : 1];
-    const Matrix<Size, Size> at_from = term.at_from.template topLeftCorner<Size, Size>();
-    const Matrix<Size, Size> at_to = term.at_to.template topLeftCorner<Size, Size>();
-    const Matrix<Size, Size> weighted_from = information.lazyProduct(at_from);
-    const Matrix<Size, Size> weighted_to = information.lazyProduct(at_to);
-    matrix.node_block<Size>(from) += at_from.transpose().lazyProduct(weighted_from);
-    matrix.node_block<Size>(to) += at_to.transpose().lazyProduct(weighted_to);
-    for (int k = D; k < Size && graph_.terms[e].is_direction; ++k) {  // a turn about it is free
-      for (const int end : {from, to}) matrix.node_block<Size>(end)(k, k) += damping_[e][1];
-    }
-    if (is_constant(from) || is_constant(to)) continue;
-    matrix.edge_block<Size>(e) = at_from.transpose().lazyProduct(weighted_to);
-  }
+    const auto add_at = [&](int end, const Block& slope) {
+      Block weighted = slope.transpose().lazyProduct(information);
+      matrix.node_block<Size>(end) += weighted.lazyProduct(slope);
+      for (int k = D; k < Size && graph_.terms[e].is_direction; ++k)  // a turn about it is free
+        matrix.node_block<Size>(end)(k, k) += damping_[e][1];
+      return weighted;
+    };
+    const Block at_to = term.at_to.template topLeftCorner<Size, Size>();
+    if (own.to) add_at(to, at_to);
+    if (!own.from) return;
+    const Block weighted = add_at(from, term.at_from.template topLeftCorner<Size, Size>());
+    if (!is_constant(from) && !is_constant(to))
+      matrix.edge_block<Size>(e) = weighted.lazyProduct(at_to);
+  });
   // Any hold on one pose fixes the gauge, and bears no load.
   for (Index pose = 0; pose < graph_.poses; ++pose) {
     if (roots_[pose] == pose) matrix.node_block<Size>(pose) *= 2;
@@ -119,7 +122,7 @@ double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<dou
                                    Eigen::VectorXd& step) const {
   constexpr int kTurn = kRotationDof<D>;
   Eigen::VectorXd descent = Eigen::VectorXd::Zero(Index{graph_.poses} * Size);
-  for (Index e = 0; e < graph_.size(); ++e) {
+  for_each_edge(pattern_, run_.pool(), 20 * kDof * kDof, [&](Index e, OwnEnds own) {
     const auto [from, to] = pattern_.ends(e);
     const ChiSquaredTerm<D>& term = graph_.terms[e];
     const Pose<D> relative = poses[from].between(poses[to]);
@@ -130,11 +133,12 @@ double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<dou
     Twist<D> wrench;
     wrench << force, at.turn_derivative().transpose() * slope.template tail<kTurn>() +
                          swing(term.lever).transpose() * force;
-    if (!is_constant(to)) descent.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
-    if (is_constant(from)) continue;
+    if (own.to && !is_constant(to))
+      descent.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
+    if (!own.from || is_constant(from)) return;
     const Twist<D> carried = adjoint(relative.inverse()).transpose() * wrench;
     descent.segment<Size>(Index{from} * Size) += carried.template head<Size>();
-  }
+  });
   step = descent;
   solver.solve(step.data(), 1);
   return step.dot(descent);

@@ -13,7 +13,7 @@ namespace certipose::internal {
 /// A graph under g2o's cost.
 template <int D>
 struct ChiSquaredGraph : WeightedGraph<D> {
-  std::vector<ChiSquaredTerm<D>> terms = {};  ///< one for each edge; a hold's has no information
+  LargeVector<ChiSquaredTerm<D>> terms = {};  ///< one for each edge; a hold's has no information
 };
 
 template <int D>

@@ -14,8 +14,8 @@ constexpr double kEnoughForTheMap = 1e-3;
 constexpr double kEnoughForMostProofs = 1e-5;
 
 template <int D>
-std::vector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& graph) {
-  std::vector<InformationSplit<D>> splits;
+LargeVector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& graph) {
+  LargeVector<InformationSplit<D>> splits;
   splits.reserve(graph.size());
   for (Index e = 0; e < graph.size(); ++e) {
     const Information<D>& information = graph.terms[e].information;
@@ -28,7 +28,7 @@ std::vector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& gra
 // The cost is at least this share of the isotropic one, since an arc is no shorter than its chord.
 template <int D>
 double isotropic_share(const ChiSquaredGraph<D>& graph,
-                       const std::vector<InformationSplit<D>>& splits) {
+                       const LargeVector<InformationSplit<D>>& splits) {
   double share = std::numeric_limits<double>::max();
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
@@ -65,7 +65,7 @@ ChiSquaredMinimum<D> minimise_chi_squared(const ChiSquaredGraph<D>& graph,
   std::sort(by_cost.begin(), by_cost.end());
 
   const double tolerance = run.options().tolerance;
-  const std::vector<InformationSplit<D>> splits = split_information(graph);
+  const LargeVector<InformationSplit<D>> splits = split_information(graph);
   ChiSquaredMinimum<D> best{{}, 0, isotropic_share(graph, splits) * isotropic_bound};
   const auto is_proven = [&] {
     return best.cost <= negligible_cost ||

@@ -24,8 +24,8 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
       edges_(flagged(kept)),
       pattern_(run.ordered(noise.graph().pattern(edges_))),
       roots_(component_roots(pattern_)),
-      constant_(constant_poses(noise.graph())),
-      translations_(noise.graph().has_translations()),
+      constant_(noise.constants()),
+      translations_(noise.has_translations()),
       solver_(pattern_, translations_ ? BlockSize<double>(Fixed<kDof>()) : Fixed<kRotationDof<D>>(),
               run.pool()),
       terms_(edges_.size(), run.pool().memory()),
@@ -134,7 +134,7 @@ double GaussNewton<D>::move_on_arcs(double share, Poses<D>& poses) const {
 template <int D>
 double GaussNewton<D>::refit_positions(Poses<D>& poses) const {
   const WeightedGraph<D>& graph = noise_.graph();
-  WeightedGraph<D> promised{graph.poses, std::vector<Measurement<D>>(edges_.size())};
+  WeightedGraph<D> promised{graph.poses, LargeVector<Measurement<D>>(edges_.size())};
   run_.pool().for_each(promised.size(), ThreadPool::grain_for(kTermOperations<D>), [&](Index k) {
     Measurement<D>& edge = promised.edges[k] = noise_.weighted_edge(edges_[k]);
     edge.pose = linearised_[edge.from].between(linearised_[edge.to]) *

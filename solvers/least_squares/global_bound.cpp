@@ -80,7 +80,7 @@ double global_bound(const WeightedGraph<D>& graph, const BlockPattern& pattern, 
   // A bridge is met exactly at the optimum, so 0 touches its cost. That frees the proof of the long
   // levers of open chains.
   const std::vector<std::uint64_t> cuts = cut_labels(pattern);
-  std::vector<Minorant<D>> minorants(graph.size());
+  LargeVector<Minorant<D>> minorants(graph.size());
   run.pool().for_each(graph.size(), ThreadPool::grain_for(1000), [&](Index e) {
     const Measurement<D>& edge = graph.edges[e];
     if (!edge.hold && cuts[e] != 0) minorants[e] = minorant_of(e, poses[edge.from], poses[edge.to]);

@@ -14,7 +14,8 @@ namespace certipose::internal {
 template <int D>
 class NoiseModel {
  public:
-  explicit NoiseModel(const InformedGraph<D>& graph) : graph_(&graph) {
+  explicit NoiseModel(const InformedGraph<D>& graph)
+      : graph_(&graph), constant_(constant_poses(graph)), translations_(graph.has_translations()) {
     // Directions all lead to the world, so together they must be as weak as one.
     const auto loose = std::count_if(graph.edges.begin(), graph.edges.end(), [](const auto& edge) {
       return edge.source == Source::kPrior && !edge.measured().contains(D - 1);
@@ -26,6 +27,9 @@ class NoiseModel {
   MapWeights weights;
 
   [[nodiscard]] const InformedGraph<D>& graph() const { return *graph_; }
+  /// As `constant_poses`.
+  [[nodiscard]] const std::vector<char>& constants() const { return constant_; }
+  [[nodiscard]] bool has_translations() const { return translations_; }
 
   [[nodiscard]] TwistMap<D> whitener(Index e) const {
     const Measurement<D>& edge = graph_->edges[e];
@@ -70,6 +74,8 @@ class NoiseModel {
   static constexpr double kWeakWeight = 1e-3;
 
   const InformedGraph<D>* graph_;
+  std::vector<char> constant_;
+  bool translations_;
   double weak_shift_;
 };
 

@@ -16,7 +16,7 @@ std::vector<int> component_roots(const BlockPattern& pattern) {
 }
 
 Forest spanning_forest(const BlockPattern& pattern) {
-  Forest forest{{}, std::vector<Link>(pattern.nodes(), {-1, -1, false})};
+  Forest forest{{}, LargeVector<Link>(pattern.nodes(), {-1, -1, false})};
   forest.order.reserve(pattern.nodes());
   std::vector<char> reached(pattern.nodes());
   for (int root = 0; root < pattern.nodes(); ++root) {
@@ -37,21 +37,34 @@ Forest spanning_forest(const BlockPattern& pattern) {
 // Each edge outside a spanning forest gives a random word to the cycle that it closes, and a cycle
 // crosses any cut an even number of times (Pritchard and Thurimella).
 std::vector<std::uint64_t> cut_labels(const BlockPattern& pattern) {
-  const Forest forest = spanning_forest(pattern);
+  // Of its edges in the forest, a node keeps the number and the exclusive sum, which names the
+  // last.
+  struct Node {
+    std::uint64_t label = 0;
+    int degree = 0;
+    int edges = 0;
+  };
+  LargeVector<Node> nodes(pattern.nodes());
   std::vector<std::uint64_t> labels(pattern.edges());
-  std::vector<std::uint64_t> at_node(pattern.nodes());
-  for (Index e = 0; e < pattern.edges(); ++e) {
+  DisjointSets trees(pattern.nodes());
+  for (int e = 0; e < pattern.edges(); ++e) {
     const auto [from, to] = pattern.ends(e);
-    if (forest.to_parent[from].edge == e || forest.to_parent[to].edge == e) continue;
-    labels[e] = mixed_bits(e);
-    at_node[from] ^= labels[e];
-    at_node[to] ^= labels[e];
+    const bool in_forest = trees.unite(from, to);
+    if (!in_forest) labels[e] = mixed_bits(e);
+    for (const int end : {from, to}) {
+      nodes[end].label ^= labels[e];
+      nodes[end].degree += in_forest ? 1 : 0;
+      nodes[end].edges ^= in_forest ? e : 0;
+    }
   }
-  for (auto node = forest.order.rbegin(); node != forest.order.rend(); ++node) {
-    const Link& up = forest.to_parent[*node];
-    if (up.edge < 0) continue;
-    labels[up.edge] = at_node[*node];
-    at_node[up.neighbour] ^= at_node[*node];
+  for (int first = 0; first < pattern.nodes(); ++first) {
+    for (int leaf = first; nodes[leaf].degree == 1;) {
+      const Node pruned = std::exchange(nodes[leaf], {});
+      labels[pruned.edges] = pruned.label;
+      leaf ^= pattern.ends(pruned.edges).from ^ pattern.ends(pruned.edges).to;
+      nodes[leaf] = {nodes[leaf].label ^ pruned.label, nodes[leaf].degree - 1,
+                     nodes[leaf].edges ^ pruned.edges};
+    }
   }
   return labels;
 }

@@ -18,7 +18,7 @@ std::vector<std::uint64_t> cut_labels(const BlockPattern& pattern);
 /// parent. A root's link has edge -1.
 struct Forest {
   std::vector<int> order;
-  std::vector<Link> to_parent;
+  LargeVector<Link> to_parent;
 };
 
 Forest spanning_forest(const BlockPattern& pattern);

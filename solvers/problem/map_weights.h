@@ -23,6 +23,6 @@ struct DeviationFactors {
 };
 
 /// One for each measurement, or none if all are as stated.
-using MapWeights = std::vector<DeviationFactors>;
+using MapWeights = LargeVector<DeviationFactors>;
 
 }  // namespace certipose::internal

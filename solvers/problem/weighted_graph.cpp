@@ -24,10 +24,13 @@ double typical_weight(const WeightedGraph<D>& graph, double Measurement<D>::*wei
 }  // namespace
 
 std::vector<int> flagged(const EdgeFlags& flags) {
-  std::vector<int> edges;
-  for (int e = 0; e < static_cast<int>(flags.size()); ++e) {
-    if (flags[e] != 0) edges.push_back(e);
+  // With no branch, which would go either way at random.
+  std::vector<int> edges(flags.size() + 1 - std::count(flags.begin(), flags.end(), 0));
+  for (int e = 0, next = 0; e < static_cast<int>(flags.size()); ++e) {
+    edges[next] = e;
+    next += static_cast<int>(flags[e] != 0);
   }
+  edges.pop_back();
   return edges;
 }
 

@@ -5,17 +5,18 @@
 #include <vector>
 
 #include "solvers/measurements/measurement.h"
+#include "src/parallel/pages.h"
 #include "src/sparse/block_pattern.h"
 
 namespace certipose::internal {
 
 template <int D>
-using Poses = std::vector<Pose<D>>;
+using Poses = LargeVector<Pose<D>>;
 
 template <int D>
 struct WeightedGraph {
   int poses = 0;
-  std::vector<Measurement<D>> edges;
+  LargeVector<Measurement<D>> edges;
   int points = 0;  ///< the last of the poses
 
   [[nodiscard]] bool is_point(int pose) const { return pose >= poses - points; }
@@ -40,7 +41,7 @@ struct WeightedGraph {
 /// Rows of parts that are not measured are zero.
 template <int D>
 struct InformedGraph : WeightedGraph<D> {
-  std::vector<TwistMap<D>> whiteners;
+  LargeVector<TwistMap<D>> whiteners;
 };
 
 /// One flag for each edge of a graph.

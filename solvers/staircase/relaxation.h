@@ -52,8 +52,8 @@ class Relaxation : public SmoothProblem {
         pattern_(pattern),
         run_(run),
         manifold_(graph.poses, translations, run.pool()),
-        dual_{BlockMatrix<Scalar>(pattern, manifold_.block_size()), Lift<D>::kRows, 0,
-              Eigen::VectorXd(manifold_.rows())} {}
+        dual_{BlockMatrix<Scalar>(pattern, manifold_.block_size(), run.pool().memory()),
+              Lift<D>::kRows, 0, Eigen::VectorXd(manifold_.rows())} {}
 
   /// The weighted residual below which an edge counts as met exactly: under a millionth of its
   /// standard deviation, and under 1e-7 radians or typical lengths for even the weakest edge.

@@ -5,6 +5,7 @@
 #include "solvers/least_squares/chordal_start.h"
 #include "solvers/local/local_solver.h"
 #include "solvers/staircase/rounding.h"
+#include "src/sparse/edge_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -136,51 +137,51 @@ CERTIPOSE_KERNEL void gather_gradient(const BlockPattern& pattern, const Scalar*
   }
 }
 
-template <int Size, int D, typename Scalar>
-void add_edge_forms(const LeveredGraph<D>& graph, BlockMatrix<Scalar>& matrix) {
-  for (Index e = 0; e < graph.size(); ++e) {
-    const EdgeForm<D, Size> form(graph.edges[e]);
-    const Small<Scalar, Size> weighted = form.motion * form.weights.asDiagonal();
-    matrix.template node_block<Size>(graph.edges[e].from) += weighted * form.motion.adjoint();
-    if (!graph.has_lever(e)) {
-      matrix.template node_block<Size>(graph.edges[e].to).diagonal() += form.weights;
-      matrix.template edge_block<Size>(e) = -weighted;
-      continue;
-    }
-    const Small<Scalar, Size> lever = Small<Scalar, Size>::Identity() + lever_part<Size>(graph, e);
-    matrix.template node_block<Size>(graph.edges[e].to) +=
-        lever * form.weights.asDiagonal() * lever.adjoint();
-    matrix.template edge_block<Size>(e) = -weighted * lever.adjoint();
+// Adds the form |B^H x_to - M^H x_from|_W^2 of one edge. With no `lever`, B is the identity.
+template <int Size, typename Scalar>
+void add_form(Index e, OwnEnds own, const Small<Scalar, Size>& motion, const Vector<Size>& weights,
+              const std::optional<Small<Scalar, Size>>& lever, BlockMatrix<Scalar>& matrix) {
+  const auto [from, to] = matrix.pattern().ends(e);
+  if (own.to && lever) {
+    matrix.template node_block<Size>(to) += *lever * weights.asDiagonal() * lever->adjoint();
+  } else if (own.to) {
+    matrix.template node_block<Size>(to).diagonal() += weights;
   }
+  if (!own.from) return;
+  const Small<Scalar, Size> weighted = motion * weights.asDiagonal();
+  matrix.template node_block<Size>(from) += weighted * motion.adjoint();
+  matrix.template edge_block<Size>(e) =
+      lever ? Small<Scalar, Size>(-weighted * lever->adjoint()) : Small<Scalar, Size>(-weighted);
+}
+
+template <int Size, int D, typename Scalar>
+void add_edge_forms(const LeveredGraph<D>& graph, ThreadPool& pool, BlockMatrix<Scalar>& matrix) {
+  for_each_edge(matrix.pattern(), pool, 30 * Size * Size, [&](Index e, OwnEnds own) {
+    const EdgeForm<D, Size> form(graph.edges[e]);
+    std::optional<Small<Scalar, Size>> lever;
+    if (graph.has_lever(e)) lever = Small<Scalar, Size>::Identity() + lever_part<Size>(graph, e);
+    add_form<Size>(e, own, form.motion, form.weights, lever, matrix);
+  });
 }
 
 // The Gauss-Newton matrix over the last Size coordinates of the poses' twists.
 template <int Size, int D>
 void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& manifold,
-                     const Point& y, BlockMatrix<double>& matrix) {
-  for (Index e = 0; e < graph.size(); ++e) {
+                     const Point& y, ThreadPool& pool, BlockMatrix<double>& matrix) {
+  for_each_edge(matrix.pattern(), pool, 30 * Size * Size, [&](Index e, OwnEnds own) {
     const Measurement<D>& edge = graph.edges[e];
     Twist<D> weights = Twist<D>::Constant(2 * edge.rotation_weight * edge.rotation_weight);
     weights.template head<D>().setConstant(2 * edge.translation_weight * edge.translation_weight);
     const Pose<D> start = manifold.pose(y, edge.to).between(manifold.pose(y, edge.from));
-    Matrix<Size, Size> carried = adjoint(start).template bottomRightCorner<Size, Size>();
-    Matrix<Size, Size> own = Matrix<Size, Size>::Identity();
+    Small<double, Size> motion =
+        adjoint(start).template bottomRightCorner<Size, Size>().transpose();
+    std::optional<Small<double, Size>> lever;
     if (graph.has_lever(e)) {
-      own = measured_motion(edge).template bottomRightCorner<Size, Size>();
-      carried = (own * carried).eval();
+      lever = measured_motion(edge).template bottomRightCorner<Size, Size>().transpose();
+      motion = (motion * *lever).eval();
     }
-    const Matrix<Size, Size> weighted =
-        carried.transpose() * weights.template tail<Size>().asDiagonal();
-    matrix.template node_block<Size>(edge.from) += weighted * carried;
-    if (!graph.has_lever(e)) {
-      matrix.template node_block<Size>(edge.to).diagonal() += weights.template tail<Size>();
-      matrix.template edge_block<Size>(e) = -weighted;
-      continue;
-    }
-    matrix.template node_block<Size>(edge.to) +=
-        own.transpose() * weights.template tail<Size>().asDiagonal() * own;
-    matrix.template edge_block<Size>(e) = -weighted * own;
-  }
+    add_form<Size>(e, own, motion, weights.template tail<Size>(), lever, matrix);
+  });
 }
 
 }  // namespace
@@ -201,8 +202,9 @@ SquaredRelaxation<D>::SquaredRelaxation(const LeveredGraph<D>& graph, const Bloc
 template <int D>
 void SquaredRelaxation<D>::fill_data_matrix(BlockMatrix<Scalar>& matrix) const {
   matrix.set_zero();
-  if (manifold_.has_translations()) return add_edge_forms<Lift<D>::kRows + 1>(graph_, matrix);
-  add_edge_forms<Lift<D>::kRows>(graph_, matrix);
+  if (manifold_.has_translations())
+    return add_edge_forms<Lift<D>::kRows + 1>(graph_, run_.pool(), matrix);
+  add_edge_forms<Lift<D>::kRows>(graph_, run_.pool(), matrix);
 }
 
 template <int D>
@@ -294,9 +296,9 @@ void SquaredRelaxation<D>::update_gauss_newton(const Point& y) {
   BlockMatrix<double>& matrix = gauss_newton_->matrix();
   matrix.set_zero();
   if (manifold_.has_translations()) {
-    add_twist_forms<kPoseDof<D>>(graph_, manifold_, y, matrix);
+    add_twist_forms<kPoseDof<D>>(graph_, manifold_, y, run_.pool(), matrix);
   } else {
-    add_twist_forms<kRotationDof<D>>(graph_, manifold_, y, matrix);
+    add_twist_forms<kRotationDof<D>>(graph_, manifold_, y, run_.pool(), matrix);
   }
   matrix.node_block(0) *= 2;  // fixes the gauge, along which there is no gradient
   gauss_newton_->prepare();

@@ -46,9 +46,9 @@ class SquaredRelaxation final : public Relaxation<D> {
   void update_gauss_newton(const Point& y);
   void precondition_by_gauss_newton(const Point& y, const Point& tangent, Point& out);
 
-  std::vector<Block> data_diagonal_;  // the rotation blocks of Q
-  std::vector<Block> multipliers_;    // Lambda
-  std::vector<Scalar> edge_pulls_;    // each edge's two terms of Q Y
+  LargeVector<Block> data_diagonal_;  // the rotation blocks of Q
+  LargeVector<Block> multipliers_;    // Lambda
+  LargeVector<Scalar> edge_pulls_;    // each edge's two terms of Q Y
   bool pinned_ = false;               // whether S has lost a translation's row and column
 
   // At the least rank the Gauss-Newton matrix is nearly the Hessian. Above it, Q serves.

@@ -5,6 +5,7 @@
 
 #include "certipose/error.h"
 #include "src/graph/validation.h"
+#include "src/parallel/pages.h"
 
 namespace certipose {
 namespace {
@@ -83,6 +84,12 @@ template <int D>
 std::size_t PoseGraph<D>::add_edge(const Edge<D>& edge) {
   edges_.push_back(checked(edge));
   return edges_.size() - 1;
+}
+
+template <int D>
+void PoseGraph<D>::reserve_edges(std::size_t count) {
+  edges_.reserve(count);
+  internal::prefer_huge_pages(edges_.data(), count * sizeof(Edge<D>));
 }
 
 template <int D>

@@ -1,5 +1,6 @@
 certipose_add_layer(parallel
   SOURCES
+    pages.cpp
     recycler.cpp
     thread_pool.cpp)
 target_link_libraries(certipose_parallel PRIVATE Threads::Threads)

@@ -6,6 +6,8 @@
 #include <cstddef>
 #include <type_traits>
 
+#include "src/parallel/pages.h"
+
 // Compiles a function, with all that it calls, for AVX2 as well; the loader picks by processor.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12 && \
     !defined(__AVX2__) && !defined(__SANITIZE_THREAD__) && !defined(__SANITIZE_ADDRESS__)
@@ -43,10 +45,10 @@ inline Complex conjugate(const Complex& a) { return std::conj(a); }
 
 template <typename Object>
 inline void prefetch_object(const Object& object) {
-  constexpr std::size_t kCacheLine = 64;
   const char* const first = reinterpret_cast<const char*>(&object);
 #pragma GCC unroll 8
-  for (std::size_t at = 0; at < sizeof(Object); at += kCacheLine) __builtin_prefetch(first + at);
+  for (std::size_t at = 0; at < sizeof(Object); at += kCacheLineBytes)
+    __builtin_prefetch(first + at);
   __builtin_prefetch(first + sizeof(Object) - 1);
 }
 

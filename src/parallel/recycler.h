@@ -5,6 +5,8 @@
 #include <mutex>
 #include <vector>
 
+#include "src/parallel/pages.h"
+
 namespace certipose::internal {
 
 /// Memory for large arrays that are freed and soon made again, as in each round of a solve. The C
@@ -18,6 +20,9 @@ class Recycler final : public std::pmr::memory_resource {
 
   /// In use or idle. At most a quarter more than was ever in use at once.
   [[nodiscard]] std::size_t held_bytes() const { return held_; }
+
+  /// For the end of a stage whose arrays are larger than the next one's.
+  void release_idle();
 
  private:
   struct Block {
@@ -33,6 +38,7 @@ class Recycler final : public std::pmr::memory_resource {
   }
 
   void make_room(std::size_t bytes);
+  void release_idle_beyond(std::size_t most_held);
   void hand_over_pages(void* start, std::size_t bytes);
 
   std::mutex mutex_;
@@ -55,7 +61,7 @@ class Workspace {
   Number* reserve(std::size_t count) {
     if (count * sizeof(Number) > bytes_) {
       release();
-      data_ = memory_->allocate(count * sizeof(Number), kCacheLine);
+      data_ = memory_->allocate(count * sizeof(Number), kCacheLineBytes);
       bytes_ = count * sizeof(Number);
     }
     return data();
@@ -64,10 +70,8 @@ class Workspace {
   [[nodiscard]] Number* data() const { return static_cast<Number*>(data_); }
 
  private:
-  static constexpr std::size_t kCacheLine = 64;
-
   void release() {
-    if (bytes_ > 0) memory_->deallocate(data_, bytes_, kCacheLine);
+    if (bytes_ > 0) memory_->deallocate(data_, bytes_, kCacheLineBytes);
     bytes_ = 0;
   }
 

@@ -39,7 +39,7 @@ class ThreadPool {
 
   /// For large arrays that are made again and again, as a `std::pmr::vector` or a `Workspace`. They
   /// must not outlive the pool.
-  [[nodiscard]] std::pmr::memory_resource* memory() { return &recycler_; }
+  [[nodiscard]] Recycler* memory() { return &recycler_; }
 
   /// The grain at which a chunk outweighs the cost of handing it over.
   [[nodiscard]] static Index grain_for(Index operations_per_item) {

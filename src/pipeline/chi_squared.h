@@ -30,7 +30,7 @@ class ChiSquaredProblem {
   RunControl& run_;
   ChiSquaredGraph<D> graph_;
   BlockPattern pattern_;
-  std::vector<ChiSquaredTerm<D>> self_loops_;
+  LargeVector<ChiSquaredTerm<D>> self_loops_;
   double negligible_cost_ = 0;
   std::string words_;
 };

@@ -114,9 +114,7 @@ class ResultBuilder {
     const auto points = poses_.end() - problem_.graph.points;
     for (auto point = points; point != poses_.end(); ++point)
       result_.points.push_back(point->translation);
-    poses_.erase(points, poses_.end());
-    poses_.erase(poses_.begin(), poses_.begin() + problem_.first_keyed_pose());
-    result_.poses = std::move(poses_);
+    result_.poses.assign(poses_.begin() + problem_.first_keyed_pose(), points);
   }
 
   [[nodiscard]] std::size_t chosen_alternative(std::size_t e) const {

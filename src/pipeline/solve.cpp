@@ -96,6 +96,7 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   run.reserve(kWindingUp * run.seconds());
   if (options.method == Method::kAuto) {
     internal::Selection<D> selection = internal::select_edges(problem.graph, run);
+    run.pool().memory()->release_idle();
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     return internal::certified_result(graph, problem, selection, run);
   }

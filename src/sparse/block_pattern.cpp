@@ -1,5 +1,6 @@
 #include "src/sparse/block_pattern.h"
 
+#include <algorithm>
 #include <numeric>
 #include <utility>
 
@@ -21,6 +22,11 @@ BlockPattern::BlockPattern(Index nodes, std::vector<Ends> ends)
     links_[--starts_[ends_[e].from]] = {ends_[e].to, e, true};
     links_[--starts_[ends_[e].to]] = {ends_[e].from, e, false};
   }
+}
+
+Index BlockPattern::node_at_share(Index part, Index parts) const {
+  return std::lower_bound(starts_.begin(), starts_.end(), 2 * edges() * part / parts) -
+         starts_.begin();
 }
 
 const Elimination& BlockPattern::elimination() const {

@@ -39,6 +39,9 @@ class BlockPattern {
     return {links_.data() + starts_[node], links_.data() + starts_[node + 1]};
   }
 
+  /// The first node after those that hold `part` of `parts` of the links.
+  [[nodiscard]] Index node_at_share(Index part, Index parts) const;
+
   /// Found on first use, and shared by every matrix of this pattern.
   [[nodiscard]] const Elimination& elimination() const;
 
@@ -62,7 +65,7 @@ class BlockPattern {
  private:
   std::vector<Ends> ends_;
   std::vector<int> starts_;
-  std::vector<Link> links_;
+  LargeVector<Link> links_;
   mutable std::shared_future<Elimination> elimination_;
 };
 

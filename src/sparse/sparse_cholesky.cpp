@@ -235,6 +235,39 @@ std::vector<Slice<int>> list_tasks(const Supernodes& layout, double block_work) 
   return tasks;
 }
 
+// Adds one part's terms of |L| |L^H| v, to rows in the order of elimination.
+template <int Size, typename Scalar>
+CERTIPOSE_KERNEL void add_magnitude_products(const Elimination& plan, Index part,
+                                             const Scalar* values, const double* v,
+                                             double* product) {
+  const Supernodes& layout = plan.supernodes;
+  const auto magnitude = [](const Scalar& a) {
+    return kParts<Scalar> == 1 ? std::abs(std::real(a))
+                               : std::sqrt(std::real(times(a, conjugate(a))));
+  };
+  for (const int s : layout.part(part)) {
+    const Supernode& node = layout.list[s];
+    const Index width = Index{node.width} * Size;
+    const Scalar* const rows = values + node.first_block * Size * Size;
+    double sums[Supernode::kWidest * Size];
+    std::fill_n(sums, width, 0.0);
+    for (Index r = 0; r < Index{node.height} * Size; ++r) {
+      const double weight =
+          v[Index{plan.order[layout.rows[node.first_row + r / Size]]} * Size + r % Size];
+      const Index length = std::min(r + 1, width);
+#pragma omp simd
+      for (Index c = 0; c < length; ++c) sums[c] += magnitude(rows[r * width + c]) * weight;
+    }
+    for (Index r = 0; r < Index{node.height} * Size; ++r) {
+      const Index length = std::min(r + 1, width);
+      double sum = 0;
+#pragma omp simd reduction(+ : sum)
+      for (Index c = 0; c < length; ++c) sum += magnitude(rows[r * width + c]) * sums[c];
+      product[Index{layout.private_rows[node.first_row + r / Size]} * Size + r % Size] += sum;
+    }
+  }
+}
+
 }  // namespace
 
 template <typename Scalar>
@@ -287,35 +320,21 @@ bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
 template <typename Scalar>
 Eigen::VectorXd SparseCholesky<Scalar>::magnitude_product(const Eigen::VectorXd& v) const {
   const Elimination& plan = pattern_.elimination();
+  const Supernodes& layout = plan.supernodes;
+  const Index nodes = pattern_.nodes();
   const Index size = block_size_;
+  const auto copies = static_cast<Index>(layout.copied.size());
+  LargeVector<double> ordered((nodes + copies) * size);
+  const Index grain = layout.grain_of_branches(4 * size * size);
+  pool_.for_each(layout.branches() + 1, grain, [&](Index part) {
+    block_size_.visit([&](auto fixed) {
+      add_magnitude_products<fixed>(plan, part, values_.data(), v.data(), ordered.data());
+    });
+  });
   Eigen::VectorXd product = Eigen::VectorXd::Zero(v.size());
-  std::vector<double> sums;
-  for (const Supernode& node : plan.supernodes.list) {
-    const Index width = node.width * size;
-    const auto for_each_row = [&](const auto& visit) {
-      for (Index i = 0, r = 0; i < node.height; ++i) {
-        const Index first = plan.order[plan.supernodes.rows[node.first_row + i]] * size;
-        for (Index own = first; own < first + size; ++own, ++r) {
-          visit(own, values(node) + r * width, std::min(r + 1, width));
-        }
-      }
-    };
-    const auto magnitude = [](const Scalar& a) {
-      return kParts<Scalar> == 1 ? std::abs(std::real(a))
-                                 : std::sqrt(std::real(times(a, conjugate(a))));
-    };
-    sums.assign(width, 0);
-    for_each_row([&](Index own, const Scalar* row, Index length) {
-      const double weight = v[own];
-#pragma omp simd
-      for (Index c = 0; c < length; ++c) sums[c] += magnitude(row[c]) * weight;
-    });
-    for_each_row([&](Index own, const Scalar* row, Index length) {
-      double sum = 0;
-#pragma omp simd reduction(+ : sum)
-      for (Index c = 0; c < length; ++c) sum += magnitude(row[c]) * sums[c];
-      product[own] += sum;
-    });
+  for (Index k = 0; k < nodes + copies; ++k) {
+    const Index node = plan.order[k < nodes ? k : layout.copied[k - nodes]];
+    for (Index r = 0; r < size; ++r) product[node * size + r] += ordered[k * size + r];
   }
   return product;
 }

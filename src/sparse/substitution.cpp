@@ -89,7 +89,7 @@ class StripSolver {
     const auto copies = static_cast<Index>(layout.copied.size());
     const Index each = size_ * width_;
     const Index trunk = layout.branches();
-    const Index grain = ThreadPool::grain_for(layout.blocks * size_ * each) > 1 ? trunk + 1 : 1;
+    const Index grain = layout.grain_of_branches(size_ * each);
 
     const Index padded = used_ < width_ ? 0 : nodes;
     std::fill(strip_ + padded * each, strip_ + (nodes + copies) * each, Scalar(0));

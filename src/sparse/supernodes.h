@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "src/parallel/pages.h"
+#include "src/parallel/thread_pool.h"
 #include "src/sparse/slice.h"
 
 namespace certipose::internal {
@@ -37,9 +39,9 @@ struct Update {
 /// The elimination tree is cut into branches, which are disjoint subtrees, and a trunk. The cut
 /// does not depend on the number of threads, and so neither does any result.
 struct Supernodes {
-  std::vector<Supernode> list;
+  LargeVector<Supernode> list;
   std::vector<int> rows;  ///< positions, ascending within each supernode
-  std::vector<Update> updates;
+  LargeVector<Update> updates;
   std::ptrdiff_t blocks = 0;
 
   std::vector<int> schedule;     ///< the supernodes of each branch, then those of the trunk
@@ -51,6 +53,11 @@ struct Supernodes {
   std::vector<int> copied;
 
   [[nodiscard]] int branches() const { return static_cast<int>(part_starts.size()) - 2; }
+
+  /// For a loop over the branches that takes so many operations for each block.
+  [[nodiscard]] std::ptrdiff_t grain_of_branches(std::ptrdiff_t operations) const {
+    return ThreadPool::grain_for(blocks * operations) > 1 ? branches() + 1 : 1;
+  }
 
   /// A branch, or after the last of them the trunk.
   [[nodiscard]] Slice<int> part(std::ptrdiff_t k) const {

@@ -11,8 +11,8 @@ namespace certipose::internal {
 
 /// The evidence on every edge and run, each given the kept edges other than itself.
 struct Assessment {
-  std::vector<Evidence> edges;
-  std::vector<Evidence> runs;  ///< of the kept members together, or else of a typical member
+  LargeVector<Evidence> edges;
+  LargeVector<Evidence> runs;  ///< of the kept members together, or else of a typical member
 
   /// A kept edge's squared residual in each part, and what the noise expects of it, which is its
   /// share of the redundancy.
@@ -20,7 +20,7 @@ struct Assessment {
     std::array<float, 2> observed{};
     std::array<float, 2> expected{};
   };
-  std::vector<Shares> shares;
+  LargeVector<Shares> shares;
 
   /// The lengths of a rejected edge's errors in position and rotation. Zero for a kept one.
   std::vector<std::array<float, 2>> misses;

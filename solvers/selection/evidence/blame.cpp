@@ -40,7 +40,7 @@ double Rarity::of(int e) const {
 bool Rarity::stands_out(int e) const { return of(e) >= kFalseSizes; }
 
 std::vector<double> blame_odometry(const StatedNoise& stated, const Rarity& rarity,
-                                   const std::vector<Cycle>& cycles,
+                                   const LargeVector<Cycle>& cycles,
                                    const std::vector<Closing>& closings,
                                    const EdgeFlags& confirmed) {
   std::vector<double> blame(confirmed.size());

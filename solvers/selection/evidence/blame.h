@@ -28,7 +28,7 @@ class Rarity {
 /// most that are least like the rest. But false closures that agree break cycles too, as those over
 /// confirmed steps show. Only accusations beyond that rate count.
 std::vector<double> blame_odometry(const StatedNoise& stated, const Rarity& rarity,
-                                   const std::vector<Cycle>& cycles,
+                                   const LargeVector<Cycle>& cycles,
                                    const std::vector<Closing>& closings,
                                    const EdgeFlags& confirmed);
 

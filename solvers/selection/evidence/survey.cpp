@@ -39,7 +39,7 @@ Closing judge(const Noise& noise, const Cycle& cycle) {
 // that begin soon after are asked whether they continue it. That clears the odometry in between.
 template <int D>
 void bridge_stray_fixes(const InformedGraph<D>& graph, const Noise& noise,
-                        std::vector<Cycle>& cycles, std::vector<Closing>& closings) {
+                        LargeVector<Cycle>& cycles, std::vector<Closing>& closings) {
   const std::vector<int> priors = priors_along(graph, noise.stated().chain);
   if (priors.empty()) return;
   EdgeFlags continues(graph.size());
@@ -62,7 +62,7 @@ void bridge_stray_fixes(const InformedGraph<D>& graph, const Noise& noise,
   }
 }
 
-Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
+Runs gather_runs(Index edges, const LargeVector<Cycle>& cycles,
                  const std::vector<Closing>& closings) {
   DisjointSets runs(edges);
   std::vector<int> sizes(edges, 1);
@@ -83,7 +83,7 @@ Runs gather_runs(Index edges, const std::vector<Cycle>& cycles,
   return {runs.names(), order};
 }
 
-std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
+std::vector<int> gather_families(Index edges, const LargeVector<Cycle>& cycles,
                                  const std::vector<Closing>& closings) {
   DisjointSets families(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
@@ -97,7 +97,7 @@ std::vector<int> gather_families(Index edges, const std::vector<Cycle>& cycles,
 // Flags the edges, of any kind, on a cycle that closes. One through fixes tests little more than a
 // distance, and may close by chance, so it does not clear a step that stands out.
 EdgeFlags confirmed_edges(Index edges, const Chain& chain, const Rarity& rarity,
-                          const std::vector<Cycle>& cycles, const std::vector<Closing>& closings) {
+                          const LargeVector<Cycle>& cycles, const std::vector<Closing>& closings) {
   EdgeFlags confirmed(edges);
   for (std::size_t k = 0; k < cycles.size(); ++k) {
     if (closings[k] != Closing::kCloses) continue;
@@ -110,7 +110,7 @@ EdgeFlags confirmed_edges(Index edges, const Chain& chain, const Rarity& rarity,
 }
 
 // The independent witnesses to the noise: runs and triangles.
-Index count_witnesses(const Runs& runs, const std::vector<Cycle>& cycles) {
+Index count_witnesses(const Runs& runs, const LargeVector<Cycle>& cycles) {
   Index count = std::count_if(cycles.begin(), cycles.end(),
                               [](const Cycle& cycle) { return cycle.is_triangle(); });
   for (Index run = 0; run < runs.size(); ++run) count += runs.members(run).size() > 1 ? 1 : 0;
@@ -162,10 +162,10 @@ template <int D>
 Survey survey_cycles(const InformedGraph<D>& graph, bool fit_noise, Noise& noise,
                      ThreadPool& pool) {
   const Chain& chain = noise.stated().chain;
-  std::vector<Cycle> cycles = short_cycles(graph, noise.stated(), pool);
+  LargeVector<Cycle> cycles = short_cycles(graph, noise.stated(), pool);
   drop_vague_cycles(noise.stated(), cycles);
-  const bool fitted = fit_noise && fit_to_cycles(cycles, noise);
-  if (!fit_noise) sharpen_void_noise(cycles, noise);
+  const bool fitted = fit_noise && fit_to_cycles(cycles, noise, pool);
+  if (!fit_noise) sharpen_void_noise(cycles, noise, pool);
   std::vector<Closing> closings(cycles.size());
   pool.for_each(static_cast<Index>(cycles.size()), ThreadPool::grain_for(300),
                 [&](Index k) { closings[k] = judge(noise, cycles[k]); });

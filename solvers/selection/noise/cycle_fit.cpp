@@ -103,8 +103,8 @@ GroupTable tight_start(const StatedNoise& stated, const std::vector<const Cycle*
 // A maximum of the likelihood of the cycles' misses.
 class Mode {
  public:
-  Mode(const std::vector<const Cycle*>& sample, const Noise& noise)
-      : sample_(&sample), density_(noise.density) {
+  Mode(const std::vector<const Cycle*>& sample, const Noise& noise, ThreadPool& pool)
+      : sample_(&sample), pool_(&pool), density_(noise.density) {
     for (const Cycle* cycle : sample)
       if_gross_.push_back(log_density_if_gross(*cycle, noise.stated().length));
   }
@@ -146,26 +146,34 @@ class Mode {
     const double log_odds = std::log((true_cycles_ + 0.5) / (false_cycles + 0.5));
     evidence_.resize(sample_->size() / stride);
     cases_.resize(evidence_.size());
-    true_cycles_ = 0;
-    VarianceEvidence sums;
-    for (std::size_t k = 0; k < cases_.size(); ++k) {
+    constexpr Index kGrain = 128;
+    std::vector<std::pair<VarianceEvidence, double>> parts(cases_.size() / kGrain + 1);
+    pool_->for_each(static_cast<Index>(cases_.size()), kGrain, [&](Index k) {
       const Cycle& cycle = *(*sample_)[k * stride];
       const Miss miss(cycle, variances);
       evidence_[k] = weigh(cycle, miss, if_gross_[k * stride], density_);
       cases_[k] = {&evidence_[k], log_odds};
       const double truth = cases_[k].truth();
-      if (!(truth > 0)) continue;
-      true_cycles_ += truth;
-      add_variance_evidence(cycle, miss, truth, density_.weight(evidence_[k]), sums);
+      if (!(truth > 0)) return;
+      auto& [part, true_cycles] = parts[k / kGrain];
+      true_cycles += truth;
+      add_variance_evidence(cycle, miss, truth, density_.weight(evidence_[k]), part);
+    });
+    true_cycles_ = 0;
+    VarianceEvidence sums;
+    for (const auto& [part, true_cycles] : parts) {
+      true_cycles_ += true_cycles;
+      sums = {sums.observed + part.observed, sums.expected + part.expected};
     }
     return {sums.observed * variances, sums.expected * variances};
   }
 
   const std::vector<const Cycle*>* sample_;
+  ThreadPool* pool_;
   std::vector<double> if_gross_;
   GroupTable factors_;
   ErrorDensity density_;
-  std::vector<Evidence> evidence_;
+  LargeVector<Evidence> evidence_;
   std::vector<ErrorDensity::Case> cases_;
   double true_cycles_ = 0;
   double score_ = 0;
@@ -179,7 +187,7 @@ Evidence weigh_cycle(const Noise& noise, const Cycle& cycle) {
 }
 
 // Each group is measured against its own typical deviation.
-void drop_vague_cycles(const StatedNoise& stated, std::vector<Cycle>& cycles) {
+void drop_vague_cycles(const StatedNoise& stated, LargeVector<Cycle>& cycles) {
   const GroupTable units = (stated.typical > 0).select(stated.typical.square().inverse(), 0);
   for (int part = 0; part < 2 && !cycles.empty(); ++part) {
     const auto variance = [&](const Cycle& cycle) {
@@ -193,7 +201,7 @@ void drop_vague_cycles(const StatedNoise& stated, std::vector<Cycle>& cycles) {
   }
 }
 
-bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise) {
+bool fit_to_cycles(const LargeVector<Cycle>& cycles, Noise& noise, ThreadPool& pool) {
   std::vector<const Cycle*> sample;
   for (std::size_t k = 0; k < std::min(cycles.size(), kMostCycles); ++k) {
     sample.push_back(&cycles[cycles.size() > kMostCycles ? mixed_bits(k) % cycles.size() : k]);
@@ -208,7 +216,7 @@ bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise) {
   // The tightest mode may be a few false runs, which agree for reasons of their own. The true
   // cycles then pass for near misses, and the fit that starts from the stated noise is likelier.
   const GroupTable given = noise.factors();
-  Mode tight(sample, noise);
+  Mode tight(sample, noise, pool);
   Mode wide = tight;
   tight.fit(tight_start(noise.stated(), sample), 1, noise);
   wide.fit(GroupTable::Ones(), 1 + sample.size() / kMostCyclesOfRival, noise);
@@ -219,13 +227,14 @@ bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise) {
   return true;
 }
 
-void sharpen_void_noise(const std::vector<Cycle>& cycles, Noise& noise) {
+void sharpen_void_noise(const LargeVector<Cycle>& cycles, Noise& noise, ThreadPool& pool) {
   constexpr double kVoidTurn = 0.5;
   constexpr double kSpare = 3;  // nothing more will be learnt
   const GroupColumn stated = noise.stated().typical.col(1);
   if ((stated * noise.factors().col(1) < kVoidTurn).all()) return;
   Noise fitted = noise;
-  if (fit_to_cycles(cycles, fitted)) noise.assume(noise.factors().min(kSpare * fitted.factors()));
+  if (fit_to_cycles(cycles, fitted, pool))
+    noise.assume(noise.factors().min(kSpare * fitted.factors()));
 }
 
 }  // namespace certipose::internal

@@ -11,15 +11,15 @@ namespace certipose::internal {
 Evidence weigh_cycle(const Noise& noise, const Cycle& cycle);
 
 /// Drops the cycles that are stated to be so vague that they would close whatever their edges.
-void drop_vague_cycles(const StatedNoise& stated, std::vector<Cycle>& cycles);
+void drop_vague_cycles(const StatedNoise& stated, LargeVector<Cycle>& cycles);
 
 /// Fits the noise to the cycles' misses, by expectation maximisation: to their tightest mode,
 /// unless that nearest to the stated noise is likelier. False, with the noise as it was, if too
 /// few of them are true to tell.
-bool fit_to_cycles(const std::vector<Cycle>& cycles, Noise& noise);
+bool fit_to_cycles(const LargeVector<Cycle>& cycles, Noise& noise, ThreadPool& pool);
 
 /// A deviation of half a radian or more says nothing of rotation, and nothing can be predicted
 /// under it. Where the noise is such, brings it down towards what the cycles show.
-void sharpen_void_noise(const std::vector<Cycle>& cycles, Noise& noise);
+void sharpen_void_noise(const LargeVector<Cycle>& cycles, Noise& noise, ThreadPool& pool);
 
 }  // namespace certipose::internal

@@ -271,7 +271,7 @@ void ErrorDensity::learn_drift(const std::vector<Case>& cases) {
   }
 }
 
-double log_odds_against_gross(const std::vector<Evidence>& all) {
+double log_odds_against_gross(const LargeVector<Evidence>& all) {
   constexpr std::array<double, 6> kShares{0.01, 0.1, 0.3, 0.6, 0.9, 0.99};
   std::array<double, kShares.size()> sums{};
   for (const Evidence& evidence : all) {

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "solvers/selection/noise/student_t.h"
+#include "src/parallel/pages.h"
 
 namespace certipose::internal {
 
@@ -89,6 +90,6 @@ class ErrorDensity {
 
 /// The log likelihood of all checked evidence but the odometry's, over that of its being gross
 /// errors, at the likeliest share of true measurements. It compares one noise with another.
-double log_odds_against_gross(const std::vector<Evidence>& all);
+double log_odds_against_gross(const LargeVector<Evidence>& all);
 
 }  // namespace certipose::internal

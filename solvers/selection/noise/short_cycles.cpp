@@ -119,8 +119,11 @@ class CycleFinder {
 
   [[nodiscard]] Index closures() const { return static_cast<Index>(spans_.size()); }
 
+  // Two closures, by their places in the chain's order.
+  using Pair = std::array<int, 2>;
+
   // With the closures that come after it, so that each pair is met once.
-  void add_neighbour_cycles(Index s, std::vector<Cycle>& cycles) const {
+  void add_neighbours(Index s, std::vector<Pair>& pairs) const {
     const Span& span = spans_[s];
     std::array<std::pair<int, const Span*>, kNearestCycles + 1> nearest;
     nearest.fill({2 * Chain::kReach + 1, nullptr});
@@ -141,11 +144,15 @@ class CycleFinder {
       }
     }
     for (int k = 0; k < kNearestCycles && nearest[k].second != nullptr; ++k) {
-      cycles.push_back(neighbour_cycle(span, *nearest[k].second));
+      pairs.push_back({static_cast<int>(s), static_cast<int>(nearest[k].second - spans_.data())});
     }
   }
 
-  void add_triangles(std::vector<Cycle>& cycles) const {
+  [[nodiscard]] Cycle cycle_of(const Pair& pair) const {
+    return neighbour_cycle(spans_[pair[0]], spans_[pair[1]]);
+  }
+
+  void add_triangles(LargeVector<Cycle>& cycles) const {
     const std::size_t each = 1 + kMostTriangles / (spans_.size() + 1);
     for (const Span& first : spans_) {
       std::size_t found = 0;
@@ -197,7 +204,7 @@ class CycleFinder {
 // Each prior with the next two along the chain, so that one false prior leaves no step unchecked.
 template <int D>
 void add_world_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
-                      std::vector<Cycle>& cycles) {
+                      LargeVector<Cycle>& cycles) {
   const std::vector<int> priors = priors_along(graph, stated.chain);
   for (std::size_t k = 0; k < priors.size(); ++k) {
     for (std::size_t next = k + 1; next < std::min(k + 3, priors.size()); ++next) {
@@ -226,7 +233,7 @@ Cycle point_cycle(const InformedGraph<D>& graph, const StatedNoise& stated, int 
 // Each sighting with the next two of its point, however many poses see that.
 template <int D>
 void add_point_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
-                      std::vector<Cycle>& cycles) {
+                      LargeVector<Cycle>& cycles) {
   std::vector<Span> tracks;  // from the point to the place that sees it
   for (int e = 0; e < graph.size() && graph.points > 0; ++e) {
     const Measurement<D>& edge = graph.edges[e];
@@ -304,20 +311,20 @@ Cycle parallel_cycle(const InformedGraph<D>& graph, const StatedNoise& stated, i
 }
 
 template <int D>
-std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
+LargeVector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
                                 ThreadPool& pool, Index stride) {
   constexpr Index kGrain = 256;
   const CycleFinder<D> finder(graph, stated);
   const Index count = (finder.closures() + stride - 1) / stride;
-  std::vector<std::vector<Cycle>> parts(count / kGrain + 1);
+  using Pairs = std::vector<typename CycleFinder<D>::Pair>;
+  std::vector<Pairs> parts(count / kGrain + 1);
   pool.for_each(count, kGrain,
-                [&](Index s) { finder.add_neighbour_cycles(s * stride, parts[s / kGrain]); });
-  std::vector<Cycle> cycles;
-  cycles.reserve(
-      std::accumulate(parts.begin(), parts.end(), std::size_t{0},
-                      [](std::size_t sum, const auto& part) { return sum + part.size(); }));
-  for (const std::vector<Cycle>& part : parts)
-    cycles.insert(cycles.end(), part.begin(), part.end());
+                [&](Index s) { finder.add_neighbours(s * stride, parts[s / kGrain]); });
+  Pairs pairs;
+  for (const Pairs& part : parts) pairs.insert(pairs.end(), part.begin(), part.end());
+  LargeVector<Cycle> cycles(pairs.size());
+  pool.for_each(static_cast<Index>(pairs.size()), kGrain,
+                [&](Index k) { cycles[k] = finder.cycle_of(pairs[k]); });
   if (cycles.size() < kEnoughCycles) finder.add_triangles(cycles);
   if (stride > 1) return cycles;
   add_world_cycles(graph, stated, cycles);
@@ -331,9 +338,9 @@ template std::optional<Cycle> world_cycle(const InformedGraph<2>&, const StatedN
 template std::optional<Cycle> world_cycle(const InformedGraph<3>&, const StatedNoise&, int, int);
 template Cycle parallel_cycle(const InformedGraph<2>&, const StatedNoise&, int, int);
 template Cycle parallel_cycle(const InformedGraph<3>&, const StatedNoise&, int, int);
-template std::vector<Cycle> short_cycles(const InformedGraph<2>&, const StatedNoise&, ThreadPool&,
+template LargeVector<Cycle> short_cycles(const InformedGraph<2>&, const StatedNoise&, ThreadPool&,
                                          Index);
-template std::vector<Cycle> short_cycles(const InformedGraph<3>&, const StatedNoise&, ThreadPool&,
+template LargeVector<Cycle> short_cycles(const InformedGraph<3>&, const StatedNoise&, ThreadPool&,
                                          Index);
 
 }  // namespace certipose::internal

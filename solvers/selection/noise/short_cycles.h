@@ -51,7 +51,7 @@ struct Cycle {
 /// those are few, triangles of closures follow them. Then come the cycles of priors and of
 /// sightings. A `stride` above 1 takes only some of the closures, and no other cycles.
 template <int D>
-std::vector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
+LargeVector<Cycle> short_cycles(const InformedGraph<D>& graph, const StatedNoise& stated,
                                 ThreadPool& pool, Index stride = 1);
 
 /// The priors on positions, in the chain's order.

@@ -41,7 +41,7 @@ struct StatedNoise {
   std::vector<int> sites;  ///< for each pose, the first of those that the robot rests through
   // For each measurement.
   std::vector<Group> groups;
-  std::vector<Variances> variances;
+  LargeVector<Variances> variances;
   std::vector<Motion> motions;
 
   /// Each group's typical deviation, in radians or typical lengths; 0 where it has none.

@@ -29,9 +29,9 @@ class Witnesses {
   [[nodiscard]] const std::vector<int>& originals() const { return originals_; }
 
   /// The witnesses' values, from those of the whole graph.
-  template <typename Value>
-  [[nodiscard]] std::vector<Value> narrowed(const std::vector<Value>& all) const {
-    std::vector<Value> some;
+  template <typename Values>
+  [[nodiscard]] Values narrowed(const Values& all) const {
+    Values some;
     some.reserve(originals_.size());
     for (const int e : originals_) some.push_back(all[e]);
     return some;

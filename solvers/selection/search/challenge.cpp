@@ -84,6 +84,7 @@ class Challenge {
   // A run that can bend the map, at nearly even odds, gives a rival map on its own.
   void add_close_calls() {
     const Runs& runs = model_.survey.runs;
+    const auto tried = static_cast<Index>(rivals_.size());
     for (Index run = 0; run < runs.size(); ++run) {
       const Evidence& evidence = best_.assessment.runs[run];
       const double margin = std::abs(model_.rates.log_odds(run) + evidence.log_ratio);
@@ -95,7 +96,8 @@ class Challenge {
       Rival<D> call{margin, {runs.members(run).begin(), runs.members(run).end()}};
       std::sort(call.edges.begin(), call.edges.end());
       const auto is_same = [&](const Rival<D>& rival) { return rival.edges == call.edges; };
-      if (std::none_of(rivals_.begin(), rivals_.end(), is_same)) rivals_.push_back(std::move(call));
+      if (std::none_of(rivals_.begin(), rivals_.begin() + tried, is_same))
+        rivals_.push_back(std::move(call));
     }
     std::stable_sort(rivals_.begin(), rivals_.end(),
                      [](const Rival<D>& a, const Rival<D>& b) { return a.margin < b.margin; });

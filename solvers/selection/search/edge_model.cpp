@@ -61,7 +61,7 @@ void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
   noise.density.learn_drift(runs);
   noise.density.learn_slips(edges);
   if (!noise.density.outdates(before)) return;
-  for (std::vector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
+  for (LargeVector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
     pool.for_each(static_cast<Index>(all->size()), ThreadPool::grain_for(100), [&](Index k) {
       if ((*all)[k].checked) noise.density.weigh((*all)[k]);
     });

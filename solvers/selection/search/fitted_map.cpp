@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "solvers/least_squares/chordal_start.h"
+#include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -16,14 +17,15 @@ constexpr double kFarTurn = 0.3;
 constexpr double kLinearShare = 0.05;
 
 template <int D>
-bool is_far(const WeightedGraph<D>& graph, const GaussNewton<D>& fit, const Poses<D>& poses) {
-  for (Index k = 0; k < fit.pattern().edges(); ++k) {
-    const Measurement<D>& edge = graph.edges[fit.graph_edge(k)];
-    const Matrix<D, D> chord =
-        poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
-    if (edge.measures_rotation() && chord.squaredNorm() > 2 * kFarTurn * kFarTurn) return true;
-  }
-  return false;
+bool is_far(const WeightedGraph<D>& graph, const GaussNewton<D>& fit, const Poses<D>& poses,
+            ThreadPool& pool) {
+  return 0 < sum_vectorised(pool, fit.pattern().edges(), 100, [&](Index k) {
+           const Measurement<D>& edge = graph.edges[fit.graph_edge(k)];
+           const Matrix<D, D> chord =
+               poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
+           return edge.measures_rotation() && chord.squaredNorm() > 2 * kFarTurn * kFarTurn ? 1.0
+                                                                                            : 0.0;
+         });
 }
 
 // Takes the poses of linear least squares, which has no local minima, if they fit better.
@@ -39,7 +41,7 @@ void restart(const EdgeModel<D>& model, const GaussNewton<D>& fit, Poses<D>& pos
 template <int D>
 void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, RunControl& run,
               int most_steps = kMostSteps) {
-  bool restarted = is_far(model.graph(), fit, poses);
+  bool restarted = is_far(model.graph(), fit, poses, run.pool());
   if (restarted && !run.must_abandon(model.graph().size())) restart(model, fit, poses, run.pool());
   for (int step = 0; step < most_steps && !run.must_abandon(model.graph().size()); ++step) {
     const auto progress = fit.step(poses);
@@ -55,7 +57,7 @@ void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, R
 template <int D>
 WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<int>& edges,
                                    ThreadPool& pool) {
-  WeightedGraph<D> part{model.graph().poses, std::vector<Measurement<D>>(edges.size())};
+  WeightedGraph<D> part{model.graph().poses, LargeVector<Measurement<D>>(edges.size())};
   pool.for_each(part.size(), ThreadPool::grain_for(50),
                 [&](Index k) { part.edges[k] = model.whitening.weighted_edge(edges[k]); });
   return part;

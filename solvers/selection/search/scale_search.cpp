@@ -27,7 +27,7 @@ bool fit_and_assess(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunCon
 
 template <int D>
 bool search_noise_scale(EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run) {
-  const std::vector<Evidence>& runs = hypothesis.assessment.runs;
+  const LargeVector<Evidence>& runs = hypothesis.assessment.runs;
   if (std::none_of(runs.begin(), runs.end(), [](const Evidence& one) { return one.checked; }))
     return false;
   // Multiples of the stated noise, and of what few cycles there are have shown. The priors

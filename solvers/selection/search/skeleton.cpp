@@ -32,7 +32,7 @@ template <int D>
 std::vector<int> longest_runs(const EdgeModel<D>& model, const Hypothesis<D>& hypothesis) {
   const WeightedGraph<D>& graph = model.graph();
   const Runs& runs = model.survey.runs;
-  const std::vector<Evidence>& evidence = hypothesis.assessment.edges;
+  const LargeVector<Evidence>& evidence = hypothesis.assessment.edges;
   const std::vector<int> roots = component_roots(graph.pattern(flagged(hypothesis.kept)));
   const auto is_open = [&](int e) {
     const Measurement<D>& edge = graph.edges[e];

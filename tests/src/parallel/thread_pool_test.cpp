@@ -11,8 +11,6 @@ namespace {
 
 using Index = ThreadPool::Index;
 
-constexpr std::size_t kHugePage = 2 << 20;
-
 TEST(ThreadPool, CoversEachItemOnceAndPassesOnExceptions) {
   ThreadPool pool(4);
   std::vector<int> visits(1000);
@@ -58,7 +56,7 @@ TEST(Recycler, LetsGoOfArraysThatAreOutgrown) {
   for (std::size_t bytes = 100'000; bytes < 40'000'000; bytes += bytes / 5) {
     Workspace<char> array(&recycler);
     array.reserve(bytes)[bytes - 1] = 1;
-    EXPECT_LT(recycler.held_bytes(), 3 * bytes / 2 + kHugePage);
+    EXPECT_LT(recycler.held_bytes(), 3 * bytes / 2 + kHugePageBytes);
   }
 }
 
@@ -71,7 +69,7 @@ TEST(Recycler, ArraysInUseKeepTheirValuesWhileOthersTradePages) {
     if (array) {
       EXPECT_EQ(std::count(array->begin(), array->end(), array->front()), array->size());
     }
-    array.emplace(1 + random() % (2 * kHugePage), turn, &recycler);
+    array.emplace(1 + random() % (2 * kHugePageBytes), turn, &recycler);
   }
 }
 
