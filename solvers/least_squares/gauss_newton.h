@@ -29,6 +29,7 @@ class GaussNewton {
   [[nodiscard]] const std::vector<int>& graph_edges() const { return edges_; }
   [[nodiscard]] Index graph_edge(Index term) const { return edges_[term]; }
   [[nodiscard]] const std::vector<int>& roots() const { return roots_; }
+  [[nodiscard]] bool has_translations() const { return translations_; }
 
   [[nodiscard]] double cost(const Poses<D>& poses) const;
 
@@ -43,6 +44,8 @@ class GaussNewton {
     double gain = 0;       ///< that the linear model promised
     double shortfall = 0;  ///< of the true gain against that
     bool swung = false;    ///< so far that the linearisation no longer describes the map
+
+    [[nodiscard]] bool misled() const { return shortfall > gain / 2; }
   };
 
   /// Linearises, and moves the poses along the step as far as the cost falls. The terms' residuals

@@ -98,15 +98,21 @@ class Judge {
     found_.doubts.push_back({cause, std::move(message), advice, {edges.begin(), edges.end()}});
   }
 
-  // The map with these decisions reversed.
-  Poses<D> refitted(const std::vector<int>& edges, bool roughly = false) {
+  [[nodiscard]] Hypothesis<D> reversed(const std::vector<int>& edges) const {
     Hypothesis<D> other{best_.kept, best_.poses, {}, {}};
     for (const int e : edges) other.kept[e] = static_cast<char>(best_.kept[e] == 0);
-    fit_poses(model_, other, roughly, run_);
+    return other;
+  }
+
+  // The map with these decisions reversed.
+  Poses<D> refitted(const std::vector<int>& edges) {
+    Hypothesis<D> other = reversed(edges);
+    fit_poses(model_, other, run_);
     return std::move(other.poses);
   }
 
-  // The displacement under all the close calls together, if it is imperceptible.
+  // The displacement under all the close calls together, if it is imperceptible. One step from the
+  // chosen map then finds it.
   std::optional<double> reverse_together(const std::vector<Rival<D>>& rivals) {
     std::vector<int> edges;
     int calls = 0;
@@ -116,8 +122,11 @@ class Judge {
       ++calls;
     }
     if (calls < 2 || run_.should_stop()) return std::nullopt;
+    Hypothesis<D> other = reversed(edges);
+    const auto progress = GaussNewton<D>(model_.whitening, other.kept, run_).step(other.poses);
+    if (progress.gain == 0 || progress.misled()) return std::nullopt;
     RivalMap all;
-    measure_displacement(graph_, best_.poses, refitted(edges, true), all);
+    measure_displacement(graph_, best_.poses, other.poses, all);
     return all.displacement < kImperceptible ? std::optional(all.displacement) : std::nullopt;
   }
 

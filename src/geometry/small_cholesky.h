@@ -26,6 +26,38 @@ Matrix<N, N> upper_root(const Matrix<N, N>& matrix) {
   return root;
 }
 
+/// The upper triangular U with U U^T = matrix, so that its last rows are a root of the marginal.
+template <int N>
+Matrix<N, N> outer_root(const Matrix<N, N>& matrix) {
+  return upper_root<N>(matrix.reverse()).reverse().transpose();
+}
+
+/// U^-1 b, or U^-T b.
+template <bool Transposed = false, int N>
+Matrix<N, 1> upper_solve(const Matrix<N, N>& upper, Matrix<N, 1> b) {
+#pragma GCC unroll 6
+  for (int step = 0; step < N; ++step) {
+    const int i = Transposed ? step : N - 1 - step;
+    for (int k = 0; k < step; ++k)
+      b[i] -= Transposed ? upper(k, i) * b[k] : upper(i, N - 1 - k) * b[N - 1 - k];
+    b[i] *= 1 / upper(i, i);
+  }
+  return b;
+}
+
+template <int N>
+Matrix<N, N> upper_product(const Matrix<N, N>& a, const Matrix<N, N>& b) {
+  Matrix<N, N> product = Matrix<N, N>::Zero();
+#pragma GCC unroll 6
+  for (int j = 0; j < N; ++j) {
+#pragma GCC unroll 6
+    for (int k = 0; k <= j; ++k) {
+      for (int i = 0; i <= k; ++i) product(i, j) += a(i, k) * b(k, j);
+    }
+  }
+  return product;
+}
+
 template <int N>
 Matrix<N, N> upper_inverse(const Matrix<N, N>& upper) {
   Matrix<N, N> inverse = Matrix<N, N>::Zero();

@@ -79,14 +79,18 @@ class Assessor {
       prefetch_after(&e);
       const int term = term_of_edge_[e];
       if (graph_.edges[e].hold) continue;
+      // An orientation alone needs only the last three coordinates.
+      const bool turns = D == 3 && graph_.edges[e].kind == Kind::kOrientation;
       if (term < 0) {
-        result_.edges[e] = assess_candidate(e);
-        continue;
+        result_.edges[e] = turns ? assess_candidate<3>(e) : assess_candidate<kDof>(e);
+      } else if (members.size() > 1) {
+        const Twists residuals = samples_.residual(term);
+        if (cut_labels_[term] != 0) result_.edges[e] = assess_kept(e, term, residuals);
+        add_to_pull(e, term, residuals, pull);
+      } else if (cut_labels_[term] != 0) {
+        result_.edges[e] = turns ? assess_kept(e, term, samples_.template residual<3>(term))
+                                 : assess_kept(e, term, samples_.residual(term));
       }
-      if (cut_labels_[term] == 0 && members.size() == 1) continue;
-      const Twists residuals = samples_.residual(term);
-      if (cut_labels_[term] != 0) result_.edges[e] = assess_kept(e, term, residuals);
-      if (members.size() > 1) add_to_pull(e, term, residuals, pull);
     }
     if (pull.edges > 1) {
       result_.runs[run] = assess_pull(pull);
@@ -95,6 +99,7 @@ class Assessor {
     }
   }
 
+  template <int N>
   Evidence assess_candidate(int e) {
     const Measurement<D>& edge = graph_.edges[e];
     const std::vector<int>& roots = edge.ties ? roots_ : fit_.roots();
@@ -112,21 +117,23 @@ class Assessor {
       }
     }
     return weigh_prediction(noise_, likelihoods_, e, relative,
-                            Samples::covariance(samples_.relative(edge.from, edge.to)));
+                            Samples::covariance(samples_.template relative<N>(edge.from, edge.to)));
   }
 
-  Evidence assess_kept(int e, int term, const Twists& residuals) {
-    const TwistMap<D> redundancy = Samples::covariance(residuals);
+  template <int N>
+  Evidence assess_kept(int e, int term, const typename Samples::template Rows<N>& residuals) {
+    const Matrix<N, N> redundancy = Samples::covariance(residuals);
     if (redundancy.trace() < kLeastRedundancy) return {};
-    const Measurement<D>& edge = graph_.edges[e];
-    const Twist<D>& residual = fit_.term(term).residual;
+    const Coordinates measured = graph_.edges[e].measured();
+    const Vector<N> residual = fit_.term(term).residual.template tail<N>();
     const Evidence evidence = weigh_left_out(noise_, likelihoods_, e, residual, redundancy);
 
     Assessment::Shares& shares = result_.shares[e];
-    for (int k = 0; k < kDof; ++k) {
-      if (!edge.measured().contains(k)) continue;
-      shares.observed[k < D ? 0 : 1] += static_cast<float>(residual[k] * residual[k]);
-      shares.expected[k < D ? 0 : 1] += static_cast<float>(redundancy(k, k));
+    for (int k = 0; k < N; ++k) {
+      if (!measured.contains(kDof - N + k)) continue;
+      const int part = kDof - N + k < D ? 0 : 1;
+      shares.observed[part] += static_cast<float>(residual[k] * residual[k]);
+      shares.expected[part] += static_cast<float>(redundancy(k, k));
     }
     return evidence;
   }
@@ -161,9 +168,9 @@ class Assessor {
     const TwistMap<D> stiffness = Samples::covariance(pull.samples);
     if (stiffness.cwiseProduct(own).sum() < kLeastRedundancy) return {};
     const TwistMap<D> root = inverse_root_of(stiffness);
-    return likelihoods_.weigh(graph_.edges[pull.reference], noise_.whitener(pull.reference),
-                              root * (root.transpose() * pull.wrench),
-                              root * root.transpose() + own);
+    return likelihoods_.template weigh<kDof>(
+        graph_.edges[pull.reference], noise_.whitener(pull.reference),
+        root * (root.transpose() * pull.wrench), root * root.transpose() + own);
   }
 
   const InformedGraph<D>& graph_;

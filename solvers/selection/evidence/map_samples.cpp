@@ -7,19 +7,27 @@ namespace certipose::internal {
 template <int D>
 MapSamples<D>::MapSamples(const GaussNewton<D>& fit, ThreadPool& pool)
     : fit_(fit), samples_(fit.pattern().nodes(), pool.memory()) {
-  const BlockPattern& pattern = fit.pattern();
-  const Index work = (1 + pattern.mean_degree()) * kDof * kDof * kCount;
+  fit.has_translations() ? draw_wrenches<kDof>(pool) : draw_wrenches<3>(pool);
+  fit.solve(samples_.front().data(), kCount);
+}
+
+template <int D>
+template <int N>
+void MapSamples<D>::draw_wrenches(ThreadPool& pool) {
+  const BlockPattern& pattern = fit_.pattern();
+  const Index work = (1 + pattern.mean_degree()) * N * N * kCount;
   for_each_vectorised(pool, pattern.nodes(), work, [&](Index pose) {
-    fit.prefetch_terms_after(pose);
-    Twists& wrenches = samples_[pose].setZero();
+    fit_.prefetch_terms_after(pose);
+    double* const wrenches = &samples_[pose].setZero()(kDof - N, 0);
     for (const Link& link : pattern.links(pose)) {
-      TwistMap<D> jacobian = fit.term(link.edge).jacobian;
-      if (link.outgoing) jacobian = -jacobian * fit.carry(pose, link.neighbour);
-      add_product<kDof, kDof>(jacobian.transpose(), noise(fit.graph_edge(link.edge)).data(),
-                              wrenches.data(), Fixed<kCount>());
+      Matrix<N, N> jacobian = fit_.term(link.edge).jacobian.template bottomRightCorner<N, N>();
+      if (link.outgoing) {
+        jacobian *= -fit_.carry(pose, link.neighbour).template bottomRightCorner<N, N>();
+      }
+      add_product<N, N>(jacobian.transpose(), noise<N>(fit_.graph_edge(link.edge)).data(), wrenches,
+                        Fixed<kCount>());
     }
   });
-  fit.solve(samples_.front().data(), kCount);
 }
 
 template class MapSamples<2>;

@@ -39,16 +39,18 @@ void restart(const EdgeModel<D>& model, const GaussNewton<D>& fit, Poses<D>& pos
 }
 
 template <int D>
-void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, RunControl& run,
-              int most_steps = kMostSteps) {
+void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, RunControl& run) {
   bool restarted = is_far(model.graph(), fit, poses, run.pool());
   if (restarted && !run.must_abandon(model.graph().size())) restart(model, fit, poses, run.pool());
-  for (int step = 0; step < most_steps && !run.must_abandon(model.graph().size()); ++step) {
+  for (int step = 0; step < kMostSteps && !run.must_abandon(model.graph().size()); ++step) {
     const auto progress = fit.step(poses);
     const bool linear = !progress.swung && progress.shortfall <= 1 + kLinearShare * progress.cost;
     if (linear || run.should_stop()) break;
-    if (progress.shortfall > progress.gain / 2 && !std::exchange(restarted, true))
-      restart(model, fit, poses, run.pool());
+    if (!progress.misled()) continue;
+    // Edges that contradict each other leave a cost that no further step lowers by much.
+    if (restarted && std::abs(progress.gain - progress.shortfall) < kLinearShare * progress.cost)
+      break;
+    if (!std::exchange(restarted, true)) restart(model, fit, poses, run.pool());
   }
 }
 
@@ -64,10 +66,9 @@ WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<
 }
 
 template <int D>
-void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, bool roughly,
-               RunControl& run) {
+void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run) {
   GaussNewton<D> fit(model.whitening, hypothesis.kept, run);
-  converge(model, fit, hypothesis.poses, run, roughly ? 1 : kMostSteps);
+  converge(model, fit, hypothesis.poses, run);
 }
 
 template <int D>
@@ -174,8 +175,8 @@ template WeightedGraph<2> weighted_subgraph(const EdgeModel<2>&, const std::vect
                                             ThreadPool&);
 template WeightedGraph<3> weighted_subgraph(const EdgeModel<3>&, const std::vector<int>&,
                                             ThreadPool&);
-template void fit_poses(const EdgeModel<2>&, Hypothesis<2>&, bool, RunControl&);
-template void fit_poses(const EdgeModel<3>&, Hypothesis<3>&, bool, RunControl&);
+template void fit_poses(const EdgeModel<2>&, Hypothesis<2>&, RunControl&);
+template void fit_poses(const EdgeModel<3>&, Hypothesis<3>&, RunControl&);
 template class FittedMap<2>;
 template class FittedMap<3>;
 

@@ -63,9 +63,8 @@ template <int D>
 WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<int>& edges,
                                    ThreadPool& pool);
 
-/// Moves the poses to the optimum, and no more. `roughly` takes one step, which serves if they are
-/// near.
+/// Moves the poses to the optimum, and no more.
 template <int D>
-void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, bool roughly, RunControl& run);
+void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run);
 
 }  // namespace certipose::internal
