@@ -160,24 +160,23 @@ class Challenge {
       if (odometry ? join.support >= -kCloseLogOdds : may_overrule(join, weakest))
         contenders.push_back(join);
     }
-    const std::size_t joins = contenders.size();
+    const auto odds_of = [&](int e) {
+      return model_.base_log_odds(e) + core.assessment.edges[e].log_ratio;
+    };
+    std::vector<int> fitting;
     for (int e = 0; e < graph_.size(); ++e) {
       const Evidence& evidence = core.assessment.edges[e];
-      const double odds = model_.base_log_odds(e) + evidence.log_ratio;
-      if (best_.kept[e] == 0 && evidence.checked && odds > 0 &&
+      if (best_.kept[e] == 0 && evidence.checked && odds_of(e) > 0 &&
           evidence.leverage > kHarmlessLeverage)
-        contenders.push_back({e, odds});
+        fitting.push_back(e);
     }
     // An edge that the best map nearly meets leads to no other map.
-    const auto likelier = [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; };
-    std::stable_sort(contenders.begin() + joins, contenders.end(), likelier);
-    int tests = 0;
-    const auto is_slight = [&](const Join& one) {
-      return ++tests <= kMostTrials && map.is_slight(model_, {one.edge}, best_.poses);
-    };
-    contenders.erase(std::remove_if(contenders.begin() + joins, contenders.end(), is_slight),
-                     contenders.end());
-    std::stable_sort(contenders.begin(), contenders.end(), likelier);
+    const EdgeFlags slight = map.each_is_slight(model_, fitting, best_.poses);
+    for (std::size_t k = 0; k < fitting.size(); ++k) {
+      if (slight[k] == 0) contenders.push_back({fitting[k], odds_of(fitting[k])});
+    }
+    std::stable_sort(contenders.begin(), contenders.end(),
+                     [](const Join& a, const Join& b) { return a.log_odds > b.log_odds; });
     return contenders;
   }
 

@@ -40,6 +40,10 @@ class FittedMap {
   [[nodiscard]] bool is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
                                const Poses<D>& poses) const;
 
+  /// About the same for each decision alone, in the time of a few.
+  [[nodiscard]] EdgeFlags each_is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
+                                         const Poses<D>& poses) const;
+
  private:
   /// -1 if the map does not hold it.
   [[nodiscard]] Index term_of(int edge) const;
@@ -47,6 +51,9 @@ class FittedMap {
   /// An edge that the map does not hold has the error that it has at `poses`.
   [[nodiscard]] typename GaussNewton<D>::Term linearised(const EdgeModel<D>& model, int edge,
                                                          const Poses<D>& poses) const;
+
+  /// The wrench on an edge's far end that reversing its decision brings.
+  [[nodiscard]] Twist<D> pull(const EdgeModel<D>& model, int edge, const Poses<D>& poses) const;
 
   /// The twists of all poses, to first order, were the decision on each of these edges reversed
   /// alone.
