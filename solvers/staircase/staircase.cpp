@@ -135,7 +135,7 @@ class Staircase {
   // The bound errs to first order in the gradient and the cost to second, so the local solver
   // has to go well below the gap.
   bool minimise_at_this_rank() {
-    const double share = std::min(gap_ / proof_.relaxed_cost, 0.02);
+    const double share = std::min(gap_ / proof_.relaxed_cost, std::max(0.02, tolerance_));
     LocalGoal goal;
     goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
     goal.iterations = kIterationsPerRound * (1 + idle_rounds_);

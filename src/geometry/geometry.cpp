@@ -23,11 +23,16 @@ double polynomial(double x, double first, Rest... rest) {
   }
 }
 
+// atan(t) / t
+double arctangent_ratio(double squared_tangent) {
+  return polynomial(squared_tangent, 1, -1.0 / 3, 1.0 / 5, -1.0 / 7, 1.0 / 9, -1.0 / 11, 1.0 / 13,
+                    -1.0 / 15);
+}
+
 double angle_of(double sine, double cosine) {
   if (!(std::abs(sine) < kSeriesReach * cosine)) return std::atan2(sine, cosine);
-  const double t = sine / cosine;
-  return t *
-         polynomial(t * t, 1, -1.0 / 3, 1.0 / 5, -1.0 / 7, 1.0 / 9, -1.0 / 11, 1.0 / 13, -1.0 / 15);
+  const double tangent = sine / cosine;
+  return tangent * arctangent_ratio(tangent * tangent);
 }
 
 // cos(a) and sin(a) / a.
@@ -62,6 +67,13 @@ Vector<1> rotation_log(const Matrix<2, 2>& rotation) {
 }
 
 Vector<3> rotation_log(const Matrix<3, 3>& rotation) {
+  // The skew part over 1 + trace is the axis times the tangent of half the angle.
+  const Vector<3> skew(rotation(2, 1) - rotation(1, 2), rotation(0, 2) - rotation(2, 0),
+                       rotation(1, 0) - rotation(0, 1));
+  if (const double trace = rotation.trace(); trace > 3 - 3.9 * kSeriesReach * kSeriesReach) {
+    const Vector<3> tangent = skew * (1 / (1 + trace));
+    return tangent * (2 * arctangent_ratio(tangent.squaredNorm()));
+  }
   const Eigen::Quaterniond quaternion(rotation);
   const double sine = quaternion.vec().norm();
   if (sine == 0) return Vector<3>::Zero();
