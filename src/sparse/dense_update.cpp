@@ -51,14 +51,20 @@ template <int VectorWidth, int Rows, int Count>
     }
     for (Index k = 0; k < depth; ++k) {
       __builtin_prefetch(sources[Rows - 1] + update.source_width + k * Rows);
+      // The factors stay in registers while the rows pass. The other way round, sums would spill.
+      Vector factors[kVectors];
 #pragma GCC unroll 4
       for (int v = 0; v < kVectors; ++v) {
         Vector factor;
         std::memcpy(&factor,
                     packed + (v / kInStrip * depth + k) * kStripWidth + v % kInStrip * VectorWidth,
                     sizeof(Vector));
+        factors[v] = factor;
+      }
 #pragma GCC unroll 6
-        for (int r = 0; r < Rows; ++r) sums[r][v] += sources[r][k] * factor;
+      for (int r = 0; r < Rows; ++r) {
+#pragma GCC unroll 4
+        for (int v = 0; v < kVectors; ++v) sums[r][v] += sources[r][k] * factors[v];
       }
     }
 #pragma GCC unroll 4
