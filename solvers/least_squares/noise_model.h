@@ -33,12 +33,13 @@ class NoiseModel {
 
   [[nodiscard]] TwistMap<D> whitener(Index e) const {
     const Measurement<D>& edge = graph_->edges[e];
-    TwistMap<D> whitener = graph_->whiteners[e];
     if (edge.hold) return TwistMap<D>::Zero();
-    if (!weights.empty()) whitener = weights[e].template applied_to<D>(whitener);
-    const Coordinates measured = edge.measured();
-    for (int k = 0; k < kPoseDof<D> && measured.count < kPoseDof<D>; ++k) {
-      if (!measured.contains(k)) whitener(k, k) = k < D ? weak_shift_ : kWeakWeight;
+    TwistMap<D> whitener = (weights.empty() ? DeviationFactors() : weights[e])
+                               .template applied_to<D>(graph_->whiteners[e]);
+    if (edge.kind == Kind::kPose) return whitener;
+#pragma GCC unroll 6
+    for (int k = 0; k < kPoseDof<D>; ++k) {
+      if (!edge.measured().contains(k)) whitener(k, k) = k < D ? weak_shift_ : kWeakWeight;
     }
     return whitener;
   }

@@ -15,10 +15,16 @@ struct DeviationFactors {
   double rotation = 1;
 
   template <int D>
-  [[nodiscard]] TwistMap<D> applied_to(TwistMap<D> whitener) const {
-    whitener.template topRows<D>() *= 1 / translation;
-    whitener.template bottomRows<kRotationDof<D>>() *= 1 / rotation;
-    return whitener;
+  [[nodiscard]] TwistMap<D> applied_to(const TwistMap<D>& whitener) const {
+    // Entry by entry, and only the upper ones: Eigen's blocks would pass through memory.
+    const double inverses[] = {1 / translation, 1 / rotation};
+    TwistMap<D> scaled;
+#pragma GCC unroll 36
+    for (int k = 0; k < TwistMap<D>::SizeAtCompileTime; ++k) {
+      const int row = k % kPoseDof<D>;
+      scaled(k) = row <= k / kPoseDof<D> ? whitener(k) * inverses[row < D ? 0 : 1] : 0;
+    }
+    return scaled;
   }
 };
 

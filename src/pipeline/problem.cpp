@@ -1,6 +1,7 @@
 #include "src/pipeline/problem.h"
 
 #include <algorithm>
+#include <numeric>
 
 #include "certipose/error.h"
 #include "src/graph/odometry.h"
@@ -24,6 +25,19 @@ std::size_t position_among(const std::vector<Key>& keys, Key key) {
   if (offset < keys.size() && keys[offset] == key) return offset;
   const auto found = std::lower_bound(keys.begin(), keys.end(), key);
   return *found == key ? found - keys.begin() : keys.size();
+}
+
+// The numbers below `count`, in a stable order of their places, which lie below `places`.
+template <typename Place>
+std::vector<int> sorted_by(std::size_t count, Index places, const Place& place_of) {
+  if (count == 0) return {};
+  std::vector<int> starts(places + 1);
+  std::vector<int> own(count);
+  for (std::size_t k = 0; k < count; ++k) ++starts[(own[k] = static_cast<int>(place_of(k))) + 1];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<int> order(count);
+  for (std::size_t k = 0; k < count; ++k) order[starts[own[k]]++] = static_cast<int>(k);
+  return order;
 }
 
 template <int D>
@@ -73,10 +87,7 @@ class ProblemBuilder {
     problem_.graph.edges.reserve(measurements);
     problem_.graph.whiteners.reserve(measurements);
 
-    for (std::size_t e = 0; e < source_.edges().size(); ++e) {
-      problem_.measurement_of_edge.push_back(
-          add_edge(source_.edges()[e], e, odometry_[e] ? Source::kOdometry : Source::kClosure));
-    }
+    add_edges();
     add_alternatives();
     problem_.measurement_of_prior = add_all(source_.priors(), Source::kPrior);
     problem_.measurement_of_sighting = add_all(source_.sightings(), Source::kSighting);
@@ -94,6 +105,22 @@ class ProblemBuilder {
   }
 
  private:
+  void add_edges() {
+    const std::vector<Edge<D>>& edges = source_.edges();
+    const Index poses = problem_.graph.poses;
+    const std::vector<int> order = sorted_by(edges.size(), 2 * poses, [&](std::size_t e) {
+      return problem_.pose_of(std::min(edges[e].from, edges[e].to)) + (odometry_[e] ? 0 : poses);
+    });
+    problem_.measurement_of_edge.resize(edges.size());
+    for (std::size_t k = 0; k < order.size(); ++k) {
+      constexpr std::size_t kEdgesAhead = 4;
+      prefetch_object(edges[order[std::min(k + kEdgesAhead, order.size() - 1)]]);
+      const int e = order[k];
+      problem_.measurement_of_edge[e] =
+          add_edge(edges[e], e, odometry_[e] ? Source::kOdometry : Source::kClosure);
+    }
+  }
+
   int add_edge(const Edge<D>& edge, std::size_t e, Source source) {
     if (edge.from == edge.to) {
       self_loops_.count(e);
@@ -104,9 +131,13 @@ class ProblemBuilder {
 
   template <typename Items>
   std::vector<int> add_all(const Items& items, Source source) {
-    std::vector<int> numbers;
-    numbers.reserve(items.size());
-    for (const auto& item : items) numbers.push_back(add(statement_of(item), source, {}));
+    const std::vector<int> order =
+        sorted_by(items.size(), problem_.graph.poses, [&](std::size_t k) {
+          const Statement<D> statement = statement_of(items[k]);
+          return problem_.pose_of(statement.from.value_or(statement.to));
+        });
+    std::vector<int> numbers(items.size());
+    for (const int k : order) numbers[k] = add(statement_of(items[k]), source, {});
     return numbers;
   }
 

@@ -16,7 +16,8 @@ namespace certipose::internal {
 ///
 /// Poses are numbered in the order of their keys, and then points. If anything is measured in the
 /// world, pose 0 comes before them and stands for it: a prior is an edge from it, and a fixed pose
-/// a hold.
+/// a hold. Measurements of a kind are in the order of their poses, so that loops over them read
+/// memory nearly in order, however the caller listed them.
 template <int D>
 struct Problem {
   /// In place of a measurement's number: a self loop, or one that carries no information.

@@ -17,7 +17,7 @@ class WarningTally {
 
   void count(std::optional<std::size_t> edge) {
     ++count_;
-    if (!first_edge_) first_edge_ = edge;
+    if (edge && (!first_edge_ || *edge < *first_edge_)) first_edge_ = edge;
   }
 
   void append_to(std::vector<Warning>& warnings) const {
