@@ -48,7 +48,7 @@ void* acquire_block(std::size_t bytes) {
   if (bytes >= kHugePageBytes) return map_huge_pages(rounded_to_pages(bytes));
 #endif
   void* const start = ::operator new(bytes, kCacheLineAlignment);
-#ifdef MADV_POPULATE_WRITE
+#if defined(CERTIPOSE_MAPS_PAGES) && defined(MADV_POPULATE_WRITE)
   constexpr std::size_t kWorthACall = 16 * kPageBytes;
   if (bytes >= kWorthACall) advise(start, bytes, kPageBytes, MADV_POPULATE_WRITE);
 #endif

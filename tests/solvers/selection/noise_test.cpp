@@ -29,7 +29,7 @@ std::optional<GroupTable> fitted_over_true(const PoseGraph<D>& truthful, double 
   const Problem<D> problem = make_problem(graph, {});
   Witnesses<D> witnesses(problem.graph, pool);
   Noise noise(witnesses.take_stated_noise());
-  if (!fit_to_cycles(short_cycles(witnesses.graph(), noise.stated(), pool), noise)) {
+  if (!fit_to_cycles(short_cycles(witnesses.graph(), noise.stated(), pool), noise, pool)) {
     EXPECT_TRUE((noise.factors() == 1).all());
     return std::nullopt;
   }

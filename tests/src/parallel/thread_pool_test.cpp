@@ -73,5 +73,26 @@ TEST(Recycler, ArraysInUseKeepTheirValuesWhileOthersTradePages) {
   }
 }
 
+TEST(Recycler, ReleasesOnlyIdleArrays) {
+  Recycler recycler;
+  const std::pmr::vector<int> kept(kHugePageBytes, 7, &recycler);
+  const std::size_t held = recycler.held_bytes();
+  recycler.deallocate(recycler.allocate(3 * kHugePageBytes), 3 * kHugePageBytes);
+  EXPECT_GT(recycler.held_bytes(), held);
+  recycler.release_idle();
+  EXPECT_EQ(recycler.held_bytes(), held);
+  EXPECT_EQ(std::count(kept.begin(), kept.end(), 7), kept.size());
+}
+
+TEST(LargeVector, KeepsItsValuesAndItsAlignmentAsItGrows) {
+  LargeVector<int> values;
+  for (std::size_t size = 1; size < 2 * kHugePageBytes; size += 1 + size / 2) {
+    values.resize(size, 7);
+    values.shrink_to_fit();
+    EXPECT_EQ(reinterpret_cast<std::uintptr_t>(values.data()) % kCacheLineBytes, 0);
+    EXPECT_EQ(std::count(values.begin(), values.end(), 7), size);
+  }
+}
+
 }  // namespace
 }  // namespace certipose::internal

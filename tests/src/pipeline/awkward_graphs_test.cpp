@@ -135,6 +135,16 @@ void expect_faulty_information_to_be_survived(Method method) {
   }
 }
 
+TEST(AwkwardGraphs, AWarningNamesItsFirstEdgeInTheCallersOrder) {
+  PoseGraph2 graph;
+  for (Key k = 5; k > 0; --k) graph.add_edge({k - 1, k, pose2(1, 0, 0), isotropic<2>(10, 10)});
+  const std::size_t first = graph.add_edge({4, 4, {}});
+  graph.add_edge({1, 1, {}});
+  const Result<2> result = solve(graph);
+  ASSERT_EQ(result.warnings.size(), 1);
+  EXPECT_EQ(result.warnings[0].first_edge, first);
+}
+
 TEST(AwkwardGraphs, FaultyInformationAndSelfLoopsAreSolvedWithWarnings) {
   for (const Method method : {Method::kAuto, Method::kLeastSquares, Method::kHuberTwoStage}) {
     expect_faulty_information_to_be_survived<2>(method);

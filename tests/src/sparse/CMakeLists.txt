@@ -1,1 +1,1 @@
-certipose_add_tests(sparse_test factorisation_test.cpp)
+certipose_add_tests(sparse_test edge_loop_test.cpp factorisation_test.cpp)
