@@ -7,7 +7,7 @@
 
 #include "solvers/problem/frames.h"
 #include "solvers/selection/noise/thresholds.h"
-#include "solvers/selection/search/fitted_map.h"
+#include "solvers/selection/search/convergence.h"
 
 namespace certipose::internal {
 namespace {

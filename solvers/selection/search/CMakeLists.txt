@@ -1,6 +1,7 @@
 certipose_add_layer(search USES evidence staircase
   SOURCES
     challenge.cpp
+    convergence.cpp
     edge_model.cpp
     fitted_map.cpp
     growth.cpp

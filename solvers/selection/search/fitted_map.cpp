@@ -1,58 +1,9 @@
 #include "solvers/selection/search/fitted_map.h"
 
-#include <utility>
-
-#include "solvers/least_squares/chordal_start.h"
-#include "src/parallel/vectorised_loop.h"
+#include "solvers/selection/search/convergence.h"
 
 namespace certipose::internal {
 namespace {
-
-constexpr int kMostSteps = 12;
-
-// A kept edge this many radians off may lead Gauss-Newton to a twisted minimum.
-constexpr double kFarTurn = 0.3;
-
-// A step whose linear model was right to this share of the cost needs no other.
-constexpr double kLinearShare = 0.05;
-
-template <int D>
-bool is_far(const WeightedGraph<D>& graph, const GaussNewton<D>& fit, const Poses<D>& poses,
-            ThreadPool& pool) {
-  return 0 < sum_vectorised(pool, fit.pattern().edges(), 100, [&](Index k) {
-           const Measurement<D>& edge = graph.edges[fit.graph_edge(k)];
-           const Matrix<D, D> chord =
-               poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
-           return edge.measures_rotation() && chord.squaredNorm() > 2 * kFarTurn * kFarTurn ? 1.0
-                                                                                            : 0.0;
-         });
-}
-
-// Takes the poses of linear least squares, which has no local minima, if they fit better.
-template <int D>
-void restart(const EdgeModel<D>& model, const GaussNewton<D>& fit, Poses<D>& poses,
-             ThreadPool& pool) {
-  Poses<D> linear =
-      chordal_start(weighted_subgraph(model, fit.graph_edges(), pool), fit.pattern(), pool);
-  place_fixed_poses(model.graph(), linear);
-  if (fit.cost(linear) < fit.cost(poses)) poses = std::move(linear);
-}
-
-template <int D>
-void converge(const EdgeModel<D>& model, GaussNewton<D>& fit, Poses<D>& poses, RunControl& run) {
-  bool restarted = is_far(model.graph(), fit, poses, run.pool());
-  if (restarted && !run.must_abandon(model.graph().size())) restart(model, fit, poses, run.pool());
-  for (int step = 0; step < kMostSteps && !run.must_abandon(model.graph().size()); ++step) {
-    const auto progress = fit.step(poses);
-    const bool linear = !progress.swung && progress.shortfall <= 1 + kLinearShare * progress.cost;
-    if (linear || run.should_stop()) break;
-    if (!progress.misled()) continue;
-    // Edges that contradict each other leave a cost that no further step lowers by much.
-    if (restarted && std::abs(progress.gain - progress.shortfall) < kLinearShare * progress.cost)
-      break;
-    if (!std::exchange(restarted, true)) restart(model, fit, poses, run.pool());
-  }
-}
 
 // A thousandth of the map's radius, or of a radian where it has none, summed over all poses.
 template <int D>
@@ -74,21 +25,6 @@ struct SlightMove {
 };
 
 }  // namespace
-
-template <int D>
-WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<int>& edges,
-                                   ThreadPool& pool) {
-  WeightedGraph<D> part{model.graph().poses, LargeVector<Measurement<D>>(edges.size())};
-  pool.for_each(part.size(), ThreadPool::grain_for(50),
-                [&](Index k) { part.edges[k] = model.whitening.weighted_edge(edges[k]); });
-  return part;
-}
-
-template <int D>
-void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run) {
-  GaussNewton<D> fit(model.whitening, hypothesis.kept, run);
-  converge(model, fit, hypothesis.poses, run);
-}
 
 template <int D>
 FittedMap<D>::FittedMap(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run,
@@ -218,12 +154,6 @@ EdgeFlags FittedMap<D>::each_is_slight(const EdgeModel<D>& model, const std::vec
   return flags;
 }
 
-template WeightedGraph<2> weighted_subgraph(const EdgeModel<2>&, const std::vector<int>&,
-                                            ThreadPool&);
-template WeightedGraph<3> weighted_subgraph(const EdgeModel<3>&, const std::vector<int>&,
-                                            ThreadPool&);
-template void fit_poses(const EdgeModel<2>&, Hypothesis<2>&, RunControl&);
-template void fit_poses(const EdgeModel<3>&, Hypothesis<3>&, RunControl&);
 template class FittedMap<2>;
 template class FittedMap<3>;
 

@@ -65,13 +65,4 @@ class FittedMap {
   std::optional<MapSamples<D>> samples_;
 };
 
-/// The edges with these numbers, with isotropic weights at the learnt noise.
-template <int D>
-WeightedGraph<D> weighted_subgraph(const EdgeModel<D>& model, const std::vector<int>& edges,
-                                   ThreadPool& pool);
-
-/// Moves the poses to the optimum, and no more.
-template <int D>
-void fit_poses(const EdgeModel<D>& model, Hypothesis<D>& hypothesis, RunControl& run);
-
 }  // namespace certipose::internal

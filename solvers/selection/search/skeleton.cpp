@@ -4,7 +4,7 @@
 
 #include "solvers/least_squares/chordal_start.h"
 #include "solvers/selection/noise/thresholds.h"
-#include "solvers/selection/search/fitted_map.h"
+#include "solvers/selection/search/convergence.h"
 
 namespace certipose::internal {
 namespace {

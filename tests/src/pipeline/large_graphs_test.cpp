@@ -42,7 +42,7 @@ TEST(LargeGraphs, FalseRunsDoNotEnterWithTheSkeleton) {
 }
 
 TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
-  SimulationOptions options = scene(Topology::kManhattan, 8000, 0.9);
+  SimulationOptions options = scene(Topology::kManhattan, 8000, 0.9, 2);
   options.false_closures = FalseClosures::kAliased;
   options.rotation_noise = 0.3;
   options.translation_noise = 0.5;
@@ -53,7 +53,7 @@ TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
 
 // A stopped stage is left out, rather than ended in good order.
 TEST(LargeGraphs, CancellingAtAnyStageLeavesPosesAndClaimsNothingUnearned) {
-  SimulationOptions walk = scene(Topology::kManhattan, 13'000, 0.3);
+  SimulationOptions walk = scene(Topology::kManhattan, 13'000, 0.3, 2);
   walk.robots = 3;
   const PoseGraph2 graph = simulate<2>(walk).graph;
   std::vector<std::string> stages;
