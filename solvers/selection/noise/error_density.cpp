@@ -1,7 +1,6 @@
 #include "solvers/selection/noise/error_density.h"
 
 #include <array>
-#include <iterator>
 #include <limits>
 
 #include "solvers/selection/noise/thresholds.h"
@@ -253,10 +252,13 @@ void ErrorDensity::learn_shape(const std::vector<Case>& cases) {
   }
 }
 
-void ErrorDensity::learn_drift(const std::vector<Case>& cases) {
-  std::vector<Case> distant;
-  std::copy_if(cases.begin(), cases.end(), std::back_inserter(distant),
-               [](const Case& one) { return distant_share(*one.evidence) > 0; });
+// Among the many sharp predictions of a large map, those that the samples make look a little vague
+// are those whose distances they overstate. Extrapolated, these would teach a wild drift.
+bool ErrorDensity::is_distant(const Evidence& evidence) {
+  return evidence.leverage > kWeakLeverage;
+}
+
+void ErrorDensity::learn_drift(const std::vector<Case>& distant) {
   ErrorDensity trial = *this;
   double best = -std::numeric_limits<double>::infinity();
   for (int doublings = 0; doublings <= 5; ++doublings) {

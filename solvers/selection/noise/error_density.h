@@ -59,10 +59,13 @@ class ErrorDensity {
     }
   };
 
+  /// Whether the prediction is vague enough to bear on the drift.
+  [[nodiscard]] static bool is_distant(const Evidence& evidence);
+
   /// Each raises the likelihood of those cases that bear on it. The evidence must then be weighed
   /// again.
   void learn_shape(const std::vector<Case>& cases);
-  void learn_drift(const std::vector<Case>& cases);
+  void learn_drift(const std::vector<Case>& distant);
   void learn_slips(const std::vector<Case>& cases);
 
   /// Whether evidence that `earlier` weighed may be much too kind, or is of another shape.

@@ -45,20 +45,25 @@ void EdgeModel<D>::learn_odds(Assessment& assessment, ThreadPool& pool) {
   rates.learn(survey.runs, assessment);
   std::vector<ErrorDensity::Case> edges;
   std::vector<ErrorDensity::Case> relative;  // stray fixes would pass for a heavy tail
-  std::vector<ErrorDensity::Case> runs;
+  std::vector<ErrorDensity::Case> distant;   // runs
   for (Index e = 0; e < graph().size(); e += 1 + graph().size() / (4 * kMostCases)) {
     if (!assessment.edges[e].checked) continue;
     edges.push_back({&assessment.edges[e], base_log_odds(e)});
     if (graph().edges[e].source != Source::kPrior) relative.push_back(edges.back());
   }
-  for (Index run = 0; run < survey.runs.size(); run += 1 + survey.runs.size() / kMostCases) {
+  for (Index run = 0; run < survey.runs.size(); ++run) {
     const Evidence& evidence = assessment.runs[run];
-    if (evidence.checked && !is_odometry(run) && evidence.distance < kHopelessDistance)
-      runs.push_back({&evidence, rates.log_odds(run)});
+    if (evidence.checked && ErrorDensity::is_distant(evidence) &&
+        evidence.distance < kHopelessDistance && !is_odometry(run))
+      distant.push_back({&evidence, rates.log_odds(run)});
   }
+  // Thinned only now, since a large map may have few.
+  const std::size_t stride = 1 + distant.size() / kMostCases;
+  for (std::size_t k = 0; k < distant.size(); k += stride) distant[k / stride] = distant[k];
+  distant.resize((distant.size() + stride - 1) / stride);
   const ErrorDensity before = noise.density;
   noise.density.learn_shape(relative);
-  noise.density.learn_drift(runs);
+  noise.density.learn_drift(distant);
   noise.density.learn_slips(edges);
   if (!noise.density.outdates(before)) return;
   for (LargeVector<Evidence>* all : {&assessment.edges, &assessment.runs}) {
