@@ -5,23 +5,64 @@
 namespace certipose::internal {
 namespace {
 
-// A thousandth of the map's radius, or of a radian where it has none, summed over all poses.
+// Measures a move of the map: in its positions, or in its rotations where it has no extent.
 template <int D>
-struct SlightMove {
-  SlightMove(const Poses<D>& poses, bool translations) {
-    constexpr double kShare = 1e-3;
+class MoveMeasure {
+ public:
+  static constexpr int kDof = kPoseDof<D>;
+  template <int Width>
+  using Twists =
+      Eigen::Matrix<double, kDof, Width, (Width > 1 ? Eigen::RowMajor : 0) | Eigen::DontAlign>;
+
+  MoveMeasure(const EdgeModel<D>& model, const Poses<D>& poses)
+      : poses_(poses),
+        floats_(model.whitening.constants().empty() &&
+                (model.noise.stated().typical.row(kPriors) == 0).all()) {
     const auto count = static_cast<double>(poses.size());
-    Vector<D> centre = Vector<D>::Zero();
-    for (const Pose<D>& pose : poses) centre += pose.translation / count;
-    double spread = 0;
-    for (const Pose<D>& pose : poses) spread += (pose.translation - centre).squaredNorm();
-    const bool shifts = translations && spread > 0;
-    coordinates = shifts ? Coordinates{0, D} : Coordinates{D, kRotationDof<D>};
-    squared_length = kShare * kShare * (shifts ? spread : count);
+    for (const Pose<D>& pose : poses) centre_ += pose.translation / count;
+    for (const Pose<D>& pose : poses) size_ += (pose.translation - centre_).squaredNorm();
+    const bool shifts = model.whitening.has_translations() && size_ > 0;
+    for (int k = 0; k < kDof; ++k) counted_[k] = (k < D) == shifts ? 1 : 0;
+    if (!shifts) size_ = count;
   }
 
-  Coordinates coordinates;
-  double squared_length;
+  // The squared length of a move by a thousandth of the radius, or of a radian.
+  [[nodiscard]] double slight() const { return 1e-6 * size_; }
+
+  // Leaves what counts of each pose's twists. Unless the world holds the map, a motion of the whole
+  // does not: the first pose may lie on a loose end, about which all the rest would swing.
+  template <int Width>
+  void project(double* data) const {
+    const auto twists = [&](std::size_t i) {
+      return Eigen::Map<Twists<Width>>(data + i * kDof * Width);
+    };
+    for (std::size_t i = 0; i < poses_.size(); ++i) twists(i) = counted_.asDiagonal() * twists(i);
+    if (!floats_) return;
+    TwistMap<D> gram = TwistMap<D>::Identity() * (1e-12 * static_cast<double>(poses_.size()));
+    Twists<Width> motion = Twists<Width>::Zero();
+    for (std::size_t i = 0; i < poses_.size(); ++i) {
+      const TwistMap<D> rigid = rigid_twists(i);
+      gram += rigid.transpose().lazyProduct(rigid);
+      motion += rigid.transpose().lazyProduct(twists(i));
+    }
+    const TwistMap<D> root = inverse_root_of(gram);
+    motion = TwistMap<D>(root * root.transpose()).lazyProduct(motion).eval();
+    for (std::size_t i = 0; i < poses_.size(); ++i)
+      twists(i) -= rigid_twists(i).lazyProduct(motion);
+  }
+
+ private:
+  // Of a pose, for each motion of the whole map.
+  [[nodiscard]] TwistMap<D> rigid_twists(std::size_t i) const {
+    return counted_.asDiagonal() *
+           adjoint(Pose<D>{poses_[i].rotation, poses_[i].translation - centre_}.inverse());
+  }
+
+  const Poses<D>& poses_;
+  bool floats_;
+  Vector<D> centre_ = Vector<D>::Zero();
+  double size_ = 0;
+  Twist<D> counted_;
 };
 
 }  // namespace
@@ -116,32 +157,29 @@ void FittedMap<D>::keep_unmoved(const EdgeModel<D>& model, const std::vector<int
 template <int D>
 bool FittedMap<D>::is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
                              const Poses<D>& poses) const {
-  const Eigen::VectorXd twists = response(model, edges, poses);
-  const SlightMove<D> slight(poses, fit_.has_translations());
-  double move = 0;
-  for (Index k = 0; k < twists.size(); ++k)
-    move += slight.coordinates.contains(k % kPoseDof<D>) ? twists[k] * twists[k] : 0;
-  return move <= slight.squared_length;
+  Eigen::VectorXd twists = response(model, edges, poses);
+  const MoveMeasure<D> measure(model, poses);
+  measure.template project<1>(twists.data());
+  return twists.squaredNorm() <= measure.slight();
 }
 
-// For random signs g, the squared length of H^-1 w is the mean of (w^T H^-1 g)^2, and one solve
-// gives H^-1 g for every edge's w.
+// For random signs g, the squared length of P H^-1 w is the mean of (w^T H^-1 P g)^2, and one solve
+// gives H^-1 P g for every edge's w.
 template <int D>
 EdgeFlags FittedMap<D>::each_is_slight(const EdgeModel<D>& model, const std::vector<int>& edges,
                                        const Poses<D>& poses) const {
   constexpr int kDof = kPoseDof<D>;
   constexpr int kProbes = 8;
-  using Probes = Eigen::Matrix<double, kDof, kProbes, Eigen::RowMajor | Eigen::DontAlign>;
+  using Probes = typename MoveMeasure<D>::template Twists<kProbes>;
   if (edges.empty()) return {};
-  const SlightMove<D> slight(poses, fit_.has_translations());
+  const MoveMeasure<D> measure(model, poses);
   LargeVector<Probes> probes(poses.size());
   for (std::size_t i = 0; i < probes.size(); ++i) {
     const std::uint64_t bits = mixed_bits(i);
-    for (int k = 0; k < kDof * kProbes; ++k) {
-      const double sign = 1 - 2.0 * static_cast<double>(bits >> k & 1);
-      probes[i](k / kProbes, k % kProbes) = slight.coordinates.contains(k / kProbes) ? sign : 0;
-    }
+    for (int k = 0; k < kDof * kProbes; ++k)
+      probes[i](k) = 1 - 2.0 * static_cast<double>(bits >> k & 1);
   }
+  measure.template project<kProbes>(probes.front().data());
   fit_.solve(probes.front().data(), kProbes);
   EdgeFlags flags;
   for (const int e : edges) {
@@ -149,7 +187,7 @@ EdgeFlags FittedMap<D>::each_is_slight(const EdgeModel<D>& model, const std::vec
     const Probes relative =
         probes[edge.to] - fit_.carry(edge.from, edge.to).lazyProduct(probes[edge.from]);
     const double move = pull(model, e, poses).transpose().lazyProduct(relative).squaredNorm();
-    flags.push_back(move <= kProbes * slight.squared_length);
+    flags.push_back(move <= kProbes * measure.slight());
   }
   return flags;
 }

@@ -9,24 +9,24 @@
 namespace certipose::internal {
 namespace {
 
-// The root mean square move of the positions, over the first map's radius.
+// The root mean square move of the positions after the best alignment, over the first map's radius.
 template <int D>
 double displacement(const Poses<D>& before, const Poses<D>& after) {
-  Vector<D> centre = Vector<D>::Zero();
-  for (const Pose<D>& pose : before) centre += pose.translation / before.size();
-  double move = 0;
-  double spread = 0;
-  for (std::size_t i = 0; i < before.size(); ++i) {
-    move += (after[i].translation - before[i].translation).squaredNorm();
-    spread += (before[i].translation - centre).squaredNorm();
-  }
-  return std::sqrt(move / spread);
+  const auto centred = [](const Poses<D>& poses) {
+    Eigen::MatrixXd positions(D, poses.size());
+    for (Index i = 0; i < positions.cols(); ++i) positions.col(i) = poses[i].translation;
+    return Eigen::MatrixXd(positions.colwise() - positions.rowwise().mean());
+  };
+  const Eigen::MatrixXd first = centred(before);
+  const Eigen::MatrixXd second = centred(after);
+  const Matrix<D, D> turn = nearest_rotation(Matrix<D, D>(first.lazyProduct(second.transpose())));
+  return (turn.lazyProduct(second) - first).norm() / first.norm();
 }
 
 // Both tests are estimates, so they are held to a refit only away from their thousandth.
 template <int D>
 void expect_slight_moves_as_refits_find() {
-  const Simulation<D> simulation = simulate<D>(test::scene(Topology::kManhattan, 600, 0));
+  const Simulation<D> simulation = simulate<D>(test::scene(Topology::kManhattan, 200, 0));
   Options options;
   options.noise_scale = NoiseScale{};
   const Problem<D> problem = make_problem(simulation.graph, options);
@@ -37,7 +37,7 @@ void expect_slight_moves_as_refits_find() {
   Hypothesis<D> best{
       EdgeFlags(model.graph().size(), 1), {solved.poses.begin(), solved.poses.end()}, {}, {}};
   std::vector<int> left_out;
-  for (int e = 0; e < model.graph().size(); e += 5) {
+  for (int e = 0; e < model.graph().size(); e += 3) {
     if (model.graph().edges[e].source != Source::kClosure) continue;
     best.kept[e] = 0;
     left_out.push_back(e);
