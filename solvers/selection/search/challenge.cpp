@@ -30,6 +30,9 @@ constexpr Budget kForAllTrials{20, 1e7};
 // A rival of a large map is given up if it has not settled in this many rounds.
 constexpr int kRoundsOfRival = 8;
 
+// In deviations. A run that misses by so many pulls hard enough to bend the map at any leverage.
+constexpr double kWideMiss = 20;
+
 // A share of the poses.
 constexpr double kSmallPiece = 0.05;
 
@@ -91,8 +94,9 @@ class Challenge {
       const int middle = runs.members(run).middle();
       const bool suspect_bridge =
           !evidence.checked && best_.kept[middle] != 0 && model_.survey.blame[middle] > 0;
-      if (!(suspect_bridge || evidence.leverage > kHarmlessLeverage) || margin > kCloseLogOdds)
-        continue;
+      const bool bends =
+          evidence.leverage > kHarmlessLeverage || evidence.distance > kWideMiss * kWideMiss;
+      if (!(suspect_bridge || bends) || margin > kCloseLogOdds) continue;
       Rival<D> call{margin, {runs.members(run).begin(), runs.members(run).end()}};
       std::sort(call.edges.begin(), call.edges.end());
       const auto is_same = [&](const Rival<D>& rival) { return rival.edges == call.edges; };
