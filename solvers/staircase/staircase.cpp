@@ -19,6 +19,10 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 constexpr int kPatience = 10;
 constexpr int kMostRounds = 60;
 
+// The default method wants a proof of its poses, which a relaxation that is not tight cannot give.
+// Most such are solved in this many rounds, and the rest could take minutes.
+constexpr int kMostLooseRounds = 6;
+
 // A share of the cost that its rounding may hide.
 constexpr double kNoGain = 1e-11;
 
@@ -71,6 +75,8 @@ class Staircase {
       const Check check = check_dual(false);
       record_stair();
       if (is_solved()) break;
+      loose_rounds_ = is_tight() ? 0 : loose_rounds_ + 1;
+      if (run_.options().method == Method::kAuto && loose_rounds_ == kMostLooseRounds) break;
       if (leap()) continue;
       // A sharper loss is harder to minimise, so it waits until this one has been.
       if (check.needs_tightening && (settled || idle_rounds_ > 1)) relaxation_.tighten();
@@ -116,11 +122,13 @@ class Staircase {
     gap_ = proof_.cost;
   }
 
-  // The cost that the bound has to reach: that of the poses while `optimal` is in sight.
-  [[nodiscard]] double target() const {
-    const bool tight = proof_.cost - proof_.relaxed_cost < tolerance_ * proof_.relaxed_cost / 2;
-    return tight ? proof_.cost : proof_.relaxed_cost;
+  // Whether `optimal` is in sight.
+  [[nodiscard]] bool is_tight() const {
+    return proof_.cost - proof_.relaxed_cost < tolerance_ * proof_.relaxed_cost / 2;
   }
+
+  // The cost that the bound has to reach.
+  [[nodiscard]] double target() const { return is_tight() ? proof_.cost : proof_.relaxed_cost; }
 
   [[nodiscard]] bool is_solved() const {
     return within(target(), proof_.lower_bound, tolerance_, negligible_cost_);
@@ -333,6 +341,7 @@ class Staircase {
   double care_ = 0.1;               // scales the local solver's tolerance
   double negligible_share_ = 1e-4;  // below which a column of the factor is dropped
   int idle_rounds_ = 0;
+  int loose_rounds_ = 0;
   int rounds_at_rank_limit_ = 0;
 };
 

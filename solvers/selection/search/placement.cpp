@@ -196,10 +196,11 @@ std::vector<int> rank_by_relaxation(const EdgeModel<D>& model, const std::vector
     return {};
 
   Options options = run.options();
+  options.method = Method::kL2TwoStage;
   options.max_rank = kRankPerDimension * D;
   options.tolerance = kTolerance;
   RunControl stage = run.with(options);
-  const Poses<D> placed = certified_estimate(segments, Method::kL2TwoStage, stage).poses;
+  const Poses<D> placed = certified_estimate(segments, options.method, stage).poses;
 
   std::vector<std::pair<double, int>> misses;
   for (std::size_t k = 0; k < edges.size(); ++k) {
