@@ -88,15 +88,16 @@ double BaseRates::member_log_odds(Index run) const {
   return std::min(log_odds(run), log_odds_[kMember]);
 }
 
-void BaseRates::learn(const Runs& runs, const Assessment& assessment) {
+void BaseRates::learn(const Runs& runs, const Assessment& assessment, const Assessment* whole) {
   std::array<Tally, kKinds + 1> tallies;
   std::array<Tally, kKinds> vague_tallies;
   for (Index run = 0; run < runs.size(); ++run) {
     const Evidence& evidence = assessment.runs[run];
-    vague_[run] = evidence.checked && kinds_[run] < kOdometryKind &&
-                  evidence.if_gross > kTellingLogDensity && evidence.leverage > kHarmlessLeverage;
+    const Evidence& any = evidence.checked || whole == nullptr ? evidence : whole->runs[run];
+    vague_[run] = any.checked && kinds_[run] < kOdometryKind && any.if_gross > kTellingLogDensity &&
+                  any.leverage > kHarmlessLeverage;
+    if (vague_[run] != 0) vague_tallies[kinds_[run]].add(any.log_ratio);
     if (!evidence.checked || kinds_[run] == kOdometryKind) continue;
-    if (vague_[run] != 0) vague_tallies[kinds_[run]].add(evidence.log_ratio);
     tallies[kinds_[run]].add(evidence.log_ratio);
     if (runs.members(run).size() == 1 || evidence.log_ratio < kConfidentLogOdds) continue;
     for (const int e : runs.members(run)) {

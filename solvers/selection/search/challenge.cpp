@@ -154,7 +154,7 @@ class Challenge {
     if (run_.stop()) return {};
     map.assess(model_, core, run_.pool());
     // Edges that were rejected only for the sake of weak ones must not count against their kind.
-    model_.rates.learn(model_.survey.runs, core.assessment);
+    model_.rates.learn(model_.survey.runs, core.assessment, &best_.assessment);
     roots = map.roots();
     const double weakest = weakest_bridge(core.kept);
     std::vector<Join> contenders;
