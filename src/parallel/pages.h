@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <mutex>
 #include <vector>
 
 namespace certipose::internal {
@@ -11,19 +12,49 @@ inline constexpr std::size_t kCacheLineBytes = 64;
 inline constexpr std::size_t kPageBytes = 4096;
 inline constexpr std::size_t kHugePageBytes = std::size_t{2} << 20;
 
-/// The size that a block really has: from a huge page up, a whole number of them.
-std::size_t rounded_to_pages(std::size_t bytes);
-
 /// A block that starts on a cache line, and is about to be filled. Throws std::bad_alloc.
 void* acquire_block(std::size_t bytes);
 void release_block(void* start, std::size_t bytes);
 
-/// Moves a huge page from one block to another, which spares the kernel clearing a new one. False
-/// if it cannot.
-bool move_huge_page(void* from, void* to);
-
 /// Asks for huge pages within memory from any allocator.
 void prefer_huge_pages(const void* start, std::size_t bytes);
+
+/// The huge pages of freed blocks, which new blocks take over, so that the kernel need not clear
+/// others. They are never more than were once in use together. A block that came from a stock may
+/// outlive it, and any block of a huge page or more may go to one.
+class PageStock {
+ public:
+  /// While this lives, `acquire_block` and `release_block` use the stock on this thread.
+  class Scope {
+   public:
+    explicit Scope(PageStock& stock);
+    ~Scope();
+    Scope(const Scope&) = delete;
+    Scope& operator=(const Scope&) = delete;
+
+   private:
+    PageStock* outer_;
+  };
+
+  PageStock() = default;
+  ~PageStock() { clear(); }
+  PageStock(const PageStock&) = delete;
+  PageStock& operator=(const PageStock&) = delete;
+
+  [[nodiscard]] void* acquire(std::size_t bytes);
+  void release(void* start, std::size_t bytes) noexcept;
+  void clear();
+  [[nodiscard]] std::size_t idle_bytes() const;
+
+ private:
+  struct Block {
+    char* start;
+    std::size_t bytes;
+  };
+
+  mutable std::mutex mutex_;
+  std::vector<Block> idle_;  // the last to be freed comes last
+};
 
 template <typename Item>
 struct BlockAllocator {

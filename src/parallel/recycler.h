@@ -18,11 +18,11 @@ class Recycler final : public std::pmr::memory_resource {
   Recycler(const Recycler&) = delete;
   Recycler& operator=(const Recycler&) = delete;
 
-  /// In use or idle. At most a quarter more than was ever in use at once.
-  [[nodiscard]] std::size_t held_bytes() const { return held_; }
+  /// Where the arrays of a huge page or more come from.
+  [[nodiscard]] PageStock& pages() { return pages_; }
 
-  /// For the end of a stage whose arrays are larger than the next one's.
-  void release_idle();
+  /// Of the smaller arrays, in use or idle. At most a quarter more than was ever in use at once.
+  [[nodiscard]] std::size_t held_bytes() const { return held_; }
 
  private:
   struct Block {
@@ -38,9 +38,8 @@ class Recycler final : public std::pmr::memory_resource {
   }
 
   void make_room(std::size_t bytes);
-  void release_idle_beyond(std::size_t most_held);
-  void hand_over_pages(void* start, std::size_t bytes);
 
+  PageStock pages_;
   std::mutex mutex_;
   std::vector<Block> blocks_;  // the last to be freed comes last
   std::size_t held_ = 0;

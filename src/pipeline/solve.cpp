@@ -63,6 +63,7 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
   if (best_poses != nullptr && !squared)
     throw InputError("better poses are sought under least squares only");
   internal::RunControl run(judged);
+  const internal::PageStock::Scope recycling(run.pool().memory()->pages());
   const Problem<D> problem = internal::make_problem(graph, judged);
   const internal::GivenPoses<D> given(graph, problem, poses);
   internal::Estimate<D> estimate =
@@ -92,11 +93,12 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
 template <int D>
 Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   internal::RunControl run(options);
+  const internal::PageStock::Scope recycling(run.pool().memory()->pages());
   Problem<D> problem = internal::make_problem(graph, options);
   run.reserve(kWindingUp * run.seconds());
   if (options.method == Method::kAuto) {
     internal::Selection<D> selection = internal::select_edges(problem.graph, run);
-    run.pool().memory()->release_idle();
+    run.pool().memory()->pages().clear();  // the later stages draw on the C library too
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     return internal::certified_result(graph, problem, selection, run);
   }

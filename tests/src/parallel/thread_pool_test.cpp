@@ -56,7 +56,8 @@ TEST(Recycler, LetsGoOfArraysThatAreOutgrown) {
   for (std::size_t bytes = 100'000; bytes < 40'000'000; bytes += bytes / 5) {
     Workspace<char> array(&recycler);
     array.reserve(bytes)[bytes - 1] = 1;
-    EXPECT_LT(recycler.held_bytes(), 3 * bytes / 2 + kHugePageBytes);
+    EXPECT_LT(recycler.held_bytes(), std::min(3 * bytes / 2, 2 * kHugePageBytes));
+    EXPECT_EQ(recycler.pages().idle_bytes(), 0);
   }
 }
 
@@ -73,15 +74,23 @@ TEST(Recycler, ArraysInUseKeepTheirValuesWhileOthersTradePages) {
   }
 }
 
-TEST(Recycler, ReleasesOnlyIdleArrays) {
-  Recycler recycler;
-  const std::pmr::vector<int> kept(kHugePageBytes, 7, &recycler);
-  const std::size_t held = recycler.held_bytes();
-  recycler.deallocate(recycler.allocate(3 * kHugePageBytes), 3 * kHugePageBytes);
-  EXPECT_GT(recycler.held_bytes(), held);
-  recycler.release_idle();
-  EXPECT_EQ(recycler.held_bytes(), held);
-  EXPECT_EQ(std::count(kept.begin(), kept.end(), 7), kept.size());
+TEST(PageStock, ServesOnlyItsScopeAndMayBeOutlived) {
+  LargeVector<char> survivor;
+  {
+    PageStock stock;
+    {
+      const PageStock::Scope scope(stock);
+      survivor.assign(2 * kHugePageBytes, 1);
+      const char* const freed = survivor.data();
+      survivor = LargeVector<char>();
+      EXPECT_EQ(stock.idle_bytes(), 2 * kHugePageBytes);
+      survivor.assign(2 * kHugePageBytes - 100, 7);
+      EXPECT_EQ(survivor.data(), freed);
+    }
+    LargeVector<char>(kHugePageBytes).clear();
+    EXPECT_EQ(stock.idle_bytes(), 0);
+  }
+  EXPECT_EQ(std::count(survivor.begin(), survivor.end(), 7), survivor.size());
 }
 
 TEST(LargeVector, KeepsItsValuesAndItsAlignmentAsItGrows) {
