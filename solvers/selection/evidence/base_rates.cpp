@@ -97,6 +97,8 @@ void BaseRates::learn(const Runs& runs, const Assessment& assessment, const Asse
     vague_[run] = any.checked && kinds_[run] < kOdometryKind && any.if_gross > kTellingLogDensity &&
                   any.leverage > kHarmlessLeverage;
     if (vague_[run] != 0) vague_tallies[kinds_[run]].add(any.log_ratio);
+    // One that the whole map refutes stands for another map, and must meet it on equal terms.
+    if (!evidence.checked && any.log_ratio < -kConfidentLogOdds) vague_[run] = 0;
     if (!evidence.checked || kinds_[run] == kOdometryKind) continue;
     tallies[kinds_[run]].add(evidence.log_ratio);
     if (runs.members(run).size() == 1 || evidence.log_ratio < kConfidentLogOdds) continue;

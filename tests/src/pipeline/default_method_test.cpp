@@ -79,6 +79,25 @@ TEST(DefaultMethod, FalseClosuresDoNotShelterInTrueRuns) {
   }
 }
 
+TEST(DefaultMethod, SoonLeavesARelaxationThatIsNotTight) {
+  const SimulationOptions noisy = scene(Topology::kErdosRenyi, 30, 0.9);
+  const PoseGraph3 graph = edited(simulate<3>(noisy).graph,
+                                  [](Edge<3>& edge, std::size_t) { return edge.certain = true; });
+  const auto rounds_of = [&](Method method) {
+    int rounds = 0;
+    Options options = using_method(method);
+    options.tolerance = 1e-10;
+    options.max_rank = 100;
+    options.progress = [&](const Progress& progress) {
+      rounds += progress.stage == "staircase" ? 1 : 0;
+    };
+    EXPECT_NE(solve(graph, options).certificate.status, Status::kOptimal);
+    return rounds;
+  };
+  EXPECT_LE(rounds_of(Method::kAuto), 8);
+  EXPECT_GT(rounds_of(Method::kLeastSquares), 8);
+}
+
 // The only short cycles are those of one false run, which follows the odometry almost exactly.
 TEST(DefaultMethod, AFalseRunDoesNotSetTheNoiseScale) {
   constexpr Key kLap = 200;
