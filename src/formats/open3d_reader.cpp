@@ -4,6 +4,7 @@
 #include "src/formats/open3d_reader.h"
 
 #include <cmath>
+#include <cstring>
 #include <iterator>
 #include <nlohmann/json.hpp>
 #include <optional>
@@ -167,7 +168,9 @@ class Open3dHandler {
     constexpr int kOverflow = 406;
     constexpr std::size_t kShown = 20;
     if (error.id == kOverflow) throw InputError(in_quotes(token) + " is not a finite number");
-    if (source_.empty() && depth_ > 0) throw InputError("the JSON is cut off");
+    // A wrong bracket or comma may be the file's last byte, with nothing missing after it.
+    const bool misplaced = std::strstr(error.what(), "unexpected '") != nullptr;
+    if (source_.empty() && depth_ > 0 && !misplaced) throw InputError("the JSON is cut off");
     throw InputError("this is not valid JSON, at the end of " +
                      in_quotes(token.substr(token.size() - std::min(token.size(), kShown))));
   }

@@ -35,8 +35,8 @@ class BaseRates {
   [[nodiscard]] std::vector<float> cautious_log_odds(const Runs& runs, const EdgeFlags& kept) const;
 
   /// Maximises the likelihood of the runs that the map can check.
-  /// A map that is only a part of a `whole` one checks fewer runs. Those that were vague in the whole
-  /// stay so, since they will be again once it has grown back.
+  /// A map that is only a part of a `whole` one checks fewer runs. Those that were vague in the
+  /// whole stay so, since they will be again once it has grown back.
   void learn(const Runs& runs, const Assessment& assessment, const Assessment* whole = nullptr);
 
   /// The log odds of each kind, to carry from a graph to a slightly larger one.

@@ -131,6 +131,7 @@ TEST(Open3d, FaultsAreRefusedWithTheirPlace) {
   for (std::size_t length = 2; length < kOpen3d.size() - 1; length += 7) {
     expect_refusal(kOpen3d.substr(0, length), 0, "cut off");
   }
+  expect_refusal(R"({"class_name": "PoseGraph",})", 1, "not valid JSON");
 }
 
 const std::string kRedwoodLog = "0\t1\t3\n" + kRows + "1\t2\t3\n" + kRows;
