@@ -3,7 +3,7 @@ option(CERTIPOSE_BUILD_FUZZER "Build the readers' libFuzzer target (needs Clang)
 if(CERTIPOSE_BUILD_FUZZER)
   # The readers are compiled again with instrumentation, and the solvers not at all.
   file(GLOB sources ${PROJECT_SOURCE_DIR}/src/formats/*.cpp ${PROJECT_SOURCE_DIR}/src/graph/*.cpp
-                    ${PROJECT_SOURCE_DIR}/src/geometry/*.cpp)
+                    ${PROJECT_SOURCE_DIR}/src/geometry/*.cpp ${PROJECT_SOURCE_DIR}/src/parallel/pages.cpp)
   set(sanitizers -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all)
   find_package(ZLIB REQUIRED)
   find_package(nlohmann_json 3.10 REQUIRED)
