@@ -24,13 +24,4 @@ template <int D>
 void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
                       Poses<D>& poses);
 
-/// Both steps.
-template <int D>
-Poses<D> chordal_start(const WeightedGraph<D>& graph, const BlockPattern& pattern,
-                       ThreadPool& pool) {
-  Poses<D> poses = chordal_rotations(graph, pattern, pool);
-  if (graph.has_translations()) fit_translations(graph, pattern, pool, poses);
-  return poses;
-}
-
 }  // namespace certipose::internal

@@ -98,7 +98,8 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   run.reserve(kWindingUp * run.seconds());
   if (options.method == Method::kAuto) {
     internal::Selection<D> selection = internal::select_edges(problem.graph, run);
-    run.pool().memory()->pages().clear();  // the later stages draw on the C library too
+    // The proofs' Eigen arrays cannot take over idle pages, which would add to the peak.
+    run.pool().memory()->pages().clear();
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     return internal::certified_result(graph, problem, selection, run);
   }
