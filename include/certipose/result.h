@@ -111,6 +111,7 @@ enum class DoubtCause {
   kNoise,           ///< the noise that was learnt is far from the stated
   kRecordsLeftOut,  ///< a file held records that were not read; only the command line knows of it
   kUnfinished,      ///< the choice of measurements was cut short
+  kParts,           ///< the map falls into parts, and what would join them was rejected
 };
 
 struct Doubt {

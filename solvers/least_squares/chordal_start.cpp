@@ -20,6 +20,11 @@ std::vector<int> anchors(const WeightedGraph<D>& graph, int coordinate) {
 }  // namespace
 
 template <int D>
+std::vector<int> rotation_anchors(const WeightedGraph<D>& graph) {
+  return anchors(graph, kPoseDof<D> - 1);
+}
+
+template <int D>
 Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pattern,
                            ThreadPool& pool) {
   using Scalar = typename Lift<D>::Scalar;
@@ -38,7 +43,7 @@ Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pa
                                                  Lift<D>::block(edge.pose.rotation));
   }
   RowMatrix<Scalar> rows = RowMatrix<Scalar>::Zero(laplacian.rows(), kRows);
-  const std::vector<int> roots = anchors(graph, kPoseDof<D> - 1);
+  const std::vector<int> roots = rotation_anchors(graph);
   for (int anchor = 0; anchor < graph.poses; ++anchor) {
     if (roots[anchor] != anchor) continue;
     auto block = laplacian.template node_block<kRows>(anchor);
@@ -89,6 +94,8 @@ void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern
   for (int i = 0; i < graph.poses; ++i) poses[i].translation += moves.row(i).transpose();
 }
 
+template std::vector<int> rotation_anchors(const WeightedGraph<2>&);
+template std::vector<int> rotation_anchors(const WeightedGraph<3>&);
 template Poses<2> chordal_rotations(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&);
 template Poses<3> chordal_rotations(const WeightedGraph<3>&, const BlockPattern&, ThreadPool&);
 template void prepare_translation_laplacian(const WeightedGraph<2>&, LinearSolver<double>&);

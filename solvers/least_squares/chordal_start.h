@@ -13,6 +13,10 @@ template <int D>
 Poses<D> chordal_rotations(const WeightedGraph<D>& graph, const BlockPattern& pattern,
                            ThreadPool& pool);
 
+/// For each pose, the first of its component under the edges that measure a whole rotation.
+template <int D>
+std::vector<int> rotation_anchors(const WeightedGraph<D>& graph);
+
 /// Readies a solver of block size 1 with the Laplacian of the squared translation weights, held at
 /// the first pose of each component.
 template <int D>

@@ -56,6 +56,8 @@ class GaussNewton {
 
   [[nodiscard]] const Term& term(Index term) const { return terms_[term]; }
 
+  [[nodiscard]] const Poses<D>& linearised() const { return linearised_; }
+
   /// For a loop over the poses that reads their terms.
   void prefetch_terms_after(Index pose) const {
     constexpr Index kPosesAhead = 3;

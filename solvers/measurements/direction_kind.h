@@ -1,5 +1,6 @@
 #pragma once
 
+#include "solvers/measurements/alignment.h"
 #include "solvers/measurements/coordinates.h"
 #include "src/geometry/geometry.h"
 
@@ -12,10 +13,15 @@ namespace certipose::internal {
 /// give to the lever by the shortest way. It has no part along the lever.
 struct DirectionKind {
   static constexpr Coordinates kMeasured{3, 2};
+  static constexpr int kFewest = 1;
 
   static Twist<3> error(const Pose3& measured, const Vector<3>& lever, const Pose3& relative);
   static TwistMap<3> derivative(const Pose3& measured, const Vector<3>& lever,
                                 const Pose3& relative, const Twist<3>& error);
+  static void align(const Pose3& expected, const Vector<3>& lever, const Pose3& found,
+                    const PartWeights& weights, Alignment<3>& alignment) {
+    alignment.add_direction(expected.rotation * lever, found.rotation * lever, weights.rotation);
+  }
 };
 
 }  // namespace certipose::internal

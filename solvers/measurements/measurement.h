@@ -4,6 +4,8 @@
 //   kMeasured     the coordinates of the error that it uses; the others are zero
 //   error         of the relative pose x_from^-1 x_to
 //   derivative    of that error in a twist of the relative pose; of full rank, unused rows included
+//   kFewest       how many of them settle all that they can of where a piece of a map lies
+//   align         what one says of that, given the pose x_from z that it expects and x_to
 #pragma once
 
 #include "solvers/measurements/direction_kind.h"
@@ -74,6 +76,22 @@ struct Measurement {
       return decltype(type)::derivative(pose, lever, relative, at_error);
     });
   }
+
+  [[nodiscard]] int fewest() const {
+    return with_kind<D>(kind, [](auto type) { return decltype(type)::kFewest; });
+  }
+  void align(const Pose<D>& near, const Pose<D>& far, Alignment<D>& alignment) const {
+    with_kind<D>(kind, [&](auto type) {
+      decltype(type)::align(near * pose, lever, far, {translation_weight, rotation_weight},
+                            alignment);
+    });
+  }
+
+  [[nodiscard]] bool is_step() const { return source == Source::kOdometry; }
+  [[nodiscard]] bool is_closure() const { return source == Source::kClosure; }
+  [[nodiscard]] bool is_from_world() const { return source == Source::kPrior; }
+  /// Measurements of one sort have the same source and kind.
+  [[nodiscard]] int sort() const { return static_cast<int>(source) << 8 | static_cast<int>(kind); }
 
   /// The misses that the isotropic costs weigh. The first is the chord of the turn, times sqrt(2).
   [[nodiscard]] double turn_miss(const Pose<D>& relative) const {

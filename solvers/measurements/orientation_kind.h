@@ -1,5 +1,6 @@
 #pragma once
 
+#include "solvers/measurements/alignment.h"
 #include "solvers/measurements/coordinates.h"
 #include "src/geometry/geometry.h"
 
@@ -11,6 +12,7 @@ namespace certipose::internal {
 template <int D>
 struct OrientationKind {
   static constexpr Coordinates kMeasured{D, kRotationDof<D>};
+  static constexpr int kFewest = 1;
 
   static Twist<D> error(const Pose<D>& measured, const Vector<D>& /*lever*/,
                         const Pose<D>& relative) {
@@ -22,6 +24,10 @@ struct OrientationKind {
   static TwistMap<D> derivative(const Pose<D>& /*measured*/, const Vector<D>& /*lever*/,
                                 const Pose<D>& /*relative*/, const Twist<D>& error) {
     return log_derivative(error);
+  }
+  static void align(const Pose<D>& expected, const Vector<D>& /*lever*/, const Pose<D>& found,
+                    const PartWeights& weights, Alignment<D>& alignment) {
+    alignment.add_axes(expected.rotation, found.rotation, weights.rotation);
   }
 };
 

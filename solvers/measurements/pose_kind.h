@@ -1,5 +1,6 @@
 #pragma once
 
+#include "solvers/measurements/alignment.h"
 #include "solvers/measurements/coordinates.h"
 #include "src/geometry/geometry.h"
 
@@ -12,6 +13,7 @@ namespace certipose::internal {
 template <int D>
 struct PoseKind {
   static constexpr Coordinates kMeasured{0, kPoseDof<D>};
+  static constexpr int kFewest = 1;
 
   static Twist<D> error(const Pose<D>& measured, const Vector<D>& /*lever*/,
                         const Pose<D>& relative) {
@@ -20,6 +22,11 @@ struct PoseKind {
   static TwistMap<D> derivative(const Pose<D>& /*measured*/, const Vector<D>& /*lever*/,
                                 const Pose<D>& /*relative*/, const Twist<D>& error) {
     return log_derivative(error);
+  }
+  static void align(const Pose<D>& expected, const Vector<D>& /*lever*/, const Pose<D>& found,
+                    const PartWeights& weights, Alignment<D>& alignment) {
+    alignment.add_point(expected.translation, found.translation, weights.translation);
+    alignment.add_axes(expected.rotation, found.rotation, weights.rotation);
   }
 };
 

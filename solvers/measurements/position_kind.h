@@ -1,5 +1,6 @@
 #pragma once
 
+#include "solvers/measurements/alignment.h"
 #include "solvers/measurements/coordinates.h"
 #include "src/geometry/geometry.h"
 
@@ -13,6 +14,7 @@ namespace certipose::internal {
 template <int D, int Axes = D>
 struct PositionKind {
   static constexpr Coordinates kMeasured{0, Axes};
+  static constexpr int kFewest = D;
 
   static Twist<D> error(const Pose<D>& measured, const Vector<D>& lever, const Pose<D>& relative) {
     const Vector<D> miss = relative.translation + relative.rotation * lever - measured.translation;
@@ -27,6 +29,11 @@ struct PositionKind {
     map.template topLeftCorner<D, D>() = turn;
     map.template topRightCorner<D, kRotationDof<D>>() = turn * swing(lever);
     return map;
+  }
+  static void align(const Pose<D>& expected, const Vector<D>& lever, const Pose<D>& found,
+                    const PartWeights& weights, Alignment<D>& alignment) {
+    alignment.add_point(expected.translation, at_lever(found, lever).translation,
+                        weights.translation);
   }
 };
 

@@ -42,6 +42,8 @@ struct WeightedGraph {
 template <int D>
 struct InformedGraph : WeightedGraph<D> {
   LargeVector<TwistMap<D>> whiteners;
+  /// Sets of edges of which at most one is true.
+  std::vector<std::vector<int>> alternatives = {};
 };
 
 /// One flag for each edge of a graph.

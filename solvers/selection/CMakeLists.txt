@@ -1,9 +1,10 @@
-add_subdirectory(noise)
-add_subdirectory(evidence)
-add_subdirectory(search)
+add_subdirectory(model)
+add_subdirectory(survey)
+add_subdirectory(map)
+add_subdirectory(moves)
 
-certipose_add_layer(selection USES search
+certipose_add_layer(selection USES moves
   SOURCES
-    final_weights.cpp
+    earned_weights.cpp
     select_edges.cpp
     verdict.cpp)

@@ -1,109 +1,80 @@
 #include "solvers/selection/select_edges.h"
 
-#include "solvers/problem/dead_reckoning.h"
-#include "solvers/problem/disjoint_sets.h"
-#include "solvers/selection/search/growth.h"
-#include "solvers/selection/search/scale_search.h"
-#include "solvers/selection/search/weak_edges.h"
+#include "solvers/selection/earned_weights.h"
+#include "solvers/selection/map/odds.h"
+#include "solvers/selection/moves/growth.h"
+#include "solvers/selection/moves/start.h"
 
 namespace certipose::internal {
 namespace {
 
-// Fits the presumed edges, and scatters their components as the other edges suggest, so that the
-// first null density sees a map of about the right size.
-template <int D>
-Poses<D> first_poses(const WeightedGraph<D>& graph, const EdgeFlags& presumed) {
-  DisjointSets joined(graph.poses);
-  EdgeFlags in_forest(graph.size());
-  for (int pass = 0; pass < 3; ++pass) {
-    for (Index e = 0; e < graph.size(); ++e) {
-      const Measurement<D>& edge = graph.edges[e];
-      const int turn = presumed[e] != 0 ? 0 : edge.source == Source::kOdometry ? 1 : 2;
-      if (turn == pass && joined.unite(edge.from, edge.to)) in_forest[e] = 1;
+constexpr int kMostPasses = 4;
+
+// The trials may take this many multiplications, and twice those of the growth.
+constexpr double kSpareWork = 3e8;
+
+NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
+  std::vector<Index> sizes(model.groups.size());
+  for (const Role& role : survey.roles) sizes[role.group] += role.derived || role.axes == 0 ? 0 : 1;
+  NoiseFactors noise;
+  NoiseFactors::Table largest = NoiseFactors::Table::Zero();
+  for (std::size_t g = 0; g < sizes.size(); ++g) {
+    const Group& group = model.groups[g];
+    for (const Part part : kBothParts) {
+      if (group.stated[part] == 0 || static_cast<double>(sizes[g]) <= largest(group.source, part)) continue;
+      largest(group.source, part) = static_cast<double>(sizes[g]);
+      noise(group.source, part) = group.factors[part];
     }
   }
-  return dead_reckoning(subgraph(graph, in_forest));
-}
-
-// For a run that is stopped before anything is known of the closures.
-template <int D>
-Selection<D> odometry_alone(const InformedGraph<D>& graph) {
-  Selection<D> selection;
-  for (const Measurement<D>& edge : graph.edges)
-    selection.kept.push_back(edge.certain || edge.source == Source::kOdometry);
-  selection.poses = first_poses(graph, selection.kept);
-  selection.log_odds.resize(graph.size());
-  selection.stated.setZero();
-  selection.misgivings = cut_short();
-  selection.roles.resize(graph.size(), Role::kWitness);
-  return selection;
+  return noise;
 }
 
 }  // namespace
 
 template <int D>
-Selection<D> conclude_selection(const Witnesses<D>& witnesses, EdgeModel<D>& model,
-                                Hypothesis<D> best, bool challenged, RunControl& run) {
-  Misgivings misgivings;
-  if (run.must_abandon(model.graph().size())) {
-    misgivings = cut_short();
-    best.log_odds.resize(best.kept.size());
-  } else if (challenged) {
-    const EdgeFlags before = best.kept;
-    const std::vector<Rival<D>> rivals = challenge(model, run, best);
-    if (best.kept != before) grow(model, GrowthRules::learning(), run, best);
-    misgivings =
-        run.must_abandon(model.graph().size()) ? cut_short() : judge_map(model, best, rivals, run);
-  }
-  for (RivalMap& rival : misgivings.rivals) {
-    for (int& e : rival.edges) e = witnesses.originals()[e];
-  }
-  for (Doubt& doubt : misgivings.doubts) {
-    for (std::size_t& e : doubt.edges) e = witnesses.originals()[e];
-  }
-  const std::optional<NoiseScale>& given = run.options().noise_scale;
-  std::vector<Role> roles(witnesses.numbers().size(), Role::kDerived);
-  const StatedNoise& stated = model.noise.stated();
-  for (const int e : witnesses.originals()) roles[e] = Role::kWitness;
-  for (const int step : stated.chain.step_after) {
-    if (step >= 0 &&
-        stated.sites[model.graph().edges[step].from] == stated.sites[model.graph().edges[step].to])
-      roles[witnesses.originals()[step]] = Role::kAtRest;
-  }
-  return {witnesses.widened(best.kept),
-          std::move(best.poses),
-          witnesses.widened(best.log_odds),
-          given ? NoiseFactors(*given) : model.noise.by_source(),
-          stated.typical.topRows<kSources>(),
-          model.learnt(),
-          std::move(misgivings),
-          std::move(roles)};
-}
-
-template <int D>
 Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   run.report("selecting edges", "short cycles");
-  if (run.must_abandon(graph.size())) return odometry_alone(graph);
-  Witnesses<D> witnesses(graph, run.pool());
-  if (run.must_abandon(graph.size())) return odometry_alone(graph);
-  EdgeModel<D> model(witnesses, run);
-  if (run.must_abandon(graph.size())) return odometry_alone(graph);
-  const EdgeFlags& presumed = model.survey.presumed;
-  Hypothesis<D> best{presumed, first_poses(model.graph(), presumed), {}, {}};
-  GrowthRules rules = GrowthRules::learning();
-  rules.from_skeleton = true;
-  grow(model, rules, run, best);
-  try_near_misses_as_noise(model, best, run);
-  if (!run.stop() && restore_precise_priors(model, best))
-    grow(model, GrowthRules::learning(), run, best);
-  return conclude_selection(witnesses, model, std::move(best), true, run);
+  Model model;
+  Survey survey = survey_graph(graph, nullptr, model, run);
+  const Inference<D> inference{graph, survey, run};
+  Hypothesis<D> best = cautious_start(inference, std::move(model));
+  std::optional<FittedMap<D>> map;
+  trust_families(inference, best, map);
+  const double work = grow(inference, Learning::kOn, best, map);
+  std::vector<Rival<D>> rivals;
+  for (int pass = 0; pass < kMostPasses && !run.should_stop(); ++pass) {
+    rivals.clear();
+    if (!try_rivals(inference, kSpareWork + 2 * work, best, rivals)) break;
+    rivals.clear();
+    map.reset();
+    grow(inference, Learning::kOn, best, map);
+  }
+
+  Selection<D> selection;
+  selection.misgivings = map ? judge_map(inference, best, *map, rivals) : cut_short();
+  selection.kept = best.kept;
+  selection.log_odds = best.assessment.log_odds;
+  selection.log_odds.resize(graph.size());
+  for (const Rival<D>& rival : rivals) {
+    for (const int e : rival.edges) selection.log_odds[e] = std::clamp(selection.log_odds[e], -rival.margin, rival.margin);
+  }
+  for (const auto& [e, source] : survey.derivations) {
+    selection.kept[e] = 1;
+    selection.log_odds[e] = 1e300;
+  }
+  for (const auto& [e, source] : survey.derivations) {
+    selection.kept[e] = std::min(selection.kept[e], selection.kept[source]);
+    selection.log_odds[e] = std::min(selection.log_odds[e], selection.log_odds[source]);
+    }
+  selection.poses = best.poses;
+  if (map) selection.weights = earned_weights(inference, best, *map, selection.kept, selection.poses);
+  selection.noise = noise_by_source(best.model, survey);
+  selection.model = best.model;
+  selection.survey = survey;
+  return selection;
 }
 
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
 template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
-template Selection<2> conclude_selection(const Witnesses<2>&, EdgeModel<2>&, Hypothesis<2>, bool,
-                                         RunControl&);
-template Selection<3> conclude_selection(const Witnesses<3>&, EdgeModel<3>&, Hypothesis<3>, bool,
-                                         RunControl&);
 
 }  // namespace certipose::internal

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "certipose/result.h"
-#include "solvers/selection/search/challenge.h"
+#include "solvers/selection/map/fitted_map.h"
+#include "solvers/selection/moves/trials.h"
 
 namespace certipose::internal {
 
@@ -21,10 +22,11 @@ struct Misgivings {
   bool judged = false;
 };
 
-/// Refits the map without its weak decisions, to see whether they matter.
+/// Doubts a map if one part in twenty of the posterior lies on maps that differ visibly. `map` is
+/// the hypothesis's own, and `rivals` are those of its trials.
 template <int D>
-Misgivings judge_map(const EdgeModel<D>& model, const Hypothesis<D>& best,
-                     const std::vector<Rival<D>>& rivals, RunControl& run);
+Misgivings judge_map(const Inference<D>& inference, const Hypothesis<D>& hypothesis,
+                     const FittedMap<D>& map, const std::vector<Rival<D>>& rivals);
 
 /// Of a selection that was stopped, with no time to judge its map.
 Misgivings cut_short();

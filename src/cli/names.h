@@ -72,12 +72,13 @@ inline constexpr Names<Habit, 17> kHabitNames{{
 inline constexpr Names<Verdict, 2> kVerdictNames{
     {{"confident", Verdict::kConfident}, {"doubtful", Verdict::kDoubtful}}};
 
-inline constexpr Names<DoubtCause, 5> kDoubtCauseNames{{
+inline constexpr Names<DoubtCause, 6> kDoubtCauseNames{{
     {"rival_map", DoubtCause::kRivalMap},
     {"uncorroborated", DoubtCause::kUncorroborated},
     {"noise", DoubtCause::kNoise},
     {"records_left_out", DoubtCause::kRecordsLeftOut},
     {"unfinished", DoubtCause::kUnfinished},
+    {"parts", DoubtCause::kParts},
 }};
 
 inline constexpr Names<Status, 3> kStatusNames{{

@@ -100,7 +100,8 @@ class GraphReader {
     if (type->role == Role::kSwitch || type->role == Role::kSwitchPrior) {
       return read_switch(type->role, fields);
     }
-    state_.set_dimension(type->dimension, type->tag);
+    // A sensor may be declared in 3D and never used.
+    if (type->role != Role::kSensorOffset) state_.set_dimension(type->dimension, type->tag);
     type->dimension == 2 ? planar_records_.parse(*type, fields)
                          : spatial_records_.parse(*type, fields);
   }

@@ -1,4 +1,4 @@
-certipose_add_layer(pipeline USES graph online
+certipose_add_layer(pipeline USES graph selection
   SOURCES
     chi_squared.cpp
     covariances.cpp
@@ -8,8 +8,6 @@ certipose_add_layer(pipeline USES graph online
     ledger.cpp
     map_verdict.cpp
     odometry_carry.cpp
-    online_map.cpp
-    online_solver.cpp
     option_checks.cpp
     pose_numbering.cpp
     problem.cpp

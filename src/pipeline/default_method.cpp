@@ -1,6 +1,5 @@
 #include "src/pipeline/default_method.h"
 
-#include "solvers/selection/final_weights.h"
 #include "solvers/staircase/certified_estimate.h"
 #include "src/pipeline/chi_squared.h"
 #include "src/pipeline/description.h"
@@ -79,11 +78,9 @@ template <int D>
 Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                            const Selection<D>& selection, RunControl& run) {
   const bool given = run.options().noise_scale.has_value();
-  const FinalWeights weights = run.must_abandon(problem.graph.size())
-                                   ? FinalWeights()
-                                   : final_weights(problem.graph, selection, run);
-  Estimate<D> estimate = isotropic_estimate(problem.graph, selection, weights.each, run);
-  ChiSquaredProblem<D> full(graph, problem, selection.kept, weights.each, run);
+  const MapWeights& weights = selection.weights;
+  Estimate<D> estimate = isotropic_estimate(problem.graph, selection, weights, run);
+  ChiSquaredProblem<D> full(graph, problem, selection.kept, weights, run);
   const ChiSquaredMinimum<D> best = full.minimise(selection.poses, estimate);
   if (run.options().refine) estimate.poses = best.poses;
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
@@ -95,8 +92,8 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
     if (!words.empty()) result.warnings.push_back({words, {}});
   }
   for (const auto& list : Problem<D>::kLists)
-    report_factors(weights.each, problem.*list.numbers, result.*list.decisions);
-  if ((weights.shared != 1).any()) describe_corrections(weights.shared.scale(), given, result);
+    report_factors(weights, problem.*list.numbers, result.*list.decisions);
+  if (!weights.empty()) describe_corrections(selection.noise.scale(), given, result);
   return result;
 }
 

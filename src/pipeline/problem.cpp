@@ -158,6 +158,9 @@ class ProblemBuilder {
       }
       std::vector<int>& numbers = problem_.alternatives[e] = {problem_.measurement_of_edge[e]};
       for (const Edge<D>& other : others) numbers.push_back(add_edge(other, e, Source::kClosure));
+      std::vector<int>& rivals = problem_.graph.alternatives.emplace_back();
+      std::remove_copy(numbers.begin(), numbers.end(), std::back_inserter(rivals),
+                       Problem<D>::kUnused);
     }
   }
 

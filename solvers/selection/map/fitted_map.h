@@ -1,0 +1,104 @@
+#pragma once
+
+#include <optional>
+
+#include "solvers/least_squares/gauss_newton.h"
+#include "solvers/problem/frames.h"
+#include "solvers/selection/map/hypothesis.h"
+#include "solvers/selection/map/weighing.h"
+#include "solvers/selection/model/learning.h"
+
+namespace certipose::internal {
+
+/// The least-squares map of a hypothesis's kept measurements, with its uncertainty.
+///
+/// Twists here are in the map's frame, so that a measurement's error depends on the difference of
+/// those at its ends. The uncertainty is held as samples x = H^-1 J^T n, for white noise n on the
+/// kept measurements. They give the covariance of any prediction, and of any residual.
+template <int D>
+class FittedMap {
+ public:
+  static constexpr int kDof = kPoseDof<D>;
+  static constexpr int kSamples = D == 2 ? 16 : 32;
+  using Samples = Eigen::Matrix<double, kDof, kSamples, Eigen::RowMajor | Eigen::DontAlign>;
+
+  /// Both must outlive this.
+  FittedMap(const Inference<D>& inference, Hypothesis<D>& hypothesis);
+
+  /// About how many multiplications a step of the fit takes.
+  [[nodiscard]] double work() const { return fit_.work(); }
+
+  /// Moves the hypothesis's poses to the optimum. False if a large map was stopped.
+  [[nodiscard]] bool fit();
+
+  /// For each pose, the lowest that shares its frame.
+  [[nodiscard]] const std::vector<int>& roots() const { return frames_.roots; }
+  /// Whether the map predicts the measurement at all.
+  [[nodiscard]] bool predicts(const Measurement<D>& edge) const {
+    const std::vector<int>& roots = edge.ties ? frames_.roots : fit_.roots();
+    return roots[edge.from] == roots[edge.to];
+  }
+
+  // The rest needs the fit.
+
+  /// Sets the evidence of the hypothesis's assessment. That on certain measurements serves only to
+  /// learn from.
+  void assess(bool certain_too);
+  /// What the residuals of the last assessment say of the noise.
+  [[nodiscard]] VarianceEvidence variance_evidence() const;
+
+  /// Of a measurement that the map does not hold, whose ends have this relative pose, with this
+  /// covariance in the frame of its far end.
+  [[nodiscard]] Evidence weigh(int e, const Pose<D>& relative, const TwistMap<D>& covariance) const;
+
+  [[nodiscard]] const Samples& samples(Index pose) const { return samples_[pose]; }
+  [[nodiscard]] static TwistMap<D> covariance(const Samples& samples);
+  /// Under the learnt noise, whatever the measurement's weight.
+  [[nodiscard]] TwistMap<D> whitener(int e) const;
+
+  /// To first order, how the poses would move if the decisions in each set were reversed. A set is
+  /// the kept members of one family, or any measurements that bear little on one another.
+  [[nodiscard]] RowMatrix<double> responses(const std::vector<std::vector<int>>& sets) const;
+
+ private:
+  // The net pull of some kept measurements on their later ends, and samples of it.
+  struct Pull {
+    Twist<D> wrench = Twist<D>::Zero();
+    Samples samples = Samples::Zero();
+  };
+
+  void restart();
+  void respond(double* wrenches, Index width) const;
+  void add_to(Pull& pull, int term, const Samples& residuals) const;
+  [[nodiscard]] Miss<D> offset(Pull pull, int typical) const;
+  [[nodiscard]] Twist<D> admission(int e) const;
+  void draw_samples();
+  [[nodiscard]] Samples residuals(int term) const;
+  [[nodiscard]] Scale<D> scale(int e, const TwistMap<D>& whitener) const;
+  [[nodiscard]] Evidence assess_rejected(int e) const;
+  [[nodiscard]] Evidence assess_kept(int term, const Samples& residuals);
+  void assess_family(Index family);
+
+  const InformedGraph<D>& graph_;
+  const Survey& survey_;
+  RunControl& run_;
+  Hypothesis<D>& hypothesis_;
+  std::vector<float> weights_;  // the hypothesis's, when this was made
+  NoiseModel<D> noise_;
+  GaussNewton<D> fit_;
+  Frames frames_;
+  std::vector<int> term_of_;                 // each measurement, or -1
+  std::pmr::vector<TwistMap<D>> slopes_;     // of each term's whitened residual
+  std::pmr::vector<Samples> samples_;        // of each pose
+  std::vector<PerPart<float>> redundancies_;  // of each term
+};
+
+/// The factors on the stated deviations under which a hypothesis is fitted.
+template <int D>
+MapWeights map_weights(const Survey& survey, const Hypothesis<D>& hypothesis);
+
+/// Draws each group's null density from the map.
+template <int D>
+void draw_nulls(const Inference<D>& inference, Hypothesis<D>& hypothesis);
+
+}  // namespace certipose::internal

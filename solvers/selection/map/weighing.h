@@ -1,0 +1,119 @@
+// From a miss and its covariance to the evidence.
+#pragma once
+
+#include "solvers/measurements/measurement.h"
+#include "solvers/selection/model/model.h"
+#include "src/geometry/small_cholesky.h"
+
+namespace certipose::internal {
+
+/// The error that the other measurements predict for one, and its covariance if that one is true.
+template <int D>
+struct Miss {
+  Twist<D> error;
+  TwistMap<D> covariance;
+};
+
+template <int N>
+Matrix<N, N> inverse_of(Matrix<N, N> matrix) {
+  matrix.diagonal() *= 1 + 1e-12;
+  const Matrix<N, N> root = upper_inverse(upper_root(matrix));
+  return root.lazyProduct(root.transpose());
+}
+
+template <int N>
+Matrix<N, N> congruent(const Matrix<N, N>& map, const Matrix<N, N>& covariance) {
+  return Matrix<N, N>(map.lazyProduct(covariance)).lazyProduct(map.transpose());
+}
+
+/// The derivative of a predicted error in a twist of the relative pose. That of a logarithm is
+/// taken at zero, where a long drift leaves it nearly Gaussian.
+template <int D>
+TwistMap<D> prediction_slope(const Measurement<D>& edge, const Pose<D>& relative) {
+  return edge.measures_rotation() ? TwistMap<D>::Identity()
+                                  : edge.derivative(relative, Twist<D>::Zero());
+}
+
+/// A measurement with what is needed to weigh its misses. `whitener` has the learnt noise.
+template <int D>
+struct Scale {
+  const Measurement<D>& edge;
+  const TwistMap<D>& whitener;
+  Axes axes;
+  const Group& group;
+  double length;  ///< of a typical measurement
+  double extent;  ///< of the map
+
+  [[nodiscard]] Evidence weigh(Miss<D> miss) const {
+    auto& [error, covariance] = miss;
+    for (int k = 0; k < kPoseDof<D>; ++k) {
+      if (has_axis(axes, axis_of<D>(k))) continue;
+      covariance.row(k).setZero();
+      covariance.col(k).setZero();
+      covariance(k, k) = k < D ? length * length : 1;
+      error[k] = 0;
+    }
+    if (covariance.diagonal().template head<D>().sum() > 1e4 * extent * extent) confine(miss);
+    const TwistMap<D> root = outer_root(covariance);
+    const Twist<D> white = upper_solve(root, error);
+
+    Evidence evidence;
+    PerAxis reach{};
+    PerPart<double> volume{1, 1};
+    PerPart<double> own_peak{1, 1};
+    PerPart<double> distance{};
+    for (int k = 0; k < kPoseDof<D>; ++k) {
+      if (!has_axis(axes, axis_of<D>(k))) continue;
+      const Part part = k < D ? kShift : kTurn;
+      ++evidence.dimensions[part];
+      distance[part] += white[k] * white[k];
+      volume[part] *= root(k, k);
+      own_peak[part] *= whitener(k, k);
+      reach[axis_of<D>(k)] = error[k] * error[k] + 2 * covariance(k, k);
+    }
+    if (!std::isfinite(distance[kShift] + distance[kTurn] + volume[kShift] * volume[kTurn]) ||
+        !evidence.is_checked())
+      return {};
+    for (const Part part : kBothParts) {
+      evidence.distance[part] = static_cast<float>(std::min(distance[part], 1e30));
+      evidence.vagueness[part] = static_cast<float>(
+          std::clamp(squared_mean(volume[part] * own_peak[part], evidence.dimensions[part]), 1.0, 1e30));
+    }
+    // A gross error is at least ten deviations of the measurement.
+    const Part first = evidence.dimensions[kShift] > 0 ? kShift : kTurn;
+    const double least = 100 / squared_mean(own_peak[first], evidence.dimensions[first]);
+    evidence.log_gross = static_cast<float>(
+        std::log(volume[kShift] * volume[kTurn]) +
+        (group.steps ? log_density_of_false_step(reach) : group.null.log_density(reach, axes, least)));
+    return evidence;
+  }
+
+ private:
+  // Of so many factors, from their product.
+  static double squared_mean(double product, int count) {
+    return count == 3 ? std::cbrt(static_cast<float>(std::min(product * product, 1e38)))
+           : count == 2 ? product
+                        : product * product;
+  }
+
+  // About a hinge, the prediction is no vaguer than the map is large.
+  void confine(Miss<D>& miss) const {
+    const TwistMap<D> sharpness = inverse_of(miss.covariance);
+    TwistMap<D> confined = sharpness;
+    confined.diagonal().template head<D>().array() += 1 / (extent * extent);
+    miss.covariance = inverse_of(confined);
+    miss.error = miss.covariance * Twist<D>(sharpness * miss.error);
+  }
+
+  // A false step turns any way. The true motion was a usual step, so it seldom misses by more than
+  // that and its own length.
+  [[nodiscard]] double log_density_of_false_step(const PerAxis& reach) const {
+    const double usual = length * length + edge.pose.translation.squaredNorm();
+    const double shift = usual + reach[0] + reach[1] + reach[2];
+    const double turn = std::max(kPi * kPi, reach[3] + reach[4] + reach[5]);
+    return std::log(usual / shift) - (count_axes(axes, kShift) * std::log(3 * shift) +
+                                      count_axes(axes, kTurn) * std::log(3 * turn)) / 2;
+  }
+};
+
+}  // namespace certipose::internal

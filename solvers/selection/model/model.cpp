@@ -1,0 +1,96 @@
+#include "solvers/selection/model/model.h"
+
+#include <numeric>
+
+namespace certipose::internal {
+namespace {
+
+// A drift or an exposure to it that is smaller than this is left out of sums.
+constexpr double kNegligible = 1e-4;
+
+PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure) {
+  return {1 + (drift[kShift] - 1) * exposure[kShift], 1 + (drift[kTurn] - 1) * exposure[kTurn]};
+}
+
+}  // namespace
+
+double log_odds_of_both(double first, double second) {
+  const double least = std::min(first, second);
+  const double most = std::max(first, second);
+  return least - std::log1p(std::exp(least - most) + std::exp(std::min(-most, 600.0)));
+}
+
+void Group::forget_rates() {
+  faults = steps ? PerFault{1} : kUsualFaults;
+  for (int rate = 0; rate < kRates; ++rate)
+    log_odds[rate] = vague_log_odds[rate] = std::log(kAssumedTrue[rate] / kAssumedFalse[rate]);
+}
+
+// The logarithm of a Gaussian's density is typically -1.4 for each dimension.
+bool is_vague(const Evidence& evidence) {
+  return evidence.most_vagueness() > kHarmlessVagueness &&
+         evidence.log_gross > -1.4 * evidence.all_dimensions() - 2 * kCloseCall;
+}
+
+double Group::base_log_odds(int rate, const Evidence& evidence) const {
+  return (is_vague(evidence) ? vague_log_odds : log_odds)[rate];
+}
+
+// Each is three times the last.
+Drift drift_at(int number) {
+  static constexpr std::array<double, 7> kVariances{1, 4, 16, 64, 256, 1024, 4096};
+  const double variance = kVariances[(number + 1) / 2];
+  return {variance, number % 2 == 0 ? variance : 1};
+}
+
+// Each size is two thirds as likely as the last.
+PerDrift drift_prior() {
+  PerDrift prior{2};
+  for (int k = 1; k < kDrifts; ++k) prior[k] = std::pow(2.0 / 3, (k + 1) / 2) / 2;
+  const double sum = std::accumulate(prior.begin(), prior.end(), 0.0);
+  for (double& share : prior) share /= sum;
+  return prior;
+}
+
+PerDrift Model::true_densities(int group, const Evidence& evidence) const {
+  const PerPart<double> exposure = exposure_to_drift(evidence);
+  PerDrift densities{};
+  for (int k = 0; k < kDrifts; ++k) {
+    if (drift[k] < kNegligible * kNegligible) continue;
+    densities[k] =
+        true_density(groups[group].tails, evidence, variances_under(drift_at(k), exposure));
+  }
+  return densities;
+}
+
+double Model::log_ratio(int group, const Evidence& evidence, double heeded_odds) const {
+  if (!evidence.is_checked()) return 0;
+  const PerFault faults = false_densities(evidence);
+  const double if_false = mixture(groups[group].faults, faults);
+  const PerPart<double> exposure = exposure_to_drift(evidence);
+  if (exposure[kShift] + exposure[kTurn] < kNegligible)
+    return std::log(true_density(groups[group].tails, evidence, {1, 1}) / if_false + 1e-300);
+  const PerDrift if_true = true_densities(group, evidence);
+  heeded_odds /= mixture(groups[group].faults, heeded(faults));
+  double sum = 0;
+  double total = 0;
+  for (int k = 0; k < kDrifts; ++k) {
+    if (if_true[k] == 0) continue;
+    const double share = drift[k] / (1 + heeded_odds * if_true[k]);
+    sum += share * if_true[k];
+    total += share;
+  }
+  return std::log(sum / (total + 1e-300) / if_false + 1e-300);
+}
+
+double Model::weight(int group, const Evidence& evidence) const {
+  if (!evidence.is_checked()) return 1;
+  const auto likeliest = std::max_element(drift.begin(), drift.end()) - drift.begin();
+  const PerPart<double> variance =
+      variances_under(drift_at(static_cast<int>(likeliest)), exposure_to_drift(evidence));
+  return groups[group].tails.weight(
+      evidence.distance[kShift] / variance[kShift] + evidence.distance[kTurn] / variance[kTurn],
+      evidence.all_dimensions());
+}
+
+}  // namespace certipose::internal

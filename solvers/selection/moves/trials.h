@@ -1,0 +1,23 @@
+#pragma once
+
+#include "solvers/selection/map/hypothesis.h"
+
+namespace certipose::internal {
+
+/// Another choice of measurements.
+template <int D>
+struct Rival {
+  double margin = 0;       ///< by which the chosen one leads, in log odds
+  std::vector<int> edges;  ///< on which they differ
+  Poses<D> poses;          ///< empty unless its trial covered the whole map
+};
+
+/// Growth is greedy: a false family that nothing corroborates may keep true ones out. This cuts all
+/// such families, lets each rejected one that then fits move first, and regrows its neighbourhood.
+/// True if one won, which leaves the hypothesis to be grown again. Lists those that lost narrowly.
+/// The fits take about `most_work` multiplications at most.
+template <int D>
+bool try_rivals(const Inference<D>& inference, double most_work, Hypothesis<D>& hypothesis,
+                std::vector<Rival<D>>& rivals);
+
+}  // namespace certipose::internal
