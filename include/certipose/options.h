@@ -92,6 +92,16 @@ struct Options {
 
   /// Setting this flag, from any thread, ends the solve as the time limit does.
   const std::atomic<bool>* cancel = nullptr;
+
+  /// kAuto: solves the map under the stated information, and not under the weights that the loops
+  /// earn. No decision changes.
+  bool stated_weights = false;
+
+  /// kAuto: gives each rejected measurement its proven `price`.
+  bool prove_rejections = false;
+
+  /// kAuto: proves `error_bars` for the maps whose chi-squared is within this of the optimum.
+  std::optional<double> error_bar_margin = {};
 };
 
 }  // namespace certipose

@@ -58,6 +58,8 @@ struct Certificate {
   std::vector<Stair> stairs;
   /// The separate proof under g2o's cost, from kAuto and from `certify` under least squares.
   std::optional<ChiSquared> chi_squared = {};
+  /// The same under GTSAM's cost, whose error is the logarithm, for a graph in that convention.
+  std::optional<ChiSquared> logarithmic = {};
 
   /// The paper's bound on how far `cost` lies above the optimum.
   [[nodiscard]] double suboptimality() const { return cost - lower_bound; }
@@ -86,6 +88,9 @@ struct Decision {
   /// Of an edge with alternatives, the one that all this concerns: the one kept, or else the
   /// likeliest. 0 is the edge itself.
   std::size_t alternative = 0;
+  /// Of a rejected measurement, under `prove_rejections`: no poses fit it and the kept ones without
+  /// the optimum of chi-squared rising by this much. It holds for this measurement alone.
+  std::optional<double> price = {};
 };
 
 /// A second map that explains the data about as well as the one returned.
@@ -97,6 +102,9 @@ struct Ambiguity {
   /// Where this map puts each of `keys`, a row of D numbers after another, aligned with the
   /// returned map. Only rivals that differ visibly have them.
   std::vector<double> positions = {};
+  std::vector<std::size_t> priors = {};  ///< like `edges`
+  std::vector<std::size_t> sightings = {};
+  std::vector<std::size_t> directions = {};
 };
 
 struct Warning {
@@ -119,6 +127,9 @@ struct Doubt {
   std::string message;             ///< the cause, for people; its wording may change
   std::string advice;              ///< what to try, likewise
   std::vector<std::size_t> edges;  ///< positions of the edges concerned, if it concerns any
+  std::vector<std::size_t> priors = {};  ///< likewise
+  std::vector<std::size_t> sightings = {};
+  std::vector<std::size_t> directions = {};
 };
 
 /// Whether the map is likely to be the right one. This is a statistical judgement, not a proof.
@@ -157,6 +168,11 @@ struct Summary {
   std::vector<std::size_t> point_components = {};
   std::vector<Decision> sightings = {};   ///< in the graph's order
   std::vector<Decision> directions = {};  ///< in the graph's order
+
+  /// Under `error_bar_margin`, a radius for each of `keys`: every map whose chi-squared is within the
+  /// margin of the optimum has that position within it. Infinite where nothing is proven.
+  std::vector<double> error_bars = {};
+  std::vector<double> point_error_bars = {};  ///< for each of `point_keys`
 
   /// Positions of the edges that were not kept.
   [[nodiscard]] std::vector<std::size_t> outliers() const;
