@@ -120,13 +120,14 @@ enum class DoubtCause {
   kRecordsLeftOut,  ///< a file held records that were not read; only the command line knows of it
   kUnfinished,      ///< the choice of measurements was cut short
   kParts,           ///< the map falls into parts, and what would join them was rejected
+  kMistake,         ///< measurements that fit badly would fit if their writer made a usual mistake
 };
 
 struct Doubt {
   DoubtCause cause = DoubtCause::kRivalMap;
-  std::string message;             ///< the cause, for people; its wording may change
-  std::string advice;              ///< what to try, likewise
-  std::vector<std::size_t> edges;  ///< positions of the edges concerned, if it concerns any
+  std::string message;                   ///< the cause, for people; its wording may change
+  std::string advice;                    ///< what to try, likewise
+  std::vector<std::size_t> edges;        ///< positions of the edges concerned, if it concerns any
   std::vector<std::size_t> priors = {};  ///< likewise
   std::vector<std::size_t> sightings = {};
   std::vector<std::size_t> directions = {};
@@ -169,8 +170,8 @@ struct Summary {
   std::vector<Decision> sightings = {};   ///< in the graph's order
   std::vector<Decision> directions = {};  ///< in the graph's order
 
-  /// Under `error_bar_margin`, a radius for each of `keys`: every map whose chi-squared is within the
-  /// margin of the optimum has that position within it. Infinite where nothing is proven.
+  /// Under `error_bar_margin`, a radius for each of `keys`: every map whose chi-squared is within
+  /// the margin of the optimum has that position within it. Infinite where nothing is proven.
   std::vector<double> error_bars = {};
   std::vector<double> point_error_bars = {};  ///< for each of `point_keys`
 

@@ -72,13 +72,14 @@ inline constexpr Names<Habit, 17> kHabitNames{{
 inline constexpr Names<Verdict, 2> kVerdictNames{
     {{"confident", Verdict::kConfident}, {"doubtful", Verdict::kDoubtful}}};
 
-inline constexpr Names<DoubtCause, 6> kDoubtCauseNames{{
+inline constexpr Names<DoubtCause, 7> kDoubtCauseNames{{
     {"rival_map", DoubtCause::kRivalMap},
     {"uncorroborated", DoubtCause::kUncorroborated},
     {"noise", DoubtCause::kNoise},
     {"records_left_out", DoubtCause::kRecordsLeftOut},
     {"unfinished", DoubtCause::kUnfinished},
     {"parts", DoubtCause::kParts},
+    {"mistake", DoubtCause::kMistake},
 }};
 
 inline constexpr Names<Status, 3> kStatusNames{{
