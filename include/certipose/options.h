@@ -102,6 +102,9 @@ struct Options {
 
   /// kAuto: proves `error_bars` for the maps whose chi-squared is within this of the optimum.
   std::optional<double> error_bar_margin = {};
+
+  /// kAuto, and `certify` under least squares: also proves GTSAM's cost, as `logarithmic`.
+  bool prove_logarithmic = false;
 };
 
 }  // namespace certipose

@@ -68,7 +68,8 @@ struct Sighting {
 /// A known direction of the world as a pose sees it, such as gravity or north. It may be false.
 ///
 /// Both vectors are scaled to unit length, and the error is `R^T world - seen`. For a deviation of
-/// s radians, the information is the identity over s^2. In 2D only its part across `seen` counts.
+/// s radians, the information is the identity over s^2. In 2D the error is the angle between
+/// the two, under the information across `seen`.
 template <int D>
 struct Direction {
   Key key = 0;

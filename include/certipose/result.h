@@ -58,7 +58,7 @@ struct Certificate {
   std::vector<Stair> stairs;
   /// The separate proof under g2o's cost, from kAuto and from `certify` under least squares.
   std::optional<ChiSquared> chi_squared = {};
-  /// The same under GTSAM's cost, whose error is the logarithm, for a graph in that convention.
+  /// The same under GTSAM's cost, whose error is the logarithm, under `prove_logarithmic`.
   std::optional<ChiSquared> logarithmic = {};
 
   /// The paper's bound on how far `cost` lies above the optimum.
