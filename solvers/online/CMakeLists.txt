@@ -1,5 +1,4 @@
 certipose_add_layer(online USES selection
   SOURCES
     live_map.cpp
-    resume_selection.cpp
     screening.cpp)

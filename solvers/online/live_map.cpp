@@ -429,33 +429,25 @@ void LiveMap<D>::settle_exactly() {
   for (const int node : moved) note_move(node);
 }
 
+// Left out, a term's whitened residual r, of covariance C, would be C^-1 r, of covariance C^-1.
 template <int D>
-auto LiveMap<D>::predict(int term) -> Prediction {
+Miss<D> LiveMap<D>::predict(int term) {
   const Measurement<D>& edge = terms_[term].edge;
+  TwistMap<D> root = upper_inverse(terms_[term].whitener);
   for (const int end : {edge.from, edge.to}) tree_.exact_solution(end);
-  const Pose<D> relative = pose(edge.from).between(pose(edge.to));
-  const Twist<D> error = edge.error(relative);
-  const TwistMap<D> slope =
-      edge.measures_rotation() ? TwistMap<D>::Identity() : edge.derivative(relative, error);
-  const TwistMap<D> root = upper_inverse(terms_[term].whitener);
-  return {error, tree_.covariance(row_of(edge, slope)) + root * root.transpose()};
-}
-
-// Its whitened residual r, of covariance C, would be C^-1 r, of covariance C^-1.
-template <int D>
-auto LiveMap<D>::predict_left_out(int term) -> Prediction {
-  const Measurement<D>& edge = terms_[term].edge;
-  if (nodes_[edge.to].constant && nodes_[edge.from].constant) return predict(term);
+  if (!terms_[term].is_fitted() || (nodes_[edge.to].constant && nodes_[edge.from].constant)) {
+    const Pose<D> relative = pose(edge.from).between(pose(edge.to));
+    return {edge.error(relative), tree_.covariance(row_of(edge, prediction_slope(edge, relative))) +
+                                      root * root.transpose()};
+  }
   const Row& row = tree_.row(term);
   Twist<D> residual = row.residual;
   for (int end = 0; end < 2; ++end) {
-    if (row.nodes[end] != Tree::kNone)
-      residual += row.slopes[end] * tree_.exact_solution(row.nodes[end]);
+    if (row.nodes[end] != Tree::kNone) residual += row.slopes[end] * tree_.solution(row.nodes[end]);
   }
-  const TwistMap<D> redundancy = (1 + 1e-9) * TwistMap<D>::Identity() - tree_.covariance(row);
-  const TwistMap<D> inverse_root = upper_inverse(upper_root(redundancy));
-  const TwistMap<D> root = upper_inverse(terms_[term].whitener) * inverse_root;
-  return {root * (inverse_root.transpose() * residual), root * root.transpose()};
+  const TwistMap<D> spread =
+      inverse_of(TwistMap<D>((1 + 1e-9) * TwistMap<D>::Identity() - tree_.covariance(row)));
+  return {root * Twist<D>(spread * residual), congruent(root, spread)};
 }
 
 template class LiveMap<2>;

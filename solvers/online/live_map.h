@@ -5,7 +5,8 @@
 #include <vector>
 
 #include "solvers/online/gauge.h"
-#include "solvers/problem/map_weights.h"
+#include "solvers/selection/map/weighing.h"
+#include "solvers/selection/survey/survey.h"
 #include "src/sparse/bayes_tree.h"
 
 namespace certipose::internal {
@@ -45,15 +46,19 @@ class LiveMap {
   struct Term {
     Measurement<D> edge;
     TwistMap<D> whitener = TwistMap<D>::Zero();  ///< upper triangular, and of full rank
+    DeviationFactors noise;                      ///< that the whitener has on top of the stated
+    Role role;
     double log_odds = 0;
     int next_alternative = kNone;  ///< in a ring, if it has any
     bool kept = false;
-    bool derived = false;  ///< from others, so that it has no weight
+
     bool judged = false;
     bool changed = false;
 
-    [[nodiscard]] bool is_fitted() const { return kept && !derived; }
-    void apply(const DeviationFactors& noise) {
+    [[nodiscard]] bool is_fitted() const { return kept && !role.derived; }
+    void assume(const Role& own, const Model& model) {
+      role = own;
+      noise = noise_of(model, role);
       whitener = noise.template applied_to<D>(whitener);
       edge.translation_weight /= noise.translation;
       edge.rotation_weight /= noise.rotation;
@@ -74,7 +79,7 @@ class LiveMap {
   [[nodiscard]] const Term& term(int number) const { return terms_[number]; }
   void make_alternatives(int term, int other);
   /// Of a term that is not kept.
-  void apply(int term, const DeviationFactors& noise) { terms_[term].apply(noise); }
+  void assume(int term, const Role& role, const Model& model) { terms_[term].assume(role, model); }
   void set_log_odds(int term, double log_odds);
 
   [[nodiscard]] const Gauge<D>& gauge(int component) const;
@@ -116,14 +121,8 @@ class LiveMap {
   /// Moves every pose by what `settle` left out.
   void settle_exactly();
 
-  /// What the map expects of a term that is not in it: its error, and the covariance of that.
-  struct Prediction {
-    Twist<D> error;
-    TwistMap<D> covariance;
-  };
-  [[nodiscard]] Prediction predict(int term);
-  /// The same for a term that is in the map, were it left out.
-  [[nodiscard]] Prediction predict_left_out(int term);
+  /// How a term misses what the other terms of the map predict.
+  [[nodiscard]] Miss<D> predict(int term);
 
  private:
   using Tree = BayesTree<kDof>;

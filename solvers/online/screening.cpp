@@ -3,17 +3,14 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "solvers/selection/noise/thresholds.h"
+#include "solvers/selection/map/odds.h"
+#include "solvers/selection/survey/chain.h"
 
 namespace certipose::internal {
 namespace {
 
-// The rejections that a new one is compared with.
-constexpr std::size_t kRememberedRejections = 64;
-
-// Two rejected terms agree if one's correction leaves the other within this squared distance, for
-// each degree of freedom and each step of odometry between them.
-constexpr double kAgreeingMiss = 9;
+// A new term's family is sought among so many of the latest.
+constexpr std::size_t kRememberedTerms = 128;
 
 template <int D>
 bool are_near(const LiveMap<D>& map, int node, int other) {
@@ -29,13 +26,80 @@ int newer_end(const LiveMap<D>& map, const Measurement<D>& edge) {
              : edge.to;
 }
 
-// Whether moving the far end of `first` until it fits makes `second` fit too.
+// The alternative of a term that is kept, if any is.
 template <int D>
-bool agree(const LiveMap<D>& map, int first, int second) {
-  const Measurement<D>& a = map.term(first).edge;
-  const Measurement<D>& b = map.term(second).edge;
+int kept_alternative(const LiveMap<D>& map, int term) {
+  for (int other = map.term(term).next_alternative; other != LiveMap<D>::kNone && other != term;
+       other = map.term(other).next_alternative) {
+    if (map.term(other).kept) return other;
+  }
+  return LiveMap<D>::kNone;
+}
+
+bool can_bend(const Evidence& evidence) {
+  return !evidence.is_checked() || evidence.most_vagueness() > kHarmlessVagueness;
+}
+
+}  // namespace
+
+template <int D>
+Screening<D>::Screening(Model model, const Survey& survey, const EdgeFlags& kept)
+    : model_(std::move(model)),
+      length_(survey.length),
+      extent_(survey.extent),
+      tallies_(model_.groups.size()) {
+  for (std::size_t e = 0; e < survey.roles.size(); ++e) {
+    const Role& role = survey.roles[e];
+    Tally& tally = tallies_[role.group];
+    ++(kept[e] != 0 ? tally.kept : tally.rejected);
+    ++tally.reviewed;
+    tally.usual.group = role.group;
+
+    tally.usual.step_log_odds = std::max(tally.usual.step_log_odds, role.step_log_odds);
+  }
+}
+
+template <int D>
+bool Screening<D>::has_rejected() const {
+  return std::any_of(tallies_.begin(), tallies_.end(),
+                     [](const Tally& tally) { return tally.rejected > 0; });
+}
+
+template <int D>
+void Screening<D>::forget(int term) {
+  doubted_.erase(term);
+  latest_.erase(std::remove(latest_.begin(), latest_.end(), term), latest_.end());
+}
+
+// False if the model has no group for the term.
+template <int D>
+bool Screening<D>::assign_role(LiveMap<D>& map, int term) const {
+  const Term& own = map.term(term);
+  const int key = group_key(own.edge, map.node(own.edge.from).place, map.node(own.edge.to).place);
+  for (std::size_t g = 0; g < tallies_.size(); ++g) {
+    if (model_.groups[g].key != key) continue;
+    Role role = tallies_[g].usual;
+    role.axes = own.role.axes;
+    map.assume(term, role, model_);
+    return true;
+  }
+  return false;
+}
+
+template <int D>
+Evidence Screening<D>::evidence_of(const Term& term, const Miss<D>& miss) const {
+  const Group& group = model_.groups[term.role.group];
+  return Scale<D>{term.edge, term.whitener, term.role.axes, group, length_, extent_}.weigh(miss);
+}
+
+// Whether they are of one family: side by side, and such that moving the far end of the first until
+// it fits makes the second fit too. Each step between them is allowed the second's noise.
+template <int D>
+bool Screening<D>::agree(const LiveMap<D>& map, const Term& first, const Term& second) const {
+  const Measurement<D>& a = first.edge;
+  const Measurement<D>& b = second.edge;
   const bool sighted = a.source == Source::kSighting;
-  if (a.source != b.source || a.kind != b.kind || (sighted && a.to != b.to)) return false;
+  if (a.sort() != b.sort() || (sighted && a.to != b.to)) return false;
   const bool along = are_near(map, a.from, b.from) && are_near(map, a.to, b.to);
   if (!along && !sighted && !(are_near(map, a.from, b.to) && are_near(map, a.to, b.from)))
     return false;
@@ -52,66 +116,36 @@ bool agree(const LiveMap<D>& map, int first, int second) {
   const auto steps = std::min<std::int64_t>(
       Chain::kReach,
       std::abs(map.node(newer_end(map, a)).place - map.node(newer_end(map, b)).place));
-  return (map.term(second).whitener * b.error(relative)).squaredNorm() <
-         kAgreeingMiss * b.measured().count * static_cast<double>(2 + 2 * steps);
+  const TwistMap<D> root = upper_inverse(second.whitener);
+  const Miss<D> miss{b.error(relative),
+                     static_cast<double>(2 + 2 * steps) * root * root.transpose()};
+  return model_.log_ratio(second.role.group, evidence_of(second, miss)) > 1;
 }
 
-// The alternative of a term that is kept, if any is.
+// Its base rate is that of its family's size, or that of a member if the family is kept.
 template <int D>
-int kept_alternative(const LiveMap<D>& map, int term) {
-  for (int other = map.term(term).next_alternative; other != LiveMap<D>::kNone && other != term;
-       other = map.term(other).next_alternative) {
-    if (map.term(other).kept) return other;
+void Screening<D>::weigh(LiveMap<D>& map, Candidate& candidate) const {
+  const Term& term = map.term(candidate.term);
+  candidate.evidence = evidence_of(term, map.predict(candidate.term));
+  candidate.seconds = 0;
+  bool held = false;
+  for (auto other = latest_.rbegin(); other != latest_.rend() && !held; ++other) {
+    if (*other == candidate.term || !agree(map, map.term(*other), term)) continue;
+    held = map.term(*other).kept && !can_bend(candidate.evidence);
+    candidate.seconds += map.term(*other).kept ? 0 : 1;
   }
-  return LiveMap<D>::kNone;
-}
-
-bool can_bend(const Evidence& evidence) { return !(evidence.leverage < kHarmlessLeverage); }
-
-}  // namespace
-
-template <int D>
-auto Screening<D>::tally_of(const Measurement<D>& edge) -> Tally& {
-  return tallies_[edge.ties ? static_cast<int>(edge.source) : kSources];
+  Role role = term.role;
+  role.rate = static_cast<std::uint8_t>(held ? kMemberRate : std::min(candidate.seconds, 2));
+  map.set_log_odds(candidate.term, base_log_odds(model_, role, candidate.evidence) +
+                                       model_.log_ratio(role.group, candidate.evidence));
 }
 
 template <int D>
-void Screening<D>::count(const Measurement<D>& edge, bool kept) {
-  ++(kept ? tally_of(edge).kept : tally_of(edge).rejected);
-  ++tally_of(edge).reviewed;
-}
-
-template <int D>
-bool Screening<D>::has_rejected() const {
-  return std::any_of(tallies_.begin(), tallies_.end(),
-                     [](const Tally& tally) { return tally.rejected > 0; });
-}
-
-// Laplace's rule of succession.
-template <int D>
-double Screening<D>::base_log_odds(const Measurement<D>& edge) {
-  return std::log((tally_of(edge).kept + 1) / (tally_of(edge).rejected + 1));
-}
-
-template <int D>
-void Screening<D>::forget(int term) {
-  doubted_.erase(term);
-  rejected_.erase(std::remove(rejected_.begin(), rejected_.end(), term), rejected_.end());
-}
-
-template <int D>
-DeviationFactors Screening<D>::noise_of(const LiveMap<D>& map, const Measurement<D>& edge) const {
-  const bool near = edge.source == Source::kClosure && are_near(map, edge.from, edge.to);
-  const Group group = near ? kNeighbours : static_cast<Group>(edge.source);
-  return {learnt_.factors(group, 0), learnt_.factors(group, 1)};
-}
-
-template <int D>
-void Screening<D>::presume(LiveMap<D>& map, int term) {
-  const Measurement<D>& edge = map.term(term).edge;
-  map.apply(term, noise_of(map, edge));
-  map.set_log_odds(term, base_log_odds(edge));
+bool Screening<D>::presume(LiveMap<D>& map, int term) {
+  if (!assign_role(map, term)) return false;
+  map.set_log_odds(term, base_log_odds(model_, map.term(term).role, {}));
   map.keep(term);
+  return true;
 }
 
 template <int D>
@@ -120,11 +154,10 @@ void Screening<D>::attach(LiveMap<D>& map, std::vector<int>& added) {
     const Measurement<D>& edge = map.term(term).edge;
     const bool from = map.node(edge.from).is_placed();
     const bool to = map.node(edge.to).is_placed();
-    const bool step = edge.source == Source::kOdometry && edge.kind == Kind::kPose && from != to;
+    const bool step = edge.is_step() && edge.kind == Kind::kPose && from != to;
     if (!step && !(edge.source == Source::kSighting && from && !to)) return false;
     map.place_by(term);
-    presume(map, term);
-    return true;
+    return presume(map, term);
   };
   // A pass places a chain that is listed in order. Every other one goes backwards.
   bool backwards = false;
@@ -136,29 +169,21 @@ void Screening<D>::attach(LiveMap<D>& map, std::vector<int>& added) {
   if (backwards) std::reverse(added.begin(), added.end());
 }
 
+// Nothing, if the map predicts the term. What was learnt of a group lasts until it has doubled.
 template <int D>
-Evidence Screening<D>::weigh(LiveMap<D>& map, int term) {
-  const typename LiveMap<D>::Term& own = map.term(term);
-  const auto [error, covariance] = own.kept ? map.predict_left_out(term) : map.predict(term);
-  const Evidence evidence = Likelihoods<D>{learnt_.density, learnt_.null}.weigh(
-      own.edge, own.whitener, error, covariance);
-  map.set_log_odds(term, base_log_odds(own.edge) + evidence.log_ratio);
-  return evidence;
-}
-
-// Nothing, if the map predicts the term.
-template <int D>
-Need Screening<D>::sort_out(LiveMap<D>& map, int term) {
+Need Screening<D>::sort_out(LiveMap<D>& map, int term) const {
   const Measurement<D>& edge = map.term(term).edge;
   const auto& from = map.node(edge.from);
   const auto& to = map.node(edge.to);
-  const Tally& tally = tally_of(edge);
-  if (tally.kept + tally.rejected >= 2 * tally.reviewed) return Need::kRestart;
   if (!from.is_placed() || !to.is_placed()) return Need::kReview;
+  if (!assign_role(map, term)) return Need::kRestart;
+  const Tally& tally = tallies_[map.term(term).role.group];
+  if (tally.kept + tally.rejected >= 2 * tally.reviewed) return Need::kRestart;
+
   const bool from_world = edge.from == LiveMap<D>::kWorld;
   if (from_world ? map.gauge(to.component).allows(edge) : from.component == to.component)
     return Need::kNothing;
-  return edge.certain || edge.source == Source::kOdometry ? Need::kReview : Need::kSecondLook;
+  return edge.certain || edge.is_step() ? Need::kReview : Need::kSecondLook;
 }
 
 template <int D>
@@ -167,12 +192,15 @@ Need Screening<D>::decide(LiveMap<D>& map, const std::vector<int>& added) {
   std::vector<Candidate> waiting;
   for (const int term : added) {
     const Need own = sort_out(map, term);
-    map.apply(term, noise_of(map, map.term(term).edge));
-    if (own == Need::kNothing) waiting.push_back({term, {}});
-    if (own == Need::kSecondLook) map.set_log_odds(term, base_log_odds(map.term(term).edge));
+
+    if (own == Need::kNothing) waiting.push_back({term});
+    if (own == Need::kSecondLook)
+      map.set_log_odds(term, base_log_odds(model_, map.term(term).role, {}));
     need = std::max(need, own);
   }
   if (need > Need::kSecondLook) return need;
+  for (const Candidate& one : waiting) latest_.push_back(one.term);
+  while (latest_.size() > kRememberedTerms) latest_.pop_front();
   if (!map.settle()) return Need::kRestart;
 
   std::vector<Candidate> evicted;
@@ -203,15 +231,15 @@ auto Screening<D>::admit_confident(LiveMap<D>& map, std::vector<Candidate>& wait
   const auto odds_of = [&](const Candidate& one) { return map.term(one.term).log_odds; };
   for (Candidate& one : waiting) {
     const bool hopeless =
-        odds_of(one) < -kConfidentLogOdds || kept_alternative(map, one.term) != LiveMap<D>::kNone;
-    if (!one.evidence.checked || !hopeless) one.evidence = weigh(map, one.term);
+        odds_of(one) < -2 * kCloseCall || kept_alternative(map, one.term) != LiveMap<D>::kNone;
+    if (!one.evidence.is_checked() || !hopeless) weigh(map, one);
   }
   std::stable_sort(waiting.begin(), waiting.end(),
                    [&](const Candidate& a, const Candidate& b) { return odds_of(a) > odds_of(b); });
   std::vector<Candidate> admitted;
   const auto admit = [&](const Candidate& one) {
-    const double needed = can_bend(one.evidence) ? kConfidentLogOdds : 0;
-    const bool confident = one.evidence.checked && odds_of(one) > needed;
+    const double needed = can_bend(one.evidence) ? kCloseCall : 0;
+    const bool confident = one.evidence.is_checked() && odds_of(one) > needed;
     if (!map.term(one.term).edge.certain &&
         (!confident || kept_alternative(map, one.term) != LiveMap<D>::kNone))
       return false;
@@ -233,7 +261,8 @@ bool Screening<D>::cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitt
     double least = 0;
     for (auto one = admitted.begin(); one != admitted.end(); ++one) {
       if (!can_bend(one->evidence) || map.term(one->term).edge.certain) continue;
-      weigh(map, one->term);
+      Candidate again = *one;
+      weigh(map, again);
       if (map.term(one->term).log_odds >= least) continue;
       least = map.term(one->term).log_odds;
       worst = one;
@@ -241,50 +270,50 @@ bool Screening<D>::cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitt
     if (worst == admitted.end()) break;
     map.drop(worst->term);
     rejected.push_back(*worst);
+    forget(worst->term);
     admitted.erase(worst);
     if (!map.settle()) return false;
   }
   return true;
 }
 
-// The map is now sharper at this pose. Close calls nearby are weighed again, and plain rejections
-// no longer cast doubt on the odometry that leads here.
+// The map is now sharper at this pose. Close calls nearby and the term's family are weighed again,
+// and plain rejections no longer cast doubt on the odometry that leads here.
 template <int D>
 void Screening<D>::note_admission(LiveMap<D>& map, int term, std::vector<Candidate>& waiting) {
-  const Measurement<D>& edge = map.term(term).edge;
-  ++tally_of(edge).kept;
-  if (edge.source == Source::kClosure && are_near(map, edge.from, edge.to)) return;
-  tally_of(edge).surprise = 0;
-  for (const int other : std::deque<int>(rejected_)) {
-    const Measurement<D>& earlier = map.term(other).edge;
-    if (earlier.source != edge.source || earlier.ties != edge.ties ||
-        !are_near(map, newer_end(map, earlier), newer_end(map, edge)))
+  const Term& own = map.term(term);
+  Tally& tally = tallies_[own.role.group];
+  ++tally.kept;
+  if (own.edge.is_closure() && are_near(map, own.edge.from, own.edge.to)) return;
+  tally.surprise = 0;
+  for (const int other : latest_) {
+    const Term& earlier = map.term(other);
+    const auto is_other = [&](const Candidate& one) { return one.term == other; };
+    if (earlier.kept || earlier.role.group != own.role.group ||
+        !are_near(map, newer_end(map, earlier.edge), newer_end(map, own.edge)))
       continue;
     doubted_.erase(other);
-    if (map.term(other).log_odds < -kCloseLogOdds) continue;
-    forget(other);
-    --tally_of(earlier).rejected;
-    waiting.push_back({other, {}});
+    if (std::any_of(waiting.begin(), waiting.end(), is_other) ||
+        (earlier.log_odds < -kCloseCall && !agree(map, own, earlier)))
+      continue;
+    --tally.rejected;
+    waiting.push_back({other});
   }
 }
 
 template <int D>
 Need Screening<D>::note_rejection(const LiveMap<D>& map, const Candidate& candidate) {
-  const typename LiveMap<D>::Term& term = map.term(candidate.term);
+  const Term& term = map.term(candidate.term);
+  Tally& tally = tallies_[term.role.group];
+  ++tally.rejected;
   if (const int rival = kept_alternative(map, candidate.term); rival != LiveMap<D>::kNone)
     return term.log_odds > map.term(rival).log_odds ? Need::kSecondLook : Need::kNothing;
 
-  Tally& tally = tally_of(term.edge);
   const bool streak = tally.surprise > 0;
-  tally.surprise += std::log((tally.kept + tally.rejected + 2) / (tally.rejected + 1));
-  ++tally.rejected;
+  tally.surprise += std::log((tally.kept + tally.rejected + 1) / std::max(1.0, tally.rejected));
   const bool close_call = can_bend(candidate.evidence) && term.log_odds > 0;
-  const bool seconded = std::any_of(rejected_.begin(), rejected_.end(),
-                                    [&](int other) { return agree(map, other, candidate.term); });
-  rejected_.push_back(candidate.term);
-  if (rejected_.size() > kRememberedRejections) rejected_.pop_front();
-  if (!close_call && !seconded && !(streak && tally.surprise > 2 * kConfidentLogOdds) &&
-      term.edge.source != Source::kOdometry)
+  if (!close_call && candidate.seconds == 0 && !(streak && tally.surprise > 4 * kCloseCall) &&
+      !term.edge.is_step())
     return Need::kNothing;
   doubted_.insert(candidate.term);
   return Need::kSecondLook;
@@ -301,10 +330,10 @@ bool Screening<D>::outvote_first_sighting(LiveMap<D>& map, int term) {
   int first = LiveMap<D>::kNone;
   int second = LiveMap<D>::kNone;
   for (const int other : point.terms) {
-    const typename LiveMap<D>::Term& own = map.term(other);
+    const Term& own = map.term(other);
     if (own.is_fitted()) first = other;
-    if (!own.kept && !own.derived && other != term && agree(map, other, term) &&
-        map.node(own.edge.from).is_placed() &&
+    if (!own.kept && own.judged && !own.role.derived && other != term &&
+        agree(map, own, map.term(term)) && map.node(own.edge.from).is_placed() &&
         map.node(own.edge.from).component == map.node(edge.from).component)
       second = other;
   }
@@ -317,7 +346,7 @@ bool Screening<D>::outvote_first_sighting(LiveMap<D>& map, int term) {
   map.place_by(term);
   map.keep(term);
   map.keep(second);
-  forget(second);
+  doubted_.erase(second);
   for (const int winner : {term, second}) map.set_log_odds(winner, -map.term(first).log_odds);
   return true;
 }

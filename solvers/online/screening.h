@@ -1,12 +1,10 @@
 #pragma once
 
-#include <array>
 #include <deque>
 #include <set>
 #include <vector>
 
 #include "solvers/online/live_map.h"
-#include "solvers/selection/search/edge_model.h"
 
 namespace certipose::internal {
 
@@ -18,22 +16,17 @@ enum class Need : char {
   kRestart,     ///< nor does what was learnt, or the map is spoilt
 };
 
-/// Decides on new terms alone, against the exact marginals of a live map and under the likelihoods
-/// that the last review learnt. Old terms keep their odds.
+/// Decides on new terms alone, against the exact marginals of a live map and under the model that
+/// the last review learnt. Old terms keep their odds.
 template <int D>
 class Screening {
  public:
-  explicit Screening(const Learnt<D>& learnt) : learnt_(learnt) {}
+  using Term = typename LiveMap<D>::Term;
 
-  void assume(const GroupTable& factors) { learnt_.factors = factors; }
-  /// The factors on a term's stated deviations. Its ends must have their places.
-  [[nodiscard]] DeviationFactors noise_of(const LiveMap<D>& map, const Measurement<D>& edge) const;
+  Screening(Model model, const Survey& survey, const EdgeFlags& kept);
 
-  /// Counts one of the review's decisions towards the base rates.
-  void count(const Measurement<D>& edge, bool kept);
-
-  /// Keeps a new term untested. Its ends must have values.
-  void presume(LiveMap<D>& map, int term);
+  /// Keeps a new term untested, if the model knows its group. Its ends must have values.
+  [[nodiscard]] bool presume(LiveMap<D>& map, int term);
 
   /// Keeps the terms that place new nodes, and takes them off the list.
   void attach(LiveMap<D>& map, std::vector<int>& added);
@@ -49,22 +42,25 @@ class Screening {
   void forget(int term);
 
  private:
-  // Of one source of measurements.
+  // Of one group of the model.
   struct Tally {
     double kept = 0;
     double rejected = 0;
     double reviewed = 0;
     double surprise = 0;  // minus the log probability of the latest unbroken rejections
+    Role usual;           // that of its likeliest step
   };
   struct Candidate {
     int term;
-    Evidence evidence;
+    Evidence evidence = {};
+    int seconds = 0;  // the rejected terms that agree with it
   };
 
-  [[nodiscard]] Tally& tally_of(const Measurement<D>& edge);
-  [[nodiscard]] double base_log_odds(const Measurement<D>& edge);
-  Evidence weigh(LiveMap<D>& map, int term);
-  [[nodiscard]] Need sort_out(LiveMap<D>& map, int term);
+  [[nodiscard]] bool assign_role(LiveMap<D>& map, int term) const;
+  [[nodiscard]] Evidence evidence_of(const Term& term, const Miss<D>& miss) const;
+  [[nodiscard]] bool agree(const LiveMap<D>& map, const Term& first, const Term& second) const;
+  void weigh(LiveMap<D>& map, Candidate& candidate) const;
+  [[nodiscard]] Need sort_out(LiveMap<D>& map, int term) const;
   std::vector<Candidate> admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting);
   [[nodiscard]] bool cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitted,
                                    std::vector<Candidate>& rejected);
@@ -72,9 +68,11 @@ class Screening {
   [[nodiscard]] Need note_rejection(const LiveMap<D>& map, const Candidate& candidate);
   [[nodiscard]] bool outvote_first_sighting(LiveMap<D>& map, int term);
 
-  Learnt<D> learnt_;
-  std::array<Tally, kSources + 1> tallies_;  // the last is for directions
-  std::deque<int> rejected_;                 // the latest
+  Model model_;
+  double length_;
+  double extent_;
+  std::vector<Tally> tallies_;
+  std::deque<int> latest_;  // of the terms that were weighed
   std::set<int> doubted_;
 };
 

@@ -1,4 +1,4 @@
-certipose_add_layer(pipeline USES graph selection
+certipose_add_layer(pipeline USES graph online
   SOURCES
     chi_squared.cpp
     covariances.cpp
@@ -8,6 +8,8 @@ certipose_add_layer(pipeline USES graph selection
     ledger.cpp
     map_verdict.cpp
     odometry_carry.cpp
+    online_map.cpp
+    online_solver.cpp
     option_checks.cpp
     pose_numbering.cpp
     problem.cpp

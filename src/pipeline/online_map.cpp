@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "solvers/selection/survey/axes.h"
 #include "src/graph/odometry.h"
 
 namespace certipose::internal {
@@ -42,32 +43,21 @@ void move_result(const std::vector<Pose<D>>& motions, Result<D>& result) {
     result.points[k] = at_lever(motions[result.point_components[k]], result.points[k]).translation;
 }
 
-// Closures between neighbours have a noise of their own only where there are loops too.
-template <int D>
-GroupTable factors_by_group(const WeightedGraph<D>& graph, const Chain& chain, GroupTable factors) {
-  std::array<bool, 2> seen{};
-  for (const Measurement<D>& edge : graph.edges) {
-    if (edge.source == Source::kClosure) seen[chain.are_neighbours(edge.from, edge.to)] = true;
-  }
-  if (!seen[0] || !seen[1]) factors.row(kNeighbours) = factors.row(kLoops);
-  return factors;
-}
-
 }  // namespace
 
 template <int D>
 OnlineMap<D>::OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Selection<D>& selection,
                         const Result<D>& result)
     : map_({Matrix<D, D>::Identity(), problem.world_origin}, typical_length(problem.graph)),
-      screening_(selection.learnt),
-      learnt_{{}, {}, {}, selection.noise, selection.stated, selection.learnt, {}},
+      screening_(selection.model, selection.survey, selection.kept),
+      noise_(selection.noise),
       world_component_(result.world_component),
       components_(static_cast<int>(result.component_count)),
       keys_mark_odometry_(internal::keys_mark_odometry(ledger.graph(), problem.keys)),
       has_translations_(problem.graph.has_translations()) {
   const InformedGraph<D>& graph = problem.graph;
-  const Chain chain(graph);
-  screening_.assume(factors_by_group(graph, chain, selection.learnt.factors));
+  const Survey& survey = selection.survey;
+  live_axes_ = live_axes(graph);
   const std::vector<char> constant = constant_poses(graph);
   nodes_.reserve(graph.poses);
   terms_.reserve(graph.size());
@@ -80,18 +70,17 @@ OnlineMap<D>::OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Sele
         node.is_point ? Pose<D>{Matrix<D, D>::Identity(), result.points[point]} : result.poses[k];
     node.component =
         static_cast<int>(node.is_point ? result.point_components[point] : result.components[k]);
-    node.place = (std::int64_t{chain.piece_at[chain.place_of[i]]} << 32) + chain.place_of[i];
+    node.place = survey.places[i];
     node.constant = !constant.empty() && constant[i] != 0;
     add_node(problem.key_of(i), std::move(node));
   }
   for_each_tagged(problem, ledger.positions(), [&](const Tag& tag, std::size_t choice, int e) {
-    typename Map::Term term;
+    typename Map::Term term = term_from(problem, e);
+    term.assume(survey.roles[e], selection.model);
     term.kept = selection.kept[e] != 0;
-    term.derived = selection.roles[e] == Role::kDerived;
     term.log_odds = selection.log_odds[e];
     term.judged = true;
-    add_term(problem, e, {tag, choice}, term);
-    screening_.count(graph.edges[e], term.kept);
+    add_term({tag, choice}, term);
   });
   for (auto node = static_cast<int>(keys_.size()) - 1; node > Map::kWorld; --node) {
     if (map_.node(node).is_placed()) map_.anchor_at(node);
@@ -108,8 +97,8 @@ void OnlineMap<D>::add_node(Key key, typename Map::Node node) {
 }
 
 template <int D>
-int OnlineMap<D>::add_term(const Problem<D>& problem, int number, const Label& label,
-                           typename Map::Term term) {
+auto OnlineMap<D>::term_from(const Problem<D>& problem, int number) const -> typename Map::Term {
+  typename Map::Term term;
   Measurement<D>& edge = term.edge = problem.graph.edges[number];
   const bool from_world = edge.source == Source::kPrior;
   edge.from = from_world ? Map::kWorld : nodes_.at(problem.key_of(edge.from));
@@ -120,7 +109,12 @@ int OnlineMap<D>::add_term(const Problem<D>& problem, int number, const Label& l
     edge.ties = false;
   }
   term.whitener = problem.graph.whiteners[number];
-  if (term.judged) term.apply(screening_.noise_of(map_, edge));
+  term.role.axes = informed_axes(edge, term.whitener) & live_axes_;
+  return term;
+}
+
+template <int D>
+int OnlineMap<D>::add_term(const Label& label, const typename Map::Term& term) {
   const int added = map_.add_term(term);
   labels_.resize(std::max<std::size_t>(labels_.size(), added + 1));
   labels_[added] = label;
@@ -245,18 +239,17 @@ Need OnlineMap<D>::follow(const Ledger<D>& ledger, const Edits& edits, const Opt
   ListPositions positions;
   std::vector<int> added;
   if (const std::optional<Problem<D>> problem = translate(ledger, edits, options, positions)) {
-    if (problem->graph.has_translations() && !has_translations_) return Need::kRestart;
+    if ((problem->graph.has_translations() && !has_translations_) ||
+        (live_axes(problem->graph) & ~live_axes_) != 0)
+      return Need::kRestart;
     for_each_tagged(*problem, positions, [&](const Tag& tag, std::size_t choice, int e) {
-      const int term = add_term(*problem, e, {tag, choice}, {});
+      const int term = add_term({tag, choice}, term_from(*problem, e));
       const Measurement<D>& edge = map_.term(term).edge;
       const bool carried =
           tag.list == kEdgeList &&
           std::binary_search(edits.carried.begin(), edits.carried.end(), tag.position);
-      if (carried && map_.node(edge.from).component == map_.node(edge.to).component) {
-        screening_.presume(map_, term);
-      } else {
-        added.push_back(term);
-      }
+      const bool linked = map_.node(edge.from).component == map_.node(edge.to).component;
+      if (!carried || !linked || !screening_.presume(map_, term)) added.push_back(term);
     });
   }
   screening_.attach(map_, added);
@@ -266,10 +259,11 @@ Need OnlineMap<D>::follow(const Ledger<D>& ledger, const Edits& edits, const Opt
 }
 
 template <int D>
-Selection<D> OnlineMap<D>::selection(const Problem<D>& problem, const ListPositions& positions,
-                                     bool holds_changed, std::vector<int>& unjudged) const {
+Selection<D> OnlineMap<D>::selection(const Problem<D>& problem,
+                                     const ListPositions& positions) const {
   const InformedGraph<D>& graph = problem.graph;
-  Selection<D> selection = learnt_;
+  Selection<D> selection;
+  selection.noise = noise_;
   selection.kept.resize(graph.size());
   selection.log_odds.resize(graph.size());
   selection.poses.resize(graph.poses);
@@ -282,19 +276,13 @@ Selection<D> OnlineMap<D>::selection(const Problem<D>& problem, const ListPositi
   }
   for_each_tagged(problem, positions, [&](const Tag& tag, std::size_t choice, int e) {
     const int term = term_of({tag, choice});
-    if (term == Map::kNone || !map_.term(term).judged) {
-      unjudged.push_back(e);
-      return;
-    }
+    if (term == Map::kNone) return;
     selection.kept[e] = static_cast<char>(map_.term(term).kept);
     selection.log_odds[e] = map_.term(term).log_odds;
   });
   for (int e = 0; e < graph.size(); ++e) {
-    if (!graph.edges[e].hold) continue;
-    selection.kept[e] = static_cast<char>(!holds_changed);
-    if (holds_changed) unjudged.push_back(e);
+    if (graph.edges[e].hold) selection.kept[e] = 1;
   }
-  std::sort(unjudged.begin(), unjudged.end());
   return selection;
 }
 

@@ -34,9 +34,9 @@ class OnlineMap {
   [[nodiscard]] bool factorise();
   void settle_exactly() { map_.settle_exactly(); }
 
-  /// The map's state in the numbering of a problem. Lists what it has not judged in `unjudged`.
-  [[nodiscard]] Selection<D> selection(const Problem<D>& problem, const ListPositions& positions,
-                                       bool holds_changed, std::vector<int>& unjudged) const;
+  /// The map's decisions and poses in the numbering of a problem with the same fixed poses.
+  [[nodiscard]] Selection<D> selection(const Problem<D>& problem,
+                                       const ListPositions& positions) const;
 
   /// Whether the order of the keys marked odometry at the review.
   [[nodiscard]] bool keys_mark_odometry() const { return keys_mark_odometry_; }
@@ -74,7 +74,8 @@ class OnlineMap {
   };
 
   void add_node(Key key, typename Map::Node node);
-  int add_term(const Problem<D>& problem, int number, const Label& label, typename Map::Term term);
+  [[nodiscard]] typename Map::Term term_from(const Problem<D>& problem, int number) const;
+  int add_term(const Label& label, const typename Map::Term& term);
   [[nodiscard]] int term_of(const Label& label) const;
   [[nodiscard]] std::optional<Problem<D>> translate(const Ledger<D>& ledger, const Edits& edits,
                                                     const Options& options,
@@ -82,7 +83,8 @@ class OnlineMap {
 
   Map map_;
   Screening<D> screening_;
-  Selection<D> learnt_;  // all but what it has for each pose or measurement
+  NoiseFactors noise_;
+  Axes live_axes_ = 0;
   std::unordered_map<Key, int> nodes_;
   std::vector<Key> keys_;                       // of each node
   std::unordered_map<std::size_t, int> terms_;  // by the tag's code: one of its alternatives

@@ -4,8 +4,6 @@
 #include <optional>
 #include <utility>
 
-#include "solvers/least_squares/refinement.h"
-#include "solvers/online/resume_selection.h"
 #include "src/pipeline/alternatives.h"
 #include "src/pipeline/change_log.h"
 #include "src/pipeline/default_method.h"
@@ -21,16 +19,24 @@ using internal::Problem;
 using internal::Selection;
 using internal::Tag;
 
-// Restates a result's references to the graph's edges as their positions.
-void refer_to_positions(const std::vector<std::size_t>& positions, Summary& result) {
-  for (Ambiguity& rival : result.ambiguities) {
-    for (std::size_t& e : rival.edges) e = positions[e];
-  }
-  for (Doubt& doubt : result.doubts) {
-    for (std::size_t& e : doubt.edges) e = positions[e];
-  }
+// The lists of a Doubt or an Ambiguity, in the order of the ledger's.
+template <typename Item>
+auto lists_of(Item& item) {
+  return std::array{&item.edges, &item.priors, &item.sightings, &item.directions};
+}
+
+// Restates a result's references to the graph's measurements as their positions.
+void refer_to_positions(const internal::ListPositions& positions, Summary& result) {
+  const auto restate = [&](auto& item) {
+    for (const internal::ListName list : internal::kListNames) {
+      for (std::size_t& k : *lists_of(item)[list]) k = positions[list][k];
+    }
+  };
+  std::for_each(result.ambiguities.begin(), result.ambiguities.end(), restate);
+  std::for_each(result.doubts.begin(), result.doubts.end(), restate);
   for (Warning& warning : result.warnings) {
-    if (warning.first_edge) warning.first_edge = positions[*warning.first_edge];
+    if (warning.first_edge)
+      warning.first_edge = positions[internal::kEdgeList][*warning.first_edge];
   }
 }
 
@@ -104,12 +110,12 @@ class OnlineSolver<D>::State {
     const internal::Edits edits = std::exchange(ledger.edits, {});
     // Whatever throws here spoils the map.
     Need need = std::exchange(need_, Need::kRestart);
-    holds_changed_ |= edits.fixed;
+
     log_.note(edits);
     schedule_.count(edits.added.size(), edits.removed.size());
     if (!map_) return;
-    if (edits.fixed || edits.recast || schedule_.review_is_due() || !schedule_.is_gradual())
-      need = std::max(need, Need::kReview);
+    if (edits.fixed || !schedule_.is_gradual()) need = Need::kRestart;
+    if (edits.recast || schedule_.review_is_due()) need = std::max(need, Need::kReview);
     if (need < Need::kReview && !map_->factorise()) need = Need::kReview;
     map_->forget(edits);
     if (need < Need::kReview) need = std::max(need, map_->follow(ledger, edits, options_));
@@ -121,20 +127,13 @@ class OnlineSolver<D>::State {
     const PoseGraph<D>& graph = ledger.graph();
     const internal::ListPositions positions = ledger.positions();
     Problem<D> problem = internal::make_problem(graph, options_);
-    const bool restart = need_ == Need::kRestart || schedule_.restart_is_due();
-    Selection<D> selection;
-    if (restart) {
-      selection = internal::select_edges(problem.graph, run);
-    } else {
-      std::vector<int> added;
-      selection = map_->selection(problem, positions, holds_changed_, added);
-      selection = internal::resume_selection(problem.graph, std::move(selection), added, run);
-    }
-    if (internal::choose_alternatives(problem, selection.log_odds, selection.kept))
-      internal::refine(problem.graph, selection.kept, run, selection.poses);
+    run.report("reviewing", "every measurement");
+    const bool restart = true;
+    Selection<D> selection = internal::select_edges(problem.graph, run);
+    internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     Result<D> result = certify ? internal::certified_result(graph, problem, selection, run)
                                : internal::uncertified_result(graph, problem, selection, run);
-    refer_to_positions(positions[internal::kEdgeList], result);
+    refer_to_positions(positions, result);
 
     auto map = std::make_unique<internal::OnlineMap<D>>(ledger, problem, selection, result);
     if (map_ && ledger.has_removed()) map->keep_frames(*map_, result);
@@ -152,7 +151,6 @@ class OnlineSolver<D>::State {
     log_.note_review();
     map_ = std::move(map);
     need_ = run.stop() ? Need::kReview : Need::kNothing;
-    holds_changed_ = false;
     return result;
   }
 
@@ -162,11 +160,11 @@ class OnlineSolver<D>::State {
     const internal::ListPositions positions = ledger.positions();
     Problem<D> problem = internal::make_problem(graph, options_);
     map_->settle_exactly();
-    std::vector<int> unjudged;
-    Selection<D> selection = map_->selection(problem, positions, false, unjudged);
+
+    Selection<D> selection = map_->selection(problem, positions);
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     Result<D> result = internal::uncertified_result(graph, problem, selection, run);
-    refer_to_positions(positions[internal::kEdgeList], result);
+    refer_to_positions(positions, result);
     if (ledger.has_removed()) map_->lend_frames(result);
     judge(result.doubts, result.verdict);
     return result;
@@ -176,11 +174,13 @@ class OnlineSolver<D>::State {
   // adds a doubt for what it may have been wrong to reject.
   void judge(std::vector<Doubt>& doubts, Verdict& verdict) const {
     doubts = doubts_;
-    const auto is_gone = [&](std::size_t e) { return !ledger.has({internal::kEdgeList, e}); };
     for (Doubt& doubt : doubts) {
-      std::vector<std::size_t>& edges = doubt.edges;
-      if (ledger.has_removed())
-        edges.erase(std::remove_if(edges.begin(), edges.end(), is_gone), edges.end());
+      for (const internal::ListName list : internal::kListNames) {
+        std::vector<std::size_t>& named = *lists_of(doubt)[list];
+        const auto is_gone = [&](std::size_t k) { return !ledger.has({list, k}); };
+        if (ledger.has_removed())
+          named.erase(std::remove_if(named.begin(), named.end(), is_gone), named.end());
+      }
     }
     if (const std::vector<Tag> doubted = map_->doubted(); !doubted.empty()) {
       Doubt& doubt =
@@ -189,10 +189,8 @@ class OnlineSolver<D>::State {
                                         std::to_string(doubted.size()) + ") await the next review",
                                     "go on, or call update(), which reviews them at once",
                                     {}});
-      for (const Tag& tag : doubted) {
-        if (tag.list == internal::kEdgeList) doubt.edges.push_back(tag.position);
-      }
-      std::sort(doubt.edges.begin(), doubt.edges.end());
+      for (const Tag& tag : doubted) lists_of(doubt)[tag.list]->push_back(tag.position);
+      for (auto* list : lists_of(doubt)) std::sort(list->begin(), list->end());
     }
     verdict = doubts.empty() ? Verdict::kConfident : Verdict::kDoubtful;
   }
@@ -203,7 +201,6 @@ class OnlineSolver<D>::State {
   internal::ReviewSchedule schedule_;
   std::vector<Doubt> doubts_;
   Need need_ = Need::kRestart;
-  bool holds_changed_ = false;
 };
 
 template <int D>

@@ -2,4 +2,5 @@ certipose_add_tests(pipeline_test
   alternatives_test.cpp
   awkward_graphs_test.cpp certificate_test.cpp chi_squared_test.cpp
   default_method_test.cpp habits_test.cpp invariance_test.cpp landmarks_test.cpp
-  large_graphs_test.cpp online_solver_test.cpp world_frame_test.cpp)
+  large_graphs_test.cpp world_frame_test.cpp)
+certipose_add_tests(online_test online_solver_test.cpp)

@@ -204,11 +204,15 @@ void expect_changes_to_track_the_batch_map(const SimulationOptions& world, int d
   const PoseGraph<D> graph = simulate<D>(world).graph;
   OnlineSolver<D> online(at_stated_noise());
   MapCopy<D> copy;
+  std::size_t confident = 0;
   for (Key key = 0; key < world.poses; ++key) {
     add_step(graph, key, online);
     if (key == 0) continue;
-    EXPECT_NE(copy.follow(online).verdict, Verdict::kNotJudged);
+    const Changes<D> changes = copy.follow(online);
+    EXPECT_EQ(changes.verdict == Verdict::kConfident, changes.doubts.empty());
+    confident += changes.verdict == Verdict::kConfident ? 1 : 0;
   }
+  EXPECT_GT(confident, copy.updates / 2);
   const Result<D> batch = solve(online.graph(), at_stated_noise());
   EXPECT_LE(copy.disagreements(batch), disagreements);
   EXPECT_LT(copy.distance_from(batch), world.translation_noise);
