@@ -235,6 +235,13 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
           "--no-refine", [&] { command.options.refine = false; },
           "auto: give the isotropic optimum, unrefined")
       ->group("Output");
+  output.flag("--stated-weights", command.options.stated_weights,
+              "auto: solve the map under the stated information; no decision changes");
+  output.flag("--prove-rejections", command.options.prove_rejections,
+              "auto: prove what each rejected measurement would add to chi-squared");
+  output.number("--error-bars", command.options.error_bar_margin,
+                "auto: prove a radius for each position, which holds for every map\n"
+                "whose chi-squared is within X of the optimum");
   add_graph_options(*solve, command);
   add_rejection_options(*solve, command);
   covariances->needs("--report");
@@ -314,6 +321,8 @@ Request parse_arguments(int argc, const char* const* argv) {
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? kDone : kBadInput;
   }
+  for (GraphCommand* command : std::initializer_list<GraphCommand*>{&solve, &certify})
+    command->options.prove_logarithmic = command->reading.convention == Convention::kGtsam;
   if (solve_app->parsed()) return solve;
   if (certify_app->parsed()) return certify;
   return simulate;

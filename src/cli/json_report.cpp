@@ -90,6 +90,8 @@ class ObjectStream {
       file_.write(".0");
   }
 
+  void write(const std::optional<double>& value) { value ? write(*value) : file_.write("null"); }
+
   void begin_member(const char* name) {
     file_.write((std::exchange(first_, false) ? "" : ",") + indent_ + Json(name).dump() + ": ");
   }
@@ -103,6 +105,25 @@ class ObjectStream {
 template <class Value>
 Json or_null(const std::optional<Value>& value) {
   return value ? Json(*value) : Json();
+}
+
+Json proof_or_null(const std::optional<ChiSquared>& proof) {
+  if (!proof) return {};
+  return {{"problem", proof->problem},
+          {"status", name_of(proof->status, kStatusNames)},
+          {"cost", proof->cost},
+          {"lower_bound", proof->lower_bound},
+          {"best_cost", proof->best_cost}};
+}
+
+// With the positions of the measurements that a doubt or an ambiguity names.
+template <class Finding>
+Json with_measurements(Json json, const Finding& finding) {
+  json["edges"] = finding.edges;
+  json["priors"] = finding.priors;
+  json["sightings"] = finding.sightings;
+  json["directions"] = finding.directions;
+  return json;
 }
 
 void add_certificate(ObjectStream& json, const Certificate& certificate) {
@@ -133,13 +154,8 @@ void add_common(ObjectStream& json, const Input& input, Method method,
   json.add("files", input.names);
   json.add("dimension", std::holds_alternative<PoseGraph2>(input.file.graph) ? 2 : 3);
   json.add("method", name_of(method, kMethodNames));
-  const auto& proof = certificate.chi_squared;
-  json.add("chi_squared", proof ? Json{{"problem", proof->problem},
-                                       {"status", name_of(proof->status, kStatusNames)},
-                                       {"cost", proof->cost},
-                                       {"lower_bound", proof->lower_bound},
-                                       {"best_cost", proof->best_cost}}
-                                : Json());
+  json.add("chi_squared", proof_or_null(certificate.chi_squared));
+  json.add("logarithmic", proof_or_null(certificate.logarithmic));
   add_certificate(json, certificate);
   json.add("records_left_out", input.file.records_left_out);
   json.add_column("warnings", input.warnings, [&](const LocatedWarning& warning) {
@@ -154,10 +170,10 @@ void add_findings(ObjectStream& json, const Summary& result) {
                           ? Json()
                           : Json(name_of(result.verdict, kVerdictNames)));
   json.add_column("doubts", result.doubts, [](const Doubt& doubt) {
-    return Json{{"cause", name_of(doubt.cause, kDoubtCauseNames)},
-                {"message", doubt.message},
-                {"advice", doubt.advice},
-                {"edges", doubt.edges}};
+    return with_measurements({{"cause", name_of(doubt.cause, kDoubtCauseNames)},
+                              {"message", doubt.message},
+                              {"advice", doubt.advice}},
+                             doubt);
   });
   json.add("termination", name_of(result.termination, kTerminationNames));
   const auto& stage = result.translation_stage;
@@ -173,9 +189,9 @@ void add_findings(ObjectStream& json, const Summary& result) {
                                        {"sighting", scale->sighting}}
                                 : Json());
   json.add_column("ambiguities", result.ambiguities, [](const Ambiguity& ambiguity) {
-    return Json{{"score_margin", ambiguity.score_margin},
-                {"edges", ambiguity.edges},
-                {"displacement", ambiguity.displacement}};
+    return with_measurements(
+        {{"score_margin", ambiguity.score_margin}, {"displacement", ambiguity.displacement}},
+        ambiguity);
   });
   json.add("component_count", result.component_count);
   json.add("world_component", or_null(result.world_component));
@@ -183,10 +199,16 @@ void add_findings(ObjectStream& json, const Summary& result) {
 }
 
 void add_vertices(ObjectStream& json, const char* name, const std::vector<Key>& keys,
-                  const std::vector<std::size_t>& components, IdFormat id) {
+                  const std::vector<std::size_t>& components, const std::vector<double>& error_bars,
+                  IdFormat id) {
   json.open(name);
   json.add_column("id", keys, id);
   json.add_column("component", components, [](std::size_t component) { return component; });
+  std::vector<std::optional<double>> radii(keys.size());
+  for (std::size_t i = 0; i < error_bars.size(); ++i) {
+    if (std::isfinite(error_bars[i])) radii[i] = error_bars[i];
+  }
+  json.add_column("error_bar", radii, [](std::optional<double> radius) { return radius; });
   json.close();
 }
 
@@ -201,6 +223,7 @@ void add_decisions(ObjectStream& json, const std::vector<Origin>& origins,
   json.add_column("log_odds", decisions, &Decision::log_odds);
   json.add_column("translation_factor", decisions, &Decision::translation_factor);
   json.add_column("rotation_factor", decisions, &Decision::rotation_factor);
+  json.add_column("price", decisions, &Decision::price);
 }
 
 template <int D>
@@ -234,19 +257,21 @@ void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const Graph
 
 }  // namespace
 
-void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
+void write_solve_report(internal::OutputFile& file, const Input& input, const Options& options,
                         const Summary& result, const std::vector<Marginal>& marginals) {
   const IdFormat id{result.keys.back() > kLargestExactKey ||
                     (!result.point_keys.empty() && result.point_keys.back() > kLargestExactKey)};
   ObjectStream json(file);
-  add_common(json, input, method, result.certificate);
+  add_common(json, input, options.method, result.certificate);
   add_findings(json, result);
+  json.add("error_bar_margin", or_null(options.error_bar_margin));
   json.add_column("covariances", marginals, [id](const Marginal& marginal) {
     return Json{{"id", id.as_strings ? Json(std::to_string(marginal.key)) : Json(marginal.key)},
                 {"matrix", marginal.covariance}};
   });
-  add_vertices(json, "poses", result.keys, result.components, id);
-  add_vertices(json, "points", result.point_keys, result.point_components, id);
+  add_vertices(json, "poses", result.keys, result.components, result.error_bars, id);
+  add_vertices(json, "points", result.point_keys, result.point_components, result.point_error_bars,
+               id);
   std::visit([&](const auto& graph) { add_measurements(json, graph, input.file, result, id); },
              input.file.graph);
   json.close();

@@ -15,7 +15,7 @@ struct Marginal {
   std::vector<std::vector<double>> covariance;
 };
 
-void write_solve_report(internal::OutputFile& file, const Input& input, Method method,
+void write_solve_report(internal::OutputFile& file, const Input& input, const Options& options,
                         const Summary& result, const std::vector<Marginal>& marginals);
 
 void write_certify_report(internal::OutputFile& file, const Input& input, Method method,

@@ -142,7 +142,7 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
                   [&](auto& file) { internal::write_open3d_solution(file, graph, result); });
   }
   outputs.write(command.report, [&](auto& file) {
-    write_solve_report(file, input, command.options.method, result, marginals);
+    write_solve_report(file, input, command.options, result, marginals);
   });
   outputs.write(command.html, [&](auto& file) {
     file.write(html::render(page_content(input, command.options, result, summary)));

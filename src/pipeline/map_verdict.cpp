@@ -5,17 +5,32 @@
 namespace certipose::internal {
 namespace {
 
-// The positions of the edges among these measurements, which ascend.
-template <typename Number>
-std::vector<std::size_t> edge_positions(const std::vector<int>& measurement_of_edge,
-                                        const std::vector<Number>& measurements) {
-  std::vector<std::size_t> positions;
-  for (std::size_t e = 0; e < measurement_of_edge.size() && !measurements.empty(); ++e) {
-    const auto number = static_cast<Number>(measurement_of_edge[e]);
-    if (std::binary_search(measurements.begin(), measurements.end(), number))
-      positions.push_back(e);
+// Gives a doubt or an ambiguity the positions, in each of the caller's lists, of these
+// measurements. An edge is named if any of its alternatives is.
+template <int D, typename Number, typename Finding>
+void name_measurements(const Problem<D>& problem, std::vector<Number> measurements,
+                       Finding& finding) {
+  std::sort(measurements.begin(), measurements.end());
+  const auto is_named = [&](int e) {
+    return e != Problem<D>::kUnused &&
+           std::binary_search(measurements.begin(), measurements.end(), static_cast<Number>(e));
+  };
+  const auto positions_in = [&](const std::vector<int>& numbers) {
+    std::vector<std::size_t> positions;
+    for (std::size_t k = 0; k < numbers.size() && !measurements.empty(); ++k) {
+      if (is_named(numbers[k])) positions.push_back(k);
+    }
+    return positions;
+  };
+  std::vector<std::size_t>& edges = finding.edges = positions_in(problem.measurement_of_edge);
+  for (const auto& [e, numbers] : problem.alternatives) {
+    if (!is_named(problem.measurement_of_edge[e]) &&
+        std::any_of(numbers.begin(), numbers.end(), is_named))
+      edges.insert(std::lower_bound(edges.begin(), edges.end(), e), e);
   }
-  return positions;
+  finding.priors = positions_in(problem.measurement_of_prior);
+  finding.sightings = positions_in(problem.measurement_of_sighting);
+  finding.directions = positions_in(problem.measurement_of_direction);
 }
 
 }  // namespace
@@ -23,9 +38,9 @@ std::vector<std::size_t> edge_positions(const std::vector<int>& measurement_of_e
 template <int D>
 void add_verdict(const Problem<D>& problem, const Misgivings& misgivings, Result<D>& result) {
   for (const RivalMap& rival : misgivings.rivals) {
-    Ambiguity& ambiguity = result.ambiguities.emplace_back(
-        Ambiguity{rival.margin, edge_positions(problem.measurement_of_edge, rival.edges),
-                  rival.displacement});
+    Ambiguity& ambiguity =
+        result.ambiguities.emplace_back(Ambiguity{rival.margin, {}, rival.displacement});
+    name_measurements(problem, rival.edges, ambiguity);
     for (std::size_t i = 0; i < result.poses.size() && !rival.offsets.empty(); ++i) {
       const Vector<D> offset(&rival.offsets[(i + problem.first_keyed_pose()) * D]);
       const Vector<D> position = result.poses[i].rotation * offset + result.poses[i].translation;
@@ -33,8 +48,7 @@ void add_verdict(const Problem<D>& problem, const Misgivings& misgivings, Result
     }
   }
   result.doubts = misgivings.doubts;
-  for (Doubt& doubt : result.doubts)
-    doubt.edges = edge_positions(problem.measurement_of_edge, doubt.edges);
+  for (Doubt& doubt : result.doubts) name_measurements(problem, doubt.edges, doubt);
   if (misgivings.judged)
     result.verdict = result.doubts.empty() ? Verdict::kConfident : Verdict::kDoubtful;
 }
