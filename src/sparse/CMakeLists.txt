@@ -7,6 +7,7 @@ certipose_add_layer(sparse USES parallel
     dense_update.cpp
     dissection.cpp
     elimination.cpp
+    inverse_forms.cpp
     linear_solver.cpp
     sparse_cholesky.cpp
     substitution.cpp

@@ -8,6 +8,7 @@
 
 #include "src/sparse/bayes_tree.h"
 #include "src/sparse/dense_update.h"
+#include "src/sparse/inverse_forms.h"
 #include "src/sparse/linear_solver.h"
 #include "tests/src/sparse/random_matrices.h"
 
@@ -62,6 +63,39 @@ TEST(SparseCholesky, SolvesByBranchesAlikeOnAnyNumberOfThreads) {
   // Supernodes so tall that their updates go in several passes, and overlap on the threads.
   std::mt19937_64 random(1);
   expect_branches_to_solve<double>(random_pattern(500, 1200, random), kSize<6>);
+}
+
+template <typename Scalar, int Size, int Width>
+void expect_inverse_forms(const BlockPattern& pattern) {
+  const BlockMatrix<Scalar> matrix = random_forms<Scalar>(pattern, kSize<Size>);
+  ThreadPool pool(2);
+  SparseCholesky<Scalar> cholesky(pattern, kSize<Size>, pool);
+  ASSERT_TRUE(cholesky.factorise(matrix, Eigen::VectorXd::Constant(matrix.rows(), 0.01)));
+  std::mt19937_64 random(1);
+  std::vector<SparseColumns<Scalar, Size, Width>> columns(131);
+  for (auto& own : columns) {
+    own.ends = {static_cast<int>(random() % pattern.nodes()), static_cast<int>(random() % 20)};
+    randomise(own.at_from.data(), Size * Width, random);
+    randomise(own.at_to.data(), Size * Width, random);
+  }
+  columns[0].ends.from = columns[0].ends.to;
+  const auto forms = inverse_forms(cholesky, pattern, columns, pool);
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    RowMatrix<Scalar> right = RowMatrix<Scalar>::Zero(matrix.rows(), Width);
+    right.middleRows(columns[k].ends.from * Size, Size) += columns[k].at_from;
+    right.middleRows(columns[k].ends.to * Size, Size) += columns[k].at_to;
+    RowMatrix<Scalar> solution = right;
+    cholesky.solve(solution.data(), Width);
+    ASSERT_LT((right.adjoint().lazyProduct(solution) - forms[k]).norm(), 1e-11 * forms[k].norm());
+  }
+  EXPECT_TRUE(inverse_forms(cholesky, pattern, columns, pool, [] { return true; })[0].hasNaN());
+}
+
+TEST(SparseCholesky, FormsOfTheInverseAlongPathsAreThoseOfWholeSolves) {
+  expect_inverse_forms<double, 4, 4>(grids(2, 20));
+  expect_inverse_forms<double, 4, 1>(grids(1, 20));
+  expect_inverse_forms<Complex, 2, 2>(grids(1, 30));
+  expect_inverse_forms<Complex, 2, 1>(grids(3, 5));
 }
 
 TEST(SparseCholesky, BranchesGiveTheMagnitudesOfTheWholeFactor) {
