@@ -2,7 +2,9 @@ certipose_add_layer(certify USES sparse geometry
   SOURCES
     cholesky_proof.cpp
     dual_check.cpp
+    growth.cpp
     lanczos.cpp
     minorant.cpp
-    minorant_sum.cpp)
+    minorant_sum.cpp
+    surplus.cpp)
 target_include_directories(certipose_certify SYSTEM PRIVATE ${SPECTRA_INCLUDE_DIR})

@@ -15,12 +15,17 @@ namespace certipose::internal {
 /// measured has no information.
 ///
 /// Of a direction, which is spatial, e is zero and then R^T w - lever, with w as z's translation.
+/// In GTSAM's cost, e is the logarithm of E.
 template <int D>
 struct ChiSquaredTerm {
   Pose<D> measured;
   Information<D> information = Information<D>::Zero();
   Vector<D> lever = Vector<D>::Zero();
   bool is_direction = false;
+  bool is_logarithmic = false;
+  /// Singular information may be indefinite by rounding. It then stands for the matrix with this
+  /// share more on its diagonal, which is not. Bounds hold for both, and costs allow for the rest.
+  double indefiniteness = 0;
 };
 
 template <int D>
@@ -34,7 +39,9 @@ class PoseError {
   PoseError(const ChiSquaredTerm<D>& term, const Pose<D>& relative) : term_(term) {
     const Pose<D> miss = term.measured.between(at_lever(relative, term.lever));
     error.template head<D>() = miss.translation;
-    if constexpr (D == 2) {
+    if (term.is_logarithmic) {
+      error = pose_log(miss);
+    } else if constexpr (D == 2) {
       error[2] = rotation_log(miss.rotation)[0];
     } else if (term.is_direction) {
       error.template head<3>().setZero();
@@ -49,7 +56,7 @@ class PoseError {
 
   [[nodiscard]] Vector<kTurn> turn() const { return error.template tail<kTurn>(); }
 
-  /// Of `turn`, as the relative rotation R becomes R exp(w).
+  /// Of `turn` in g2o's cost, as the relative rotation R becomes R exp(w).
   [[nodiscard]] Matrix<kTurn, kTurn> turn_derivative() const {
     if constexpr (D == 2) {
       return Matrix<1, 1>(1.0);

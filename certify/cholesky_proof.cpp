@@ -28,13 +28,13 @@ bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift,
   Eigen::VectorXd shifts(gamma_.size());
   for (Index row = 0; row < shifts.size(); ++row)
     shifts[row] = dual.is_constrained(row) ? shift : 0;
-  const Eigen::ArrayXd diagonal = dual.matrix.diagonal() + shifts;
-  if (!(diagonal > 0).all()) return false;
-  const Eigen::ArrayXd root = diagonal.sqrt();
+  diagonal_ = dual.matrix.diagonal() + shifts;
+  if (!(diagonal_ > 0).all()) return false;
+  const Eigen::ArrayXd root = diagonal_.sqrt();
   shifts = shifts * (1 - 4 * kUnitRoundoff) - dual.rounding;
 
   for (int attempt = 0; attempt < 2; ++attempt) {
-    const Eigen::VectorXd margin = gamma_.array() * growth_.array() * diagonal;
+    const Eigen::VectorXd margin = gamma_.array() * growth_.array() * diagonal_ + kUnderflow;
     if (!cholesky_.factorise(dual.matrix, shifts - margin, stop)) return false;
     const Eigen::ArrayXd growth = cholesky_.magnitude_product(root.inverse()).array() / root;
     const bool wide_enough = (1.01 * growth <= growth_.array()).all();
@@ -42,6 +42,13 @@ bool CholeskyProof<Scalar>::prove(const DualPoint<Scalar>& dual, double shift,
     if (wide_enough) return true;
   }
   return false;
+}
+
+// Substitution solves (L + F) y = b with |F_ij| <= gamma_i |L_ij|. So <x, b> - <L^H x, y> is at
+// most gamma | |L^H| |x| | |y|, and |L| |L^H| lies under the diagonal matrix of growth_i A_ii.
+template <typename Scalar>
+double CholeskyProof<Scalar>::substitution_error(const Eigen::VectorXd& spare) const {
+  return std::pow(gamma_.maxCoeff(), 2) * (growth_.array() * diagonal_ / spare.array()).maxCoeff();
 }
 
 template class CholeskyProof<double>;

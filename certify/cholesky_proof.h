@@ -27,8 +27,13 @@ class CholeskyProof {
   /// After a proof, the factor of S + shift P, less the margin.
   [[nodiscard]] const SparseCholesky<Scalar>& factor() const { return cholesky_; }
 
+  /// After a proof, an e^2 with |<x, b> - <L^H x, y>| <= e |x|_spare |y| for all x, where y is L^-1
+  /// b as computed. The norm has the positive diagonal `spare`.
+  [[nodiscard]] double substitution_error(const Eigen::VectorXd& spare) const;
+
  private:
   SparseCholesky<Scalar> cholesky_;
+  Eigen::ArrayXd diagonal_;  // A_ii
   Eigen::VectorXd gamma_;
   Eigen::VectorXd growth_;  // the guess of (|L| |L^H| s)_i / (s_i A_ii)
 };

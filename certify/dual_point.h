@@ -8,6 +8,10 @@ namespace certipose::internal {
 
 inline constexpr double kUnitRoundoff = std::numeric_limits<double>::epsilon() / 2;
 
+/// What every row and every bound gives up for underflow, which relative errors do not cover. An
+/// operation loses under 3e-308, even if flushed to zero, and no factor that follows exceeds 1e140.
+inline constexpr double kUnderflow = 1e-150;
+
 /// Multipliers of a relaxation, as the inequality that they give for every feasible X:
 ///
 ///     cost(X) >= value + <S, X>.
@@ -34,9 +38,16 @@ struct DualPoint {
   /// What a proof at this shift shows, rounded down.
   [[nodiscard]] double bound(double shift) const {
     const double loss = shift * trace();
-    return value - loss - 4 * kUnitRoundoff * (std::abs(value) + loss);
+    return value - loss - 4 * kUnitRoundoff * (std::abs(value) + loss) - kUnderflow;
   }
 };
+
+/// The last guard: no bound is reported above a cost that was found. One that exceeds it by more
+/// than the cost's rounding shows a fault, and counts for nothing.
+inline double credible_bound(double bound, double cost, double rounding) {
+  if (bound <= cost) return bound;
+  return bound <= cost + rounding ? cost : 0;
+}
 
 /// The relative error of a sum of `terms` numbers that each took a few operations, times the four
 /// entries that a row of a block may have.

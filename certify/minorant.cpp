@@ -4,52 +4,16 @@
 #include <cmath>
 #include <limits>
 
-#include "certify/dual_point.h"
-#include "src/geometry/small_cholesky.h"
+#include "certify/least_eigenvalue.h"
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || __FINITE_MATH_ONLY__
+#error "the proofs count on IEEE arithmetic: compile them without -ffast-math and its parts"
+#endif
 
 namespace certipose::internal {
 namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-
-// The relative error of a few products of matrices of up to six rows.
-constexpr double kSmallRounding = 32 * kUnitRoundoff;
-
-// The share of a weight that is given up to absorb the error in a gradient.
-constexpr double kAbsorbingShare = 1e-5;
-
-// A lower bound on the least eigenvalue. Laguerre's iteration approaches it from below, and a
-// Cholesky factorisation vouches for each iterate.
-template <int N>
-double least_eigenvalue(const Matrix<N, N>& matrix) {
-  using Square = Matrix<N, N>;
-  if (matrix == Square(matrix.diagonal().asDiagonal())) return matrix.diagonal().minCoeff();
-  const double scale = matrix.cwiseAbs().maxCoeff();
-  const Square unit = matrix / scale;
-  const auto root_at = [&](double shift) {
-    return upper_root<N>(unit - shift * Square::Identity());
-  };
-
-  double bound = 0;
-  Square root = root_at(bound);
-  for (double lower = -1e-15; !root.allFinite(); lower *= 8) {
-    if (lower < -100) return -kInfinity;
-    root = root_at(bound = lower);
-  }
-  for (int iteration = 0; iteration < 4; ++iteration) {
-    const Square half = upper_inverse(root);
-    const double first = half.squaredNorm();
-    const double second = half.lazyProduct(half.transpose()).squaredNorm();
-    const double step =
-        0.999 * N / (first + std::sqrt((N - 1) * std::max(0.0, N * second - first * first)));
-    root = root_at(bound + step);
-    if (!root.allFinite()) break;
-    bound += step;
-    if (step < 0.02 * bound) break;
-  }
-  return scale *
-         (bound - kSmallRounding / 2 * (unit.diagonal().cwiseAbs().sum() + N * std::abs(bound)));
-}
 
 // Coupling lowers both weights by one factor. Nothing rests on this choice but the bound's
 // strength.
@@ -67,6 +31,15 @@ double coupled_tau(const Information<D>& information) {
   const double share =
       least_eigenvalue<kPoseDof<D>>(scales.asDiagonal() * information * scales.asDiagonal());
   return std::max(0.0, 0.99 * share) * std::max(0.0, tau) - kLeastShare * shifting.trace();
+}
+
+// The translation takes about a third of the most that it could, and leaves the rotation more.
+template <int D>
+double modest_tau(const Information<D>& information) {
+  constexpr double kShare = 0.35;
+  const Matrix<D, D> root = outer_root(information).template topLeftCorner<D, D>();
+  const double tau = root.allFinite() ? kShare * least_eigenvalue<D>(root * root.transpose()) : 0;
+  return tau > 0 ? tau : coupled_tau<D>(information);
 }
 
 // In 2D, the largest weight on the squared chord of a turn by delta for which
@@ -92,9 +65,9 @@ double planar_kappa(double kappa, double slope, double angle) {
 
 // The same in 3D. The cost r^T turning r is even in the quaternion, and needs only a second-order
 // allowance. What the coupling adds to the slope is odd, and has to be borne up to the change of
-// sign.
+// sign, or up to the turn that alone costs `level`.
 double spatial_kappa(const InformationSplit<3>& split, const PoseError<3>& at,
-                     const Vector<3>& slope, double slope_error) {
+                     const Vector<3>& slope, double slope_error, double level) {
   const Vector<3> turn = at.turn();
   const Vector<3> even = split.turning * turn;
   const Vector<3> odd = slope - 2 * even;
@@ -102,7 +75,9 @@ double spatial_kappa(const InformationSplit<3>& split, const PoseError<3>& at,
       slope_error + 2 * kSmallRounding * (split.turning.cwiseAbs() * turn.cwiseAbs()).sum();
   double weight = split.kappa * (split.kappa > 0 ? at.scalar * at.scalar : 1) - turn.dot(even) / 4;
   if (odd_error > 0 || !odd.isZero(0)) {
-    const double reach = (1 + turn.norm() / 2) / at.scalar;
+    const bool confined = split.tau >= 0 && level < split.kappa;
+    const double sine = confined ? (1 + kSmallRounding) * std::sqrt(level / split.kappa) / 2 : 1;
+    const double reach = (sine + turn.norm() / 2) / (std::sqrt(1 - sine * sine) + at.scalar);
     const double along = std::max(0.0, odd.dot(turn) / 2) + odd_error;
     weight -= (1 + kSmallRounding) *
               (reach * (odd.stableNorm() + odd_error) / 2 + (1 + reach * reach) * along / 4);
@@ -144,18 +119,91 @@ Minorant<3> direction_minorant(const ChiSquaredTerm<3>& term, const InformationS
   return minorant;
 }
 
+// The torque whose product with R - R0 is gradient . s.
+template <int D>
+Matrix<D, D> torque_of(const Matrix<D, D>& rotation, const Vector<kRotationDof<D>>& gradient) {
+  if constexpr (D == 2) {
+    Matrix<2, 2> torque;
+    torque << -rotation(1, 0), -rotation(0, 0), rotation(0, 0), -rotation(1, 0);
+    return torque * (gradient[0] / 2);
+  } else {
+    return rotation * cross_matrix(gradient) / 2;
+  }
+}
+
+// The logarithm's translation is G(phi) p. What G's change with the turn can take from the cost is
+// charged to both weights, and what remains is a quadratic in the rotation vector.
+template <int D>
+Minorant<D> logarithmic_minorant(const ChiSquaredTerm<D>& term, const InformationSplit<D>& split,
+                                 const Pose<D>& from, const Pose<D>& to) {
+  constexpr int kTurn = kRotationDof<D>;
+  constexpr double kDerivativeRounding = 1e-12;
+  const Pose<D> relative = from.between(to);
+  const Twist<D> error = PoseError<D>(term, relative).error;
+  const Twist<D> slope = 2 * (term.information * error);
+  const Twist<D> slope_errors =
+      2 * kSmallRounding * (term.information.cwiseAbs() * error.cwiseAbs());
+  const Twist<D> gradient = log_derivative(error).transpose() * slope;
+  const Twist<D> errors = 3 * (slope_errors + kDerivativeRounding * slope.cwiseAbs());
+  const double length = error.template head<D>().stableNorm();
+  const double angle = error.template tail<kTurn>().norm();
+  const double force_error = errors.template head<D>().sum();
+  const double torque_error = errors.template tail<kTurn>().sum() + length * force_error;
+
+  double tau = split.tau;
+  double kappa = split.kappa;
+  if (!term.information.template topRows<D>().isZero(0)) {
+    if (!(tau > 0)) return {};
+    const double even = 0.319 + 0.149 * angle;
+    const double lipschitz = D == 2 ? std::hypot(0.5, even) : 0.5 + even;
+    const double pull = slope.template head<D>().stableNorm() + force_error;
+    const double cross = std::pow(lipschitz * (pull + 2 * tau * length) / 2, 2) / tau;
+    const double share = kappa > 0 ? std::clamp(std::sqrt(cross / kappa), 1e-3, 0.5) : 0.5;
+    kappa -= (1 + kSmallRounding) * (cross / share + pull * length / 4);
+    tau *= 1 - share;
+  }
+  const Vector<kTurn> turning = gradient.template tail<kTurn>();
+  if constexpr (D == 2) {
+    kappa = std::min(planar_kappa(kappa, turning[0] - torque_error, error[2]),
+                     planar_kappa(kappa, turning[0] + torque_error, error[2]));
+  } else {
+    kappa -= (1 + kSmallRounding) * (turning.stableNorm() + torque_error) / 2;
+    if (kappa < 0) {
+      if (angle > 3) return {};
+      kappa *= std::pow(kPi / 2 * std::max(kPi / 2, (kPi + angle) / (kPi - angle)), 2);
+    }
+  }
+
+  Minorant<D> minorant{(slope.dot(error) - slope_errors.dot(error.cwiseAbs())) / 2,
+                       torque_of<D>(relative.rotation, turning),
+                       relative.rotation * gradient.template head<D>(),
+                       kappa,
+                       tau,
+                       term.lever};
+  const double force = minorant.force.template lpNorm<1>();
+  absorb_rounding(force, force_error + kPoseRounding * force,
+                  translation_rounding(term.measured, term.lever, from, to),
+                  term.information.diagonal().template head<D>().sum(), minorant.tau,
+                  minorant.value);
+  const double torque = turning.template lpNorm<1>();
+  absorb_rounding(torque, torque_error + 2 * kPoseRounding * torque, kPoseRounding,
+                  4 * term.information.diagonal().template tail<kTurn>().sum(), minorant.kappa,
+                  minorant.value);
+  return minorant;
+}
+
 }  // namespace
 
 template <int D>
-InformationSplit<D>::InformationSplit(const Information<D>& information) {
+InformationSplit<D>::InformationSplit(const Information<D>& information, Favour favour) {
   constexpr int kTurn = kRotationDof<D>;
   turning = information.template bottomRightCorner<kTurn, kTurn>();
-  if (information.template topRightCorner<D, kTurn>().isZero(0)) {
+  if (!is_coupled<D>(information)) {
     tau = least_eigenvalue<D>(information.template topLeftCorner<D, D>());
   } else {
     // Eliminating the translation from information - diag(tau I, 0) leaves the most that `turning`
     // can be. The elimination is that of Cholesky, and errs as little.
-    tau = coupled_tau<D>(information);
+    tau = favour == Favour::kBoth ? coupled_tau<D>(information) : modest_tau<D>(information);
     Information<D> rest = information;
     rest.diagonal().template head<D>().array() -= tau;
     const double shifting_size = rest.diagonal().template head<D>().cwiseAbs().sum();
@@ -174,8 +222,9 @@ InformationSplit<D>::InformationSplit(const Information<D>& information) {
 
 template <int D>
 Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const InformationSplit<D>& split,
-                                 const Pose<D>& from, const Pose<D>& to) {
+                                 const Pose<D>& from, const Pose<D>& to, double level) {
   constexpr int kTurn = kRotationDof<D>;
+  if (term.is_logarithmic) return logarithmic_minorant(term, split, from, to);
   const Pose<D> relative = from.between(to);
   if constexpr (D == 3) {
     if (term.is_direction) return direction_minorant(term, split, relative);
@@ -193,16 +242,13 @@ Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const Informatio
   minorant.force = term.measured.rotation * slope.template head<D>();
   minorant.tau = split.tau;
   minorant.lever = term.lever;
+  minorant.torque = torque_of<D>(relative.rotation, gradient);
   if constexpr (D == 2) {
-    minorant.torque << -relative.rotation(1, 0), -relative.rotation(0, 0), relative.rotation(0, 0),
-        -relative.rotation(1, 0);
-    minorant.torque *= gradient[0] / 2;
     minorant.kappa =
         std::min(planar_kappa(split.kappa, turn_slope[0] - turn_slope_error, at.error[2]),
                  planar_kappa(split.kappa, turn_slope[0] + turn_slope_error, at.error[2]));
   } else {
-    minorant.torque = relative.rotation * cross_matrix(gradient) / 2;
-    minorant.kappa = spatial_kappa(split, at, turn_slope, turn_slope_error);
+    minorant.kappa = spatial_kappa(split, at, turn_slope, turn_slope_error, level);
   }
   const double force = minorant.force.template lpNorm<1>();
   absorb_rounding(force, slope_errors.template head<D>().sum() + kPoseRounding * force,
@@ -247,21 +293,38 @@ Minorant<D> isotropic_minorant(const Pose<D>& measured, const Vector<D>& lever, 
 
 template <int D>
 double cost_rounding(const ChiSquaredTerm<D>& term, const Pose<D>& from, const Pose<D>& to) {
-  const Twist<D> error = PoseError<D>(term, from.between(to)).error;
+  constexpr int kTurn = kRotationDof<D>;
+  const Pose<D> relative = from.between(to);
+  const PoseError<D> at(term, relative);
+  const Twist<D>& error = at.error;
   const Information<D> magnitudes = term.information.cwiseAbs();
   Twist<D> shifts = Twist<D>::Constant(kPoseRounding);
   shifts.template head<D>().setConstant(translation_rounding(term.measured, term.lever, from, to));
+  if (term.is_logarithmic) shifts *= 4;
   const Twist<D> sizes = magnitudes * error.cwiseAbs();
-  return shifts.dot(2 * (term.information * error).cwiseAbs() + magnitudes * shifts) +
-         kSmallRounding * sizes.dot(error.cwiseAbs() + 2 * shifts);
+  double rounding = shifts.dot(2 * (term.information * error).cwiseAbs() + magnitudes * shifts) +
+                    kSmallRounding * sizes.dot(error.cwiseAbs() + 2 * shifts) +
+                    term.indefiniteness * magnitudes.diagonal().dot(error.cwiseAbs2()) + kUnderflow;
+  // At half a turn, the exact error may be the one for the other way round.
+  const bool jumps = D == 2 || term.is_logarithmic ? at.turn().norm() > kPi - 4 * kPoseRounding
+                                                   : at.scalar < 2 * kPoseRounding;
+  if (!jumps) return rounding;
+  Twist<D> other = error;
+  other.template tail<kTurn>() *= -1;
+  if (term.is_logarithmic) {
+    const Vector<D> place = term.measured.between(at_lever(relative, term.lever)).translation;
+    other.template head<D>() += swing(place) * at.turn();
+  }
+  return 2 * rounding +
+         std::abs(other.dot(term.information * other) - error.dot(term.information * error));
 }
 
 template struct InformationSplit<2>;
 template struct InformationSplit<3>;
 template Minorant<2> chi_squared_minorant(const ChiSquaredTerm<2>&, const InformationSplit<2>&,
-                                          const Pose2&, const Pose2&);
+                                          const Pose2&, const Pose2&, double);
 template Minorant<3> chi_squared_minorant(const ChiSquaredTerm<3>&, const InformationSplit<3>&,
-                                          const Pose3&, const Pose3&);
+                                          const Pose3&, const Pose3&, double);
 template Minorant<2> isotropic_minorant(const Pose2&, const Vector<2>&, double, double,
                                         const Pose2&, const Pose2&);
 template Minorant<3> isotropic_minorant(const Pose3&, const Vector<3>&, double, double,

@@ -2,6 +2,8 @@
 // docs/chi-squared.md derives them.
 #pragma once
 
+#include <limits>
+
 #include "certify/chi_squared_term.h"
 
 namespace certipose::internal {
@@ -9,6 +11,9 @@ namespace certipose::internal {
 /// Poses and measurements stand for exact rotations that lie within a few units of rounding of the
 /// stored ones. This bounds how far a product of three such, as computed, is from the exact one.
 inline constexpr double kPoseRounding = 2e-14;
+
+/// The share of a weight that is given up to absorb the error in a gradient or in a pose.
+inline constexpr double kAbsorbingShare = 1e-5;
 
 /// What the weight tau of a minorant bears on, with (R, t) the relative pose.
 enum class Measured : char {
@@ -21,7 +26,7 @@ enum class Measured : char {
 /// With R and u of any two poses, and R0 and u0 of the given ones,
 ///
 ///     cost >= value + <torque, R - R0> + force . (u - u0)
-///                   + kappa |R - R0|_F^2 / 2 + tau |u - u0|^2.
+///                   + kappa |R - R0|_F^2 / 2 + |(R - R0) axis|^2 + tau |u - u0|^2.
 ///
 /// This holds exactly for the numbers as stored. Either weight may be negative. The default is the
 /// minorant 0.
@@ -34,30 +39,44 @@ struct Minorant {
   double tau = 0;
   Vector<D> lever = Vector<D>::Zero();
   Measured measured = Measured::kPosition;
+  Vector<D> axis = Vector<D>::Zero();
 
   [[nodiscard]] bool is_direction() const { return measured >= Measured::kDirection; }
   [[nodiscard]] bool bears_on_translation() const {
     return !is_direction() && (tau != 0 || !force.isZero(0));
   }
+  [[nodiscard]] bool bears_on_rotation() const {
+    return kappa != 0 || !torque.isZero(0) || !axis.isZero(0) || (is_direction() && tau != 0);
+  }
   [[nodiscard]] bool bears_on_poses() const {
-    return bears_on_translation() || tau != 0 || kappa != 0 || !torque.isZero(0);
+    return bears_on_translation() || bears_on_rotation();
   }
 };
+
+template <int D>
+bool is_coupled(const Information<D>& information) {
+  return !information.template topRightCorner<D, kRotationDof<D>>().isZero(0);
+}
+
+/// Coupled information can be split in many ways. Any is sound, and none is always the strongest.
+enum class Favour { kBoth, kRotation };
 
 /// information >= diag(tau I, turning), and turning >= kappa I, in spite of rounding.
 template <int D>
 struct InformationSplit {
-  explicit InformationSplit(const Information<D>& information);
+  explicit InformationSplit(const Information<D>& information, Favour favour = Favour::kBoth);
 
   double tau = 0;
   Matrix<kRotationDof<D>, kRotationDof<D>> turning;
   double kappa = 0;
 };
 
-/// `split` is that of the term's information.
+/// `split` is that of the term's information. The minorant need only hold where the term costs no
+/// more than `level`.
 template <int D>
 Minorant<D> chi_squared_minorant(const ChiSquaredTerm<D>& term, const InformationSplit<D>& split,
-                                 const Pose<D>& from, const Pose<D>& to);
+                                 const Pose<D>& from, const Pose<D>& to,
+                                 double level = std::numeric_limits<double>::infinity());
 
 /// A tighter one for a fix with no height, whose information is on its first two coordinates alone.
 /// `from` must be the world, held at the identity.

@@ -14,26 +14,30 @@ double magnitude(const Eigen::MatrixBase<Derived>& matrix) {
   return matrix.real().cwiseAbs().sum() + matrix.imag().cwiseAbs().sum();  // no square to underflow
 }
 
-// Calls hold(node) for the first node of each component, under the edges that join, that has none
-// held.
-template <typename Joins, typename IsHeld, typename Hold>
-void hold_each_component(const BlockPattern& pattern, const Joins& joins, const IsHeld& is_held,
-                         const Hold& hold) {
+// For each node, `held` if its component under the edges that join has a constant, and else the
+// component's first node.
+template <typename Joins>
+std::vector<int> anchors(const BlockPattern& pattern, const std::vector<char>& constant, int held,
+                         const Joins& joins) {
+  std::vector<int> anchor(pattern.nodes());
   std::vector<char> reached(pattern.nodes());
   std::vector<int> members;
   for (int first = 0; first < pattern.nodes(); ++first) {
     if (reached[first] != 0) continue;
     reached[first] = 1;
     members.assign(1, first);
+    bool has_constant = false;
     for (std::size_t next = 0; next < members.size(); ++next) {
+      has_constant = has_constant || constant[members[next]] != 0;
       for (const Link& link : pattern.links(members[next])) {
-        if (reached[link.neighbour] != 0 || !joins(link.edge)) continue;
+        if (reached[link.neighbour] != 0 || !joins[link.edge]) continue;
         reached[link.neighbour] = 1;
         members.push_back(link.neighbour);
       }
     }
-    if (std::none_of(members.begin(), members.end(), is_held)) hold(first);
+    for (const int member : members) anchor[member] = has_constant ? held : first;
   }
+  return anchor;
 }
 
 }  // namespace
@@ -46,11 +50,14 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<
       poses_(poses),
       columns_(columns),
       pool_(pool),
+      constant_(constant),
+      gauges_(pattern.nodes()),
       matrix_(pattern, Fixed<kSize>(), pool.memory()),
-      rounding_(Eigen::VectorXd::Zero(pattern.nodes() * kSize)),
+      rounding_(Eigen::VectorXd::Constant(pattern.nodes() * kSize, kUnderflow)),
       gradient_(Rows::Zero(rounding_.size(), kRows)),
       gradient_error_(rounding_) {
-  hold_gauges(minorants, constant);
+  constant_.resize(pattern.nodes());
+  hold_gauges(minorants);
   double length = 0;  // any serves, to compare errors in translation with those in rotation
   double size = 0;
   for (Index e = 0; e < pattern.edges(); ++e) {
@@ -71,21 +78,23 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<
 }
 
 // A component moves rigidly at no cost. So does a part that only rotations tie to the rest, in its
-// translations.
+// translations. The first pose of a component is also the first of its part.
 template <int D>
-void MinorantSum<D>::hold_gauges(const LargeVector<Minorant<D>>& minorants,
-                                 const std::vector<char>& constant) {
-  free_rows_.assign(pattern_.nodes(), kSize);
-  for (std::size_t node = 0; node < constant.size(); ++node) {
-    if (constant[node] != 0) free_rows_[node] = 0;
+void MinorantSum<D>::hold_gauges(const LargeVector<Minorant<D>>& minorants) {
+  std::vector<char> joins(pattern_.edges());
+  std::vector<char> ties(pattern_.edges());
+  std::vector<char> turned = constant_;
+  for (Index e = 0; e < pattern_.edges(); ++e) {
+    const Minorant<D>& minorant = minorants[e];
+    if (!minorant.bears_on_poses()) continue;
+    joins[e] = turned[pattern_.ends(e).from] = 1;
+    ties[e] = minorant.bears_on_translation() && covers(minorant);
+    if (minorant.bears_on_rotation() || !minorant.lever.isZero(0)) turned[pattern_.ends(e).to] = 1;
   }
-  hold_each_component(
-      pattern_, [&](int e) { return minorants[e].bears_on_poses(); },
-      [&](int node) { return free_rows_[node] == 0; }, [&](int node) { free_rows_[node] = 0; });
-  hold_each_component(
-      pattern_, [&](int e) { return minorants[e].bears_on_translation() && covers(minorants[e]); },
-      [&](int node) { return free_rows_[node] < kSize; },
-      [&](int node) { free_rows_[node] = kRows; });
+  const std::vector<int> frames = anchors(pattern_, constant_, Gauge::kConstant, joins);
+  const std::vector<int> origins = anchors(pattern_, constant_, Gauge::kConstant, ties);
+  for (Index node = 0; node < pattern_.nodes(); ++node)
+    gauges_[node] = {frames[node], origins[node], turned[node] == 0};
 }
 
 // With M the relative pose as a homogeneous matrix, Y the rotation rows, G = [torque force] and
@@ -121,6 +130,8 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
     stiffness = Square(reach.lazyProduct(stiffness));
     stiffness = Square(stiffness.lazyProduct(back));
   }
+  if constexpr (D == 3)
+    stiffness.template topLeftCorner<3, 3>() += minorant.axis * minorant.axis.transpose();
 
   const Small<Scalar, kSize, kRows> pull =
       half_slope.template topRows<kRows>().adjoint().lazyProduct(
@@ -129,14 +140,15 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
   // The same form with every entry replaced by its magnitude lies under a diagonal matrix.
   // Rounding, here and in a product with S, is a share of that.
   const auto terms = [&](Index node) {
-    return free_rows_[node] > 0 ? pattern_.links(node).size() : 0;
+    return is_held(node, 0) && is_held(node, kRows) ? 0 : pattern_.links(node).size();
   };
   const double share = kPoseRounding + summation_error(std::max(terms(from), terms(to)));
   const double lever = relative.translation.norm();
   const double force = magnitude(minorant.force);
   const double torque = magnitude(minorant.torque) + force * arm;
   const double tau = (arm > 0 ? 2 : 1) * std::abs(minorant.tau);
-  const double turning = 4 * (std::abs(weights[0]) + tau * arm * arm) + 2 * torque;
+  const double turning =
+      4 * (std::abs(weights[0]) + minorant.axis.squaredNorm() + tau * arm * arm) + 2 * torque;
   const double on_translation = minorant.is_direction() ? 0 : 3 * tau;
   const double shifting = on_translation + force / length;
   const auto charge = [&](Eigen::VectorXd& errors, Index node, double rotation,
@@ -180,7 +192,8 @@ void MinorantSum<D>::subtract_multipliers(Index node) {
 
 template <int D>
 void MinorantSum<D>::cut_held_rows(Index node) {
-  for (int row = free_rows_[node]; row < kSize; ++row) {
+  for (int row = 0; row < kSize; ++row) {
+    if (!is_held(node, row)) continue;
     auto block = matrix_.template node_block<kSize>(node);
     block.row(row).setZero();
     block.col(row).setZero();
@@ -204,12 +217,12 @@ void MinorantSum<D>::cut_held_rows(Index node) {
 //     2 <g, Delta> + <Delta, A Delta> >= -<g + r, x> - <r, r / rounding>.
 template <int D>
 double MinorantSum<D>::least_loss(const DualPoint<Scalar>& dual, double shift) const {
-  const Eigen::VectorXd rounding = dual.rounding / 2;
+  const Eigen::VectorXd& rounding = spare_;
   Rows gradient = gradient_;
   Eigen::VectorXd errors = gradient_error_;
   Eigen::VectorXd shifts = -rounding;
   for (Index node = 0; node < pattern_.nodes(); ++node) {
-    if (free_rows_[node] == 0) continue;
+    if (is_held(node, 0)) continue;
     gradient.template middleRows<kRows>(node * kSize) +=
         shift * Lift<D>::block(poses_[node].rotation).adjoint();
     errors.segment<kRows>(node * kSize).array() += 2 * kPoseRounding * shift;
@@ -254,7 +267,7 @@ void MinorantSum<D>::add_handedness(const Handedness& handedness, DualPoint<Scal
   if constexpr (D == 3) {
     const double weight = handedness.weight / static_cast<double>(pattern_.nodes());
     for (Index node = 0; weight > 0 && node < pattern_.nodes(); ++node) {
-      if (free_rows_[node] == 0) continue;
+      if (is_held(node, 0)) continue;
       const Vector<3> normal = (poses_[node].rotation.transpose() * handedness.normal).normalized();
       const Matrix<3, 3> outer = normal * normal.transpose();
       dual.matrix.template node_block<kSize>(node).template topLeftCorner<3, 3>() +=
@@ -280,12 +293,42 @@ std::optional<double> MinorantSum<D>::loss(double slack, const Handedness& hande
   add_handedness(handedness, dual);
   if (!proof_) proof_.emplace(pattern_, Fixed<kSize>(), pool_);
   if (!proof_->prove(dual, shift, stop)) return std::nullopt;
+  spare_ = dual.rounding / 2;
   const double least = least_loss(dual, shift);
   if (!std::isfinite(least)) return std::nullopt;
-  return least + 4 * kUnitRoundoff * (std::abs(value_) + std::abs(least));
+  return least + 4 * kUnitRoundoff * (std::abs(value_) + std::abs(least)) + kUnderflow;
+}
+
+// With Y = L^-1 B as computed and A >= L L^H + diag(spare), Cauchy-Schwarz gives Y^H Y for G, plus
+// a share of its diagonal for the substitution's error and for the product's.
+template <int D>
+template <int Width>
+auto MinorantSum<D>::compliances(std::vector<SparseColumns<Scalar, kSize, Width>> loads,
+                                 const StopRequest& stop) const
+    -> std::vector<Small<Scalar, Width>> {
+  for (auto& load : loads) {
+    for (int row = 0; row < kSize; ++row) {
+      if (is_held(load.ends.from, row)) load.at_from.row(row).setZero();
+      if (is_held(load.ends.to, row)) load.at_to.row(row).setZero();
+    }
+  }
+  std::vector<Small<Scalar, Width>> forms =
+      inverse_forms(proof_->factor(), pattern_, loads, pool_, stop);
+  const double share =
+      Width * (proof_->substitution_error(spare_) + summation_error(spare_.size()));
+  for (auto& form : forms) form.diagonal() *= 1 + share;
+  return forms;
 }
 
 template class MinorantSum<2>;
 template class MinorantSum<3>;
+template std::vector<Small<Complex, 1>> MinorantSum<2>::compliances(
+    std::vector<SparseColumns<Complex, 2, 1>>, const StopRequest&) const;
+template std::vector<Small<Complex, 2>> MinorantSum<2>::compliances(
+    std::vector<SparseColumns<Complex, 2, 2>>, const StopRequest&) const;
+template std::vector<Small<double, 1>> MinorantSum<3>::compliances(
+    std::vector<SparseColumns<double, 4, 1>>, const StopRequest&) const;
+template std::vector<Small<double, 4>> MinorantSum<3>::compliances(
+    std::vector<SparseColumns<double, 4, 4>>, const StopRequest&) const;
 
 }  // namespace certipose::internal

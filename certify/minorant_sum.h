@@ -7,6 +7,7 @@
 #include "certify/minorant.h"
 #include "src/geometry/lift.h"
 #include "src/sparse/edge_loop.h"
+#include "src/sparse/inverse_forms.h"
 
 namespace certipose::internal {
 
@@ -40,6 +41,8 @@ template <int D>
 class MinorantSum {
  public:
   using Scalar = typename Lift<D>::Scalar;
+  static constexpr int kRows = Lift<D>::kRows;
+  static constexpr int kSize = kRows + 1;
 
   /// One minorant for each edge of the pattern. `constant` has a flag for each pose, or is empty.
   /// The pattern, the poses and the pool must outlive this.
@@ -56,16 +59,38 @@ class MinorantSum {
   [[nodiscard]] std::optional<double> loss(double slack, const Handedness& handedness,
                                            const StopRequest& stop);
 
+  /// Why a pose's Delta may be taken as zero.
+  struct Gauge {
+    static constexpr int kConstant = -1;
+
+    int frame = 0;      ///< the pose that holds its component, or kConstant
+    int origin = 0;     ///< the same for the part whose translations are tied to its own
+    bool idle = false;  ///< nothing bears on its rotation, so that is held too
+  };
+
+  [[nodiscard]] const Gauge& gauge(Index node) const { return gauges_[node]; }
+  [[nodiscard]] Columns columns() const { return columns_; }
+
+  /// After a loss was proven with the matrix A: for each B, a matrix G with
+  /// |<Delta, B y>|^2 <= <Delta, A Delta> <y, G y> in spite of rounding. It is about B^H A^-1 B,
+  /// and holds NaN if stopped.
+  template <int Width>
+  [[nodiscard]] std::vector<Small<Scalar, Width>> compliances(
+      std::vector<SparseColumns<Scalar, kSize, Width>> loads, const StopRequest& stop) const;
+
  private:
-  static constexpr int kRows = Lift<D>::kRows;
-  static constexpr int kSize = kRows + 1;
   using Rows =
       Eigen::Matrix<Scalar, Eigen::Dynamic, kRows, kRows == 1 ? Eigen::ColMajor : Eigen::RowMajor>;
 
   [[nodiscard]] bool covers(const Minorant<D>& minorant) const {
     return columns_ != Columns::kVertical || minorant.measured != Measured::kHorizontal;
   }
-  void hold_gauges(const LargeVector<Minorant<D>>& minorants, const std::vector<char>& constant);
+  [[nodiscard]] bool is_held(Index node, int row) const {
+    const Gauge& own = gauges_[node];
+    return constant_[node] != 0 ||
+           (row < kRows ? own.frame == node || own.idle : own.origin == node);
+  }
+  void hold_gauges(const LargeVector<Minorant<D>>& minorants);
   void add_edge(Index e, OwnEnds own, const Minorant<D>& minorant, double length);
   void subtract_multipliers(Index node);
   void cut_held_rows(Index node);
@@ -76,13 +101,15 @@ class MinorantSum {
   const LargeVector<Pose<D>>& poses_;
   Columns columns_;
   ThreadPool& pool_;
-  std::vector<char> free_rows_;  // how many of each pose's rows, from the first, are not held
+  std::vector<char> constant_;
+  std::vector<Gauge> gauges_;
   double value_ = 0;
   BlockMatrix<Scalar> matrix_;      // S
   Eigen::VectorXd rounding_;        // the exact S is within diag(rounding) of it
   Rows gradient_;                   // g
   Eigen::VectorXd gradient_error_;  // of each row
   std::optional<CholeskyProof<Scalar>> proof_;
+  Eigen::VectorXd spare_;  // by which the last matrix that was proven lies above L L^H
 };
 
 }  // namespace certipose::internal

@@ -2,6 +2,11 @@
 function(certipose_compile_options target)
   target_compile_features(${target} PRIVATE cxx_std_17)
   set_target_properties(${target} PROPERTIES CXX_EXTENSIONS OFF)
+  # The proofs count on IEEE arithmetic, whatever flags come from outside.
+  string(TOUPPER "${CMAKE_BUILD_TYPE}" type)
+  if(NOT PROJECT_IS_TOP_LEVEL OR "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_FLAGS_${type}}" MATCHES "fast|-math")
+    target_compile_options(${target} PRIVATE -fno-fast-math)
+  endif()
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -fopenmp-simd -fno-math-errno)
   certipose_group_sources(${target})
   # Clang warns of each `omp simd` loop that it leaves scalar.

@@ -44,10 +44,14 @@ struct LinearTerm {
   LinearTerm(const ChiSquaredTerm<D>& term, const Pose<D>& relative) {
     constexpr int kTurn = kRotationDof<D>;
     const PoseError<D> at(term, relative);
-    const Matrix<D, D> turn = term.measured.rotation.transpose() * relative.rotation;
-    at_to.template topLeftCorner<D, D>() = turn;
-    at_to.template topRightCorner<D, kTurn>() = turn * swing(term.lever);
-    at_to.template bottomRightCorner<kTurn, kTurn>() = at.turn_derivative();
+    if (term.is_logarithmic) {
+      at_to = log_derivative(at.error);
+    } else {
+      at_to.template topLeftCorner<D, D>() = term.measured.rotation.transpose() * relative.rotation;
+      at_to.template bottomRightCorner<kTurn, kTurn>() = at.turn_derivative();
+    }
+    const Matrix<D, D> turn = at_to.template topLeftCorner<D, D>();
+    at_to.template topRightCorner<D, kTurn>() += turn * swing(term.lever);
     at_from = -at_to.lazyProduct(adjoint(relative.inverse()));
   }
 };
@@ -133,6 +137,7 @@ double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<dou
     Twist<D> wrench;
     wrench << force, at.turn_derivative().transpose() * slope.template tail<kTurn>() +
                          swing(term.lever).transpose() * force;
+    if (term.is_logarithmic) wrench = LinearTerm<D>(term, relative).at_to.transpose() * slope;
     if (own.to && !is_constant(to))
       descent.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
     if (!own.from || is_constant(from)) return;

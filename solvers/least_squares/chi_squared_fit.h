@@ -10,7 +10,7 @@
 
 namespace certipose::internal {
 
-/// A graph under g2o's cost.
+/// A graph under g2o's cost, or under GTSAM's.
 template <int D>
 struct ChiSquaredGraph : WeightedGraph<D> {
   LargeVector<ChiSquaredTerm<D>> terms = {};  ///< one for each edge; a hold's has no information
@@ -19,7 +19,7 @@ struct ChiSquaredGraph : WeightedGraph<D> {
 template <int D>
 double cost_of(const ChiSquaredTerm<D>& term, const Pose<D>& relative) {
   const Twist<D> error = PoseError<D>(term, relative).error;
-  return error.dot(term.information * error);
+  return std::max(error.dot(term.information * error), 0.0);
 }
 
 template <int D>
@@ -36,9 +36,6 @@ class ChiSquaredFit {
   [[nodiscard]] double cost(const Poses<D>& poses) const {
     return chi_squared(graph_, poses, run_.pool());
   }
-
-  /// Forgets the factorisation, before poses that are not those last fitted.
-  void restart() { is_factorised_ = false; }
 
   /// Descends until a step promises less than this share of the cost, which it returns.
   double minimise(double share, Poses<D>& poses);

@@ -2,38 +2,45 @@
 
 #include <limits>
 
-#include "solvers/least_squares/global_bound.h"
+#include "certify/surplus.h"
+#include "solvers/problem/negligible.h"
 
 namespace certipose::internal {
 namespace {
 
-// The gains, as shares of the tolerance, at which the descent ends. The bound falls short by what
-// is left to gain under the minorants, which are softer than the cost, so a proof may need far
-// more.
-constexpr double kEnoughForTheMap = 1e-3;
+// The gain, as a share of the tolerance, at which a descent ends. The bound falls short by what is
+// left to gain under the minorants, which are softer than the cost, so a proof may need far more.
 constexpr double kEnoughForMostProofs = 1e-5;
 
+// The same for a second start, which mostly leads to the same minimum.
+constexpr double kEnoughToCompare = 1e-2;
+
 template <int D>
-LargeVector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& graph) {
+LargeVector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& graph, Favour favour) {
   LargeVector<InformationSplit<D>> splits;
   splits.reserve(graph.size());
   for (Index e = 0; e < graph.size(); ++e) {
     const Information<D>& information = graph.terms[e].information;
     const bool repeats = e > 0 && information == graph.terms[e - 1].information;
-    splits.push_back(repeats ? splits.back() : InformationSplit<D>(information));
+    splits.push_back(repeats ? splits.back() : InformationSplit<D>(information, favour));
   }
   return splits;
 }
 
-// The cost is at least this share of the isotropic one, since an arc is no shorter than its chord.
+// The cost is at least this share of the isotropic one, since an arc is no shorter than its chord,
+// and the translation of a logarithm no shorter than that of its pose.
 template <int D>
-double isotropic_share(const ChiSquaredGraph<D>& graph,
-                       const LargeVector<InformationSplit<D>>& splits) {
+double least_share(const ChiSquaredGraph<D>& graph,
+                   const LargeVector<InformationSplit<D>>& splits) {
   double share = std::numeric_limits<double>::max();
   for (Index e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
     if (edge.hold) continue;
-    if (edge.is_direction() || edge.lever != graph.terms[e].lever) return 0;  // the errors differ
+    const ChiSquaredTerm<D>& term = graph.terms[e];
+    const bool same_error = !edge.is_direction() && edge.lever == term.lever &&
+                            edge.pose.rotation == term.measured.rotation &&
+                            edge.pose.translation == term.measured.translation;
+    if (!same_error) return 0;
     if (edge.measures_translation()) {
       share = std::min(share, splits[e].tau / std::pow(edge.translation_weight, 2));
     }
@@ -44,63 +51,150 @@ double isotropic_share(const ChiSquaredGraph<D>& graph,
   return std::max(0.0, share * (1 - kPoseRounding));
 }
 
+// Each edge's surplus goes to the first that has the same poses and lever.
+template <int D>
+void pool_surpluses(const BlockPattern& pattern, const Minorants<D>& minorants,
+                    LargeVector<std::optional<Surplus<D>>>& surpluses) {
+  std::vector<int> last_into(pattern.nodes(), -1);
+  for (int from = 0; from < pattern.nodes(); ++from) {
+    for (const Link& link : pattern.links(from)) {
+      if (!link.outgoing || !surpluses[link.edge]) continue;
+      int& first = last_into[link.neighbour];
+      if (first < 0 || pattern.ends(first).from != from ||
+          minorants[first].lever != minorants[link.edge].lever) {
+        first = link.edge;
+        continue;
+      }
+      surpluses[first]->add(*surpluses[link.edge]);
+      surpluses[link.edge].reset();
+    }
+  }
+}
+
 }  // namespace
 
 template <int D>
-ChiSquaredMinimum<D> minimise_chi_squared(const ChiSquaredGraph<D>& graph,
-                                          const BlockPattern& pattern, std::vector<Poses<D>> starts,
-                                          double isotropic_bound, double negligible_cost,
-                                          RunControl& run) {
+ChiSquaredMinimum<D>::ChiSquaredMinimum(const ChiSquaredGraph<D>& graph,
+                                        const BlockPattern& pattern, Poses<D> start,
+                                        RunControl& run)
+    : graph_(graph), pattern_(pattern), run_(run), poses_(std::move(start)) {
   if (run.must_abandon(graph.size())) {
-    const double cost = chi_squared(graph, starts.front(), run.pool());
-    return {std::move(starts.front()), cost, 0};
+    cost_ = chi_squared(graph, poses_, run.pool());
+    return;
   }
   run.report("refining", "full information");
-  ChiSquaredFit<D> fit(graph, pattern, run);
-  std::vector<std::pair<double, std::size_t>> by_cost;
-  for (std::size_t k = 0; k < starts.size(); ++k) {
-    const double cost = fit.cost(starts[k]);
-    by_cost.emplace_back(std::isfinite(cost) ? cost : std::numeric_limits<double>::max(), k);
-  }
-  std::sort(by_cost.begin(), by_cost.end());
-
-  const double tolerance = run.options().tolerance;
-  const LargeVector<InformationSplit<D>> splits = split_information(graph);
-  ChiSquaredMinimum<D> best{{}, 0, isotropic_share(graph, splits) * isotropic_bound};
-  const auto is_proven = [&] {
-    return best.cost <= negligible_cost ||
-           best.cost - best.lower_bound <= tolerance * best.lower_bound;
-  };
-  const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
-    if constexpr (D == 3) {
-      if (graph.edges[e].kind == Kind::kHorizontal) return horizontal_minorant(graph.terms[e], to);
-    }
-    return chi_squared_minorant(graph.terms[e], splits[e], from, to);
-  };
-  for (const auto& [start_cost, k] : by_cost) {
-    fit.restart();
-    const double cost = fit.minimise(kEnoughForTheMap * tolerance, starts[k]);
-    if (!best.poses.empty() && !(cost < (1 - tolerance / 10) * best.cost)) continue;
-    best.poses = std::move(starts[k]);
-    best.cost = cost;
-    for (const auto& [gain, effort] :
-         {std::pair(kEnoughForMostProofs * tolerance, Effort::kTolerance),
-          std::pair(0.0, Effort::kAnyBound)}) {
-      if (is_proven() || run.should_stop()) break;
-      best.cost = fit.minimise(gain, best.poses);
-      best.lower_bound = std::max(
-          best.lower_bound, global_bound<D>(graph, pattern, best.poses, minorant_of, effort, run));
-    }
-    if (is_proven() || run.should_stop()) break;
-  }
-  return best;
+  splits_ = split_information(graph, Favour::kBoth);
+  isotropic_share_ = least_share(graph, splits_);
+  negligible_cost_ = negligible_squares(graph);
+  cost_ = descend(kEnoughForMostProofs, poses_);
 }
 
-template ChiSquaredMinimum<2> minimise_chi_squared(const ChiSquaredGraph<2>&, const BlockPattern&,
-                                                   std::vector<Poses<2>>, double, double,
-                                                   RunControl&);
-template ChiSquaredMinimum<3> minimise_chi_squared(const ChiSquaredGraph<3>&, const BlockPattern&,
-                                                   std::vector<Poses<3>>, double, double,
-                                                   RunControl&);
+template <int D>
+bool ChiSquaredMinimum<D>::is_proven() const {
+  return cost_ <= negligible_cost_ ||
+         cost_ - lower_bound_ <= run_.options().tolerance * lower_bound_;
+}
+
+template <int D>
+void ChiSquaredMinimum<D>::carry_over(double isotropic_bound) {
+  lower_bound_ = std::max(lower_bound_, isotropic_share_ * isotropic_bound);
+}
+
+template <int D>
+double ChiSquaredMinimum<D>::descend(double gain, Poses<D>& poses) const {
+  return ChiSquaredFit<D>(graph_, pattern_, run_).minimise(gain * run_.options().tolerance, poses);
+}
+
+template <int D>
+Minorants<D> ChiSquaredMinimum<D>::minorants(const GlobalBound<D>& bound, Recipe recipe,
+                                             Bridges bridges, double level) const {
+  const bool pooled = recipe != Recipe::kPlain;
+  LargeVector<InformationSplit<D>> own;
+  if (recipe == Recipe::kPooledForRotation) own = split_information(graph_, Favour::kRotation);
+  const LargeVector<InformationSplit<D>>& splits = own.empty() ? splits_ : own;
+  LargeVector<std::optional<Surplus<D>>> surpluses(pooled ? graph_.size() : 0);
+  const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
+    const ChiSquaredTerm<D>& term = graph_.terms[e];
+    if constexpr (D == 3) {
+      if (graph_.edges[e].kind == Kind::kHorizontal) return horizontal_minorant(term, to);
+    }
+    Minorant<D> minorant = chi_squared_minorant(term, splits[e], from, to, level);
+    if (pooled && !term.is_direction && !term.is_logarithmic)
+      surpluses[e] = Surplus<D>::of(term, splits[e], from, to, minorant);
+    return minorant;
+  };
+  Minorants<D> all = bound.minorants(minorant_of, bridges);
+  if (!pooled) return all;
+  pool_surpluses(pattern_, all, surpluses);
+  run_.pool().for_each(graph_.size(), ThreadPool::grain_for(1000), [&](Index e) {
+    if (surpluses[e]) surpluses[e]->spend_on(all[e]);
+  });
+  return all;
+}
+
+template <int D>
+auto ChiSquaredMinimum<D>::tighter_recipes() const -> std::vector<Recipe> {
+  const auto coupled = [](const ChiSquaredTerm<D>& term) {
+    return is_coupled<D>(term.information);
+  };
+  if (std::none_of(graph_.terms.begin(), graph_.terms.end(), coupled)) return {Recipe::kPooled};
+  return {Recipe::kPooledForRotation, Recipe::kPooled};
+}
+
+// Where one term costs more than `level`, so does the sum.
+template <int D>
+void ChiSquaredMinimum<D>::try_recipes(const std::vector<Recipe>& recipes, Effort effort) {
+  if (is_over()) return;
+  GlobalBound<D> bound(graph_, pattern_, poses_, run_);
+  const double level = cost_;
+  for (const Recipe recipe : recipes) {
+    if (is_over()) break;
+    const double proven =
+        std::min(level, bound.prove(minorants(bound, recipe, Bridges::kLeftOut, level), effort));
+    if (!(proven > lower_bound_)) continue;
+    lower_bound_ = proven;
+    best_recipe_ = recipe;
+  }
+}
+
+template <int D>
+void ChiSquaredMinimum<D>::prove() {
+  try_recipes({Recipe::kPlain}, Effort::kTolerance);
+  if (is_over()) return;
+  cost_ = descend(0, poses_);
+  try_recipes(tighter_recipes(), Effort::kTolerance);
+}
+
+template <int D>
+void ChiSquaredMinimum<D>::escape(Poses<D> start) {
+  if (is_over()) return;
+  if (!(descend(kEnoughToCompare, start) >= (1 - run_.options().tolerance / 10) * cost_)) {
+    if (const double cost = descend(kEnoughForMostProofs, start);
+        cost < cost_ || std::isnan(cost_)) {
+      cost_ = cost;
+      poses_ = std::move(start);
+      prove();
+    }
+  }
+  try_recipes(tighter_recipes(), Effort::kAnyBound);
+}
+
+// Bridges must hold their ends together here, unless that defeats the proof.
+template <int D>
+std::optional<CostGrowth<D>> ChiSquaredMinimum<D>::growth(GlobalBound<D>& bound,
+                                                          double level) const {
+  for (const Bridges bridges : {Bridges::kIncluded, Bridges::kLeftOut}) {
+    for (const double reach : {std::numeric_limits<double>::infinity(), level}) {
+      if (run_.should_stop()) return std::nullopt;
+      const Effort effort = bridges == Bridges::kIncluded ? Effort::kTolerance : Effort::kAnyBound;
+      auto growth = bound.growth(minorants(bound, best_recipe_, bridges, reach), reach, effort);
+      if (growth) return growth;
+    }
+  }
+  return std::nullopt;
+}
+
+template class ChiSquaredMinimum<2>;
+template class ChiSquaredMinimum<3>;
 
 }  // namespace certipose::internal

@@ -50,6 +50,15 @@ std::unique_ptr<Relaxation<D>> make_relaxation(const LeveredGraph<D>& graph,
   return std::make_unique<SquaredRelaxation<D>>(graph, pattern, run);
 }
 
+template <int D>
+void record_direct_bound(double bound, double tolerance, double negligible_cost,
+                         Certificate& certificate) {
+  certificate.lower_bound = bound;
+  if (bound > 0) certificate.min_eigenvalue = 0;  // the multipliers hold the shift
+  certificate.stairs = {{D, certificate.cost, bound}};
+  certificate.status = earned_status(certificate, tolerance, negligible_cost);
+}
+
 // One method on one contracted graph.
 template <int D>
 class CertifiedProblem {
@@ -171,11 +180,8 @@ class CertifiedProblem {
 
   bool prove_directly(const DirectBound<D>& direct_bound, StaircaseResult<D>& result) const {
     Certificate& certificate = result.certificate;
-    if (certificate.cost > negligible_cost()) certificate.lower_bound = direct_bound(result.poses);
-    if (certificate.lower_bound > 0)
-      certificate.min_eigenvalue = 0;  // the multipliers hold the shift
-    certificate.stairs = {{D, certificate.cost, certificate.lower_bound}};
-    certificate.status = earned_status(certificate, run_.options().tolerance, negligible_cost());
+    const double bound = certificate.cost > negligible_cost() ? direct_bound(result.poses) : 0;
+    record_direct_bound<D>(bound, run_.options().tolerance, negligible_cost(), certificate);
     return certificate.status == Status::kOptimal;
   }
 
@@ -230,6 +236,20 @@ void add_settled_costs(const LeveredGraph<D>& settled, Method method, RunControl
 }
 
 template <int D>
+Minorant<D> isotropic_minorant_of(const Measurement<D>& edge, const Pose<D>& from,
+                                  const Pose<D>& to) {
+  const double kappa = std::pow(edge.rotation_weight, 2);
+  if (!edge.is_direction()) {
+    return isotropic_minorant(edge.pose, edge.lever, kappa, std::pow(edge.translation_weight, 2),
+                              from, to);
+  }
+  ChiSquaredTerm<D> term{{}, Information<D>::Zero(), edge.lever, true};
+  term.measured.translation = edge.pose.rotation * edge.lever;
+  for (int k = D; k < kPoseDof<D>; ++k) term.information(k, k) = kappa;
+  return chi_squared_minorant(term, InformationSplit<D>(term.information), from, to);
+}
+
+template <int D>
 DirectBound<D> direct_bound(const WeightedGraph<D>& graph, const Contraction<D>& contraction,
                             RunControl& run) {
   return [&](const Poses<D>& nodes) {
@@ -237,16 +257,7 @@ DirectBound<D> direct_bound(const WeightedGraph<D>& graph, const Contraction<D>&
     const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
       const Measurement<D>& edge = graph.edges[e];
       const bool settled = !constant.empty() && constant[edge.from] != 0 && constant[edge.to] != 0;
-      if (settled) return Minorant<D>();
-      const double kappa = std::pow(edge.rotation_weight, 2);
-      if (!edge.is_direction()) {
-        return isotropic_minorant(edge.pose, edge.lever, kappa,
-                                  std::pow(edge.translation_weight, 2), from, to);
-      }
-      ChiSquaredTerm<D> term{{}, Information<D>::Zero(), edge.lever, true};
-      term.measured.translation = edge.pose.rotation * edge.lever;
-      for (int k = D; k < kPoseDof<D>; ++k) term.information(k, k) = kappa;
-      return chi_squared_minorant(term, InformationSplit<D>(term.information), from, to);
+      return settled ? Minorant<D>() : isotropic_minorant_of(edge, from, to);
     };
     return global_bound<D>(graph, run.ordered(graph.pattern()), contraction.expand(nodes),
                            minorant_of, Effort::kTolerance, run);
@@ -261,7 +272,7 @@ double cost_rounding(const WeightedGraph<D>& graph, Method method, const Poses<D
     if (!loss) return error * (2 * residual + error);
     return error * (loss == Loss::kHuber ? std::min(2.0, 2 * residual + error) : D);
   };
-  double sum = 0;
+  double sum = kUnderflow;
   for (const Measurement<D>& edge : graph.edges) {
     if (edge.hold) continue;
     const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
@@ -279,6 +290,8 @@ double cost_rounding(const WeightedGraph<D>& graph, Method method, const Poses<D
 template <int D>
 void allow_for_rounding(double rounding, double tolerance, Estimate<D>& estimate) {
   estimate.cost_rounding = rounding;
+  double& bound = estimate.certificate.lower_bound;
+  bound = credible_bound(bound, estimate.certificate.cost, rounding);
   Certificate worst;
   worst.cost = estimate.certificate.cost + rounding;
   worst.relaxed_cost = estimate.certificate.relaxed_cost + rounding;
@@ -359,6 +372,40 @@ Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, Run
 }
 
 template <int D>
+Estimate<D> unproven_estimate(const WeightedGraph<D>& graph, const Poses<D>& poses) {
+  Estimate<D> estimate;
+  estimate.poses = poses;
+  Certificate& certificate = estimate.certificate;
+  for (const Measurement<D>& edge : graph.edges) {
+    if (edge.hold) continue;
+    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+    certificate.cost +=
+        std::pow(edge.rotation_weight * edge.turn_miss(relative), 2) / 2 +
+        std::pow(edge.translation_weight, 2) * edge.shift_miss(relative).squaredNorm();
+  }
+  certificate.relaxed_cost = certificate.cost;
+  certificate.stable_rank = certificate.rank = D;
+  return estimate;
+}
+
+template <int D>
+void prove_in_place(const WeightedGraph<D>& graph, const BlockPattern& pattern, RunControl& run,
+                    Estimate<D>& estimate) {
+  const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
+    return isotropic_minorant_of(graph.edges[e], from, to);
+  };
+  estimate.negligible_cost = negligible_squares(graph);
+  const double tolerance = run.options().tolerance;
+  const double bound =
+      estimate.certificate.cost > estimate.negligible_cost
+          ? global_bound<D>(graph, pattern, estimate.poses, minorant_of, Effort::kTolerance, run)
+          : 0;
+  record_direct_bound<D>(bound, tolerance, estimate.negligible_cost, estimate.certificate);
+  allow_for_rounding(cost_rounding(graph, Method::kLeastSquares, estimate.poses), tolerance,
+                     estimate);
+}
+
+template <int D>
 Estimate<D> judge_poses(const WeightedGraph<D>& graph, Method method, const Poses<D>& poses,
                         RunControl& run) {
   if (const std::optional<WeightedGraph<D>> rest = without_directions(graph, method))
@@ -385,6 +432,12 @@ template Estimate<2> certified_estimate(const WeightedGraph<2>&, Method, RunCont
                                         const Poses<2>*);
 template Estimate<3> certified_estimate(const WeightedGraph<3>&, Method, RunControl&,
                                         const Poses<3>*);
+template Estimate<2> unproven_estimate(const WeightedGraph<2>&, const Poses<2>&);
+template Estimate<3> unproven_estimate(const WeightedGraph<3>&, const Poses<3>&);
+template void prove_in_place(const WeightedGraph<2>&, const BlockPattern&, RunControl&,
+                             Estimate<2>&);
+template void prove_in_place(const WeightedGraph<3>&, const BlockPattern&, RunControl&,
+                             Estimate<3>&);
 template Estimate<2> judge_poses(const WeightedGraph<2>&, Method, const Poses<2>&, RunControl&);
 template Estimate<3> judge_poses(const WeightedGraph<3>&, Method, const Poses<3>&, RunControl&);
 

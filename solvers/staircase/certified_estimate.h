@@ -24,6 +24,15 @@ template <int D>
 Estimate<D> certified_estimate(const WeightedGraph<D>& graph, Method method, RunControl& run,
                                const Poses<D>* start = nullptr);
 
+/// These poses under isotropic least squares, with nothing proven.
+template <int D>
+Estimate<D> unproven_estimate(const WeightedGraph<D>& graph, const Poses<D>& poses);
+
+/// Seeks the proof that those are the optimum as they stand. `pattern` is the graph's.
+template <int D>
+void prove_in_place(const WeightedGraph<D>& graph, const BlockPattern& pattern, RunControl& run,
+                    Estimate<D>& estimate);
+
 /// The certificate of `poses` as they are, under that method's cost, beside the best poses that
 /// were found on the way. Fixed poses count at their fixed values.
 template <int D>

@@ -2,6 +2,7 @@
 
 #include "certify/dual_point.h"
 #include "solvers/local/smooth_problem.h"
+#include "solvers/problem/negligible.h"
 #include "solvers/problem/run_control.h"
 #include "solvers/staircase/contraction.h"
 #include "solvers/staircase/factor_manifold.h"
@@ -55,18 +56,8 @@ class Relaxation : public SmoothProblem {
         dual_{BlockMatrix<Scalar>(pattern, manifold_.block_size(), run.pool().memory()),
               Lift<D>::kRows, 0, Eigen::VectorXd(manifold_.rows())} {}
 
-  /// The weighted residual below which an edge counts as met exactly: under a millionth of its
-  /// standard deviation, and under 1e-7 radians or typical lengths for even the weakest edge.
   [[nodiscard]] double negligible_residual() const {
-    const double length = typical_length(graph_);
-    double least = 1e-6;
-    for (const Measurement<D>& edge : graph_.edges) {
-      if (edge.measures_rotation()) least = std::min(least, 1e-7 * edge.rotation_weight);
-      if (edge.measures_translation() && manifold_.has_translations()) {
-        least = std::min(least, 1e-7 * length * edge.translation_weight);
-      }
-    }
-    return least;
+    return internal::negligible_residual<D>(graph_, manifold_.has_translations());
   }
 
   const LeveredGraph<D>& graph_;

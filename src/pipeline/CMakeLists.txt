@@ -12,6 +12,7 @@ certipose_add_layer(pipeline USES graph online
     online_solver.cpp
     option_checks.cpp
     pose_numbering.cpp
+    prices.cpp
     problem.cpp
     result_assembly.cpp
     solve.cpp

@@ -9,9 +9,8 @@ namespace certipose::internal {
 template <int D>
 ChiSquaredProblem<D>::ChiSquaredProblem(const PoseGraph<D>& graph, const Problem<D>& problem,
                                         const EdgeFlags& kept, const MapWeights& weights,
-                                        RunControl& run)
+                                        RunControl& run, bool logarithmic)
     : run_(run), graph_{subgraph(problem.graph, kept)}, pattern_(run.ordered(graph_.pattern())) {
-  const bool rotations_only = run.options().rotations_only;
   std::vector<int> term_of(kept.size(), -1);
   graph_.terms.reserve(graph_.size());
   for (const int e : flagged(kept)) {
@@ -23,26 +22,38 @@ ChiSquaredProblem<D>::ChiSquaredProblem(const PoseGraph<D>& graph, const Problem
   CostInformation<D> usable;
   problem.for_each_statement(graph, [&](const Statement<D>& statement, int e) {
     const bool self_loop = statement.from == statement.to;
-    if (!self_loop && (e == Problem<D>::kUnused || kept[e] == 0)) return;
-    if (last != statement.term.information)
-      usable = cost_information<D>(last = statement.term.information, rotations_only);
-    ChiSquaredTerm<D>& term = self_loop ? self_loops_.emplace_back() : graph_.terms[term_of[e]];
+    if (!self_loop && e == Problem<D>::kUnused) return;
+    const bool counts = self_loop || kept[e] != 0;
+    if (!counts && !run.options().prove_rejections) return;
+    if (last != statement.term.information) {
+      usable = CostInformation<D>(last = statement.term.information, problem.planar);
+      if (run.options().rotations_only) usable.drop_translation();
+    }
     const DeviationFactors factors = self_loop || weights.empty() ? DeviationFactors() : weights[e];
-    term = statement.term;
-    term.information = usable.with_factors(factors.translation, factors.rotation);
-    coverage.repaired += usable.repaired ? 1 : 0;
-    if (self_loop) return;
+    ChiSquaredTerm<D> term = statement.term;
+    usable.apply(factors.translation, factors.rotation, term);
+    term.is_logarithmic = logarithmic && !term.is_direction &&
+                          !term.information.template bottomRows<kRotationDof<D>>().isZero(0);
+    coverage.repaired += counts && usable.repaired ? 1 : 0;
+    if (self_loop) return self_loops_.push_back(term);
 
-    Measurement<D>& edge = graph_.edges[term_of[e]];
-    if (!term.is_direction && !edge.measures_translation()) {
+    const Measurement<D>& stated = problem.graph.edges[e];
+    if (!term.is_direction && !stated.measures_translation()) {
       term.measured.translation = term.lever = Vector<D>::Zero();
     } else if (!term.is_direction && !statement.from) {
       term.measured.translation -= problem.world_origin;
     }
-    edge.translation_weight /= factors.translation;
-    edge.rotation_weight /= factors.rotation;
+    if (!counts) {
+      rejected_.push_back({{stated.from, stated.to}, term, stated.kind == Kind::kHorizontal});
+      return rejected_numbers_.push_back(e);
+    }
+    graph_.terms[term_of[e]] = term;
+    graph_.edges[term_of[e]].translation_weight /= factors.translation;
+    graph_.edges[term_of[e]].rotation_weight /= factors.rotation;
     coverage.reweighted += factors.translation != 1 || factors.rotation != 1 ? 1 : 0;
   });
+  coverage.planar = problem.planar;
+  coverage.logarithmic = logarithmic;
   coverage.total = problem.count();
   coverage.used = problem.count(&kept);
   coverage.fixed_poses = !graph.fixed_poses().empty();
@@ -50,16 +61,15 @@ ChiSquaredProblem<D>::ChiSquaredProblem(const PoseGraph<D>& graph, const Problem
 }
 
 template <int D>
-ChiSquaredMinimum<D> ChiSquaredProblem<D>::minimise(Poses<D> start, const Estimate<D>& isotropic) {
-  negligible_cost_ = isotropic.negligible_cost;
-  std::vector<Poses<D>> starts{isotropic.poses};
-  starts.push_back(std::move(start));
-  return minimise_chi_squared(graph_, pattern_, std::move(starts),
-                              isotropic.certificate.lower_bound, negligible_cost_, run_);
+double ChiSquaredProblem<D>::cost_rounding(const Poses<D>& poses) const {
+  double sum = rounding_between_poses(poses);
+  for (const ChiSquaredTerm<D>& term : self_loops_)
+    sum += internal::cost_rounding(term, Pose<D>(), Pose<D>());
+  return sum;
 }
 
 template <int D>
-double ChiSquaredProblem<D>::cost_rounding(const Poses<D>& poses) const {
+double ChiSquaredProblem<D>::rounding_between_poses(const Poses<D>& poses) const {
   return run_.pool().sum_chunks(
       graph_.size(), ThreadPool::grain_for(400), [&](Index begin, Index end) {
         double sum = 0;
@@ -74,19 +84,27 @@ double ChiSquaredProblem<D>::cost_rounding(const Poses<D>& poses) const {
 template <int D>
 ChiSquared ChiSquaredProblem<D>::judge(const Poses<D>& poses,
                                        const ChiSquaredMinimum<D>& best) const {
-  ChiSquared proof{words_, Status::kBounded, chi_squared(graph_, poses, run_.pool()),
-                   best.lower_bound, best.cost};
-  const double rounding = cost_rounding(poses);
-  const bool negligible = proof.cost + rounding <= negligible_cost_;
+  ChiSquared proof{words_, Status::kBounded, cost(poses), best.lower_bound(), best.cost()};
+  double rounding = rounding_between_poses(poses);
+  const bool negligible = proof.cost + rounding <= best.negligible_cost();
+  if (proof.lower_bound > proof.cost)
+    proof.lower_bound = credible_bound(proof.lower_bound, proof.cost, rounding);
+  if (proof.lower_bound > proof.best_cost)
+    proof.lower_bound =
+        credible_bound(proof.lower_bound, proof.best_cost, rounding_between_poses(best.poses()));
   for (const ChiSquaredTerm<D>& term : self_loops_) {
-    const double cost = cost_of(term, Pose<D>());
-    proof.cost += cost;
-    proof.best_cost += cost;
-    proof.lower_bound += std::max(0.0, cost - internal::cost_rounding(term, Pose<D>(), Pose<D>()));
+    const double own = cost_of(term, Pose<D>());
+    const double error = internal::cost_rounding(term, Pose<D>(), Pose<D>());
+    proof.cost += own;
+    proof.best_cost += own;
+    proof.lower_bound += std::max(0.0, own - error);
+    rounding += error;
   }
   proof.best_cost = std::min(proof.best_cost, proof.cost);
   const double gap = proof.cost + rounding - proof.lower_bound;
-  if (negligible || gap <= run_.options().tolerance * proof.lower_bound)
+  const double tolerance = run_.options().tolerance;
+  const bool resolved = rounding <= best.negligible_cost() + tolerance * proof.cost;
+  if ((negligible && resolved) || gap <= tolerance * proof.lower_bound)
     proof.status = Status::kOptimal;
   return proof;
 }

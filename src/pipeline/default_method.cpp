@@ -5,6 +5,7 @@
 #include "src/pipeline/description.h"
 #include "src/pipeline/map_verdict.h"
 #include "src/pipeline/pose_numbering.h"
+#include "src/pipeline/prices.h"
 #include "src/pipeline/result_assembly.h"
 
 namespace certipose::internal {
@@ -14,42 +15,31 @@ namespace {
 // this one, climbing on would take long and prove nothing of the poses.
 constexpr int kRankLimitPerDimension = 3;
 
+// Where the information is isotropic, the minimum of chi-squared is that of the isotropic cost too,
+// and one proof serves both. Otherwise chi-squared comes first, and the staircase climbs only if
+// that proof fails, in search of a cheaper map. Returns the isotropic estimate.
 template <int D>
-double isotropic_cost(const WeightedGraph<D>& graph, const Poses<D>& poses) {
-  double cost = 0;
-  for (const Measurement<D>& edge : graph.edges) {
-    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-    cost += std::pow(edge.rotation_weight * edge.turn_miss(relative), 2) / 2 +
-            std::pow(edge.translation_weight, 2) * edge.shift_miss(relative).squaredNorm();
+Estimate<D> prove_both_costs(const ChiSquaredProblem<D>& full, ChiSquaredMinimum<D>& best,
+                             RunControl& run) {
+  const WeightedGraph<D>& kept = full.graph();
+  Estimate<D> estimate = unproven_estimate(kept, best.poses());
+  if (run.must_abandon(kept.size())) return estimate;
+  const double carried = best.isotropic_share() * estimate.certificate.cost;
+  if (carried >= (1 - run.options().tolerance / 2) * best.cost()) {
+    prove_in_place(kept, full.pattern(), run, estimate);
+    best.carry_over(estimate.certificate.lower_bound);
   }
-  return cost;
-}
-
-template <int D>
-Estimate<D> unproven_estimate(const WeightedGraph<D>& graph, const Poses<D>& poses) {
-  Estimate<D> estimate;
-  estimate.poses = poses;
-  Certificate& certificate = estimate.certificate;
-  certificate.cost = certificate.relaxed_cost = isotropic_cost(graph, poses);
-  certificate.stable_rank = certificate.rank = D;
+  best.prove();
+  if (estimate.certificate.status != Status::kOptimal && !run.must_abandon(kept.size())) {
+    Options certifying = run.options();
+    if (certifying.max_rank == 0)
+      certifying.max_rank = best.is_proven() ? D : kRankLimitPerDimension * D;
+    RunControl stage = run.with(certifying);
+    estimate = certified_estimate(kept, Method::kLeastSquares, stage, &best.poses());
+    best.carry_over(estimate.certificate.lower_bound);
+  }
+  if (!best.is_proven()) best.escape(estimate.poses);
   return estimate;
-}
-
-template <int D>
-Estimate<D> isotropic_estimate(const WeightedGraph<D>& graph, const Selection<D>& selection,
-                               const MapWeights& weights, RunControl& run) {
-  WeightedGraph<D> kept = subgraph(graph, selection.kept);
-  auto edge = kept.edges.begin();
-  for (std::size_t e = 0; e < weights.size(); ++e) {
-    if (selection.kept[e] == 0) continue;
-    edge->translation_weight /= weights[e].translation;
-    (edge++)->rotation_weight /= weights[e].rotation;
-  }
-  if (run.must_abandon(graph.size())) return unproven_estimate(kept, selection.poses);
-  Options certifying = run.options();
-  if (certifying.max_rank == 0) certifying.max_rank = kRankLimitPerDimension * D;
-  RunControl stage = run.with(certifying);
-  return certified_estimate(kept, Method::kLeastSquares, stage, &selection.poses);
 }
 
 void report_factors(const MapWeights& weights, const std::vector<int>& measurements,
@@ -79,10 +69,10 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
                            const Selection<D>& selection, RunControl& run) {
   const bool given = run.options().noise_scale.has_value();
   const MapWeights& weights = selection.weights;
-  Estimate<D> estimate = isotropic_estimate(problem.graph, selection, weights, run);
-  ChiSquaredProblem<D> full(graph, problem, selection.kept, weights, run);
-  const ChiSquaredMinimum<D> best = full.minimise(selection.poses, estimate);
-  if (run.options().refine) estimate.poses = best.poses;
+  const ChiSquaredProblem<D> full(graph, problem, selection.kept, weights, run);
+  ChiSquaredMinimum<D> best = full.minimise(selection.poses);
+  Estimate<D> estimate = prove_both_costs(full, best, run);
+  if (run.options().refine) estimate.poses = best.poses();
   Result<D> result = report(graph, problem, selection, std::move(estimate), run);
 
   const Poses<D> returned = solver_poses(problem, result);
@@ -91,8 +81,19 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
     const std::string words = rounding_in_words(proof.cost, full.cost_rounding(returned));
     if (!words.empty()) result.warnings.push_back({words, {}});
   }
+  add_prices_and_error_bars(problem, selection.kept, full, best, run, result);
+  if (run.options().prove_logarithmic) {
+    const ChiSquaredProblem<D> logarithmic(graph, problem, selection.kept, weights, run, true);
+    ChiSquaredMinimum<D> its_best = logarithmic.minimise(best.poses());
+    its_best.carry_over(result.certificate.lower_bound);
+    its_best.prove();
+    its_best.escape(selection.poses);
+    result.certificate.logarithmic = logarithmic.judge(returned, its_best);
+  }
+  result.termination = run.stop().value_or(result.termination);
   for (const auto& list : Problem<D>::kLists)
     report_factors(weights, problem.*list.numbers, result.*list.decisions);
+  if (problem.planar) result.certificate.problem += kPlanarInWords;
   if (!weights.empty()) describe_corrections(selection.noise.scale(), given, result);
   return result;
 }

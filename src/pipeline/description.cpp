@@ -1,5 +1,7 @@
 #include "src/pipeline/description.h"
 
+#include <algorithm>
+#include <cmath>
 #include <locale>
 #include <sstream>
 #include <string>
@@ -48,13 +50,37 @@ std::string measurements_in_words(const Coverage& coverage) {
          std::to_string(coverage.total) + " measurements";
 }
 
+// Beyond this, either way, a factor on a deviation earns a warning.
+constexpr double kGrossFactor = 10;
+
+// Those that lie further from 1 than `least`, to two digits. Empty if there are none.
+std::string factors_in_words(const NoiseScale& factors, double least) {
+  std::ostringstream words;
+  words.imbue(std::locale::classic());
+  const char* separator = "stated deviations multiplied by ";
+  for (const auto& [factor, name] :
+       {std::pair(factors.odometry_translation, "odometry translation"),
+        std::pair(factors.odometry_rotation, "odometry rotation"),
+        std::pair(factors.closure_translation, "closure translation"),
+        std::pair(factors.closure_rotation, "closure rotation"),
+        std::pair(factors.prior_translation, "prior translation"),
+        std::pair(factors.prior_rotation, "prior rotation"),
+        std::pair(factors.sighting, "sightings")}) {
+    if (std::max(factor, 1 / factor) <= least) continue;
+    const double unit = std::pow(10, std::floor(std::log10(factor)) - 1);
+    words << separator << std::round(factor / unit) * unit << " for " << name;
+    separator = ", ";
+  }
+  return words.str();
+}
+
 constexpr const char* kFixedPosesInWords = ", with the fixed poses held exactly";
 
 }  // namespace
 
 std::string chi_squared_in_words(const Options& options, const ChiSquaredCoverage& coverage) {
-  std::string words =
-      options.rotations_only ? "g2o's chi-squared of the rotations" : "g2o's chi-squared";
+  std::string words = coverage.logarithmic ? "GTSAM's squared logarithms" : "g2o's chi-squared";
+  if (options.rotations_only) words += " of the rotations";
   words += measurements_in_words(coverage);
   if (coverage.reweighted > 0) {
     words += ", with the stated deviations of " + std::to_string(coverage.reweighted) +
@@ -64,6 +90,7 @@ std::string chi_squared_in_words(const Options& options, const ChiSquaredCoverag
     words +=
         ", with the indefinite information of " + std::to_string(coverage.repaired) + " repaired";
   }
+  if (coverage.planar) words += kPlanarInWords;
   return coverage.fixed_poses ? words + kFixedPosesInWords : words;
 }
 
@@ -71,9 +98,8 @@ std::string rounding_in_words(double cost, double rounding) {
   if (rounding <= 0.01 * (1 + cost)) return "";
   std::ostringstream words;
   words.imbue(std::locale::classic());
-  words
-      << "the coordinates are too large for the stated precision: rounding may change the cost of "
-      << cost << " by " << rounding;
+  words << "rounding may change the cost of " << cost << " by " << rounding
+        << ": the coordinates are too large for the stated precision, or an error is half a turn";
   return words.str();
 }
 
@@ -89,25 +115,13 @@ void describe(const Options& options, const Coverage& coverage, Certificate& cer
 }
 
 void describe_corrections(const NoiseScale& factors, bool given, Summary& summary) {
-  std::ostringstream words;
-  words.imbue(std::locale::classic());
-  const char* separator = "stated deviations multiplied by ";
-  for (const auto& [factor, name] :
-       {std::pair(factors.odometry_translation, "odometry translation"),
-        std::pair(factors.odometry_rotation, "odometry rotation"),
-        std::pair(factors.closure_translation, "closure translation"),
-        std::pair(factors.closure_rotation, "closure rotation"),
-        std::pair(factors.prior_translation, "prior translation"),
-        std::pair(factors.prior_rotation, "prior rotation"),
-        std::pair(factors.sighting, "sightings")}) {
-    if (factor == 1) continue;
-    words << separator << factor << " for " << name;
-    separator = ", ";
-  }
-  summary.certificate.problem += ", with " + words.str();
-  if (given) return;
+  const std::string all = factors_in_words(factors, 1);
+  summary.certificate.problem +=
+      ", with " + (all.empty() ? "the reported factors on the stated deviations" : all);
+  const std::string gross = factors_in_words(factors, kGrossFactor);
+  if (given || gross.empty()) return;
   summary.warnings.push_back(
-      {"the stated information is grossly out of proportion (" + words.str() + ")", {}});
+      {"the stated information is grossly out of proportion (" + gross + ")", {}});
 }
 
 }  // namespace certipose::internal

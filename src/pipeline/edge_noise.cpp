@@ -9,6 +9,13 @@ namespace {
 
 constexpr double kRepairShare = 1e-6;
 
+// How far six printed digits can move an eigenvalue, as a share of the diagonal.
+constexpr double kPrintingShare = 5e-5;
+
+// The same for arithmetic on a singular matrix, and for the factorisation that tests one.
+constexpr double kArithmeticShare = 1e-12;
+constexpr double kFactorisationShare = 1e-14;
+
 // A pivot this far below its diagonal entry is rounding error.
 constexpr double kLeastPivotShare = 1e-13;
 
@@ -41,13 +48,19 @@ Twist<D> diagonal_sizes(const Information<D>& information) {
 template <int D>
 InformationFault repair(Information<D>& information, TwistMap<D>& whitener) {
   if (take_root<D>(information, whitener)) return InformationFault::kNone;
-  const Twist<D> sizes = information.diagonal().cwiseAbs();
-  const Twist<D> floors = kRepairShare * diagonal_sizes<D>(information);
-  information.diagonal() += floors;
-  if (take_root<D>(information, whitener)) return InformationFault::kSingular;
-  information = sizes.cwiseMax(floors).asDiagonal();
-  whitener = information.cwiseSqrt();
-  return InformationFault::kIndefinite;
+  const CostInformation<D> cost(information);
+  information = cost.whole;
+  if (take_root<D>(information, whitener)) return cost.fault;
+  information.diagonal() += kRepairShare * diagonal_sizes<D>(information);
+  whitener = upper_root(information);
+  return std::max(cost.fault, InformationFault::kSingular);
+}
+
+void flatten(Information<3>& information) {
+  const double height = (information(0, 0) + information(1, 1)) / 2;
+  information.middleRows<3>(2).setZero();
+  information.middleCols<3>(2).setZero();
+  information.diagonal().segment<3>(2) << height, information(5, 5), information(5, 5);
 }
 
 }  // namespace
@@ -60,7 +73,10 @@ std::optional<Kind> restate_for_solvers(ChiSquaredTerm<D>& term, bool from_world
       // The unused axis takes the mean of the others, so that the isotropic weight is theirs.
       const Matrix<3, 3> slope = cross_matrix(term.lever) * axes_along(term.lever);
       Matrix<3, 3> turning = information.template bottomRightCorner<3, 3>();
+      const double floor = kRepairShare * turning.trace();
       turning = Matrix<3, 3>(slope.transpose() * turning) * slope;
+      // Information along `seen` has no curvature where the direction is met, but it has a cost.
+      if (turning.trace() < floor) turning = floor * Matrix<3, 3>::Identity();
       turning(2, 2) = (turning(0, 0) + turning(1, 1)) / 2;
       information.template bottomRightCorner<3, 3>() = turning;
       return Kind::kDirection;
@@ -125,30 +141,57 @@ EdgeNoise<D> edge_noise(const Information<D>& information, std::optional<Kind> p
 }
 
 template <int D>
-CostInformation<D> cost_information(const Information<D>& information, bool rotations_only) {
-  constexpr int kTurn = kRotationDof<D>;
-  CostInformation<D> cost;
-  Information<D>& whole = cost.whole = information;
-  const bool no_translation = set_aside_if_unmeasured<D>(whole, 0, D);
-  const bool no_rotation = set_aside_if_unmeasured<D>(whole, D, kTurn);
+CostInformation<D>::CostInformation(const Information<D>& stated, bool planar)
+    : whole(stated), indefiniteness(kFactorisationShare) {
+  if constexpr (D == 3) {
+    if (planar) flatten(whole);
+  }
+  const Twist<D> sizes = whole.diagonal().cwiseAbs();
+  for (int k = 0; k < kPoseDof<D>; ++k) {
+    if (sizes[k] != 0) continue;
+    repaired = repaired || !whole.col(k).isZero(0);
+    whole.row(k).setZero();
+    whole.col(k).setZero();
+  }
   TwistMap<D> root;
-  if (!take_root<D>(whole, root)) {
+  const auto is_definite_with = [&](double share) {
     Information<D> raised = whole;
-    raised.diagonal() += 10 * kLeastPivotShare * diagonal_sizes<D>(whole);
-    if (!take_root<D>(raised, root)) repair<D>(whole, root);
+    for (int k = 0; k < kPoseDof<D>; ++k) raised(k, k) += sizes[k] == 0 ? 1 : share * sizes[k];
+    return take_root<D>(raised, root);
+  };
+  const auto mends = [&](double share) {
+    if (!is_definite_with(share)) return false;
+    whole.diagonal() += share * sizes;
+    return true;
+  };
+  if (!is_definite_with(0)) {
+    if (is_definite_with(kArithmeticShare)) {
+      indefiniteness += kArithmeticShare;
+    } else if (mends(kRepairShare) || mends(kPrintingShare)) {
+      fault = InformationFault::kSingular;
+    } else {
+      fault = InformationFault::kIndefinite;
+      whole = sizes.asDiagonal();
+      root.setZero();
+    }
   }
-  if (no_translation) whole.template topLeftCorner<D, D>().setZero();
-  if (no_rotation) whole.template bottomRightCorner<kTurn, kTurn>().setZero();
-  cost.repaired = whole != information;
-  const Matrix<D, kTurn> coupling = root.template topRightCorner<D, kTurn>();
-  cost.borrowed = coupling.transpose() * coupling;
-  if (rotations_only) {
-    whole.template topRows<D>().setZero();
-    whole.template leftCols<D>().setZero();
-    whole.template bottomRightCorner<kTurn, kTurn>() -= cost.borrowed;
-    cost.borrowed.setZero();
-  }
-  return cost;
+  repaired = repaired || fault != InformationFault::kNone;
+  const Matrix<D, kRotationDof<D>> coupling = root.template topRightCorner<D, kRotationDof<D>>();
+  borrowed = coupling.transpose() * coupling;
+}
+
+// The difference may have cancelled to rounding errors of either sign, so it is tested anew.
+template <int D>
+void CostInformation<D>::drop_translation() {
+  constexpr int kTurn = kRotationDof<D>;
+  whole.template topRows<D>().setZero();
+  whole.template leftCols<D>().setZero();
+  if (borrowed.isZero(0)) return;
+  whole.template bottomRightCorner<kTurn, kTurn>() -= borrowed;
+  const CostInformation marginal(whole);
+  whole = marginal.whole;
+  indefiniteness = marginal.indefiniteness;
+  borrowed.setZero();
 }
 
 template <int D>
@@ -162,10 +205,15 @@ Information<D> CostInformation<D>::with_factors(double translation, double rotat
   return scaled;
 }
 
+template <int D>
+void CostInformation<D>::apply(double translation, double rotation, ChiSquaredTerm<D>& term) const {
+  term.information = with_factors(translation, rotation);
+  const double ratio = borrowed.isZero(0) ? 1 : std::max(1.0, translation / rotation);
+  term.indefiniteness = indefiniteness * ratio * ratio;
+}
+
 template struct CostInformation<2>;
 template struct CostInformation<3>;
-template CostInformation<2> cost_information<2>(const Information<2>&, bool);
-template CostInformation<3> cost_information<3>(const Information<3>&, bool);
 template EdgeNoise<2> edge_noise<2>(const Information<2>&, std::optional<Kind>, const Options&);
 template EdgeNoise<3> edge_noise<3>(const Information<3>&, std::optional<Kind>, const Options&);
 template std::optional<Kind> restate_for_solvers(ChiSquaredTerm<2>&, bool);

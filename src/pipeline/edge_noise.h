@@ -23,26 +23,38 @@ struct EdgeNoise {
 template <int D>
 std::optional<Kind> restate_for_solvers(ChiSquaredTerm<D>& term, bool from_world);
 
-/// A singular matrix gains a millionth of its diagonal. An indefinite one has correlations that
-/// cannot be right, and keeps only the magnitudes of its diagonal.
-template <int D>
-EdgeNoise<D> edge_noise(const Information<D>& information, std::optional<Kind> partial,
-                        const Options& options);
-
-/// What g2o's cost takes from an information matrix: the matrix itself, singular or not, unless it
-/// is indefinite. Such a cost has no minimum, so it takes the solvers' repaired copy.
+/// What the cost takes from an information matrix. Every stage starts from this one definition.
+///
+/// It is the matrix itself, singular or not, unless it is indefinite, since such a cost has no
+/// minimum. If six printed digits can explain that, the diagonal rises a little. If not, the
+/// correlations cannot be right, and only the magnitudes of the diagonal stay. An axis with a zero
+/// on the diagonal never gains any information.
 template <int D>
 struct CostInformation {
   Information<D> whole = Information<D>::Zero();
   /// The share of the rotation's block that belongs to the translation given the rotation.
   Matrix<kRotationDof<D>, kRotationDof<D>> borrowed = decltype(borrowed)::Zero();
   bool repaired = false;
+  InformationFault fault = InformationFault::kNone;  ///< that the repair mended
+  double indefiniteness = 0;                         ///< as a term has it
+
+  CostInformation() = default;
+  /// In a `planar` graph, height takes the information of x and y, and roll and pitch that of yaw.
+  explicit CostInformation(const Information<D>& stated, bool planar = false);
+
+  /// Leaves the rotation's marginal.
+  void drop_translation();
 
   /// With factors on the deviations, as DeviationFactors defines them.
   [[nodiscard]] Information<D> with_factors(double translation, double rotation) const;
+
+  /// Gives a term that information.
+  void apply(double translation, double rotation, ChiSquaredTerm<D>& term) const;
 };
 
+/// The solvers need full rank, so a singular matrix gains a millionth of its diagonal.
 template <int D>
-CostInformation<D> cost_information(const Information<D>& information, bool rotations_only);
+EdgeNoise<D> edge_noise(const Information<D>& information, std::optional<Kind> partial,
+                        const Options& options);
 
 }  // namespace certipose::internal

@@ -1,5 +1,7 @@
 #include "src/pipeline/option_checks.h"
 
+#include <cmath>
+
 #include "certipose/error.h"
 #include "solvers/local/local_solver.h"
 
@@ -23,6 +25,9 @@ void check_options(const Options& options, int dimension) {
           "the translation threshold must be positive");
   require(options.local_solver != LocalSolver::kLineSearch || has_line_search(),
           "the line search needs Ceres, and this certipose was built with CERTIPOSE_USE_CERES off");
+  const double margin = options.error_bar_margin.value_or(0);
+  require(margin >= 0 && std::isfinite(margin),
+          "the margin of the error bars must be finite and not negative");
   const NoiseScale scale = options.noise_scale.value_or(NoiseScale());
   for (const double factor :
        {scale.odometry_translation, scale.odometry_rotation, scale.closure_translation,

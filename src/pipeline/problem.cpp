@@ -60,6 +60,38 @@ Vector<D> centre_of_priors(const PoseGraph<D>& graph) {
   return centre;
 }
 
+// Planar back ends that write 3D records state next to no information on height, roll and pitch. As
+// stated, the cheapest map would fold out of its plane.
+bool is_planar(const PoseGraph3& graph) {
+  constexpr double kPlaceholderShare = 1e-5;
+  const auto lies_flat = [](const Pose3& pose) {
+    return pose.translation.z() == 0 && pose.rotation.col(2).head<2>().isZero(0) &&
+           pose.rotation(2, 2) > 0;
+  };
+  const auto all_flat = [&](const auto& items) {
+    return std::all_of(items.begin(), items.end(), [&](const auto& item) {
+      const ChiSquaredTerm<3> term = statement_of(item).term;
+      return lies_flat(term.measured) && term.lever.z() == 0;
+    });
+  };
+  if (!all_flat(graph.edges()) || !all_flat(graph.priors()) || !all_flat(graph.sightings()) ||
+      !graph.directions().empty())
+    return false;
+  for (const auto& others : graph.alternatives()) {
+    if (!all_flat(others.second)) return false;
+  }
+  for (const auto& fixed : graph.fixed_poses()) {
+    if (!lies_flat(fixed.second)) return false;
+  }
+  const auto placeholders =
+      std::count_if(graph.edges().begin(), graph.edges().end(), [](const Edge<3>& edge) {
+        const Twist<3> sizes = edge.information.diagonal();
+        return sizes[2] < kPlaceholderShare * std::min(sizes[0], sizes[1]) &&
+               std::max(sizes[3], sizes[4]) < sizes[5];
+      });
+  return 2 * static_cast<std::size_t>(placeholders) > graph.edges().size();
+}
+
 template <int D>
 class ProblemBuilder {
  public:
@@ -72,6 +104,7 @@ class ProblemBuilder {
     odometry_ = odometry_flags(source_, problem_.keys, options_.method);
     problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty() ||
                          !source_.directions().empty();
+    if constexpr (D == 3) problem_.planar = options_.method == Method::kAuto && is_planar(source_);
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
     std::size_t measurements = source_.edges().size() + source_.priors().size() +
                                source_.fixed_poses().size() + source_.sightings().size() +
@@ -190,16 +223,19 @@ class ProblemBuilder {
 
   int add(Statement<D> statement, Source source, std::optional<std::size_t> edge) {
     if (!statement.from) statement.term.measured.translation -= problem_.world_origin;
+    if (last_stated_ != statement.term.information)  // most files repeat one matrix
+      cost_ = CostInformation<D>(last_stated_ = statement.term.information, problem_.planar);
+    statement.term.information = cost_.whole;
     const std::optional<Kind> kind = restate_for_solvers(statement.term, !statement.from);
     const ChiSquaredTerm<D>& term = statement.term;
-    if (last_information_ != term.information ||
-        last_kind_ != kind) {  // most files repeat one matrix
+    if (last_information_ != term.information || last_kind_ != kind) {
       noise_ = edge_noise<D>(term.information, kind, options_);
       last_information_ = term.information;
       last_kind_ = kind;
     }
-    if (noise_.fault == InformationFault::kSingular) singular_.count(edge);
-    if (noise_.fault == InformationFault::kIndefinite) indefinite_.count(edge);
+    const InformationFault fault = std::max(cost_.fault, noise_.fault);
+    if (fault == InformationFault::kSingular) singular_.count(edge);
+    if (fault == InformationFault::kIndefinite) indefinite_.count(edge);
     if (!noise_.kind) {
       empty_.count(edge);
       return Problem<D>::kUnused;
@@ -230,6 +266,8 @@ class ProblemBuilder {
   const Options& options_;
   Problem<D> problem_;
   std::vector<bool> odometry_;
+  Information<D> last_stated_ = Information<D>::Zero();
+  CostInformation<D> cost_;
   Information<D> last_information_ = Information<D>::Zero();
   std::optional<Kind> last_kind_;
   EdgeNoise<D> noise_;

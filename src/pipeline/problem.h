@@ -29,6 +29,10 @@ struct Problem {
   /// Where pose 0 lies in the world: amid the priors, so that large coordinates lose no digits.
   Vector<D> world_origin = Vector<D>::Zero();
 
+  /// kAuto: a 3D graph whose measurements all lie in one plane, with placeholders for information
+  /// across it. Its maps are meant to be planar, and CostInformation makes them so.
+  bool planar = false;
+
   InformedGraph<D> graph;
   std::vector<int> measurement_of_edge;
   std::vector<int> measurement_of_prior;

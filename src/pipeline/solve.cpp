@@ -76,15 +76,32 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
                      certificate);
   if (!squared) return certificate;
 
-  internal::ChiSquaredProblem<D> full(graph, problem, internal::EdgeFlags(problem.graph.size(), 1),
-                                      {}, run);
-  const internal::ChiSquaredMinimum<D> best = full.minimise(given.numbered(), estimate);
-  const ChiSquared& proof = certificate.chi_squared.emplace(full.judge(given.numbered(), best));
-  if (proof.status != Status::kOptimal)
-    refuse_if_unresolved(proof.cost, full.cost_rounding(given.numbered()));
+  const auto prove = [&](internal::ChiSquaredProblem<D>& full, const internal::Poses<D>& found) {
+    const bool as_given = !(full.cost(found) < full.cost(given.numbered()));
+    internal::ChiSquaredMinimum<D> best = full.minimise(as_given ? given.numbered() : found);
+    best.carry_over(certificate.lower_bound);
+    best.prove();
+    best.escape(as_given ? found : given.numbered());
+    return best;
+  };
+  const auto verdict = [&](const internal::ChiSquaredProblem<D>& full,
+                           const internal::ChiSquaredMinimum<D>& best) {
+    ChiSquared proof = full.judge(given.numbered(), best);
+    if (proof.status != Status::kOptimal)
+      refuse_if_unresolved(proof.cost, full.cost_rounding(given.numbered()));
+    return proof;
+  };
+  const internal::EdgeFlags all(problem.graph.size(), 1);
+  internal::ChiSquaredProblem<D> full(graph, problem, all, {}, run);
+  const internal::ChiSquaredMinimum<D> best = prove(full, estimate.poses);
+  const ChiSquared& proof = certificate.chi_squared.emplace(verdict(full, best));
+  if (options.prove_logarithmic) {
+    internal::ChiSquaredProblem<D> logarithmic(graph, problem, all, {}, run, true);
+    certificate.logarithmic = verdict(logarithmic, prove(logarithmic, best.poses()));
+  }
   if (best_poses == nullptr) return certificate;
   *best_poses = poses;
-  if (proof.best_cost < proof.cost) given.write_back(best.poses, *best_poses);
+  if (proof.best_cost < proof.cost) given.write_back(best.poses(), *best_poses);
   return certificate;
 }
 

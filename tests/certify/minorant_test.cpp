@@ -4,6 +4,7 @@
 
 #include <Eigen/LU>
 
+#include "certify/surplus.h"
 #include "solvers/least_squares/chi_squared_fit.h"
 #include "solvers/least_squares/global_bound.h"
 #include "tests/scenes.h"
@@ -51,6 +52,21 @@ long double exact_cost(const ChiSquaredTerm<D>& term, ExactPose<D> relative) {
           term.lever.template cast<long double>();
     }
   }
+  if (term.is_logarithmic) {
+    Exact<D, D> generator;
+    if constexpr (D == 2) {
+      generator << 0, -error[2], error[2], 0;
+    } else {
+      const long double sine = error.template tail<3>().norm() / 2;
+      const long double cosine = std::abs(Eigen::Quaternion<long double>(miss.rotation).w());
+      if (sine > 0) error.template tail<3>() *= std::atan2(sine, cosine) / sine;
+      generator << 0, -error[5], error[4], error[5], 0, -error[3], -error[4], error[3], 0;
+    }
+    Exact<D, D> series = Exact<D, D>::Identity();
+    for (int k = 36; k > 1; --k)
+      series = Exact<D, D>::Identity() + Exact<D, D>(generator * series) / k;
+    error.template head<D>() = series.inverse() * miss.translation;
+  }
   return error.dot(term.information.template cast<long double>() * error);
 }
 
@@ -63,7 +79,8 @@ long double height(const Minorant<D>& minorant, const ExactPose<D>& touching,
   if (minorant.measured == Measured::kHorizontal) shift[D - 1] = 0;
   return minorant.value + minorant.torque.template cast<long double>().cwiseProduct(turn).sum() +
          minorant.force.template cast<long double>().dot(shift) +
-         minorant.kappa * turn.squaredNorm() / 2 + minorant.tau * shift.squaredNorm();
+         minorant.kappa * turn.squaredNorm() / 2 + minorant.tau * shift.squaredNorm() +
+         (turn * minorant.axis.template cast<long double>()).squaredNorm();
 }
 
 enum Shape { kCoupled, kUncoupled, kDiagonal, kSingular, kPositionOnly, kRotationOnly, kShapes };
@@ -94,14 +111,19 @@ Pose<D> turned_by(double angle, std::mt19937_64& random) {
   return {rotation_exp(Vector<kRotationDof<D>>(angle * axis))};
 }
 
+enum class Variant { kPlain, kTighter, kLogarithmic };
+
 // Each probe takes the translation at which the cost comes closest to the minorant.
 template <int D>
-void expect_minorant_below_cost(const ChiSquaredTerm<D>& term, const Pose<D>& miss,
+void expect_minorant_below_cost(const ChiSquaredTerm<D>& term, const Pose<D>& miss, Variant variant,
                                 std::mt19937_64& random) {
   const Pose<D> from = random_pose<D>(random, 100, 2);
   const Pose<D> to = at_lever<D>(from * term.measured * miss, -term.lever);
-  const Minorant<D> minorant =
-      chi_squared_minorant(term, InformationSplit<D>(term.information), from, to);
+  const bool tighter = variant == Variant::kTighter;
+  const InformationSplit<D> split(term.information, tighter ? Favour::kRotation : Favour::kBoth);
+  const double level = tighter ? 2 * cost_of(term, from.between(to)) + 0.1 : HUGE_VAL;
+  Minorant<D> minorant = chi_squared_minorant(term, split, from, to, level);
+  if (tighter) Surplus<D>::of(term, split, from, to, minorant).spend_on(minorant);
   ASSERT_TRUE(std::isfinite(minorant.value));
   const ExactPose<D> touching = ExactPose<D>(from).between(ExactPose<D>(to));
   const PoseError<D> at(term, from.between(to));
@@ -121,13 +143,14 @@ void expect_minorant_below_cost(const ChiSquaredTerm<D>& term, const Pose<D>& mi
                         following * (PoseError<D>(ChiSquaredTerm<D>(), other).turn() - at.turn());
     if (probe % 5 == 0) other.translation += random_pose<D>(random, 1e4 * small, 0).translation;
     const ExactPose<D> relative(at_lever<D>(term.measured * other, -term.lever));
-    ASSERT_LE(height(minorant, touching, relative), exact_cost(term, relative))
-        << "probe " << probe;
+    const long double cost = exact_cost(term, relative);
+    if (cost > level || !minorant.bears_on_poses()) continue;
+    ASSERT_LE(height(minorant, touching, relative), cost) << "probe " << probe;
   }
 }
 
 template <int D>
-void expect_minorants_below_costs() {
+void expect_minorants_below_costs(Variant variant) {
   std::mt19937_64 random(1);
   for (int shape = 0; shape < kShapes; ++shape) {
     for (const double anisotropy : {1.0, 1e4, 1e12}) {
@@ -138,9 +161,11 @@ void expect_minorants_below_costs() {
           const ChiSquaredTerm<D> term{
               random_pose<D>(random, 5, 2),
               random_information<D>(static_cast<Shape>(shape), anisotropy, random),
-              random_pose<D>(random, random() % 2 == 0 ? 0 : 2, 0).translation};
-          expect_minorant_below_cost(
-              term, random_pose<D>(random, shift, 0) * turned_by<D>(angle, random), random);
+              random_pose<D>(random, random() % 2 == 0 ? 0 : 2, 0).translation, false,
+              variant == Variant::kLogarithmic};
+          expect_minorant_below_cost(term,
+                                     random_pose<D>(random, shift, 0) * turned_by<D>(angle, random),
+                                     variant, random);
         }
       }
     }
@@ -148,8 +173,40 @@ void expect_minorants_below_costs() {
 }
 
 TEST(Minorant, LiesUnderTheCostOverAllRotationsWhateverTheInformation) {
-  expect_minorants_below_costs<2>();
-  expect_minorants_below_costs<3>();
+  for (const Variant variant : {Variant::kPlain, Variant::kTighter, Variant::kLogarithmic}) {
+    SCOPED_TRACE(static_cast<int>(variant));
+    expect_minorants_below_costs<2>(variant);
+    expect_minorants_below_costs<3>(variant);
+  }
+}
+
+// Each is stiff where the other is weak.
+TEST(Minorant, ParallelMeasurementsPoolTheirCurvature) {
+  std::mt19937_64 random(5);
+  for (int trial = 0; trial < 40; ++trial) {
+    const Pose3 to = random_pose<3>(random, 3, 2);
+    ChiSquaredTerm<3> terms[2];
+    terms[0].information.diagonal() << 100, 100, 0, 1, 1, 400;
+    terms[1].information.diagonal() << 1, 1, 100, 4000, 4000, 0;
+    Minorant<3> minorants[2];
+    Surplus<3> pooled;
+    for (int k = 0; k < 2; ++k) {
+      terms[k].measured = to * random_pose<3>(random, 0.1, 0.01);
+      const InformationSplit<3> split(terms[k].information);
+      minorants[k] = chi_squared_minorant(terms[k], split, Pose3(), to);
+      pooled.add(Surplus<3>::of(terms[k], split, Pose3(), to, minorants[k]));
+    }
+    pooled.spend_on(minorants[0]);
+    ASSERT_GT(minorants[0].tau + minorants[1].tau, 90);
+    ASSERT_GT(minorants[0].kappa + minorants[1].kappa, 350);
+    ASSERT_GT(minorants[0].axis.squaredNorm(), 3000);
+    const ExactPose<3> touching(to);
+    for (double size = 3; size > 1e-9; size /= 1.3) {
+      const ExactPose<3> other(to * random_pose<3>(random, trial % 2 * size, size));
+      ASSERT_LE(height(minorants[0], touching, other) + height(minorants[1], touching, other),
+                exact_cost(terms[0], other) + exact_cost(terms[1], other));
+    }
+  }
 }
 
 TEST(Minorant, LiesUnderTheCostsOfDirectionsAndOfFixesWithNoHeight) {
@@ -180,10 +237,11 @@ TEST(Minorant, LiesUnderTheCostsOfDirectionsAndOfFixesWithNoHeight) {
 }
 
 template <int D>
-void expect_minorant_to_touch() {
+void expect_minorant_to_touch(bool logarithmic) {
   std::mt19937_64 random(2);
   ChiSquaredTerm<D> term{random_pose<D>(random, 5, 2), test::isotropic<D>(10, 100)};
-  term.information(0, 0) *= 1e6;
+  term.is_logarithmic = logarithmic;
+  term.information(0, 0) *= logarithmic ? 100 : 1e6;
   term.information(1, D) = term.information(D, 1) = 100;  // a correlation of a tenth
   const Pose<D> to = term.measured * random_pose<D>(random, 1e-3, 0.01);
   const Minorant<D> minorant =
@@ -199,8 +257,10 @@ void expect_minorant_to_touch() {
 }
 
 TEST(Minorant, TouchesTheCostAndKeepsMostOfItsLeastCurvature) {
-  expect_minorant_to_touch<2>();
-  expect_minorant_to_touch<3>();
+  for (const bool logarithmic : {false, true}) {
+    expect_minorant_to_touch<2>(logarithmic);
+    expect_minorant_to_touch<3>(logarithmic);
+  }
 }
 
 // A noisy ring. Pose 0 may stand for the world, with positions measured from it or two poses held.
