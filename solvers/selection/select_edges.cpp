@@ -10,7 +10,7 @@ namespace {
 
 constexpr int kMostPasses = 4;
 
-// The trials may take this many multiplications, and twice those of the growth.
+// The trials may take this many multiplications, and those of the growth.
 constexpr double kSpareWork = 3e8;
 
 NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
@@ -40,14 +40,14 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   Hypothesis<D> best = cautious_start(inference, std::move(model));
   std::optional<FittedMap<D>> map;
   trust_families(inference, best, map);
-  const double work = grow(inference, Learning::kOn, best, map);
+  double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map);
   std::vector<Rival<D>> rivals;
   for (int pass = 0; pass < kMostPasses && !run.should_stop(); ++pass) {
     rivals.clear();
-    if (!try_rivals(inference, kSpareWork + 2 * work, best, rivals)) break;
+    if (!try_rivals(inference, spare_work, best, rivals)) break;
     rivals.clear();
     map.reset();
-    grow(inference, Learning::kOn, best, map);
+    spare_work -= grow(inference, Learning::kOn, best, map);
   }
 
   Selection<D> selection;
@@ -67,7 +67,7 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
     selection.log_odds[e] = std::min(selection.log_odds[e], selection.log_odds[source]);
     }
   selection.poses = best.poses;
-  if (map) selection.weights = earned_weights(inference, best, *map, selection.kept, selection.poses);
+  if (map && !run.options().stated_weights) selection.weights = earned_weights(inference, best, *map, selection.kept, selection.poses);
   selection.noise = noise_by_source(best.model, survey);
   selection.model = best.model;
   selection.survey = survey;

@@ -25,8 +25,10 @@ class FittedMap {
   /// Both must outlive this.
   FittedMap(const Inference<D>& inference, Hypothesis<D>& hypothesis);
 
-  /// About how many multiplications a step of the fit takes.
-  [[nodiscard]] double work() const { return fit_.work(); }
+  /// About how many multiplications it takes to fit and assess the map.
+  [[nodiscard]] double work() const {
+    return fit_.work() + 16.0 * kDof * kDof * kSamples * static_cast<double>(graph_.size());
+  }
 
   /// Moves the hypothesis's poses to the optimum. False if a large map was stopped.
   [[nodiscard]] bool fit();

@@ -56,7 +56,7 @@ void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& a
 }
 
 template <int D>
-void find_odds(const Inference<D>& inference, bool heeded, Hypothesis<D>& hypothesis) {
+void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis) {
   const Survey& survey = inference.survey;
   const Model& model = hypothesis.model;
   Assessment& assessment = hypothesis.assessment;
@@ -68,7 +68,7 @@ void find_odds(const Inference<D>& inference, bool heeded, Hypothesis<D>& hypoth
     const Group& group = model.groups[role.group];
     const auto as_first = [&](const Evidence& evidence) {
       const double base = base_log_odds(model, role, evidence);
-      return base + model.log_ratio(role.group, evidence, heeded && !group.steps ? std::exp(base) : 0);
+      return base + model.log_ratio(role.group, evidence, group.steps ? 0 : std::exp(base));
     };
     double whole = as_first(assessment.families[family]);
     const Index kept = count_kept(members, hypothesis.kept);
@@ -109,8 +109,8 @@ void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed, H
   });
 }
 
-template void find_odds(const Inference<2>&, bool, Hypothesis<2>&);
-template void find_odds(const Inference<3>&, bool, Hypothesis<3>&);
+template void find_odds(const Inference<2>&, Hypothesis<2>&);
+template void find_odds(const Inference<3>&, Hypothesis<3>&);
 template void reweigh(const Inference<2>&, const std::vector<Group>&, Hypothesis<2>&);
 template void reweigh(const Inference<3>&, const std::vector<Group>&, Hypothesis<3>&);
 

@@ -11,10 +11,9 @@ double base_log_odds(const Model& model, const Role& role, const Evidence& evide
 /// Learns the base rates, the faults, the drift and the tails from an assessment.
 void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment, Model& model);
 
-/// Sets the odds of the hypothesis's assessment from its evidence. `heeded` says that the model was
-/// learnt from that.
+/// Sets the odds of the hypothesis's assessment from its evidence.
 template <int D>
-void find_odds(const Inference<D>& inference, bool heeded, Hypothesis<D>& hypothesis);
+void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis);
 
 /// Gives each measurement the weight that its miss earns, which was weighed under the noise of the
 /// `assumed` groups.

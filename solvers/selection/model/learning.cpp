@@ -2,6 +2,7 @@
 
 #include <Eigen/Cholesky>
 #include <numeric>
+#include <utility>
 
 namespace certipose::internal {
 namespace {
@@ -50,7 +51,7 @@ struct Tally {
 
 double mean_density(const Model& model, const Case& one) {
   const PerDrift densities = model.true_densities(one.group, one.evidence);
-  return std::inner_product(densities.begin(), densities.end(), model.drift.begin(), 0.0);
+  return model.with_strays(std::inner_product(densities.begin(), densities.end(), model.drift.begin(), 0.0), densities);
 }
 
 // Wilson and Hilferty's median of a chi-squared over its degrees of freedom.
@@ -158,18 +159,39 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
   std::stable_sort(exposed.begin(), exposed.end(),
                    [](const Case* a, const Case* b) { return a->rate > b->rate; });
   exposed.resize(std::min(exposed.size(), 4 * kEnoughCases));
-  PerDrift logs{};
+  std::vector<PerDrift> ratios;
   for (const Case* one : exposed) {
     const Group& group = model.groups[one->group];
     const double odds = std::exp(group.base_log_odds(one->rate, one->evidence)) /
                         mixture(group.faults, heeded(false_densities(one->evidence)));
-    const PerDrift densities = model.true_densities(one->group, one->evidence);
-    for (int k = 0; k < kDrifts; ++k) logs[k] += std::log1p(odds * densities[k]);
+    for (double& ratio : ratios.emplace_back(model.true_densities(one->group, one->evidence))) ratio *= odds;
+  }
+  PerDrift logs{};
+  for (const PerDrift& ratio : ratios) {
+    for (int k = 0; k < kDrifts; ++k) logs[k] += std::log1p(ratio[k]);
   }
   const double greatest = *std::max_element(logs.begin(), logs.end());
   for (int k = 0; k < kDrifts; ++k) model.drift[k] *= std::exp(logs[k] - greatest);
   const double sum = std::accumulate(model.drift.begin(), model.drift.end(), 0.0);
   for (double& share : model.drift) share /= sum;
+
+  // Expectation maximisation. A few false families could pass for strays, and do not count.
+  PerDrift counts = drift_prior();
+  double all = 1;
+  for (int iteration = 0; iteration < 2 * kIterations; ++iteration) {
+    const PerDrift last = std::exchange(counts, drift_prior());
+    for (const PerDrift& ratio : ratios) {
+      const double scale = 1 / std::inner_product(ratio.begin(), ratio.end(), last.begin(), all);
+      for (int k = 0; k < kDrifts; ++k) counts[k] += last[k] * ratio[k] * scale;
+    }
+    all = std::accumulate(counts.begin(), counts.end(), 0.0);
+  }
+  static const double few = getenv("FEW") ? atof(getenv("FEW")) : kAssumedCases;
+  double beyond = 0;
+  for (int k = kDrifts - 1; k >= 0; --k) {
+    model.strays[k] = std::clamp(beyond + counts[k] - few, 0.0, counts[k]) / all;
+    beyond += counts[k];
+  }
 }
 
 // Each candidate takes the scale that gives it the misses' median. A tail shows only in many

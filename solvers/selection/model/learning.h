@@ -18,7 +18,7 @@ struct Case {
 /// The base rates and the shares of the faults, by expectation maximisation.
 void learn_rates(const std::vector<Case>& cases, Model& model);
 
-/// The posterior of the drift, from families.
+/// The posterior of the common drift, and the shares of the strays, from families.
 void learn_drift(const std::vector<Case>& cases, Model& model);
 
 /// Each group's degrees of freedom, from single measurements.

@@ -5,8 +5,8 @@
 namespace certipose::internal {
 namespace {
 
-// A drift or an exposure to it that is smaller than this is left out of sums.
-constexpr double kNegligible = 1e-4;
+// A smaller exposure to the drift counts as none.
+constexpr double kNegligible = 1e-3;
 
 PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure) {
   return {1 + (drift[kShift] - 1) * exposure[kShift], 1 + (drift[kTurn] - 1) * exposure[kTurn]};
@@ -28,8 +28,8 @@ void Group::forget_rates() {
 
 // The logarithm of a Gaussian's density is typically -1.4 for each dimension.
 bool is_vague(const Evidence& evidence) {
-  return evidence.most_vagueness() > kHarmlessVagueness &&
-         evidence.log_gross > -1.4 * evidence.all_dimensions() - 2 * kCloseCall;
+  const bool chance_fits = evidence.log_gross > -1.4 * evidence.all_dimensions() - 2 * kCloseCall;
+  return evidence.most_vagueness() > (chance_fits ? kHarmlessVagueness : kWeakVagueness);
 }
 
 double Group::base_log_odds(int rate, const Evidence& evidence) const {
@@ -55,8 +55,12 @@ PerDrift drift_prior() {
 PerDrift Model::true_densities(int group, const Evidence& evidence) const {
   const PerPart<double> exposure = exposure_to_drift(evidence);
   PerDrift densities{};
+  if (exposure[kShift] + exposure[kTurn] < kNegligible) {
+    densities.fill(true_density(groups[group].tails, evidence, {1, 1}));
+    return densities;
+  }
   for (int k = 0; k < kDrifts; ++k) {
-    if (drift[k] < kNegligible * kNegligible) continue;
+    
     densities[k] =
         true_density(groups[group].tails, evidence, variances_under(drift_at(k), exposure));
   }
@@ -75,19 +79,29 @@ double Model::log_ratio(int group, const Evidence& evidence, double heeded_odds)
   double sum = 0;
   double total = 0;
   for (int k = 0; k < kDrifts; ++k) {
-    if (if_true[k] == 0) continue;
     const double share = drift[k] / (1 + heeded_odds * if_true[k]);
     sum += share * if_true[k];
     total += share;
   }
-  return std::log(sum / (total + 1e-300) / if_false + 1e-300);
+  return std::log(with_strays(sum / (total + 1e-300), if_true) / if_false + 1e-300);
+}
+
+double Model::with_strays(double common, const PerDrift& densities) const {
+  double sum = common;
+  for (int k = 0; k < kDrifts; ++k) sum += strays[k] * (densities[k] - common);
+  return sum;
 }
 
 double Model::weight(int group, const Evidence& evidence) const {
   if (!evidence.is_checked()) return 1;
-  const auto likeliest = std::max_element(drift.begin(), drift.end()) - drift.begin();
-  const PerPart<double> variance =
-      variances_under(drift_at(static_cast<int>(likeliest)), exposure_to_drift(evidence));
+  const PerPart<double> exposure = exposure_to_drift(evidence);
+  PerPart<double> variance{1, 1};
+  if (exposure[kShift] + exposure[kTurn] >= kNegligible) {
+    PerDrift shares = true_densities(group, evidence);
+    for (int k = 0; k < kDrifts; ++k) shares[k] *= drift[k] + strays[k];
+    const auto likeliest = std::max_element(shares.begin(), shares.end()) - shares.begin();
+    variance = variances_under(drift_at(static_cast<int>(likeliest)), exposure);
+  }
   return groups[group].tails.weight(
       evidence.distance[kShift] / variance[kShift] + evidence.distance[kTurn] / variance[kTurn],
       evidence.all_dimensions());

@@ -76,9 +76,13 @@ PerDrift drift_prior();
 
 struct Model {
   std::vector<Group> groups;
-  PerDrift drift = drift_prior();  ///< the probability of each
+  PerDrift drift = drift_prior();  ///< the probability that loops have each in common
+  PerDrift strays{};  ///< the share of the loops that has each, whatever the others have
 
-  /// The density of a true miss under each drift that is not ruled out.
+  /// The density of a true miss, from that under the common drift and those under each.
+  [[nodiscard]] double with_strays(double common, const PerDrift& densities) const;
+
+  /// The density of a true miss under each drift .
   [[nodiscard]] PerDrift true_densities(int group, const Evidence& evidence) const;
 
   /// How many times likelier the miss is if the measurement is true than if it is false. If the

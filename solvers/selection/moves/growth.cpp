@@ -43,7 +43,9 @@ class Growth {
         learns_(learning == Learning::kOn),
         now_(hypothesis),
         assessment_(hypothesis.assessment),
-        evictions_(graph_.size()) {}
+        evictions_(graph_.size()) { was_kept_.resize(graph_.size());
+    hypothesis.assessment.family_log_odds.resize(inference.survey.families.size());
+  }
 
   double run(std::optional<FittedMap<D>>& last) {
     double work = 0;
@@ -58,12 +60,16 @@ class Growth {
       }
       const FittedMap<D>& map = *last;
       work += map.work();
-      if (learns_) learn_from(inference_.survey, now_.kept, assessment_, now_.model);
-      find_odds(inference_, true, now_);
-      const EdgeFlags before = now_.kept;
+      // What is false strains the map, and would pass for noise if the model learnt from that.
+      strained_ = is_strained();
+      teaches_ = learns_ && !strained_;
+      if (teaches_) learn_from(inference_.survey, now_.kept, assessment_, now_.model);
+      find_odds(inference_, now_);
+      EdgeFlags before = now_.kept;
       const bool settled = round == kMostRounds || inference_.run.should_stop() || move(map);
       if (inference_.run.options().progress) report(round, before);
       if (settled) break;
+      was_kept_ = std::move(before);
     }
     return work;
   }
@@ -80,10 +86,11 @@ class Growth {
     const std::vector<Group> assumed = now_.model.groups;
     double noise_change = 0;
     bool stale = false;  // evidence that assumed far too much noise would admit what is false
-    if (learns_ && noise_steps_ < kMostNoiseSteps) {
+    if (teaches_ && noise_steps_ < kMostNoiseSteps) {
       const VarianceEvidence variances = map.variance_evidence();
       noise_change = learn_noise(variances, now_.model);
       noise_steps_ += noise_change > kSettledNoise ? 1 : 0;
+      knows_noise_ = knows_noise_ || (noise_change < kSettledNoise && variances.expected.sum() * kSettledNoise * kSettledNoise > 1);
       stale = noise_change > 0.5 && variances.observed.sum() < variances.expected.sum() / 4;
     }
     reweigh(inference_, assumed, now_);
@@ -119,6 +126,18 @@ class Growth {
     return bending == 0 && noise_change < kSettledNoise && static_cast<double>(harmless) <= kNegligibleShare * kept;
   }
 
+  // Until the noise is known, a near miss may be noise.
+  [[nodiscard]] bool is_strained() const {
+    for (int e = 0; e < graph_.size(); ++e) {
+      if (now_.kept[e] == 0 || graph_.edges[e].certain || !bends(e)) continue;
+      const Evidence& family = assessment_.families[roles_[e].family];
+      if (!(base_log_odds(now_.model, roles_[e], family) + now_.model.log_ratio(roles_[e].group, family) < -kCloseCall)) continue;
+      const PerFault faults = false_densities(family);
+      if (knows_noise_ || kUsualFaults[0] * faults[0] > mixture(kUsualFaults, faults) / 2) return true;
+    }
+    return false;
+  }
+
   Index join(const FittedMap<D>& map, const std::vector<Join<D>>& joins) {
     joined_ = joined_ || !joins.empty();
     return make_joins(graph_, map.roots(), joins, now_);
@@ -145,6 +164,10 @@ class Growth {
       double& own = worst[graph_.edges[e].is_step() ? 1 : 0];
       if (bends(e)) own = std::min(own, assessment_.log_odds[e]);
     }
+    // What has just entered is the likelier cause.
+    const auto is_new_cause = [&](int e) { return was_kept_[e] == 0 && bends(e) && assessment_.log_odds[e] < std::min(worst[0], worst[1]) / 2; };
+    if (strained_ && std::any_of(edges.begin(), edges.end(), is_new_cause) && !getenv("NONEW"))
+      edges.erase(std::remove_if(edges.begin(), edges.end(), [&](int e) { return !is_new_cause(e); }), edges.end());
     std::map<std::uint64_t, int> steps;
     std::vector<int> leaving;
     for (const int e : edges) {
@@ -167,7 +190,11 @@ class Growth {
     const Families& families = inference_.survey.families;
     std::vector<std::array<PerRate, 2>> counts(now_.model.groups.size(), {kAssumedFalse, kAssumedTrue});
     std::vector<char> held(families.size());
-    for (int e = 0; e < graph_.size(); ++e) held[roles_[e].family] |= now_.kept[e];
+    std::vector<char> shaken(graph_.poses);  // a measurement that fails has little weight, and so leaves its ends vague
+    for (int e = 0; e < graph_.size(); ++e) {
+      held[roles_[e].family] |= now_.kept[e];
+      if (now_.kept[e] != 0 && assessment_.log_odds[e] < kEviction && assessment_.edges[e].is_checked()) shaken[graph_.edges[e].to] = 1;
+    }
     for (int family = 0; family < families.size(); ++family) {
       const Role& role = roles_[families[family].middle()];
       const bool open = held[family] == 0 && assessment_.family_log_odds[family] > 0;
@@ -180,6 +207,7 @@ class Growth {
       if (now_.kept[e] != 0 || !assessment_.edges[e].is_checked() || !(assessment_.log_odds[e] > 0) ||
           evictions_[e] >= kMostEvictions * (step ? 2 : 1))
         continue;
+      if (shaken[graph_.edges[e].to] != 0 && bends(e)) continue;
       priorities[e] = assessment_.log_odds[e] - kEvictionCost * evictions_[e];
       if (step || held[role.family] != 0) continue;
       if (role.suspect) priorities[e] = std::min(priorities[e], 0.0) + priorities[e] / 100;
@@ -232,6 +260,7 @@ class Growth {
     const Drift drift = drift_at(static_cast<int>(std::max_element(now_.model.drift.begin(), now_.model.drift.end()) - now_.model.drift.begin()));
     line << ", drift " << int(drift[kShift]) << '/' << int(drift[kTurn]);
     inference_.run.report(learns_ ? "selecting edges" : "trying a rival map", line.str());
+    if (getenv("DBG")) { fprintf(stderr, "   round drift%s", strained_ ? " STRAINED" : ""); for (double c : now_.model.strays) fprintf(stderr, " %.3f", c); fprintf(stderr, "\n"); }
     if (getenv("DBG") && atoi(getenv("DBG")) > 1) {
       int shown = 0;
       for (int f = 0; f < inference_.survey.families.size(); ++f) {
@@ -239,7 +268,7 @@ class Growth {
         int in = 0, was = 0; for (int e : members) in += now_.kept[e], was += before[e];
         const int e = members.middle();
         const Evidence& v = assessment_.families[f];
-        if (roles_[e].derived || (graph_.edges[e].is_step() && in && (was || !getenv("STEPS"))) || (in == was && (atoi(getenv("DBG")) < 3 || (members.size()==1 && in && assessment_.log_odds[e] > 6))) || ++shown > (getenv("STEPS") ? 4000 : 40)) continue;
+        if (roles_[e].derived || (graph_.edges[e].is_step() && in && (was || !getenv("STEPS"))) || (in == was && (atoi(getenv("DBG")) < 3 || (members.size()==1 && in && assessment_.log_odds[e] > 6))) || ++shown > 4000) continue;
         fprintf(stderr, "     %d-%d g%d size %d kept %d>%d odds %.1f (e %.1f) d %.3g/%.3g vague %.3g/%.3g gross %.1f\n", graph_.edges[e].from, graph_.edges[e].to, roles_[e].group, int(members.size()), was, in, assessment_.family_log_odds[f], assessment_.log_odds[e], v.distance[0], v.distance[1], v.vagueness[0], v.vagueness[1], v.log_gross);
       }
     }
@@ -253,6 +282,10 @@ class Growth {
   const Assessment& assessment_;
   std::vector<char> evictions_;
   bool joined_ = false;
+  bool knows_noise_ = false;
+  bool teaches_ = false;
+  bool strained_ = false;
+  EdgeFlags was_kept_;  // in the round before
   int noise_steps_ = 0;
   int descents_ = 0;
 };

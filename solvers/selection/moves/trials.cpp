@@ -132,9 +132,18 @@ class Neighbourhood {
     return part;
   }
 
-  // The first of these stays, whatever follows.
-  void regrow(int first, Hypothesis<D>& part) {
+  // The first of these stays, whatever follows. Those that were chosen before return at once if they
+  // still fit.
+  void regrow(int first, const EdgeFlags& chosen, Hypothesis<D>& part) {
     graph_.edges[number_of(first)].certain = true;
+    if (FittedMap<D> start(inference_, part); start.fit()) {
+      work += start.work();
+      start.assess(false);
+      find_odds(inference_, part);
+      for (int e = 0; e < graph_.size(); ++e) {
+        if (chosen[e] != 0 && part.assessment.edges[e].is_checked() && part.assessment.log_odds[e] > 0) part.kept[e] = 1;
+      }
+    }
     std::optional<FittedMap<D>> map;
     work += grow(inference_, Learning::kOff, part, map);
     graph_.edges[number_of(first)].certain = false;
@@ -154,7 +163,7 @@ class Neighbourhood {
       work += map.work();
       if (!map.fit()) return sum;
       map.assess(false);
-      find_odds(inference_, true, part);
+      find_odds(inference_, part);
       std::vector<std::pair<double, int>> odds;
       for (const auto& [family, members] : own) {
         const Slice<int> all = survey_.families[family];
@@ -185,18 +194,19 @@ class Neighbourhood {
 }  // namespace
 
 template <int D>
-bool try_rivals(const Inference<D>& inference, double most_work, Hypothesis<D>& hypothesis,
+bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>& hypothesis,
                 std::vector<Rival<D>>& rivals) {
   const InformedGraph<D>& graph = inference.graph;
   bool any_rejected = false;
   for (int e = 0; e < graph.size(); ++e) any_rejected |= hypothesis.kept[e] == 0 && !inference.survey.roles[e].derived;
-  if (!any_rejected) return false;
+  if (!any_rejected || most_work < 0) return false;
   Hypothesis<D> core{hypothesis.model, corroborated(inference, hypothesis), hypothesis.poses, hypothesis.weights};
   if (core.kept == hypothesis.kept) return false;
   FittedMap<D> map(inference, core);
   if (!map.fit()) return false;
+  most_work -= map.work();
   map.assess(false);
-  find_odds(inference, true, core);
+  find_odds(inference, core);
   const std::vector<Challenger<D>> challengers = find_challengers(inference, hypothesis, core, map);
   if (challengers.empty()) return false;
 
@@ -219,8 +229,8 @@ bool try_rivals(const Inference<D>& inference, double most_work, Hypothesis<D>& 
     start.weights[first] = 1;
     if (join.fixed != join.moving) make_joins(graph, map.roots(), {join}, start);
     Hypothesis<D> rival = part.part_of(start);
-    part.regrow(first, rival);
     const Hypothesis<D> chosen = part.part_of(hypothesis);
+    part.regrow(first, chosen.kept, rival);
     const double a = part.lead(chosen, rival.kept), b = part.lead(rival, chosen.kept);
     const double margin = a - b;
     most_work -= part.work;
@@ -246,7 +256,7 @@ bool try_rivals(const Inference<D>& inference, double most_work, Hypothesis<D>& 
   return changed;
 }
 
-template bool try_rivals(const Inference<2>&, double, Hypothesis<2>&, std::vector<Rival<2>>&);
-template bool try_rivals(const Inference<3>&, double, Hypothesis<3>&, std::vector<Rival<3>>&);
+template bool try_rivals(const Inference<2>&, double&, Hypothesis<2>&, std::vector<Rival<2>>&);
+template bool try_rivals(const Inference<3>&, double&, Hypothesis<3>&, std::vector<Rival<3>>&);
 
 }  // namespace certipose::internal

@@ -162,6 +162,7 @@ class Surveyor {
     group.factors = group.expected;
     if (earlier == nullptr) return;
     model_.drift = earlier->drift;
+    model_.strays = earlier->strays;
     for (const Group& before : earlier->groups) {
       if (before.key != group.key) continue;
       const PerPart<double> stated = group.stated;
