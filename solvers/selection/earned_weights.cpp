@@ -62,7 +62,8 @@ MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hy
   MapWeights weights(survey.roles.size());
   for (std::size_t e = 0; e < weights.size(); ++e) {
     const DeviationFactors noise = noise_of(model, survey.roles[e]);
-    const double factor = kept[e] != 0 ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
+    const bool heavy = model.groups[survey.roles[e].group].tails.freedom() <= (getenv("NU") ? atoi(getenv("NU")) : 2);
+    const double factor = kept[e] != 0 && heavy ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
     weights[e] = {factor * noise.translation, factor * noise.rotation};
   }
   for (const auto& [e, source] : survey.derivations) weights[e] = {0, 0};

@@ -32,14 +32,10 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
 }  // namespace
 
 template <int D>
-Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
-  run.report("selecting edges", "short cycles");
-  Model model;
-  Survey survey = survey_graph(graph, nullptr, model, run);
-  const Inference<D> inference{graph, survey, run};
-  Hypothesis<D> best = cautious_start(inference, std::move(model));
-  std::optional<FittedMap<D>> map;
-  trust_families(inference, best, map);
+Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best, std::optional<FittedMap<D>>& map) {
+  const InformedGraph<D>& graph = inference.graph;
+  const Survey& survey = inference.survey;
+  RunControl& run = inference.run;
   double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map);
   std::vector<Rival<D>> rivals;
   for (int pass = 0; pass < kMostPasses && !run.should_stop(); ++pass) {
@@ -74,6 +70,20 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   return selection;
 }
 
+template <int D>
+Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
+  run.report("selecting edges", "short cycles");
+  Model model;
+  const Survey survey = survey_graph(graph, nullptr, model, run);
+  const Inference<D> inference{graph, survey, run};
+  Hypothesis<D> best = cautious_start(inference, std::move(model));
+  std::optional<FittedMap<D>> map;
+  trust_families(inference, best, map);
+  return conclude_selection(inference, best, map);
+}
+
+template Selection<2> conclude_selection(const Inference<2>&, Hypothesis<2>&, std::optional<FittedMap<2>>&);
+template Selection<3> conclude_selection(const Inference<3>&, Hypothesis<3>&, std::optional<FittedMap<3>>&);
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
 template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
 

@@ -24,4 +24,10 @@ struct Selection {
 template <int D>
 Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run);
 
+/// Goes on from any hypothesis: grows it, tries its rivals, and judges its map. `map` is as for
+/// `grow`.
+template <int D>
+Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best,
+                                std::optional<FittedMap<D>>& map);
+
 }  // namespace certipose::internal

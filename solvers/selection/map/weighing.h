@@ -53,7 +53,7 @@ struct Scale {
       covariance(k, k) = k < D ? length * length : 1;
       error[k] = 0;
     }
-    if (covariance.diagonal().template head<D>().sum() > 1e4 * extent * extent) confine(miss);
+    if (covariance.diagonal().template head<D>().sum() > 4 * extent * extent) confine(miss);
     const TwistMap<D> root = outer_root(covariance);
     const Twist<D> white = upper_solve(root, error);
 

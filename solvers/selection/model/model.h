@@ -28,6 +28,7 @@ double log_odds_of_both(double first, double second);
 /// Sizes are 1, 2, 3 to 5, and more. The last entry is for the members of a true family.
 inline constexpr int kRates = 5;
 inline constexpr int kMemberRate = kRates - 1;
+constexpr int rate_of(std::ptrdiff_t size) { return size < 3 ? static_cast<int>(size) - 1 : size < 6 ? 2 : 3; }
 using PerRate = std::array<double, kRates>;
 inline constexpr PerRate kAssumedTrue{2, 3, 4, 5, 20};
 inline constexpr PerRate kAssumedFalse{1, 0.5, 0.2, 0.07, 0.1};

@@ -43,9 +43,9 @@ class Surveyor {
     for (Group& group : model_.groups) assume_noise(earlier, options, group);
     std::vector<int> order(model_.groups.size());
     std::iota(order.begin(), order.end(), 0);
-    // The steps take their noise from one group: the largest of those that close loops.
+    // The steps take their noise from the largest group of those with the shortest cycles.
     std::stable_sort(order.begin(), order.end(), [&](int a, int b) {
-      return std::pair(!is_near(a), members_[a].size()) > std::pair(!is_near(b), members_[b].size());
+      return std::pair(is_near(a), members_[a].size()) > std::pair(is_near(b), members_[b].size());
     });
     for (const int group : order) close_cycles(group, earlier == nullptr && !options.noise_scale);
     name_families();
@@ -286,7 +286,7 @@ class Surveyor {
     survey_.families = Families(survey_.roles);
     for (Role& role : survey_.roles) {
       const Index size = survey_.families[role.family].size();
-      if (size > 1) role.rate = size == 2 ? 1 : size < 6 ? 2 : 3;
+      if (size > 1) role.rate = rate_of(size);
     }
   }
 
