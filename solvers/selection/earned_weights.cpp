@@ -1,7 +1,6 @@
 #include "solvers/selection/earned_weights.h"
 
-#include <cstdio>
-
+#include "solvers/problem/noise_factors.h"
 #include "solvers/selection/map/displacement.h"
 
 namespace certipose::internal {
@@ -16,11 +15,14 @@ double shrunk(double ratio) {
   return std::pow(ratio, std::max(0.0, 1 - excess));
 }
 
-// Each group's factors, in the stated proportion to those of the largest unless that is far off.
+// Each group's factors, in the stated proportion to those of the steps, or else of the largest,
+// unless that is far off.
 Model with_stated_as_prior(Model model, const Survey& survey) {
-  std::vector<Index> sizes(model.groups.size());
-  for (const Role& role : survey.roles) sizes[role.group] += role.derived ? 0 : model.groups[role.group].steps ? survey.roles.size() : 1;
-  const Group base = model.groups[std::max_element(sizes.begin(), sizes.end()) - sizes.begin()];
+  std::vector<std::pair<bool, Index>> ranks(model.groups.size());
+  for (const Role& role : survey.roles) {
+    if (!role.derived) ranks[role.group] = {model.groups[role.group].steps, ranks[role.group].second + 1};
+  }
+  const Group base = model.groups[std::max_element(ranks.begin(), ranks.end()) - ranks.begin()];
   PerPart<double> factors = base.factors;
   if (base.stated[kShift] > 0 && base.stated[kTurn] > 0)
     factors[kTurn] = factors[kShift] * shrunk(factors[kTurn] / factors[kShift]);
@@ -29,6 +31,34 @@ Model with_stated_as_prior(Model model, const Survey& survey) {
       group.factors[part] = factors[part] * shrunk(group.factors[part] / base.factors[part]);
   }
   return model;
+}
+
+// Least squares loses little to tails that have a variance, so only others leave their weights.
+template <int D>
+MapWeights learnt_weights(const Survey& survey, const Hypothesis<D>& hypothesis) {
+  const Model model = with_stated_as_prior(hypothesis.model, survey);
+  MapWeights weights(survey.roles.size());
+  for (std::size_t e = 0; e < weights.size(); ++e) {
+    if (survey.roles[e].derived) weights[e] = {0, 0};
+    if (survey.roles[e].derived) continue;
+    const DeviationFactors noise = noise_of(model, survey.roles[e]);
+    const bool heavy = model.groups[survey.roles[e].group].tails.freedom() <= (getenv("NU") ? atoi(getenv("NU")) : 2);
+    const double factor = hypothesis.kept[e] != 0 && heavy ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
+    weights[e] = {factor * noise.translation, factor * noise.rotation};
+  }
+  for (const auto& [e, source] : survey.derivations) {
+    weights[e] = {std::max(weights[e].translation, weights[source].translation),
+                  std::max(weights[e].rotation, weights[source].rotation)};
+  }
+  return weights;
+}
+
+template <int D>
+MapWeights given_weights(const InformedGraph<D>& graph, const NoiseFactors& given) {
+  MapWeights weights;
+  for (Index e = 0; e < graph.size() && !(given == 1).all(); ++e)
+    weights.push_back({given.translation(graph.edges[e].source), given.rotation(graph.edges[e].source)});
+  return weights;
 }
 
 template <int D>
@@ -46,35 +76,27 @@ Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, MapWeigh
 }  // namespace
 
 // Under the learnt model, another map's expected squared error is that of the learnt map plus the
-// squared distance between the two.
+// squared distance between the two. So the stated weights stay if they add under a quarter to it.
 template <int D>
 MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hypothesis,
-                          const FittedMap<D>& map, const EdgeFlags& kept, Poses<D>& poses) {
-  const Survey& survey = inference.survey;
+                          const std::optional<FittedMap<D>>& map, const EdgeFlags& kept, Poses<D>& poses) {
+  const Options& options = inference.run.options();
+  poses = hypothesis.poses;
+  if (options.stated_weights) return {};
+  if (options.noise_scale) return given_weights(inference.graph, NoiseFactors(*options.noise_scale));
+  if (!map) return {};
   const Displacement<D> displacement(inference.graph, hypothesis.kept, hypothesis.poses);
+  const double tolerance = displacement.uncertainty(*map) / 2;
   poses = refitted(inference, kept, {}, hypothesis.poses);
-  const double apart = displacement.to(poses);
-  const double uncertainty = displacement.uncertainty(map);
-  if (getenv("DBG")) fprintf(stderr, "  weights: apart %.3g uncertainty %.3g drift %.3g\n", apart, uncertainty, [&]{double s=0; for (int k=0;k<kDrifts;++k) s+=hypothesis.model.drift[k]*std::log(drift_at(k)[0]*drift_at(k)[1])/2; return std::exp(s);}());
-  if (!(apart > (getenv("EARN") ? atof(getenv("EARN")) : 0.5) * uncertainty)) return {};
-
-  const Model model = with_stated_as_prior(hypothesis.model, survey);
-  MapWeights weights(survey.roles.size());
-  for (std::size_t e = 0; e < weights.size(); ++e) {
-    const DeviationFactors noise = noise_of(model, survey.roles[e]);
-    const bool heavy = model.groups[survey.roles[e].group].tails.freedom() <= (getenv("NU") ? atoi(getenv("NU")) : 2);
-    const double factor = kept[e] != 0 && heavy ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
-    weights[e] = {factor * noise.translation, factor * noise.rotation};
-  }
-  for (const auto& [e, source] : survey.derivations) weights[e] = {0, 0};
-  for (const auto& [e, source] : survey.derivations) {
-    weights[e] = {std::max(weights[e].translation, weights[source].translation), std::max(weights[e].rotation, weights[source].rotation)};
-  }
-  poses = refitted(inference, kept, weights, hypothesis.poses);
+  if (!(displacement.to(poses) > tolerance)) return {};
+  MapWeights weights = learnt_weights(inference.survey, hypothesis);
+  Poses<D> reweighted = refitted(inference, kept, weights, hypothesis.poses);
+  if (!(Displacement<D>(inference.graph, kept, poses).to(reweighted) > tolerance)) return {};
+  poses = std::move(reweighted);
   return weights;
 }
 
-template MapWeights earned_weights(const Inference<2>&, const Hypothesis<2>&, const FittedMap<2>&, const EdgeFlags&, Poses<2>&);
-template MapWeights earned_weights(const Inference<3>&, const Hypothesis<3>&, const FittedMap<3>&, const EdgeFlags&, Poses<3>&);
+template MapWeights earned_weights(const Inference<2>&, const Hypothesis<2>&, const std::optional<FittedMap<2>>&, const EdgeFlags&, Poses<2>&);
+template MapWeights earned_weights(const Inference<3>&, const Hypothesis<3>&, const std::optional<FittedMap<3>>&, const EdgeFlags&, Poses<3>&);
 
 }  // namespace certipose::internal

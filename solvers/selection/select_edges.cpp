@@ -62,8 +62,7 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
     selection.kept[e] = std::min(selection.kept[e], selection.kept[source]);
     selection.log_odds[e] = std::min(selection.log_odds[e], selection.log_odds[source]);
     }
-  selection.poses = best.poses;
-  if (map && !run.options().stated_weights) selection.weights = earned_weights(inference, best, *map, selection.kept, selection.poses);
+  selection.weights = earned_weights(inference, best, map, selection.kept, selection.poses);
   selection.noise = noise_by_source(best.model, survey);
   selection.model = best.model;
   selection.survey = survey;

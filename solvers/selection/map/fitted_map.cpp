@@ -356,7 +356,9 @@ VarianceEvidence FittedMap<D>::variance_evidence() const {
     const Evidence& own = hypothesis_.assessment.edges[e];
     const double share = 1 / own.most_vagueness();
     const double ratio = hypothesis_.model.weight(role.group, own) / weights_[e];
-    const double factor = std::sqrt(std::min(4 * ratio, 1 - share + share * ratio));
+    // Enough noise makes anything fit a little, so a fit counts only from 20 to 1 against chance.
+    const double heed = graph_.edges[e].is_step() ? 1 : probability_of(hypothesis_.assessment.log_odds[e] - kCloseCall);
+    const double factor = std::sqrt(heed * std::min(4 * ratio, 1 - share + share * ratio));
     for (const Part part : kBothParts) {
       if (redundancies_[term][part] == 0) continue;
       const Index column = 2 * role.group + part;
@@ -366,7 +368,7 @@ VarianceEvidence FittedMap<D>::variance_evidence() const {
         evidence.observed[column] += residual * residual;
         wrench += residual * slopes_[term].row(k).transpose();
       }
-      evidence.expected[column] += redundancies_[term][part];
+      evidence.expected[column] += heed * redundancies_[term][part];
       wrenches.block<kDof, 1>(Index{to} * kDof, column) += wrench;
       wrenches.block<kDof, 1>(Index{from} * kDof, column) -= wrench;
     }

@@ -14,6 +14,7 @@ constexpr double kAssumedCases = 4;
 
 // No more cases than this are needed for the drift, or for the tails of a group.
 constexpr std::size_t kEnoughCases = 256;
+constexpr std::size_t kFewCases = 16;
 
 // The prior's variances for the logarithm of a factor: what all factors share, what those of one
 // part share, what those of one source and part share, and the rest.
@@ -51,7 +52,7 @@ struct Tally {
 
 double mean_density(const Model& model, const Case& one) {
   const PerDrift densities = model.true_densities(one.group, one.evidence);
-  return model.with_strays(std::inner_product(densities.begin(), densities.end(), model.drift.begin(), 0.0), densities);
+  return model.with_strays(one.evidence, std::inner_product(densities.begin(), densities.end(), model.drift.begin(), 0.0), densities);
 }
 
 // Wilson and Hilferty's median of a chi-squared over its degrees of freedom.
@@ -136,6 +137,7 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
       for (int rate = 0; rate < kRates; ++rate) {
         group.log_odds[rate] = all[rate].step_from(group.log_odds[rate], kAssumedTrue[rate],
                                                    std::max(kAssumedFalse[kMemberRate - 1], rarity * kAssumedFalse[rate]));
+        if (rate == kMemberRate) group.log_odds[rate] = std::max(group.log_odds[rate], kCloseCall / 2);
         const double usual = probability_of(group.log_odds[rate]);
         group.vague_log_odds[rate] = std::min(
             group.log_odds[rate],
@@ -145,6 +147,17 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
       for (int k = 0; k < kFaults; ++k)
         group.faults[k] = (faults[k] + kAssumedCases * kUsualFaults[k]) / seen;
     }
+  }
+  // A group of a few is no more trustworthy than a large one from its source.
+  std::vector<std::size_t> sizes(model.groups.size());
+  for (const Case& one : cases) ++sizes[one.group];
+  for (std::size_t k = 0; k < sizes.size() * sizes.size(); ++k) {
+    const std::size_t few = k / sizes.size();
+    const std::size_t many = k % sizes.size();
+    Group& group = model.groups[few];
+    if (sizes[few] >= kFewCases || sizes[many] < kFewCases || group.source != model.groups[many].source) continue;
+    group.log_odds[0] = std::min(group.log_odds[0], model.groups[many].log_odds[0]);
+    group.vague_log_odds[0] = std::min(group.vague_log_odds[0], model.groups[many].vague_log_odds[0]);
   }
 }
 
@@ -180,7 +193,9 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
   double all = 1;
   for (int iteration = 0; iteration < 2 * kIterations; ++iteration) {
     const PerDrift last = std::exchange(counts, drift_prior());
-    for (const PerDrift& ratio : ratios) {
+    for (std::size_t i = 0; i < ratios.size(); ++i) {
+      if (exposed[i]->evidence.most_vagueness() < kWeakVagueness) continue;
+      const PerDrift& ratio = ratios[i];
       const double scale = 1 / std::inner_product(ratio.begin(), ratio.end(), last.begin(), all);
       for (int k = 0; k < kDrifts; ++k) counts[k] += last[k] * ratio[k] * scale;
     }
@@ -220,7 +235,7 @@ void learn_tails(const std::vector<Case>& cases, Model& model) {
     double best = -1e300;
     for (const StudentT& tails : candidates) {
       const double scale = *median * median_of_chi_squared(tails.freedom()) + 1e-30;
-      double score = -2 * kCloseCall * std::abs(std::log(tails.freedom() / 4.0));
+      double score = -2 * kCloseCall * std::abs(std::log(tails.freedom() / (getenv("MID") ? atof(getenv("MID")) : 4.0)));
       for (const auto& [evidence, if_false] : sample)
         score += std::log(true_density(tails, *evidence, {scale, scale}) + if_false);
       if (score > best) group.tails = tails;

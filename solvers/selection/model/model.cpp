@@ -8,8 +8,13 @@ namespace {
 // A smaller exposure to the drift counts as none.
 constexpr double kNegligible = 1e-3;
 
-PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure) {
-  return {1 + (drift[kShift] - 1) * exposure[kShift], 1 + (drift[kTurn] - 1) * exposure[kTurn]};
+// A bias adds no more than a factor of the number of steps, which goes with the vagueness.
+PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure, const Evidence& evidence) {
+  static const double K = getenv("K") ? atof(getenv("K")) : 8;
+  PerPart<double> variances{};
+  for (const Part part : kBothParts)
+    variances[part] = 1 + std::min((drift[part] - 1) * exposure[part], K * (evidence.vagueness[part] - 1));
+  return variances;
 }
 
 }  // namespace
@@ -62,7 +67,7 @@ PerDrift Model::true_densities(int group, const Evidence& evidence) const {
   for (int k = 0; k < kDrifts; ++k) {
     
     densities[k] =
-        true_density(groups[group].tails, evidence, variances_under(drift_at(k), exposure));
+        true_density(groups[group].tails, evidence, variances_under(drift_at(k), exposure, evidence));
   }
   return densities;
 }
@@ -83,10 +88,11 @@ double Model::log_ratio(int group, const Evidence& evidence, double heeded_odds)
     sum += share * if_true[k];
     total += share;
   }
-  return std::log(with_strays(sum / (total + 1e-300), if_true) / if_false + 1e-300);
+  return std::log(with_strays(evidence, sum / (total + 1e-300), if_true) / if_false + 1e-300);
 }
 
-double Model::with_strays(double common, const PerDrift& densities) const {
+double Model::with_strays(const Evidence& evidence, double common, const PerDrift& densities) const {
+  if (evidence.most_vagueness() < kWeakVagueness) return common;
   double sum = common;
   for (int k = 0; k < kDrifts; ++k) sum += strays[k] * (densities[k] - common);
   return sum;
@@ -98,9 +104,9 @@ double Model::weight(int group, const Evidence& evidence) const {
   PerPart<double> variance{1, 1};
   if (exposure[kShift] + exposure[kTurn] >= kNegligible) {
     PerDrift shares = true_densities(group, evidence);
-    for (int k = 0; k < kDrifts; ++k) shares[k] *= drift[k] + strays[k];
+    for (int k = 0; k < kDrifts; ++k) shares[k] *= drift[k] + (evidence.most_vagueness() < kWeakVagueness ? 0 : strays[k]);
     const auto likeliest = std::max_element(shares.begin(), shares.end()) - shares.begin();
-    variance = variances_under(drift_at(static_cast<int>(likeliest)), exposure);
+    variance = variances_under(drift_at(static_cast<int>(likeliest)), exposure, evidence);
   }
   return groups[group].tails.weight(
       evidence.distance[kShift] / variance[kShift] + evidence.distance[kTurn] / variance[kTurn],

@@ -81,7 +81,7 @@ struct Model {
   PerDrift strays{};  ///< the share of the loops that has each, whatever the others have
 
   /// The density of a true miss, from that under the common drift and those under each.
-  [[nodiscard]] double with_strays(double common, const PerDrift& densities) const;
+  [[nodiscard]] double with_strays(const Evidence& evidence, double common, const PerDrift& densities) const;
 
   /// The density of a true miss under each drift .
   [[nodiscard]] PerDrift true_densities(int group, const Evidence& evidence) const;

@@ -49,6 +49,7 @@ class Growth {
 
   double run(std::optional<FittedMap<D>>& last) {
     double work = 0;
+    bool stuck = false;
     for (int round = 1; round <= kMostRounds; ++round) {
       if (round > 1 || !last) {
         if (!last.emplace(inference_, now_).fit()) {
@@ -62,13 +63,14 @@ class Growth {
       work += map.work();
       // What is false strains the map, and would pass for noise if the model learnt from that.
       strained_ = is_strained();
-      teaches_ = learns_ && !strained_;
+      teaches_ = learns_ && (!strained_ || stuck);
       if (teaches_) learn_from(inference_.survey, now_.kept, assessment_, now_.model);
       find_odds(inference_, now_);
       EdgeFlags before = now_.kept;
       const bool settled = round == kMostRounds || inference_.run.should_stop() || move(map);
       if (inference_.run.options().progress) report(round, before);
       if (settled) break;
+      stuck = before == now_.kept;
       was_kept_ = std::move(before);
     }
     return work;
@@ -80,9 +82,6 @@ class Growth {
     const std::vector<Join<D>> joins = propose_joins(inference_, now_, map, barred());
     const std::vector<int> leaving = failing();
     const std::vector<double> priorities = queue();
-    const bool contradicted = std::any_of(leaving.begin(), leaving.end(), [&](int e) {
-      return bends(e) && assessment_.log_odds[e] < -kCloseCall;
-    });
     const std::vector<Group> assumed = now_.model.groups;
     double noise_change = 0;
     bool stale = false;  // evidence that assumed far too much noise would admit what is false
@@ -90,7 +89,7 @@ class Growth {
       const VarianceEvidence variances = map.variance_evidence();
       noise_change = learn_noise(variances, now_.model);
       noise_steps_ += noise_change > kSettledNoise ? 1 : 0;
-      knows_noise_ = knows_noise_ || (noise_change < kSettledNoise && variances.expected.sum() * kSettledNoise * kSettledNoise > 1);
+      if (noise_change > kSettledNoise) std::fill(evictions_.begin(), evictions_.end(), 0);
       stale = noise_change > 0.5 && variances.observed.sum() < variances.expected.sum() / 4;
     }
     reweigh(inference_, assumed, now_);
@@ -109,7 +108,7 @@ class Growth {
                    [&](const Join<D>& join) { return join.settles && priority(join) > least; });
       bending += join(map, made);
     };
-    if (!stale) admit_from(contradicted ? 2 * kPrompt : kPrompt);
+    if (!stale) admit_from(strained_ && !leaving.empty() ? -kNever : kPrompt);
     for (const int e : leaving) count(e);
     if (bending == 0 && !stale) {
       double best = kNever;
@@ -123,17 +122,14 @@ class Growth {
       if (noise_change < kSettledNoise) ++evictions_[e];
     }
     const auto kept = static_cast<double>(std::count(now_.kept.begin(), now_.kept.end(), 1));
-    return bending == 0 && noise_change < kSettledNoise && static_cast<double>(harmless) <= kNegligibleShare * kept;
+    return bending == 0 && teaches_ == learns_ && noise_change < kSettledNoise && static_cast<double>(harmless) <= kNegligibleShare * kept;
   }
 
-  // Until the noise is known, a near miss may be noise.
   [[nodiscard]] bool is_strained() const {
     for (int e = 0; e < graph_.size(); ++e) {
       if (now_.kept[e] == 0 || graph_.edges[e].certain || !bends(e)) continue;
       const Evidence& family = assessment_.families[roles_[e].family];
-      if (!(base_log_odds(now_.model, roles_[e], family) + now_.model.log_ratio(roles_[e].group, family) < -kCloseCall)) continue;
-      const PerFault faults = false_densities(family);
-      if (knows_noise_ || kUsualFaults[0] * faults[0] > mixture(kUsualFaults, faults) / 2) return true;
+      if (base_log_odds(now_.model, roles_[e], family) + now_.model.log_ratio(roles_[e].group, family) < -kCloseCall) return true;
     }
     return false;
   }
@@ -282,7 +278,7 @@ class Growth {
   const Assessment& assessment_;
   std::vector<char> evictions_;
   bool joined_ = false;
-  bool knows_noise_ = false;
+  
   bool teaches_ = false;
   bool strained_ = false;
   EdgeFlags was_kept_;  // in the round before

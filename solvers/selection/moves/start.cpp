@@ -29,7 +29,7 @@ Hypothesis<D> cautious_start(const Inference<D>& inference, Model model) {
     for (int e = 0; e < graph.size(); ++e) {
       const Measurement<D>& edge = graph.edges[e];
       const Role& role = inference.survey.roles[e];
-      if (edge.hold != holds || role.derived || !(edge.certain || (edge.is_step() && role.step_log_odds > kPresumed))) continue;
+      if (edge.hold != holds || role.derived || !(edge.certain || (edge.is_step() && role.step_log_odds > kPresumed && !role.suspect))) continue;
       // A point that is placed already would be a hinge.
       const bool places = edge.hold || (role.places && !graph.is_point(edge.to));
       in_forest[e] = static_cast<char>(places && pieces.unite(edge.from, edge.to));

@@ -54,7 +54,8 @@ std::vector<Challenger<D>> find_challengers(const Inference<D>& inference, const
     supports[{join.fixed, join.moving}] = join.support;
   for (Join<D>& join : propose_joins(inference, core, map, whole.kept)) {
     const auto is_kept = [&](int e) { return whole.kept[e] != 0; };
-    const bool is_new = std::none_of(join.edges.begin(), join.edges.end(), is_kept) && std::none_of(join.waiting.begin(), join.waiting.end(), is_kept);
+    const auto kept = std::count_if(join.edges.begin(), join.edges.end(), is_kept) + std::count_if(join.waiting.begin(), join.waiting.end(), is_kept);
+    const bool is_new = 2 * static_cast<std::size_t>(kept) < join.edges.size() + join.waiting.size();
     if (is_new && join.settles && join.support > std::max(0.0, supports[{join.fixed, join.moving}]) - kCloseCall)
       challengers.push_back({join.support, std::move(join)});
   }
@@ -141,7 +142,7 @@ class Neighbourhood {
       start.assess(false);
       find_odds(inference_, part);
       for (int e = 0; e < graph_.size(); ++e) {
-        if (chosen[e] != 0 && part.assessment.edges[e].is_checked() && part.assessment.log_odds[e] > 0) part.kept[e] = 1;
+        if (chosen[e] != 0 && !survey_.roles[e].suspect && part.assessment.edges[e].is_checked() && part.assessment.log_odds[e] > 0) part.kept[e] = 1;
       }
     }
     std::optional<FittedMap<D>> map;

@@ -155,14 +155,8 @@ double CycleModel::log_ratio(const Cycle& cycle) const {
 
 PerFault fit_to_cycles(std::vector<Cycle> cycles, Group& group, const Group& steps,
                        Group* learning_steps) {
-  // A part that most of the closing cycles have exactly, such as right angles, has no noise to learn.
-  const auto is_gross = [](const Cycle& cycle) {
-    return cycle.miss[kShift] > cycle.extent[kShift] / 4 || cycle.miss[kTurn] > cycle.extent[kTurn] / 4;
-  };
-  const auto is_idle = [&](const Cycle& cycle) { return cycle.is_exact() || is_gross(cycle); };
-  cycles.erase(std::remove_if(cycles.begin(), cycles.end(), is_idle), cycles.end());
-  if (cycles.empty()) return kUsualFaults;
   for (Cycle& cycle : cycles) cycle.extent = {cycle.extent[kShift] / 4, cycle.extent[kTurn] / 4};
+  // A part that most of the cycles have exactly, such as right angles, has no noise to learn.
   for (const Part part : kBothParts) {
     const auto is_exact = [&](const Cycle& cycle) { return cycle.exact[part] && cycle.dimensions[part] > 0; };
     if (2 * std::count_if(cycles.begin(), cycles.end(), is_exact) <= static_cast<std::ptrdiff_t>(cycles.size()))
@@ -183,6 +177,7 @@ PerFault fit_to_cycles(std::vector<Cycle> cycles, Group& group, const Group& ste
     for (int iteration = 0; iteration < kIterations; ++iteration) mode.improve(cycles);
     if (getenv("DBG")) fprintf(stderr,"  mode key %x n %zu steps %.3g %.3g own %.3g %.3g gross %.2f score %.1f (exp %.3g %.3g, %.3g %.3g)\n", group.key, count, mode.model.steps[0], mode.model.steps[1], mode.model.others[0], mode.model.others[1], mode.model.faults[0], mode.score, expected.steps[0], expected.steps[1], expected.others[0], expected.others[1]);
   }
+  modes.front().score += kCloseCall;
   const CycleModel& best = std::max_element(modes.begin(), modes.end(), [](const Mode& a, const Mode& b) {
                              return a.score < b.score;
                            })->model;

@@ -18,7 +18,7 @@ constexpr PerPart<double> kMostExpected{0.2, 0.1};
 constexpr PerPart<double> kLeastExpected{0.01, 0.002};
 
 constexpr double kVaguest = 10;
-constexpr double kClosingDistance = 9;
+constexpr double kClosingDistance = 25;
 
 // Enough to find the noise when only one cycle in a hundred is true.
 constexpr int kMostCycles = 8192;
@@ -41,19 +41,31 @@ class Surveyor {
     form_groups();
     for (std::vector<int>& edges : members_) set_aside_derived(edges);
     for (Group& group : model_.groups) assume_noise(earlier, options, group);
-    std::vector<int> order(model_.groups.size());
-    std::iota(order.begin(), order.end(), 0);
-    // The steps take their noise from the largest group of those with the shortest cycles.
-    std::stable_sort(order.begin(), order.end(), [&](int a, int b) {
-      return std::pair(is_near(a), members_[a].size()) > std::pair(is_near(b), members_[b].size());
-    });
-    for (const int group : order) close_cycles(group, earlier == nullptr && !options.noise_scale);
+    const bool learn = earlier == nullptr && !options.noise_scale;
+    std::vector<Cycles> each;
+    for (std::size_t group = 0; group < members_.size(); ++group) {
+      if (!model_.groups[group].steps) each.push_back(find_cycles(static_cast<int>(group), learn));
+    }
+    // The steps take their noise from one group: that with the shortest cycles, if it has enough.
+    std::vector<const Cycles*> order;
+    for (const Cycles& cycles : each) order.push_back(&cycles);
+    const auto rank = [&](const Cycles* cycles) {
+      return std::pair(is_near(cycles->group) && cycles->sample.size() >= kFewCycles, cycles->sample.size());
+    };
+    std::stable_sort(order.begin(), order.end(), [&](auto* a, auto* b) { return rank(a) > rank(b); });
+    for (const Cycles* cycles : order) close_cycles(*cycles, cycles == order.front());
     name_families();
     suspect_steps(graph_, track_.chain, tested_, survey_);
     return std::move(survey_);
   }
 
  private:
+  struct Cycles {
+    int group;
+    CycleFinder<D> finder;
+    std::vector<Cycle> sample;  // to learn the noise from
+  };
+
   Survey& begin_roles() {
     survey_.length = typical_length(graph_);
     survey_.roles.resize(graph_.size());
@@ -226,20 +238,27 @@ class Surveyor {
     return cycles;
   }
 
-  void close_cycles(int number, bool learn) {
-    Group& group = model_.groups[number];
-    if (group.steps) return;
+  [[nodiscard]] Cycles find_cycles(int group, bool learn) const {
     std::vector<int> placing;
-    std::copy_if(members_[number].begin(), members_[number].end(), std::back_inserter(placing),
+    std::copy_if(members_[group].begin(), members_[group].end(), std::back_inserter(placing),
                  [&](int e) { return survey_.roles[e].places; });
-    if (placing.empty()) return;
-    const CycleFinder<D> finder(graph_, survey_, track_, placing);
+    Cycles cycles{group, {graph_, survey_, track_, placing}, {}};
+    if (learn) cycles.sample = sample_cycles(cycles.finder, is_near(group));
+    const auto is_idle = [](const Cycle& cycle) {
+      return cycle.is_exact() || cycle.miss[kShift] > cycle.extent[kShift] / 4 || cycle.miss[kTurn] > cycle.extent[kTurn] / 4;
+    };
+    cycles.sample.erase(std::remove_if(cycles.sample.begin(), cycles.sample.end(), is_idle), cycles.sample.end());
+    return cycles;
+  }
+
+  void close_cycles(const Cycles& found, bool steps_learn) {
+    const int number = found.group;
+    const CycleFinder<D>& finder = found.finder;
+    Group& group = model_.groups[number];
     const Group& steps = steps_ != nullptr ? *steps_ : group;
     CycleModel cycles;
-    if (learn) {
-      std::vector<Cycle> sample = sample_cycles(finder, is_near(number));
-      const bool first = !sample.empty() && !std::exchange(steps_fitted_, true);
-      cycles.faults = fit_to_cycles(std::move(sample), group, steps, first ? steps_ : nullptr);
+    if (!found.sample.empty()) {
+      cycles.faults = fit_to_cycles(found.sample, group, steps, steps_learn ? steps_ : nullptr);
       keep_plausible(model_);
     }
     cycles.steps = steps.factors;
@@ -276,7 +295,7 @@ class Surveyor {
     const bool closes = log_ratio > 1 && evidence.whole_distance() <= kClosingDistance * evidence.all_dimensions();
     if (closes) names_.unite(first, second);
     if (closes && first == second) survey_.roles[first].rate = 2;
-    if (closes || log_ratio < -kCloseCall || evidence.whole_distance() > 3 * kClosingDistance * evidence.all_dimensions()) tested_.push_back({{first, second}, cycle.stretches, closes});
+    if (closes || log_ratio < -kCloseCall || evidence.whole_distance() > kClosingDistance * evidence.all_dimensions()) tested_.push_back({{first, second}, cycle.stretches, closes});
     return closes;
   }
 
@@ -298,7 +317,7 @@ class Surveyor {
   std::vector<std::vector<int>> members_;  // of each group
   EdgeFlags is_alternative_;
   Group* steps_ = nullptr;  // that of the chain
-  bool steps_fitted_ = false;
+  
   std::vector<TestedCycle> tested_;
 };
 
