@@ -112,7 +112,9 @@ class Judge {
     }
     if (bridges.empty()) return;
     const double loose = share_apart(Frames(graph_, flagged(rest)).roots) - share_apart(map_.roots());
-    if (loose < kVisible) return;
+    double least = kCloseCall;
+    for (const int e : bridges) least = std::min(least, assessment_.log_odds[e]);
+    if (loose * probability_of(-std::max(least, 0.0)) < kVisible) return;
     doubt(DoubtCause::kUncorroborated,
           "measurements that little else confirms (" + std::to_string(bridges.size()) + ") are all that holds " + figure(100 * loose) + "% of the poses in place",
           "check them (--html), and mark those that you know to be true (--certain)", bridges);

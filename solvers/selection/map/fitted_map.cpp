@@ -354,6 +354,7 @@ VarianceEvidence FittedMap<D>::variance_evidence() const {
     if (redundancies_[term][kShift] + redundancies_[term][kTurn] == 0) continue;
     // The weight that a sharply predicted one earns now replaces that of the fit.
     const Evidence& own = hypothesis_.assessment.edges[e];
+    if (role.at_rest || hypothesis_.model.groups[role.group].is_exact(own)) continue;
     const double share = 1 / own.most_vagueness();
     const double ratio = hypothesis_.model.weight(role.group, own) / weights_[e];
     // Enough noise makes anything fit a little, so a fit counts only from 20 to 1 against chance.

@@ -43,6 +43,7 @@ void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& a
       const Evidence& evidence = assessment.edges[e];
       if (!evidence.is_checked()) continue;
       if (held) cases.push_back({evidence, role.group, kMemberRate});
+      if (role.at_rest || model.groups[role.group].is_exact(evidence)) continue;
       if (evidence.most_vagueness() < 2 * kHarmlessVagueness && (held || members.size() == 1))
         sharp.push_back({evidence, role.group, held ? kMemberRate : role.rate});
     }

@@ -20,10 +20,6 @@ constexpr std::size_t kFewCases = 16;
 // part share, what those of one source and part share, and the rest.
 constexpr std::array<double, 4> kPriorVariances{0.5, 0.25, 1, 0.5};
 
-// In radians or typical lengths. Below it, the rounding of a file's numbers would count as noise,
-// and the normal equations would lose their digits.
-constexpr double kLeastDeviation = 1e-5;
-
 constexpr double kSharedError = 3;
 
 struct Tally {
@@ -297,7 +293,7 @@ void keep_plausible(Model& model) {
   for (Group& group : model.groups) {
     for (const Part part : kBothParts) {
       if (group.stated[part] == 0 || !group.learns[part]) continue;
-      double least = std::min(1.0, kLeastDeviation / group.stated[part]);
+      double least = std::min(1.0, kRounding / 3 / group.stated[part]);
       if (steps != model.groups.end() && &group != &*steps && steps->stated[part] > 0) {
         const double at_par = std::min(1.0, steps->stated[part] / group.stated[part]);
         least = std::max(least, std::min(1.0, steps->factors[part] * (group.closes ? at_par : 1)) / kSharedError);

@@ -31,6 +31,13 @@ void Group::forget_rates() {
     log_odds[rate] = vague_log_odds[rate] = std::log(kAssumedTrue[rate] / kAssumedFalse[rate]);
 }
 
+bool Group::is_exact(const Evidence& evidence) const {
+  return std::all_of(kBothParts.begin(), kBothParts.end(), [&](Part part) {
+    const double miss = factors[part] * factors[part] * evidence.distance[part] * evidence.vagueness[part];
+    return miss < 0.01 && miss * stated[part] * stated[part] < kRounding * kRounding;
+  });
+}
+
 // The logarithm of a Gaussian's density is typically -1.4 for each dimension.
 bool is_vague(const Evidence& evidence) {
   const bool chance_fits = evidence.log_gross > -1.4 * evidence.all_dimensions() - 2 * kCloseCall;

@@ -19,6 +19,9 @@ inline constexpr double kHarmlessVagueness = 4;
 /// A family is uncorroborated if its miss is this many times as variable as one of its members.
 inline constexpr double kWeakVagueness = 16;
 
+/// Files often hold six digits, which add up to this many radians or typical lengths.
+inline constexpr double kRounding = 3e-5;
+
 inline double probability_of(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 
 /// The log odds that both of two independent things are true.
@@ -56,6 +59,8 @@ struct Group {
   PerRate vague_log_odds{};
 
   void forget_rates();
+  /// A miss that is only the rounding of a file's numbers says nothing of the noise.
+  [[nodiscard]] bool is_exact(const Evidence& evidence) const;
   [[nodiscard]] double base_log_odds(int rate, const Evidence& evidence) const;
 };
 

@@ -277,12 +277,21 @@ std::vector<Join<D>> propose_joins(const Inference<D>& inference, const Hypothes
   for (std::size_t k = 0; k < crossing.size(); ++k) {
     if (k == 0 || std::get<0>(crossing[k]) != std::get<0>(crossing[k - 1])) starts.push_back(k);
   }
+  std::vector<int> candidates(inference.graph.poses);  // the families that could place each piece
+  for (std::size_t k = 0; k < crossing.size(); ++k) {
+    if (k > 0 && std::get<1>(crossing[k]) == std::get<1>(crossing[k - 1])) continue;
+    ++candidates[std::get<0>(crossing[k]).first];
+    ++candidates[std::get<0>(crossing[k]).second];
+  }
   std::vector<Join<D>> joins(starts.size());
   starts.push_back(crossing.size());
   inference.run.pool().for_each(static_cast<Index>(joins.size()), 16, [&](Index pair) {
     std::vector<int> edges;
     for (std::size_t k = starts[pair]; k < starts[pair + 1]; ++k) edges.push_back(std::get<2>(crossing[k]));
     joins[pair] = Vote<D>(inference, hypothesis, map, std::get<0>(crossing[starts[pair]]), std::move(edges)).decide(barred);
+    // Something put each piece in the graph.
+    Join<D>& join = joins[pair];
+    if (candidates[join.fixed] == 1 || candidates[join.moving] == 1) join.log_odds = std::max(join.log_odds, 1.0);
   });
   joins.erase(std::remove_if(joins.begin(), joins.end(), [](const Join<D>& join) { return join.edges.empty(); }),
               joins.end());

@@ -42,10 +42,10 @@ Axes live_axes(const WeightedGraph<D>& graph) {
   constexpr Axes kAll = 0b111111;
   constexpr Axes kPlanar = 0b100011;
   const auto is_planar = [](const Measurement<D>& edge) {
-    constexpr double kRounding = 1e-9;
+    constexpr double kFlat = 1e-9;
     return std::abs(edge.pose.translation[D - 1]) + std::abs(edge.lever[D - 1]) +
                edge.pose.rotation.col(D - 1).template head<D - 1>().norm() <
-           kRounding;
+           kFlat;
   };
   return D == 3 && std::all_of(graph.edges.begin(), graph.edges.end(), is_planar) ? kPlanar : kAll;
 }

@@ -3,13 +3,6 @@
 #include <numeric>
 
 namespace certipose::internal {
-namespace {
-
-// Files often hold six digits. A miss within this many radians or lengths of the way round is their
-// rounding, unless the measurement claims to be that precise.
-constexpr double kRounding = 3e-5;
-
-}  // namespace
 
 template <int D>
 CycleFinder<D>::CycleFinder(const InformedGraph<D>& graph, const Survey& survey,
@@ -85,6 +78,7 @@ void CycleFinder<D>::close(int e, const Pose<D>& relative, double way, Cycle& cy
   cycle.extent = {std::pow(std::min(way, survey_.extent), 2), kPi * kPi};
   for (const Part part : kBothParts) {
     cycle.dimensions[part] = static_cast<std::uint8_t>(count_axes(axes, part));
+    // Unless the measurement claims to be that precise.
     const double rounding = kRounding * (part == kShift ? way : 1);
     cycle.exact[part] = cycle.miss[part] <= std::min(rounding * rounding, cycle.from_others[part][part] / 100);
   }

@@ -116,6 +116,8 @@ class Surveyor {
       role.group = static_cast<std::uint8_t>(number);
       role.reversed = survey_.places[edge.from] > survey_.places[edge.to];
       if (!edge.hold) members_[number].push_back(e);
+      const auto [low, high] = std::minmax(track_.chain.place_of[edge.from], track_.chain.place_of[edge.to]);
+      if (track_.chain.piece_at[low] == track_.chain.piece_at[high] && track_.moves(low, high) == 0) role.at_rest = true;
       }
     for (std::size_t g = 0; g < members_.size(); ++g) measure_stated_noise(members_[g], model_.groups[g]);
     const std::vector<int>& steps = track_.chain.step_after;
@@ -244,8 +246,7 @@ class Surveyor {
                  [&](int e) { return survey_.roles[e].places; });
     Cycles cycles{group, {graph_, survey_, track_, placing}, {}};
     if (learn) cycles.sample = sample_cycles(cycles.finder, is_near(group));
-    const auto is_idle = [](const Cycle& cycle) {
-      return cycle.is_exact() || cycle.miss[kShift] > cycle.extent[kShift] / 4 || cycle.miss[kTurn] > cycle.extent[kTurn] / 4;
+    const auto is_idle = [&](const Cycle& cycle) { return cycle.is_exact() || survey_.roles[cycle.edges[0]].at_rest || cycle.miss[kShift] > cycle.extent[kShift] / 4 || cycle.miss[kTurn] > cycle.extent[kTurn] / 4;
     };
     cycles.sample.erase(std::remove_if(cycles.sample.begin(), cycles.sample.end(), is_idle), cycles.sample.end());
     return cycles;
@@ -295,6 +296,7 @@ class Surveyor {
     const bool closes = log_ratio > 1 && evidence.whole_distance() <= kClosingDistance * evidence.all_dimensions();
     if (closes) names_.unite(first, second);
     if (closes && first == second) survey_.roles[first].rate = 2;
+    if (cycle.is_exact() && cycle.steps() > 0) survey_.roles[first].rate = survey_.roles[second].rate = 3;
     if (closes || log_ratio < -kCloseCall || evidence.whole_distance() > kClosingDistance * evidence.all_dimensions()) tested_.push_back({{first, second}, cycle.stretches, closes});
     return closes;
   }
@@ -305,7 +307,7 @@ class Surveyor {
     survey_.families = Families(survey_.roles);
     for (Role& role : survey_.roles) {
       const Index size = survey_.families[role.family].size();
-      if (size > 1) role.rate = rate_of(size);
+      if (size > 1) role.rate = std::max<int>(role.rate, rate_of(size));
     }
   }
 

@@ -22,7 +22,7 @@ struct Role {
   Axes axes = 0;
   bool places = false;    ///< it alone says where its far end lies
   bool reversed = false;  ///< against the others of its family
-  bool at_rest = false;   ///< a step of a robot that stands still
+  bool at_rest = false;   ///< the robot stands still between its ends, which says nothing of its noise in motion
   /// A step that stands out or may break a cycle, or a lone measurement that a family contradicts.
   bool suspect = false;
   /// It repeats other measurements to the last digit, so it is no evidence and shares their fate.
