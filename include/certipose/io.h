@@ -1,11 +1,13 @@
 // Graph and trajectory files. docs/formats.md gives the records, conventions and limits.
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <map>
 #include <string>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -18,7 +20,7 @@ namespace certipose {
 /// What the rotation entries of a 3D g2o information matrix refer to.
 enum class Convention {
   kG2o,    ///< the quaternion's vector part, which is half the angle
-  kGtsam,  ///< the angle
+  kGtsam,  ///< the angle; and in EDGE3 records they come first
 };
 
 struct ReadOptions {
@@ -28,6 +30,9 @@ struct ReadOptions {
   std::size_t max_poses = 20'000'000;                 ///< points count too
   std::size_t max_edges = 50'000'000;                 ///< all other measurements count too
   std::uint64_t max_bytes = std::uint64_t{16} << 30;  ///< of one file, unpacked
+
+  /// Holds the pose with the lowest id at its vertex's value, as a FIX record would.
+  bool fix_first_pose = false;
 };
 
 /// Where a record stands.
@@ -41,6 +46,9 @@ struct ReadWarning {
   Origin first;
 };
 
+/// By an edge's position, its roll, pitch and yaw as written. A planar edge has only the last.
+using WrittenAngles = std::vector<std::pair<std::size_t, std::array<double, 3>>>;
+
 struct GraphFile {
   std::variant<PoseGraph2, PoseGraph3> graph;
   /// The values on vertex lines, in the graph's dimension. A point is a pose with no rotation.
@@ -49,10 +57,13 @@ struct GraphFile {
   std::vector<Origin> prior_origins;  ///< likewise
   std::vector<ReadWarning> warnings;
   /// Records of unknown types that may be measurements, so that the map may differ for lack of
-  /// them. `warnings` names their types. Vertices, parameters and laser scans do not count.
+  /// them. `warnings` names their types. Vertices, parameters, scans and images do not count.
   std::size_t records_left_out = 0;
   std::vector<Origin> sighting_origins = {};   ///< in the graph's order
   std::vector<Origin> direction_origins = {};  ///< likewise
+  /// The angles that a rotation cannot give back, such as those beyond half a turn, ascending by
+  /// position. They tell whether a file is in degrees.
+  WrittenAngles wide_angles = {};
 };
 
 /// Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id. The content
@@ -98,6 +109,11 @@ void write_open3d(const std::filesystem::path& path, const PoseGraph3& graph,
 /// Writes a TUM trajectory, with keys for timestamps. Planar poses lie at z = 0.
 template <int D>
 void write_tum(const std::filesystem::path& path, const Result<D>& result);
+
+/// The same with a time for each of the result's keys. Throws InputError unless all are finite.
+template <int D>
+void write_tum(const std::filesystem::path& path, const Result<D>& result,
+               const std::vector<double>& times);
 
 /// Writes a KITTI trajectory, in ascending order of key. Planar poses lie at z = 0.
 template <int D>

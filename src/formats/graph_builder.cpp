@@ -1,6 +1,7 @@
 #include "src/formats/graph_builder.h"
 
 #include <algorithm>
+#include <set>
 #include <string>
 
 #include "src/geometry/geometry.h"
@@ -95,6 +96,11 @@ void GraphBuilder<D>::add_information(Key from, Key to, const Information<D>& in
 }
 
 template <int D>
+void GraphBuilder<D>::note_wide_angles(const std::array<double, 3>& angles) {
+  file_.wide_angles.emplace_back(graph_.edges().size(), angles);
+}
+
+template <int D>
 void GraphBuilder<D>::add_alternative(const Edge<D>& edge) {
   count_measurement();
   graph_.add_alternative(graph_.edges().size() - 1, edge);
@@ -111,7 +117,6 @@ template <int D>
 void GraphBuilder<D>::add_point_prior(const Prior<D>& prior) {
   add_prior(prior);
   priors_.back().on_point = true;
-  points_.try_emplace(prior.key, state_.origin);
 }
 
 template <int D>
@@ -130,13 +135,29 @@ void GraphBuilder<D>::add_direction(const Direction<D>& direction) {
 }
 
 template <int D>
+void GraphBuilder<D>::add_plane(Key id, const Plane& plane) {
+  planes_.try_emplace(id, plane);
+  check_pose_count(planes_.size());
+}
+
+template <int D>
+void GraphBuilder<D>::add_plane_sighting(const PlaneSighting& sighting) {
+  count_measurement();
+  plane_sightings_.emplace_back(sighting, state_.origin);
+}
+
+template <int D>
 GraphFile GraphBuilder<D>::finish() {
   const Origin last = state_.origin;
   complete_edges();
   for (const auto& vertex : vertices_) graph_.add_pose(vertex.first);
+  add_floors();
+  refuse_sightings_from_points();
   separate_points_from_poses();
   add_pending();
   fix_poses();
+  state_.origin = {last.file, 0};
+  if (state_.options.fix_first_pose) fix_first_pose();
   state_.origin = last;
   // Counting the poses takes a sort, which nearly every graph is too small to need.
   if (vertices_.size() + 2 * measurements_ > state_.options.max_poses) {
@@ -238,11 +259,51 @@ void GraphBuilder<D>::complete_edges() {
   }
 }
 
+template <int D>
+void GraphBuilder<D>::add_floors() {
+  if constexpr (D == 3) {
+    if (plane_sightings_.empty()) return;
+    std::set<Key> fixed;
+    for (const auto& id : state_.fixed_keys) fixed.insert(id.first);
+    for (const auto& [sighting, origin] : plane_sightings_) {
+      state_.origin = origin;
+      const auto plane = planes_.find(sighting.id);
+      if (plane == planes_.end() || fixed.count(sighting.id) == 0) {
+        state_.notices.add("sightings of planes that are not under FIX, which are not used", origin);
+        ++state_.records_left_out;
+        continue;
+      }
+      const auto vertex = vertices_.find(sighting.pose);
+      const Pose3 pose = vertex == vertices_.end() ? Pose3() : vertex->second;
+      const FloorMeasurements floor = floor_measurements(sighting, plane->second, pose.translation);
+      --measurements_;  // the record was counted as one
+      add_direction(floor.normal);
+      add_prior(floor.height);
+    }
+  }
+}
+
+// RTAB-Map inverts its links to a tag. Of a tag with no orientation it then writes the position
+// alone, which cannot be inverted back.
+template <int D>
+void GraphBuilder<D>::refuse_sightings_from_points() {
+  const auto is_only_in = [](Key key, const auto& these, const auto& others) {
+    return these.count(key) > 0 && others.count(key) == 0;
+  };
+  for (std::size_t s = 0; s < sightings_.size(); ++s) {
+    const Sighting<D>& sighting = sightings_[s].first;
+    if (!is_only_in(sighting.pose, point_vertices_, vertices_) || !is_only_in(sighting.point, vertices_, point_vertices_)) continue;
+    state_.origin = file_.sighting_origins[s];
+    throw InputError("the point comes first in this record, and the pose second. RTAB-Map writes tags with no orientation so, and leaves out the axes that the position is in; export with Optimizer/LandmarksIgnored, or delete these records");
+  }
+}
+
 // GTSAM numbers points apart from poses, and names them by symbols. Where an id is used for both,
 // so do we.
 template <int D>
 void GraphBuilder<D>::separate_points_from_poses() {
-  if (points_.empty()) return;
+  const auto on_point = [](const PendingPrior& pending) { return pending.on_point; };
+  if (points_.empty() && std::none_of(priors_.begin(), priors_.end(), on_point)) return;
   std::vector<Key> poses = graph_.keys();
   for (const auto& pending : sightings_) poses.push_back(pending.first.pose);
   for (const Direction<D>& direction : directions_) poses.push_back(direction.key);
@@ -251,6 +312,12 @@ void GraphBuilder<D>::separate_points_from_poses() {
   }
   std::sort(poses.begin(), poses.end());
   const auto is_pose = [&](Key key) { return std::binary_search(poses.begin(), poses.end(), key); };
+  // RTAB-Map writes a pose's GPS fix as a point's prior.
+  for (std::size_t p = 0; p < priors_.size(); ++p) {
+    PendingPrior& pending = priors_[p];
+    if (is_pose(pending.prior.key) && points_.count(pending.prior.key) == 0) pending.on_point = false;
+    if (pending.on_point) points_.try_emplace(pending.prior.key, file_.prior_origins[p]);
+  }
   for (const auto& [id, origin] : points_) {
     if (!is_pose(id)) continue;
     point_prefix_ = kFirstLandmarkSymbol;
@@ -298,10 +365,20 @@ void GraphBuilder<D>::fix_poses() {
     if (vertex == vertices_.end()) vertex = vertices_.find(point_prefix_ | id);
     if (vertex != vertices_.end()) {
       graph_.fix_pose(vertex->first, vertex->second);
-    } else {
-      state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
+    } else if (planes_.count(id) == 0) {
+ state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
     }
   }
+}
+
+template <int D>
+void GraphBuilder<D>::fix_first_pose() {
+  const std::vector<Key> keys = graph_.keys();
+  if (keys.empty()) return;
+  const auto vertex = vertices_.find(keys.front());
+  if (vertex == vertices_.end())
+    throw InputError("the first pose, " + std::to_string(keys.front()) + ", has no vertex to be held at");
+  graph_.fix_pose(vertex->first, vertex->second);
 }
 
 template class GraphBuilder<2>;

@@ -8,6 +8,7 @@
 
 #include "certipose/io.h"
 #include "src/formats/read_state.h"
+#include "src/formats/record_values.h"
 
 namespace certipose::internal {
 
@@ -35,13 +36,23 @@ class GraphBuilder {
   void add_edge_without_information(const Edge<D>& edge);
   void add_information(Key from, Key to, const Information<D>& information);
 
+  /// Of the next edge.
+  void note_wide_angles(const std::array<double, 3>& angles);
+
   /// To the last edge.
   void add_alternative(const Edge<D>& edge);
 
   void add_prior(const Prior<D>& prior, Mount mount = {});
+  
+  /// On a point, unless the id is only a pose's.
   void add_point_prior(const Prior<D>& prior);
+
   void add_sighting(const Sighting<D>& sighting, Mount mount = {});
   void add_direction(const Direction<D>& direction);
+
+  /// Only the sightings of a plane that is under FIX are used.
+  void add_plane(Key id, const Plane& plane);
+  void add_plane_sighting(const PlaneSighting& sighting);
 
   GraphFile finish();
 
@@ -64,9 +75,12 @@ class GraphBuilder {
   Pose<D> sensor_of(Mount mount);
   void complete(Edge<D>& edge, const IncompleteEdge& lack);
   void complete_edges();
+  void add_floors();
+  void refuse_sightings_from_points();
   void separate_points_from_poses();
   void add_pending();
   void fix_poses();
+  void fix_first_pose();
 
   ReadState& state_;
   GraphFile file_;
@@ -80,6 +94,8 @@ class GraphBuilder {
   std::deque<PendingPrior> priors_;
   std::deque<std::pair<Sighting<D>, Mount>> sightings_;
   std::deque<Direction<D>> directions_;
+  std::map<Key, Plane> planes_;
+  std::deque<std::pair<PlaneSighting, Origin>> plane_sightings_;
   std::map<std::pair<Key, std::size_t>, Pose<D>> sensor_offsets_;  // by id, then file
   std::size_t measurements_ = 0;
   double share_at_first_edge_ = 0;

@@ -160,8 +160,12 @@ class Open3dHandler {
 
   bool binary(Json::binary_t& /*bytes*/) { return expect_unknown(here()); }
 
-  // Open3D writes an empty list as null.
-  bool null() { return here() == Place::kList || expect_unknown(here()); }
+  // Open3D writes an empty list as null, and NaN too.
+  bool null() {
+    if (here() != Place::kEntry) return here() == Place::kList || expect_unknown(here());
+    item_.holds_nan = true;
+    return number(0);
+  }
 
   bool parse_error(std::size_t /*position*/, const std::string& token,
                    const Json::exception& error) {
@@ -208,6 +212,7 @@ class Open3dHandler {
     std::optional<Key> source;
     std::optional<Key> target;
     bool uncertain = false;
+    bool holds_nan = false;
     std::vector<double> motion;
     std::vector<double> information;
   };
@@ -276,8 +281,14 @@ class Open3dHandler {
     const std::size_t line = std::exchange(state_.origin.line, item_.line);
     std::size_t& count = in_edges() ? edges_ : nodes_;
     try {
-      const Pose3 motion = pose_of_matrix(square<4>(item_.motion, motion_name()));
-      in_edges() ? add_edge(motion) : builder_.add_vertex(count, motion);
+      if (!item_.holds_nan) {
+        const Pose3 motion = pose_of_matrix(square<4>(item_.motion, motion_name()));
+        in_edges() ? add_edge(motion) : builder_.add_vertex(count, motion);
+      } else if (in_edges() && item_.uncertain) {
+        state_.notices.add("uncertain edges that hold NaN (they are pruned, as in Open3D)", state_.origin);
+      } else {
+        throw InputError("it holds null, which is how Open3D writes NaN");
+      }
     } catch (const InputError& error) {
       throw InputError(section_ + "[" + std::to_string(count) + "]: " + error.what());
     }

@@ -35,6 +35,7 @@ class GraphReader {
   }
 
   [[nodiscard]] bool given_information() const { return given_information_; }
+  [[nodiscard]] bool given_open3d() const { return given_open3d_; }
 
  private:
   void read_file(std::size_t file, bool only_redwood = false) {
@@ -42,8 +43,10 @@ class GraphReader {
     state_.share_read = 0;
     LineReader lines(paths_[file], state_.options.max_bytes);
     state_.origin.line = 1;
-    if (lines.peek(state_.origin.line) == '{' && !only_redwood)
+    if (lines.peek(state_.origin.line) == '{' && !only_redwood) {
+      given_open3d_ = true;
       return read_open3d(lines, state_, spatial_);
+    }
     std::optional<bool> is_redwood;
     RedwoodReader redwood(state_, spatial_);
     read_lines(lines, [&](Fields& fields) {
@@ -95,7 +98,7 @@ class GraphReader {
       throw InputError("the line is cut off after " + in_quotes(tag));
     }
     const RecordType* type = find_record_type(tag);
-    if (type == nullptr) return skip_record(tag);
+    if (type == nullptr || !has_own_layout(*type, fields)) return skip_record(tag);
     if (type->role == Role::kFix) return read_fix(fields);
     if (type->role == Role::kSwitch || type->role == Role::kSwitchPrior) {
       return read_switch(type->role, fields);
@@ -136,6 +139,7 @@ class GraphReader {
   std::vector<std::filesystem::path> paths_;
   std::vector<std::filesystem::path> logs_;  // Redwood's, with edges
   bool given_information_ = false;           // some file was a Redwood .info
+  bool given_open3d_ = false;
   ReadState state_;
   GraphBuilder<2> planar_{state_};
   GraphBuilder<3> spatial_{state_};
@@ -151,6 +155,12 @@ GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const Read
   internal::GraphReader reader(paths, options);
   GraphFile file = reader.read();
   if (file.edge_origins.empty() && file.sighting_origins.empty()) {
+    // Open3D writes a fragment of one frame so, and its node stays where it is.
+    const auto* nodes = std::get_if<std::map<Key, Pose3>>(&file.vertices);
+    if (reader.given_open3d() && nodes != nullptr && nodes->size() == 1) {
+      std::get<PoseGraph3>(file.graph).fix_pose(nodes->begin()->first, nodes->begin()->second);
+      return file;
+    }
     std::string message;
     for (const auto& path : paths) {
       message += (message.empty() ? "" : ", ") + internal::input_name(path);
@@ -165,7 +175,9 @@ GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const Read
 
 template <int D>
 std::map<Key, Pose<D>> read_poses(const std::filesystem::path& path, const ReadOptions& options) {
-  GraphFile file = internal::GraphReader({path}, options).read();
+  ReadOptions unfixed = options;
+  unfixed.fix_first_pose = false;
+  GraphFile file = internal::GraphReader({path}, unfixed).read();
   auto* poses = std::get_if<std::map<Key, Pose<D>>>(&file.vertices);
   if (poses == nullptr || poses->empty()) {
     throw InputError(internal::input_name(path) + ": there are no " + std::to_string(D) +

@@ -2,6 +2,7 @@
 
 #include "src/formats/mixture.h"
 #include "src/formats/record_values.h"
+#include "src/graph/euler_angles.h"
 
 namespace certipose::internal {
 namespace {
@@ -34,6 +35,7 @@ void RecordParser<D>::parse(const RecordType& type, Fields& fields) {
     case Role::kEdge:
     case Role::kSwitchableEdge:
     case Role::kMaxMixEdge:
+    case Role::kTagEdge:
       parse_edge(type, fields);
       break;
     case Role::kMixture:
@@ -58,6 +60,10 @@ void RecordParser<D>::parse(const RecordType& type, Fields& fields) {
       break;
     case Role::kOrientationPrior:
       parse_orientation_prior(fields);
+      break;
+    case Role::kPlane:
+    case Role::kPlaneSighting:
+      parse_floor(type, fields);
       break;
     default:
       parse_vertex(type, fields);
@@ -84,7 +90,9 @@ void RecordParser<D>::parse_edge(const RecordType& type, Fields& fields) {
   if (type.role != Role::kEdge) edge.kind = EdgeKind::kClosure;
   if (type.role == Role::kSwitchableEdge) fields.key();
   if (type.role == Role::kMaxMixEdge && states_null_scale(fields)) fields.number();
-  edge.measurement = parse_pose<D>(fields, type.dialect);
+  EulerAngles angles{};
+  edge.measurement = parse_pose<D>(fields, type.dialect, &angles);
+  if (are_wide(angles) && !from.id) builder_.note_wide_angles(angles);
   if (states_information(fields)) edge.information = edge_information(type.dialect, fields);
   if (type.dialect == Dialect::kExpmap && !is_isotropic<D>(edge.information)) {
     state_.notices.add(
@@ -162,6 +170,15 @@ void RecordParser<D>::parse_direction(Fields& fields) {
   direction.seen = parse_vector<D>(fields);
   direction.information = information_or_identity<D>(fields);
   builder_.add_direction(direction);
+}
+
+template <int D>
+void RecordParser<D>::parse_floor(const RecordType& type, Fields& fields) {
+  const Key key = fields.key();
+  if (type.role == Role::kPlaneSighting)
+    return builder_.add_plane_sighting({key, fields.key(), parse_plane(fields), parse_upper_triangle<3>(fields)});
+  builder_.add_plane(key, parse_plane(fields));
+  fields.skip_rest();
 }
 
 template <int D>

@@ -33,6 +33,7 @@ class RecordParser {
   void parse_orientation_prior(Fields& fields);
   void parse_sighting(const RecordType& type, Fields& fields);
   void parse_direction(Fields& fields);
+  void parse_floor(const RecordType& type, Fields& fields);
   template <int N>
   Matrix<N, N> information_or_identity(Fields& fields);
   const Information<D>& edge_information(Dialect dialect, Fields& fields);

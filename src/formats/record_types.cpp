@@ -6,7 +6,7 @@
 namespace certipose::internal {
 namespace {
 
-constexpr std::array<RecordType, 46> kRecordTypes{{
+constexpr std::array<RecordType, 49> kRecordTypes{{
     {"EDGE_SE2", Role::kEdge, 2, Dialect::kG2o},
     {"EDGE_SE3:QUAT", Role::kEdge, 3, Dialect::kG2o},
     {"VERTEX_SE2", Role::kVertex, 2, Dialect::kG2o},
@@ -47,6 +47,10 @@ constexpr std::array<RecordType, 46> kRecordTypes{{
     {"EDGE_SE3_PRIORQUAT", Role::kOrientationPrior, 3, Dialect::kG2o},
     {"EDGE_SE3_PRIORXYZ", Role::kPositionPrior, 3, Dialect::kG2o},
     {"EDGE_SE3_PRIORXY", Role::kHorizontalPrior, 3, Dialect::kG2o},
+    {"VERTEX_PLANE", Role::kPlane, 3, Dialect::kG2o},
+    {"EDGE_SE3_PLANE", Role::kPlaneSighting, 3, Dialect::kG2o},
+    // RTAB-Map
+    {"EDGE_SE3", Role::kTagEdge, 3, Dialect::kG2o},
     // Vertigo
     {"EDGE_SE2_SWITCHABLE", Role::kSwitchableEdge, 2, Dialect::kG2o},
     {"EDGE_SE3_SWITCHABLE", Role::kSwitchableEdge, 3, Dialect::kG2o},
@@ -86,8 +90,26 @@ bool is_well_formed_tag(std::string_view word) {
          });
 }
 
+// These tags are not g2o's own, or not only, and forks give them other fields.
+bool has_own_layout(const RecordType& type, const Fields& fields) {
+  switch (type.role) {
+    case Role::kTagEdge:
+      return fields.count() == 2 + 7 + 21;
+    case Role::kPlane:
+      return fields.count() == 1 + 4 + 3;  // a colour comes last
+    case Role::kPlaneSighting:
+      return fields.count() == 2 + 4 + 6;
+    default:
+      return true;
+  }
+}
+
+// g2o attaches scans and images to a vertex as its data, which no cost reads.
 bool may_be_measurement(std::string_view tag) {
   constexpr std::array<std::string_view, 3> kHarmless{"VERTEX", "PARAMS", "ROBOTLASER"};
+  constexpr std::string_view kData = "_DATA";
+  if (tag.size() > kData.size() && spells(tag.substr(tag.size() - kData.size()), kData))
+    return spells(tag.substr(0, 4), "EDGE");
   return std::none_of(kHarmless.begin(), kHarmless.end(), [tag](std::string_view start) {
     return spells(tag.substr(0, start.size()), start);
   });

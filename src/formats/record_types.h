@@ -2,6 +2,8 @@
 
 #include <string_view>
 
+#include "src/formats/fields.h"
+
 namespace certipose::internal {
 
 enum class Role {
@@ -10,6 +12,7 @@ enum class Role {
   kEdge,
   kSwitchableEdge,  ///< a closure, with the id of its switch after those of its poses
   kMaxMixEdge,      ///< a closure, with the scale of its null hypothesis there
+  kTagEdge,  ///< a closure between a tag and a pose, whatever their ids
   kMixture,
   kPosePrior,
   kPositionPrior,
@@ -19,6 +22,8 @@ enum class Role {
   kSighting,
   kBearingRange,
   kDirection,
+  kPlane,
+  kPlaneSighting,
   kSensorOffset,
   kSwitch,
   kSwitchPrior,
@@ -49,6 +54,10 @@ const RecordType* find_record_type(std::string_view tag);
 
 /// Whether `word` could name a record of some other program.
 bool is_well_formed_tag(std::string_view word);
+
+/// Whether a record with these fields after its tag is of that type, and not another program's
+/// under the same tag.
+bool has_own_layout(const RecordType& type, const Fields& fields);
 
 /// Whether a record of some other program may bear on the poses, to judge by its tag.
 bool may_be_measurement(std::string_view tag);

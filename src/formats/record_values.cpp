@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 
 #include "src/geometry/geometry.h"
+#include "src/graph/euler_angles.h"
 
 namespace certipose::internal {
 namespace {
@@ -27,21 +28,31 @@ Matrix<3, 3> in_toro_order(const Matrix<6, 1>& v) {
   return matrix;
 }
 
-// GTSAM tells the order from the zeros. A covariance has none on its diagonal.
-Matrix<3, 3> parse_planar_covariance(Fields& fields) {
-  const Matrix<6, 1> v = parse_vector<6>(fields);
-  if (v[5] == 0) return in_toro_order(v);
+// xx xy xa yy ya aa
+Matrix<3, 3> in_g2o_order(const Matrix<6, 1>& v) {
   Matrix<3, 3> matrix;
   matrix << v[0], v[1], v[2], v[1], v[3], v[4], v[2], v[4], v[5];
   return matrix;
 }
 
-Matrix<3, 3> parse_roll_pitch_yaw(Fields& fields) {
-  const Matrix<3, 1> angles = parse_vector<3>(fields);
-  return (Eigen::AngleAxisd(angles[2], Eigen::Vector3d::UnitZ()) *
-          Eigen::AngleAxisd(angles[1], Eigen::Vector3d::UnitY()) *
-          Eigen::AngleAxisd(angles[0], Eigen::Vector3d::UnitX()))
-      .toRotationMatrix();
+// Sylvester's criterion: the leading minors are positive.
+template <int N>
+bool is_positive_definite(const Matrix<N, N>& m) {
+  return m(0, 0) > 0 && m(0, 0) * m(1, 1) > m(0, 1) * m(0, 1) && m.determinant() > 0;
+}
+
+// RTAB-Map and some of GTSAM's files put g2o's order under TORO's tag. A large diagonal entry then
+// lands off the diagonal, and a small one on it, which is no information matrix.
+Matrix<3, 3> parse_toro_information(Fields& fields) {
+  const Matrix<6, 1> v = parse_vector<6>(fields);
+  const bool mislabelled = !is_positive_definite(in_toro_order(v)) && is_positive_definite(in_g2o_order(v));
+  return mislabelled ? in_g2o_order(v) : in_toro_order(v);
+}
+
+// GTSAM tells the order from the zeros. A covariance has none on its diagonal.
+Matrix<3, 3> parse_planar_covariance(Fields& fields) {
+  const Matrix<6, 1> v = parse_vector<6>(fields);
+  return v[5] == 0 ? in_toro_order(v) : in_g2o_order(v);
 }
 
 }  // namespace
@@ -52,13 +63,9 @@ Information<3> with_halves_swapped(Information<3> information) {
   return information;
 }
 
-// Sylvester's criterion: the leading minors are positive.
 template <int N>
 Matrix<N, N> inverse_of_covariance(const Matrix<N, N>& covariance) {
-  const auto& c = covariance;
-  if (!(c(0, 0) > 0 && c(0, 0) * c(1, 1) > c(0, 1) * c(0, 1) && c.determinant() > 0)) {
-    throw InputError("the covariance is not positive definite");
-  }
+  if (!is_positive_definite(covariance)) throw InputError("the covariance is not positive definite");
   return covariance.inverse();
 }
 
@@ -96,14 +103,38 @@ void parse_bearing_range(Fields& fields, Sighting<2>& sighting) {
   sighting.information = root * root.transpose();
 }
 
+// The plane is n.x + d = 0, so a pose sees the normal R^T n and the offset d + n.t. g2o's error is
+// the normal's azimuth and elevation, in axes whose first is the normal, and then the offset's.
+FloorMeasurements floor_measurements(const PlaneSighting& sighting, const Plane& fixed, const Matrix<3, 1>& near) {
+  const Vector<3> normal = sighting.plane.head<3>();
+  const Matrix<3, 3> axes = rotation_of_angles({0, -std::atan2(normal.z(), normal.head<2>().norm()), std::atan2(normal.y(), normal.x())});
+  Matrix<3, 3> turning = Matrix<3, 3>::Zero();
+  turning.bottomRightCorner<2, 2>() = sighting.information.topLeftCorner<2, 2>();
+  turning(0, 0) = turning.trace() / 2;  // no small turn moves the normal along itself
+  const Vector<3> up = fixed.head<3>();
+  const Vector<3> position = near + up * (sighting.plane[3] - fixed[3] - up.dot(near));
+  return {{sighting.pose, up, normal, axes * turning * axes.transpose()},
+          position_prior<3>(sighting.pose, position, sighting.information(2, 2) * up * up.transpose())};
+}
+
+Plane parse_plane(Fields& fields) {
+  const Plane plane = parse_vector<4>(fields);
+  const double length = plane.head<3>().stableNorm();
+  if (length == 0) throw InputError("the plane's normal is zero");
+  return plane / length;
+}
+
 template <int D>
-Pose<D> parse_pose(Fields& fields, [[maybe_unused]] Dialect dialect) {
+Pose<D> parse_pose(Fields& fields, [[maybe_unused]] Dialect dialect, std::array<double, 3>* angles) {
   const Matrix<3, 1> head = parse_vector<3>(fields);
   if constexpr (D == 2) {
+    if (angles != nullptr) *angles = {0, 0, head[2]};
     return pose2(head[0], head[1], head[2]);
   } else {
-    return {dialect == Dialect::kToro ? parse_roll_pitch_yaw(fields) : parse_quaternion(fields),
-            head};
+    if (dialect != Dialect::kToro) return {parse_quaternion(fields), head};
+    const std::array<double, 3> written{fields.number(), fields.number(), fields.number()};
+    if (angles != nullptr) *angles = written;
+    return {rotation_of_angles(written), head};
   }
 }
 
@@ -114,11 +145,11 @@ Information<D> parse_information(Fields& fields, Dialect dialect,
   if constexpr (D == 2) {
     if (dialect == Dialect::kCovariance)
       return inverse_of_covariance(parse_planar_covariance(fields));
-    information = dialect == Dialect::kToro ? in_toro_order(parse_vector<6>(fields))
+    information = dialect == Dialect::kToro ? parse_toro_information(fields)
                                             : parse_upper_triangle<3>(fields);
   } else {
     information = parse_upper_triangle<6>(fields);
-    if (dialect == Dialect::kExpmap) {
+    if (dialect == Dialect::kExpmap || (dialect == Dialect::kToro && convention == Convention::kGtsam)) {
       information = with_halves_swapped(information);
     } else if (dialect == Dialect::kG2o && convention == Convention::kG2o) {
       information = in_rotation_unit(information, 2);
@@ -129,8 +160,8 @@ Information<D> parse_information(Fields& fields, Dialect dialect,
 
 template Matrix<2, 2> inverse_of_covariance(const Matrix<2, 2>&);
 template Matrix<3, 3> inverse_of_covariance(const Matrix<3, 3>&);
-template Pose2 parse_pose<2>(Fields&, Dialect);
-template Pose3 parse_pose<3>(Fields&, Dialect);
+template Pose2 parse_pose<2>(Fields&, Dialect, std::array<double, 3>*);
+template Pose3 parse_pose<3>(Fields&, Dialect, std::array<double, 3>*);
 template Information<2> parse_information<2>(Fields&, Dialect, Convention);
 template Information<3> parse_information<3>(Fields&, Dialect, Convention);
 

@@ -49,8 +49,31 @@ Prior<3> orientation_prior(Key key, const Matrix<4, 1>& wxyz, const Matrix<3, 3>
 /// Reads a bearing, a range and their deviations, as a position and its information.
 void parse_bearing_range(Fields& fields, Sighting<2>& sighting);
 
+/// (n, d) of the plane n.x + d = 0, with n of unit length.
+using Plane = Matrix<4, 1>;
+
+Plane parse_plane(Fields& fields);
+
+/// hdl_graph_slam's floor, in the frame of the pose that sees it.
+struct PlaneSighting {
+  Key pose = 0;
+  Key id = 0;
+  Plane plane;
+  Matrix<3, 3> information;
+};
+
+struct FloorMeasurements {
+  Direction<3> normal;
+  Prior<3> height;
+};
+
+/// What a sighting of a fixed plane says of its pose. The prior has no information along the plane,
+/// where it lies over `near`.
+FloorMeasurements floor_measurements(const PlaneSighting& sighting, const Plane& fixed, const Matrix<3, 1>& near);
+
+/// If the rotation is spelt by angles, `angles` gets its roll, pitch and yaw as written.
 template <int D>
-Pose<D> parse_pose(Fields& fields, Dialect dialect);
+Pose<D> parse_pose(Fields& fields, Dialect dialect, std::array<double, 3>* angles = nullptr);
 
 template <int D>
 Information<D> parse_information(Fields& fields, Dialect dialect, Convention convention);

@@ -18,10 +18,15 @@ Pose3 in_space(const Pose<D>& pose) {
 }  // namespace
 
 template <int D>
-void write_tum_lines(OutputFile& file, const Result<D>& result) {
+void write_tum_lines(OutputFile& file, const Result<D>& result, const std::vector<double>* times) {
   require_pose_for_each_key(result);
+  if (times != nullptr && times->size() != result.keys.size()) {
+    throw InputError("there are " + std::to_string(times->size()) + " times for " + std::to_string(result.keys.size()) + " poses");
+  }
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
-    file.field(result.keys[i]);
+    if (times != nullptr && !std::isfinite((*times)[i]))
+      throw InputError("the time of pose " + std::to_string(result.keys[i]) + " is not finite");
+    times != nullptr ? file.field((*times)[i]) : file.field(result.keys[i]);
     write_pose(file, in_space(result.poses[i]));
     file.write("\n");
   }
@@ -39,8 +44,8 @@ void write_kitti_lines(OutputFile& file, const Result<D>& result) {
   }
 }
 
-template void write_tum_lines(OutputFile&, const Result<2>&);
-template void write_tum_lines(OutputFile&, const Result<3>&);
+template void write_tum_lines(OutputFile&, const Result<2>&, const std::vector<double>*);
+template void write_tum_lines(OutputFile&, const Result<3>&, const std::vector<double>*);
 template void write_kitti_lines(OutputFile&, const Result<2>&);
 template void write_kitti_lines(OutputFile&, const Result<3>&);
 
@@ -54,6 +59,13 @@ void write_tum(const std::filesystem::path& path, const Result<D>& result) {
 }
 
 template <int D>
+void write_tum(const std::filesystem::path& path, const Result<D>& result, const std::vector<double>& times) {
+  internal::OutputFile file(path);
+  internal::write_tum_lines(file, result, &times);
+  file.commit();
+}
+
+template <int D>
 void write_kitti(const std::filesystem::path& path, const Result<D>& result) {
   internal::OutputFile file(path);
   internal::write_kitti_lines(file, result);
@@ -62,6 +74,8 @@ void write_kitti(const std::filesystem::path& path, const Result<D>& result) {
 
 template void write_tum(const std::filesystem::path&, const Result<2>&);
 template void write_tum(const std::filesystem::path&, const Result<3>&);
+template void write_tum(const std::filesystem::path&, const Result<2>&, const std::vector<double>&);
+template void write_tum(const std::filesystem::path&, const Result<3>&, const std::vector<double>&);
 template void write_kitti(const std::filesystem::path&, const Result<2>&);
 template void write_kitti(const std::filesystem::path&, const Result<3>&);
 

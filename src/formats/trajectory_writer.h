@@ -6,8 +6,9 @@
 
 namespace certipose::internal {
 
+/// With no times, keys stand for them.
 template <int D>
-void write_tum_lines(OutputFile& file, const Result<D>& result);
+void write_tum_lines(OutputFile& file, const Result<D>& result, const std::vector<double>* times = nullptr);
 
 template <int D>
 void write_kitti_lines(OutputFile& file, const Result<D>& result);

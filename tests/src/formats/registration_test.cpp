@@ -102,6 +102,18 @@ TEST(Open3d, TheWriterNumbersNodesFromZeroAndLeavesOutWhatWasRejected) {
   EXPECT_THROW(write_open3d(folder / "whole", graph), InputError);
 }
 
+TEST(Open3d, AnUncertainEdgeWithNanIsPruned) {
+  const std::string spoilt = replaced(open3d_edge("true"), "0.28,", "null,");
+  const GraphFile file = read_text(replaced(kOpen3d, open3d_edge("true"), spoilt));
+  EXPECT_EQ(file.edge_origins.size(), 1);
+  EXPECT_THAT(file.warnings, ElementsAre(FieldsAre(HasSubstr("hold NaN"), FieldsAre(0, 4))));
+}
+
+TEST(Open3d, ALoneNodeIsHeldWhereItIs) {
+  const PoseGraph3 graph = graph_of<3>(R"({"class_name": "PoseGraph", "edges": null, "nodes": [{"pose": )" + kColumns + "}]}");
+  EXPECT_EQ(graph.fixed_poses().at(0).translation, Eigen::Vector3d(1, 2, 3));
+}
+
 TEST(Open3d, FaultsAreRefusedWithTheirPlace) {
   const auto refuses = [](const std::string& old, const std::string& fresh, int line,
                           const std::string& cause) {
@@ -109,7 +121,7 @@ TEST(Open3d, FaultsAreRefusedWithTheirPlace) {
   };
   refuses("true", "1", 4, "'uncertain' must be true or false");
   refuses("true", "yes", 4, "not valid JSON");
-  refuses("0.28,", "null,", 3, "'transformation' must be a flat list");
+  refuses("0.28,", "null,", 3, "edges[0]: it holds null, which is how Open3D writes NaN");
   refuses("0.28,", "[0.28],", 3, "'transformation' must be a flat list");
   refuses("0.28,", "1e999,", 3, "'1e999' is not a finite number");
   refuses("0.28,", "", 3, "edges[0]: 'transformation' must have 16 numbers, not 15");
