@@ -47,4 +47,10 @@ template <int D>
                                                           const Result<D>& result,
                                                           const std::vector<Key>& keys);
 
+/// The graph with the information under which `result` was solved: each measurement's stated
+/// deviations times its decision's factors. Over the kept ones, the map is the optimum of this
+/// graph. The result serves with it as with its own, so the writers take the two.
+template <int D>
+[[nodiscard]] PoseGraph<D> with_solved_weights(const PoseGraph<D>& graph, const Result<D>& result);
+
 }  // namespace certipose

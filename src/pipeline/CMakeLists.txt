@@ -3,10 +3,13 @@ certipose_add_layer(pipeline USES graph online
     chi_squared.cpp
     covariances.cpp
     default_method.cpp
+    cycle_sample.cpp
     description.cpp
     edge_noise.cpp
     ledger.cpp
     map_verdict.cpp
+    misread_edges.cpp
+    mistakes.cpp
     odometry_carry.cpp
     online_map.cpp
     online_solver.cpp
@@ -16,4 +19,5 @@ certipose_add_layer(pipeline USES graph online
     problem.cpp
     result_assembly.cpp
     solve.cpp
+    solved_weights.cpp
     world_frame.cpp)

@@ -5,6 +5,7 @@
 #include "src/pipeline/chi_squared.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/description.h"
+#include "src/pipeline/mistakes.h"
 #include "src/pipeline/pose_numbering.h"
 #include "src/pipeline/result_assembly.h"
 #include "src/pipeline/warning_tally.h"
@@ -118,7 +119,9 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
     // The proofs' Eigen arrays cannot take over idle pages, which would add to the peak.
     run.pool().memory()->pages().clear();
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
-    return internal::certified_result(graph, problem, selection, run);
+    Result<D> result = internal::certified_result(graph, problem, selection, run);
+    internal::name_mistake(graph, options, result);
+    return result;
   }
   internal::Estimate<D> estimate =
       internal::certified_estimate<D>(problem.graph, options.method, run);

@@ -1,6 +1,6 @@
 certipose_add_tests(pipeline_test
   alternatives_test.cpp
-  map_verdict_test.cpp
+  map_verdict_test.cpp mistakes_test.cpp
   awkward_graphs_test.cpp certificate_test.cpp chi_squared_test.cpp
   default_method_test.cpp habits_test.cpp invariance_test.cpp landmarks_test.cpp
   large_graphs_test.cpp world_frame_test.cpp)
