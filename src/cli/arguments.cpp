@@ -115,10 +115,9 @@ class Section {
     app_.add_option(name, value, help)->capture_default_str()->type_name("X")->group(heading_);
   }
 
-  void number(const char* name, std::optional<double>& value, const char* help) {
-    callback<double>(
-        name, [&value](double given) { value = given; }, help)
-        ->type_name("X");
+  CLI::Option* number(const char* name, std::optional<double>& value, const char* help) {
+    const auto store = [&value](double given) { value = given; };
+    return callback<double>(name, store, help)->type_name("X");
   }
 
   template <class Enum, std::size_t N>
@@ -164,7 +163,7 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
   Section output(app, "Output");
   output.file("--report", command.report, "The full result, as JSON");
   output.flag("-q,--quiet", command.quiet, "Print only warnings and errors");
-  output.flag("-v,--verbose", command.verbose, "Print each round of the work to standard error");
+  output.flag("-v,--verbose", command.verbose, "Print the whole summary, and each round of the work");
   output.flag("--strict", command.strict,
               "Exit with 3 if records were left out, or 4 if the map is doubtful");
 
@@ -186,6 +185,8 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
 
   Section input(app, "Input");
   add_convention(input, command.reading.convention);
+  input.flag("--fix-first-pose", command.reading.fix_first_pose,
+             "Hold the pose with the lowest id where the file has it");
   input.count("--max-poses", command.reading.max_poses, "Refuse more poses and points");
   input.count("--max-edges", command.reading.max_edges, "Refuse more measurements");
   input.count("--max-bytes", command.reading.max_bytes, "Refuse a larger file, unpacked");
@@ -199,6 +200,10 @@ void add_rejection_options(CLI::App& app, SolveCommand& command) {
                "Priors never to reject, counted among the priors");
   section.text("--certain-sightings", command.marks.certain_sightings, "LIST", "Likewise");
   section.text("--certain-directions", command.marks.certain_directions, "LIST", "Likewise");
+  section.text("--reject", command.rejections.edges, "LIST", "Edges known to be false; overrides other marks");
+  section.text("--reject-priors", command.rejections.priors, "LIST", "Likewise");
+  section.text("--reject-sightings", command.rejections.sightings, "LIST", "Likewise");
+  section.text("--reject-directions", command.rejections.directions, "LIST", "Likewise");
   section.flag("--trust-odometry", command.marks.trust_odometry, "Never reject odometry");
   section
       .callback<std::string>(
@@ -225,8 +230,12 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
   Section output(*solve, "Output");
   output.file("-o,--output", command.output, "Poses, points and kept measurements, as g2o");
   output.file("--open3d", command.open3d, "3D: the same, as Open3D's pose graph JSON");
+  output.flag("--write-weights", command.write_weights,
+              "Those two get the information under which the map was solved");
   output.file("--html", command.html, "A self-contained page with maps and charts");
-  output.file("--tum", command.tum, "The trajectory, in TUM's format");
+  CLI::Option* tum = output.file("--tum", command.tum, "The trajectory, in TUM's format");
+  CLI::Option* times = output.file("--tum-times", command.tum_times, "Its timestamps, one to a line, in place of the ids");
+  output.number("--tum-scale", command.tum_scale, "Or the seconds to an id, such as 1e-9")->needs(tum)->excludes(times->needs(tum));
   output.file("--kitti", command.kitti, "The trajectory, in KITTI's format");
   CLI::Option* covariances = output.text("--covariances", command.covariance_keys, "IDS",
                                          "Poses and points whose covariance the report holds");

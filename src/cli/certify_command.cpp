@@ -5,7 +5,7 @@
 #include "src/cli/output_set.h"
 #include "src/cli/progress_line.h"
 #include "src/cli/stopwatch.h"
-#include "src/cli/summary.h"
+#include "src/report/summary.h"
 #include "src/formats/g2o_writer.h"
 
 namespace certipose::cli {
@@ -24,16 +24,13 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
       command.output.empty()
           ? certify(graph, poses, ProgressLine(command).attached_to(command.options))
           : certify(graph, poses, ProgressLine(command).attached_to(command.options), best);
-  const double seconds = stopwatch.seconds();
+  const std::string duration = stopwatch.in_words();
   const std::vector<Key> keys = graph.keys();
   const std::vector<Key> points = graph.point_keys();
-  std::vector<std::string> summary = describe(certificate);
-  summary.insert(summary.begin(), headline("Checked",
-                                           {D, keys.size(), points.size(), graph.edges().size(),
-                                            graph.sightings().size()},
-                                           seconds));
+  internal::Lines summary = internal::proof_lines(certificate, command.verbose);
+  summary.insert(summary.begin(), "Checked " + internal::size_in_words({D, keys.size(), points.size(), graph.edges().size(), graph.sightings().size()}) + ", in " + duration + ".");
   if (!command.output.empty()) input.warn_if_too_large_for_g2o(keys, points);
-  if (certificate.chi_squared && command.reading.convention == Convention::kGtsam) {
+  if (certificate.chi_squared && !certificate.logarithmic && command.reading.convention == Convention::kGtsam) {
     summary.emplace_back(
         "This is g2o's cost. GTSAM's takes the logarithm for its error, which agrees only to first "
         "order, so with very uneven information its optimum can fail here.");
@@ -45,7 +42,7 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
     write_certify_report(file, input, command.options.method, certificate);
   });
   const std::optional<Doubt> doubt = input.doubt();
-  if (doubt) summary.push_back(describe(*doubt));
+  if (doubt) summary.push_back("Doubt: " + doubt->message + ". Advice: " + doubt->advice + ".");
   const ExitCode code = outputs.finish(summary, command.quiet);
   return code == kDone && command.strict && doubt ? kRecordsLeftOut : code;
 }

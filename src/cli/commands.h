@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -32,6 +33,14 @@ struct EdgeMarks {
   std::string certain_directions;
 };
 
+/// Lists, as in EdgeMarks, of the measurements that are known to be false.
+struct Rejections {
+  std::string edges;
+  std::string priors;
+  std::string sightings;
+  std::string directions;
+};
+
 /// What `solve` and `certify` share.
 struct GraphCommand {
   std::vector<std::filesystem::path> graphs;
@@ -51,6 +60,10 @@ struct SolveCommand : GraphCommand {
   std::filesystem::path tum;
   std::filesystem::path kitti;
   std::string covariance_keys;
+  Rejections rejections;
+  bool write_weights = false;
+  std::filesystem::path tum_times;
+  std::optional<double> tum_scale;
 };
 
 struct CertifyCommand : GraphCommand {

@@ -8,26 +8,13 @@
 namespace certipose::cli {
 namespace {
 
-std::vector<bool> selection(const std::string& option, const std::string& list, std::size_t count) {
-  std::vector<bool> selected(count, list == "all");
-  if (list == "all") return selected;
-  for (const Range range : parse_ranges(option, list)) {
-    if (range.last >= count) {
-      throw InputError(option + ": there is no position " + std::to_string(range.last) + " among " +
-                       std::to_string(count) + " records, counted from 0");
-    }
-    for (std::size_t i = range.first; i <= range.last; ++i) selected[i] = true;
-  }
-  return selected;
-}
-
 template <int D>
 void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGraph<D>& graph) {
   const std::vector<Edge<D>>& edges = source.edges();
   const std::vector<Key> keys = source.keys();
-  const std::vector<bool> certain = selection("--certain", marks.certain, edges.size());
-  const std::vector<bool> odometry = selection("--odometry", marks.odometry, edges.size());
-  const std::vector<bool> closures = selection("--closures", marks.closures, edges.size());
+  const std::vector<bool> certain = listed_positions("--certain", marks.certain, edges.size());
+  const std::vector<bool> odometry = listed_positions("--odometry", marks.odometry, edges.size());
+  const std::vector<bool> closures = listed_positions("--closures", marks.closures, edges.size());
   graph.reserve_edges(edges.size());
   for (std::size_t e = 0; e < edges.size(); ++e) {
     Edge<D> edge = edges[e];
@@ -50,7 +37,7 @@ void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGr
 template <class Item, class Add>
 void add_marked(const std::string& option, const std::string& list, const std::vector<Item>& items,
                 Add add) {
-  const std::vector<bool> certain = selection(option, list, items.size());
+  const std::vector<bool> certain = listed_positions(option, list, items.size());
   for (std::size_t k = 0; k < items.size(); ++k) {
     Item item = items[k];
     item.certain = certain[k];

@@ -5,7 +5,7 @@
 
 #include "src/cli/edge_marks.h"
 #include "src/cli/progress_line.h"
-#include "src/cli/summary.h"
+#include "src/graph/wording.h"
 #include "src/formats/input_file.h"
 
 namespace certipose::cli {
@@ -52,7 +52,7 @@ void Input::warn_if_too_large_for_g2o(const std::vector<Key>& poses,
 std::optional<Doubt> Input::doubt() const {
   if (file.records_left_out == 0) return std::nullopt;
   return Doubt{DoubtCause::kRecordsLeftOut,
-               counted(file.records_left_out, "record") +
+               internal::counted(file.records_left_out, "record") +
                    " of unknown type, which may hold measurements, " +
                    (file.records_left_out == 1 ? "was" : "were") + " left out",
                "convert the types that the warnings name, or delete those records if the map can "

@@ -40,4 +40,17 @@ std::vector<Range> parse_ranges(const std::string& option, const std::string& te
   return ranges;
 }
 
+std::vector<bool> listed_positions(const std::string& option, const std::string& list, std::size_t count) {
+  std::vector<bool> listed(count, list == "all");
+  if (list == "all") return listed;
+  for (const Range range : parse_ranges(option, list)) {
+    if (range.last >= count) {
+      throw InputError(option + ": there is no position " + std::to_string(range.last) + " among " +
+                       std::to_string(count) + " records, counted from 0");
+    }
+    for (std::size_t i = range.first; i <= range.last; ++i) listed[i] = true;
+  }
+  return listed;
+}
+
 }  // namespace certipose::cli

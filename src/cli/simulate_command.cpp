@@ -1,8 +1,9 @@
 #include "src/cli/commands.h"
-#include "src/cli/dead_reckoning.h"
+#include "src/report/dead_reckoning.h"
 #include "src/cli/json_report.h"
 #include "src/cli/output_set.h"
-#include "src/cli/summary.h"
+#include "src/graph/wording.h"
+#include "src/report/summary.h"
 #include "src/formats/g2o_writer.h"
 
 namespace certipose::cli {
@@ -19,7 +20,7 @@ std::vector<std::size_t> positions_of(const std::vector<bool>& flags) {
 // What other solvers would start from on a robot. With GPS or a direction, it knows how it starts.
 template <int D>
 std::map<Key, Pose<D>> initial_guess(const Simulation<D>& simulation) {
-  std::map<Key, Pose<D>> guess = dead_reckoning(simulation.graph);
+  std::map<Key, Pose<D>> guess = internal::dead_reckoning(simulation.graph);
   if (!simulation.graph.priors().empty() || !simulation.graph.directions().empty()) {
     for (auto& vertex : guess) vertex.second = simulation.truth.begin()->second * vertex.second;
   }
@@ -51,18 +52,18 @@ ExitCode simulate_graph(const SimulateCommand& command) {
   outputs.write(command.truth, [&](auto& file) { write_truth(file, simulation); });
   outputs.write(command.labels, [&](auto& file) { write_labels(file, labels); });
 
-  const GraphSize size{D, simulation.truth.size(), simulation.true_points.size(),
+  const internal::GraphSize size{D, simulation.truth.size(), simulation.true_points.size(),
                        graph.edges().size(), graph.sightings().size()};
   std::vector<std::string> summary{
-      "Simulated " + describe(size) + ", with " + counted(labels.edges.size(), "false edge") +
-      (size.points > 0 ? " and " + counted(labels.sightings.size(), "false sighting") : "") + "."};
+      "Simulated " + internal::size_in_words(size) + ", with " + internal::counted(labels.edges.size(), "false edge") +
+      (size.points > 0 ? " and " + internal::counted(labels.sightings.size(), "false sighting") : "") + "."};
   if (!graph.priors().empty()) {
-    summary.push_back("GPS gives " + counted(graph.priors().size(), "prior") + ", with " +
-                      counted(labels.priors.size(), "false one") + ".");
+    summary.push_back("GPS gives " + internal::counted(graph.priors().size(), "prior") + ", with " +
+                      internal::counted(labels.priors.size(), "false one") + ".");
   }
   if (!graph.directions().empty()) {
-    summary.push_back("The poses see " + counted(graph.directions().size(), "direction") +
-                      ", with " + counted(labels.directions.size(), "false one") + ".");
+    summary.push_back("The poses see " + internal::counted(graph.directions().size(), "direction") +
+                      ", with " + internal::counted(labels.directions.size(), "false one") + ".");
   }
   return outputs.finish(summary, command.quiet);
 }

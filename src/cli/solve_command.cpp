@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "certipose/report.h"
 #include "certipose/solve.h"
 #include "src/cli/commands.h"
 #include "src/cli/edge_marks.h"
@@ -7,14 +8,15 @@
 #include "src/cli/json_report.h"
 #include "src/cli/number_list.h"
 #include "src/cli/output_set.h"
-#include "src/cli/page_content.h"
+#include "src/cli/rejections.h"
 #include "src/cli/progress_line.h"
 #include "src/cli/stopwatch.h"
-#include "src/cli/summary.h"
+#include "src/cli/timestamps.h"
 #include "src/formats/g2o_writer.h"
 #include "src/formats/open3d_writer.h"
 #include "src/formats/trajectory_writer.h"
-#include "src/graph/odometry.h"
+#include "src/pipeline/mistakes.h"
+#include "src/report/summary.h"
 
 namespace certipose::cli {
 namespace {
@@ -83,15 +85,23 @@ std::vector<Marginal> marginals_or_warning(const PoseGraph<D>& graph, const Resu
   }
 }
 
-template <int D>
-std::vector<std::string> summarise(const PoseGraph<D>& graph, const Result<D>& result,
-                                   Method method) {
-  const std::vector<bool> odometry = internal::odometry_flags(graph, result.keys, method);
-  std::size_t rejected_odometry = 0;
-  for (const std::size_t e : result.outliers()) {
-    if (odometry[e] && result.edges[e].alternative == 0) ++rejected_odometry;
+internal::Lines summarise(const SolveCommand& command, const Summary& result, const internal::Outline& outline, const std::string& duration) {
+  internal::Lines lines = internal::verdict_lines(result, outline);
+  lines.push_back("Solved " + internal::size_in_words(internal::size_of(result, outline.dimension)) + ", in " + duration + ".");
+  for (const std::string& line : internal::finding_lines(result, outline, command.verbose)) lines.push_back(line);
+  const bool writes_information = !command.output.empty() || !command.open3d.empty();
+  if (writes_information && !command.write_weights && internal::is_reweighted(result)) {
+    lines.emplace_back("The map was solved under other weights than the stated ones, which the output holds, so another solver would move it. Add --write-weights to write them.");
   }
-  return describe(result, rejected_odometry);
+  return lines;
+}
+
+// Records that were left out come before other doubts.
+ExitCode strict_exit_code(const Summary& result) {
+  for (const Doubt& doubt : result.doubts) {
+    if (doubt.cause == DoubtCause::kRecordsLeftOut) return kRecordsLeftOut;
+  }
+  return result.verdict == Verdict::kDoubtful ? kDoubtfulMap : kDone;
 }
 
 // Before the solve, so that a refusal costs no time.
@@ -121,9 +131,11 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   const std::vector<Key> covariance_keys = chosen_keys(command.covariance_keys, graph);
   if (!command.open3d.empty()) check_for_open3d(graph, input);
   if (command.html.empty()) input.file.vertices = {};  // the solver can use their memory
+  const auto times = command.tum.empty() ? std::nullopt : timestamps(command, graph.keys());
   const Stopwatch stopwatch;
-  Result<D> result = solve(graph, ProgressLine(command).attached_to(command.options));
-  const double seconds = stopwatch.seconds();
+  Result<D> result = solve_without(command.rejections, graph, ProgressLine(command).attached_to(command.options));
+  internal::name_degrees(graph, input.file.wide_angles, command.options, result);
+  const std::string duration = stopwatch.in_words();
   if (const std::optional<Doubt> doubt = input.doubt()) {
     result.verdict = Verdict::kDoubtful;
     result.doubts.insert(result.doubts.begin(), *doubt);
@@ -132,39 +144,36 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   if (!command.output.empty()) input.warn_if_too_large_for_g2o(result.keys, result.point_keys);
   const std::vector<Marginal> marginals =
       marginals_or_warning(graph, result, covariance_keys, input);
-  std::vector<std::string> summary = summarise(graph, result, command.options.method);
+  const ReportOptions report{command.verbose, &input.file, input.names};
+  const PoseGraph<D> weighted = command.write_weights ? with_solved_weights(graph, result) : PoseGraph<D>();
+  const PoseGraph<D>& written = command.write_weights ? weighted : graph;
 
   outputs.write(command.output, [&](auto& file) {
-    internal::write_solution(file, graph, result, command.reading.convention);
+    internal::write_solution(file, written, result, command.reading.convention);
   });
   if constexpr (D == 3) {
     outputs.write(command.open3d,
-                  [&](auto& file) { internal::write_open3d_solution(file, graph, result); });
+                  [&](auto& file) { internal::write_open3d_solution(file, written, result); });
   }
   outputs.write(command.report, [&](auto& file) {
     write_solve_report(file, input, command.options, result, marginals);
   });
   outputs.write(command.html, [&](auto& file) {
-    file.write(html::render(page_content(input, command.options, result, summary)));
+    file.write(html_report(graph, result, report));
   });
-  outputs.write(command.tum, [&](auto& file) { internal::write_tum_lines(file, result); });
+  outputs.write(command.tum, [&](auto& file) { internal::write_tum_lines(file, result, times ? &*times : nullptr); });
   outputs.write(command.kitti, [&](auto& file) { internal::write_kitti_lines(file, result); });
-  summary.insert(summary.begin(), headline("Solved",
-                                           {D, result.keys.size(), result.points.size(),
-                                            result.edges.size(), result.sightings.size()},
-                                           seconds));
-  const std::vector<std::string> verdict = verdict_lines(result);
-  summary.insert(summary.begin(), verdict.begin(), verdict.end());
-  const ExitCode code = outputs.finish(summary, command.quiet);
+  const ExitCode code = outputs.finish(summarise(command, result, internal::outline_of(graph, result, report), duration), command.quiet);
   return code == kDone && command.strict ? strict_exit_code(result) : code;
 }
 
 }  // namespace
 
 ExitCode run(const SolveCommand& command) {
+  OutputSet::Paths inputs = command.graphs;
+  inputs.push_back(command.tum_times);
   OutputSet outputs(
-      {command.output, command.open3d, command.report, command.html, command.tum, command.kitti},
-      command.graphs);
+      {command.output, command.open3d, command.report, command.html, command.tum, command.kitti}, inputs);
   Input input = read_input(command);
   return std::visit([&](const auto& graph) { return solve_graph(command, graph, input, outputs); },
                     input.file.graph);

@@ -1,6 +1,6 @@
 find_package(nlohmann_json 3.10 REQUIRED)
 
-# The page's parts are joined into one string in the executable.
+# The page's parts are joined into one string in the library.
 set(parts page.html page.css map.js charts.js page.js)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${parts})
 foreach(part IN LISTS parts)
@@ -10,8 +10,6 @@ endforeach()
 string(CONFIGURE "${page_html}" page_template @ONLY)
 file(CONFIGURE OUTPUT page_template.inc CONTENT "R\"page(@page_template@)page\"" @ONLY)
 
-add_library(certipose_html STATIC page.cpp)
-certipose_compile_options(certipose_html)
-certipose_expose_folder(certipose_html)
+certipose_add_layer(html SOURCES page.cpp)
 target_include_directories(certipose_html PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(certipose_html PRIVATE nlohmann_json::nlohmann_json)

@@ -63,6 +63,28 @@ function drawResiduals(parent, residuals, layers) {
   }
 }
 
+// A line for each rival, thinned to the farthest move within each of its stretches.
+function drawMoves(parent, data) {
+  const MOST_STRETCHES = 400, count = data.poseCount, stride = Math.ceil(count / MOST_STRETCHES);
+  const high = Math.max(0, ...data.rivals.map(rival => rival.distance));
+  parent.hidden = high === 0 || count < 2;
+  if (parent.hidden) return;
+  const ticks = [0, count >> 1, count - 1].map(i => [i, data.ids[i].replace(/^.{3,}(.{6})$/, "…$1")]);
+  const {svg, x, y} = chart(parent, {low: 0, high: count - 1, ticks},
+                            {low: 0, high: 1.05 * high, ticks: [0, high / 2, high].map(v => [v, figure(v, 2)])});
+  data.rivals.forEach(({points}, k) => {
+    const line = [];
+    for (let first = 0; first < count; first += stride) {
+      let farthest = 0;
+      for (let i = 3 * first; i < 3 * Math.min(first + stride, count); i += 3) {
+        farthest = Math.max(farthest, Math.hypot(...[i, i + 1, i + 2].map(c => points[c] - data.after[c])));
+      }
+      line.push([x(first), y(farthest)]);
+    }
+    shape(svg, "polyline", {points: line.join(" "), fill: "none", stroke: rivalColour(k)});
+  });
+}
+
 function drawStairs(parent, stairs) {
   parent.hidden = stairs.length === 0;
   if (parent.hidden) return;
@@ -77,8 +99,8 @@ function drawStairs(parent, stairs) {
     shape(svg, "polyline", {points: points.join(" "), class: series, fill: "none",
                             stroke: "currentColor"});
     points.forEach(([cx, cy], i) => {
-      const dot = shape(svg, "circle", {cx, cy, r, class: series, fill: "currentColor"});
-      shape(dot, "title", {}, `${series} ${figure(stairs[i][series], 7)} at rank ${ranks[i]}`);
+      const mark = shape(svg, "circle", {cx, cy, r, class: series, fill: "currentColor"});
+      shape(mark, "title", {}, `${series} ${figure(stairs[i][series], 7)} at rank ${ranks[i]}`);
     });
   }
 }

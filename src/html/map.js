@@ -6,6 +6,7 @@ const SIGHTING = 4, REJECTED_SIGHTING = 5;
 const POINTS = 6;  // dots, not edges
 const COLOURS = ["#46505e", "#0072b2", "#e04a12", "#e6b400", "#6fb58a", "#d1407a", "#0a5c36"];
 const RIVAL_COLOURS = ["#b02fc2", "#00a070", "#8a5a1e"];
+const BAR_COLOUR = "#00a5b5";
 const CHOSEN_COLOUR = "#000000";
 
 // A click picks an edge within this many pixels, and a pointer that moves further is a drag.
@@ -17,33 +18,62 @@ const EDGES_PER_FRAME = 12000;
 // Long edges cost time by the pixel, and beyond this length in all they only hide the map.
 const MOST_PIXELS_PER_LAYER = 1500000;
 
+// A layer whose lines would cover this share of the canvas fades, and one that would cover twice as
+// much starts switched off, unless it is the map itself.
+const CROWDED = 0.12;
+
 const isRejected = layer => layer === REJECTED || layer === REJECTED_SIGHTING;
 
-// The middle of a map, and a length that holds all of it.
-function extent(points, dimension) {
+const rivalColour = number => RIVAL_COLOURS[number % RIVAL_COLOURS.length];
+
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const cross = (a, b) => [0, 1, 2].map(k => a[(k + 1) % 3] * b[(k + 2) % 3] - a[(k + 2) % 3] * b[(k + 1) % 3]);
+const unit = a => a.map(value => value / Math.hypot(...a));
+
+// A map's frame is often a camera's, whose z is not up. So up is where the poses spread least, unless
+// z serves about as well. Returns the axes right, ahead and up, and whether the map is flat.
+function viewFromAbove(points, count) {
+  const mean = [0, 0, 0], scatter = [[0, 0, 0], [0, 0, 0], [0, 0, 0]];
+  for (let i = 0; i < 3 * count; ++i) mean[i % 3] += points[i] / count;
+  for (let i = 0; i < 3 * count; ++i) {
+    const first = i - i % 3;
+    for (let k = 0; k < 3; ++k) scatter[i % 3][k] += (points[i] - mean[i % 3]) * (points[first + k] - mean[k]);
+  }
+  const total = scatter[0][0] + scatter[1][1] + scatter[2][2];
+  const spread = axis => dot(axis, scatter.map(row => dot(row, axis))) / total;
+  let up = unit([0.1, -1, 0.9]);  // power iteration, from between a camera's up and a vehicle's
+  for (let round = 0; round < 200; ++round) up = unit(scatter.map((row, k) => total * up[k] - dot(row, up)));
+  if (!(spread([0, 0, 1]) > 1.5 * spread(up) + 0.01)) up = [0, 0, 1];
+  const ahead = unit(cross(up, Math.abs(up[0]) < 0.9 ? [1, 0, 0] : [0, 1, 0]));
+  return {axes: [cross(ahead, up), ahead, up], flat: !(spread(up) > 0.15)};
+}
+
+// The middle of a map along the camera's axes, and a length that holds all of it in the first view.
+function extent(points, {axes, flat}) {
   const sizes = [];
-  const centre = [0, 1, 2].map(axis => {
+  const centre = axes.map(([a, b, c]) => {
     let low = Infinity, high = -Infinity;
-    for (let i = axis; i < points.length; i += 3) {
-      low = Math.min(low, points[i]);
-      high = Math.max(high, points[i]);
+    for (let i = 0; i < points.length; i += 3) {
+      const along = a * points[i] + b * points[i + 1] + c * points[i + 2];
+      low = Math.min(low, along);
+      high = Math.max(high, along);
     }
     sizes.push(high - low);
     return (low + high) / 2;
   });
-  return {centre, size: (dimension === 3 ? Math.hypot(...sizes) : 1.1 * Math.max(...sizes)) || 1};
+  return {centre, size: (flat ? 1.1 * Math.max(...sizes) : Math.hypot(...sizes)) || 1};
 }
 
 // `span` is what the canvas's shorter side covers. Like `pan`, it is a multiple of the map's size.
 class Camera {
-  constructor(dimension) {
-    this.dimension = dimension;
+  constructor(dimension, {axes, flat}) {
+    Object.assign(this, {dimension, axes, flat});
     this.reset();
   }
 
   reset() {
-    this.yaw = this.dimension === 3 ? 0.5 : 0;
-    this.tilt = this.dimension === 3 ? 1 : 0;
+    this.yaw = this.flat ? 0 : 0.5;
+    this.tilt = this.flat ? 0 : 1;
     this.pan = [0, 0];
     this.span = 1;
   }
@@ -55,7 +85,8 @@ class Camera {
     const cosYaw = Math.cos(this.yaw), sinYaw = Math.sin(this.yaw);
     const cosTilt = Math.cos(this.tilt), sinTilt = Math.sin(this.tilt);
     for (let i = 0, k = 0; i < points.length; i += 3, k += 2) {
-      const x = points[i] - cx, y = points[i + 1] - cy, z = points[i + 2] - cz;
+      const point = [points[i], points[i + 1], points[i + 2]];
+      const x = dot(this.axes[0], point) - cx, y = dot(this.axes[1], point) - cy, z = dot(this.axes[2], point) - cz;
       const up = (sinYaw * x + cosYaw * y) * cosTilt + z * sinTilt;
       pixels[k] = width / 2 + (cosYaw * x - sinYaw * y + this.pan[0] * size) * scale;
       pixels[k + 1] = height / 2 - (up - this.pan[1] * size) * scale;
@@ -86,11 +117,11 @@ function distanceToSegment(x, y, x0, y0, x1, y1) {
   return Math.hypot(x - x0 - along * dx, y - y0 - along * dy);
 }
 
-// `shown` says what to draw: a flag for each of `layers` and `rivals`, and the `chosen` edge.
+// `shown` says what to draw: a flag for each of `layers`, `rivals` and `bars`, and the `chosen` edge.
 class MapView {
-  constructor(canvas, points, edges, camera, rivals) {
-    Object.assign(this, {canvas, points, edges, camera, rivals});
-    this.extent = extent(points.concat(...rivals.map(rival => rival.points)), camera.dimension);
+  constructor(canvas, points, edges, camera, rivals, radii) {
+    Object.assign(this, {canvas, points, edges, camera, rivals, radii});
+    this.extent = extent(points.concat(...rivals.map(rival => rival.points)), camera);
     this.context = canvas.getContext("2d");
     this.steps = [];
   }
@@ -104,9 +135,10 @@ class MapView {
     const {pixels, scale} = this.camera.project(this.points, this.extent, width, height);
     this.pixels = pixels;
     this.drawScaleBar(scale, height);
+    // Closures go under the trajectory, which a dense graph's would hide.
+    const styles = [{alpha: 1, lineWidth: 1.5}, {alpha: 0.8, under: true}, {alpha: 0.7, under: true}];
     const layers = [ODOMETRY, KEPT, REJECTED].map(k => this.plan(
-        pixels, e => shown.layers[k] && layer[e] === k,
-        {colour: COLOURS[k], alpha: k === REJECTED ? 0.4 : 0.9, under: k === REJECTED}));
+        pixels, e => shown.layers[k] && layer[e] === k, {colour: COLOURS[k], ...styles[k]}));
     layers.push(this.plan(pixels, e => shown.layers[DOUBTFUL] && doubt[e] !== 0,
                           {colour: COLOURS[DOUBTFUL], alpha: 0.7, under: true, lineWidth: 7}));
     for (const k of [SIGHTING, REJECTED_SIGHTING]) {
@@ -121,21 +153,58 @@ class MapView {
     const frames = Math.ceil(total / EDGES_PER_FRAME) || 1;
     this.steps = Array.from({length: frames}, (_, frame) => () => {
       for (const plan of plans) this.drawEdges(plan, frame, frames);
-      if (shown.layers[POINTS] && frame === frames - 1) this.drawPoints();
+      if (frame === frames - 1) {
+        plans.filter(plan => plan.isRival).forEach(plan => this.drawWhiskers(plan));
+        if (shown.bars[0]) this.drawErrorBars(scale);
+        if (shown.layers[POINTS]) this.drawPoints();
+      }
       this.drawEdges(chosen, 0, 1);
     });
     return layers;
   }
 
-  // A rival is drawn by the edges that it keeps, except where it would only hide the chosen map.
+  // A rival is drawn by its trajectory where that moves, and by the edges that it alone keeps.
   planRival(rival, number) {
     const {clientWidth: width, clientHeight: height} = this.canvas, turned = new Set(rival.edges);
     const {pixels} = this.camera.project(rival.points, this.extent, width, height);
     const {from, to, layer} = this.edges, p = this.pixels;
     const moved = i => Math.hypot(pixels[2 * i] - p[2 * i], pixels[2 * i + 1] - p[2 * i + 1]) > 2;
-    const keeps = e => e < this.edges.edgeCount && (layer[e] === REJECTED) === turned.has(e);
-    return this.plan(pixels, e => keeps(e) && (turned.has(e) || moved(from[e]) || moved(to[e])),
-                     {colour: RIVAL_COLOURS[number % RIVAL_COLOURS.length], alpha: 0.7});
+    const wanted = e => turned.has(e) ? layer[e] === REJECTED
+                                      : layer[e] === ODOMETRY && (moved(from[e]) || moved(to[e]));
+    return this.plan(pixels, wanted, {colour: rivalColour(number), alpha: 0.8, lineWidth: 1.5, isRival: true});
+  }
+
+  // Calls `draw` for those of the first `count` positions in view that lie `gap` pixels from others.
+  forSpacedPositions(count, gap, draw) {
+    const {clientWidth: width, clientHeight: height} = this.canvas, taken = new Set();
+    for (let i = 0; i < count; ++i) {
+      const x = this.pixels[2 * i], y = this.pixels[2 * i + 1];
+      const cell = Math.floor(x / gap) + width * Math.floor(y / gap);
+      if (x < 0 || y < 0 || x > width || y > height || taken.has(cell)) continue;
+      taken.add(cell);
+      this.context.beginPath();
+      draw(i, x, y);
+      this.context.stroke();
+    }
+  }
+
+  // From each pose to where the rival has it.
+  drawWhiskers({pixels: there, colour}) {
+    const context = Object.assign(this.context, {
+        globalCompositeOperation: "source-over", globalAlpha: 0.45, strokeStyle: colour, lineWidth: 1});
+    this.forSpacedPositions(this.edges.poseCount, 14, (i, x, y) => {
+      context.moveTo(x, y);
+      context.lineTo(there[2 * i], there[2 * i + 1]);
+    });
+  }
+
+  // A sphere looks the same from every side.
+  drawErrorBars(scale) {
+    const context = Object.assign(this.context, {
+        globalCompositeOperation: "source-over", globalAlpha: 0.5, strokeStyle: BAR_COLOUR, lineWidth: 1});
+    this.forSpacedPositions(this.radii.length, 24, (i, x, y) => {
+      if (this.radii[i] !== null) context.arc(x, y, this.radii[i] * scale, 0, 2 * Math.PI);
+    });
   }
 
   // Draws one frame's share. Returns whether more is left.
@@ -182,7 +251,7 @@ class MapView {
     context.strokeStyle = colour;
     context.lineWidth = lineWidth;
     context.lineCap = lineWidth > 1 ? "round" : "butt";
-    context.globalAlpha = alpha * Math.min(1, 0.4 / cover);
+    context.globalAlpha = alpha * Math.min(1, CROWDED / cover);
     // One short path at a time is far quicker to fill than a long one that crosses itself.
     for (let i = first; i < drawn.length; i += stride) {
       const a = 2 * from[drawn[i]], b = 2 * to[drawn[i]];

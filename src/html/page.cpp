@@ -52,12 +52,14 @@ Json page_data(const Page& page) {
   if (page.has_odds) data["logOdds"] = column(page.edges, log_odds);
   data["verdict"] = page.verdict;
   data["doubtful"] = page.doubtful;
+  data["unchecked"] = page.unchecked;
+  data["errorBars"] = page.error_bars;  // infinity becomes null
   data["ids"] = page.ids;
   data["files"] = page.files;
   data["listedEdges"] = page.listed_edges;
-  for (const auto& [margin, displacement, edges, points] : page.rivals) {
+  for (const auto& [margin, distance, edges, points] : page.rivals) {
     data["rivals"].push_back(
-        {{"margin", margin}, {"displacement", displacement}, {"edges", edges}, {"points", points}});
+        {{"margin", margin}, {"distance", distance}, {"edges", edges}, {"points", points}});
   }
   for (const auto& [rank, cost, bound] : page.stairs) {
     data["stairs"].push_back({{"rank", rank}, {"cost", cost}, {"bound", bound}});

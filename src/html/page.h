@@ -29,7 +29,7 @@ struct Page {
     float rotation_residual;
     float log_odds;
     std::size_t file;  ///< position among the files
-    std::size_t line;
+    std::size_t line;  ///< 0 if it comes from no file
     Doubt doubt;
     bool checked;
   };
@@ -37,7 +37,7 @@ struct Page {
   /// Another map, drawn over the chosen one.
   struct Rival {
     double margin;                   ///< by which the chosen map leads, in log odds
-    double displacement;             ///< over the map's radius
+    double distance;  ///< the farthest that it moves a pose
     std::vector<std::size_t> edges;  ///< which it decides otherwise
     std::vector<float> points;
   };
@@ -53,6 +53,7 @@ struct Page {
   std::string subtitle;
   std::vector<std::string> verdict;  ///< in words, then each doubt
   bool doubtful = false;
+  bool unchecked = false;
   std::vector<std::string> summary;
   std::vector<std::string> warnings;
   std::string before_caption;
@@ -60,6 +61,7 @@ struct Page {
   std::vector<float> before;  ///< x, y, z of each pose, then of each point
   std::vector<float> after;
   std::vector<std::string> ids;  ///< likewise
+  std::vector<float> error_bars;  ///< likewise, or empty; infinite where none is proven
   std::vector<std::string> files;
   std::size_t edge_count = 0;
   std::vector<Edge> edges;  ///< so many between poses, then the sightings

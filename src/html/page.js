@@ -11,7 +11,7 @@ function append(parent, tag, properties) {
 }
 
 function showText(data) {
-  document.title = `certipose: ${data.title}`;
+  if (data.title) document.title = `certipose: ${data.title}`;
   byId("title").textContent = data.title;
   byId("subtitle").textContent = data.subtitle;
   byId("before-caption").textContent = data.beforeCaption;
@@ -19,6 +19,7 @@ function showText(data) {
       ? "Drag to turn, shift-drag to pan, scroll to zoom."
       : "Drag to pan, scroll to zoom.";
   byId("verdict").classList.toggle("doubtful", data.doubtful);
+  byId("verdict").classList.toggle("unchecked", data.unchecked);
   for (const list of ["verdict", "summary", "warnings"]) {
     for (const textContent of data[list]) append(byId(list), "li", {textContent});
   }
@@ -36,7 +37,7 @@ function edgeFacts(data, e) {
   const sighting = e >= data.edgeCount;
   return {
     position: sighting ? `sighting ${e - data.edgeCount}` : e,
-    record: `${data.files[data.file[e]]}:${data.line[e]}`,
+    record: data.line[e] === 0 ? "" : `${data.files[data.file[e]] ?? "line"}:${data.line[e]}`,
     from: data.ids[data.from[e]],
     to: data.ids[data.to[e]],
     decision: DECISIONS[data.layer[e]] + (data.checked[e] ? "" : ", unchecked"),
@@ -58,7 +59,7 @@ function showChosen(data, e) {
   const {record, from, to, decision, odds, translation, rotation, doubt} = edgeFacts(data, e);
   const name = e < data.edgeCount ? `Edge ${e}` : `Sighting ${e - data.edgeCount}`;
   byId("chosen").textContent =
-      `${name} at ${record}, from ${from} to ${to}: ${decision}${doubt && ` (${doubt})`}. ` +
+      `${name}${record && ` at ${record}`}, from ${from} to ${to}: ${decision}${doubt && ` (${doubt})`}. ` +
       `Residual ${translation} in length${rotation && ` and ${rotation} rad`}. ` +
       `Odds that it is true: ${odds}.`;
 }
@@ -84,10 +85,11 @@ function showCalls(data, choose) {
 function showMaps(data, counts) {
   const names = ["odometry", "kept closures", "rejected edges", "close calls and doubts"];
   if (counts[POINTS] > 0) names.push("kept sightings", "rejected sightings", "points");
-  const shown = {layers: names.map(() => true), rivals: data.rivals.map((_, k) => k === 0), chosen: null};
-  const camera = new Camera(data.dimension);
-  const views = [new MapView(byId("before"), data.before, data, camera, []),
-                 new MapView(byId("after"), data.after, data, camera, data.rivals)];
+  const shown = {layers: names.map(() => true), rivals: data.rivals.map((_, k) => k === 0),
+                 bars: [true], chosen: null};
+  const camera = new Camera(data.dimension, viewFromAbove(data.after, data.poseCount));
+  const views = [new MapView(byId("before"), data.before, data, camera, [], []),
+                 new MapView(byId("after"), data.after, data, camera, data.rivals, data.errorBars)];
   let stale = true, request = 0;
 
   function drawFrame() {
@@ -121,10 +123,13 @@ function showMaps(data, counts) {
     });
   }
 
+  const plans = views[1].begin(shown);
+  for (const k of [REJECTED, DOUBTFUL]) shown.layers[k] = plans[k].cover < 2 * CROWDED;
   names.forEach((name, k) => addSwitch("layers", k, COLOURS[k], `${name} (${grouped(counts[k])})`));
-  data.rivals.forEach(({margin, displacement}, k) => addSwitch(
-      "rivals", k, RIVAL_COLOURS[k % RIVAL_COLOURS.length],
-      `rival map ${k + 1} (odds ${oddsInWords(-margin)}, ${figure(100 * displacement, 2)}% away)`));
+  if (data.errorBars.some(radius => radius !== null)) addSwitch("bars", 0, BAR_COLOUR, "proven error bars");
+  data.rivals.forEach(({margin, distance}, k) => addSwitch(
+      "rivals", k, rivalColour(k),
+      `rival map ${k + 1} (odds ${oddsInWords(-margin)}, moves poses by up to ${figure(distance, 2)})`));
   byId("reset").addEventListener("click", () => {
     camera.reset();
     redraw();
@@ -144,6 +149,7 @@ function showMaps(data, counts) {
   showText(data);
   drawResiduals(byId("translation"), data.translationResidual, data.layer);
   drawResiduals(byId("rotation"), data.rotationResidual.slice(0, data.edgeCount), data.layer);
+  drawMoves(byId("moves"), data);
   drawStairs(byId("stairs"), data.stairs);
   showCalls(data, showMaps(data, counts));
 }

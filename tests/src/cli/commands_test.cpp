@@ -1,6 +1,7 @@
 // What each command computes, prints and writes.
 #include <gmock/gmock.h>
 
+#include <iterator>
 #include <nlohmann/json.hpp>
 
 #include "certipose/io.h"
@@ -61,7 +62,7 @@ TEST_F(Commands, PointsAndDirectionsReachEveryOutput) {
   const json result =
       report(kSquareWithPoint, "-o out.g2o --covariances 9,1 --noise-scale 1,1,1,1,1,1,2");
   EXPECT_EQ(result["outliers"], json::array());
-  EXPECT_EQ(result["points"], json::parse(R"({"id": [9], "component": [0]})"));
+  EXPECT_EQ(result["points"], json::parse(R"({"id": [9], "component": [0], "error_bar": [null]})"));
   EXPECT_EQ(result["sightings"]["id"], json({0, 1, 2, 3, 0}));
   EXPECT_EQ(result["sightings"]["point"], json({9, 9, 9, 9, 9}));
   EXPECT_EQ(result["sightings"]["kept"], json({true, true, true, true, false}));
@@ -99,6 +100,105 @@ TEST_F(Commands, SimulatedPointsComeWithTruthAndLabels) {
   for (const auto& [key, truth] : read_poses<3>(folder / "truth.g2o")) {
     EXPECT_LT((solved.at(key).translation - truth.translation).norm(), 1) << key;
   }
+}
+
+TEST_F(Commands, TheMapIsTheOptimumOfTheFileThatHasItsWeights) {
+  const std::string habits = " --habits misstated-information,heavy-tails,coupled-information";
+  for (const std::string& sensors :
+       {"--points 20 --compass" + habits + ",gps",
+        "--dimension 3 --points 20 --gravity" + habits + ",gps-lever", "--dimension 3" + habits}) {
+    run("certipose simulate --poses 200 --outliers 0.2 -o graph.g2o " + sensors);
+    const bool plain = sensors.find("--points") == std::string::npos;
+    EXPECT_THAT(run("certipose solve graph.g2o -o stated.g2o").out,
+                HasSubstr("Add --write-weights"));
+    const Outcome solved =
+        run(std::string("certipose solve graph.g2o --write-weights -o out.g2o --report -") +
+            (plain ? " --open3d out.json" : ""));
+    EXPECT_THAT(solved.err, Not(HasSubstr("--write-weights")));
+    const double cost = json::parse(solved.out)["chi_squared"]["cost"];
+    const auto checked = [&](const std::string& file) {
+      return json::parse(
+          run("certipose certify " + file + " " + file + " --report -").out)["chi_squared"];
+    };
+    for (const std::string file : {"out.g2o", plain ? "out.json" : "out.g2o"}) {
+      const json proof = checked(file);
+      EXPECT_NEAR(proof["cost"].get<double>(), cost, 1e-6 * cost) << sensors;
+      EXPECT_GT(proof["best_cost"].get<double>(), 0.999 * cost) << sensors;
+    }
+    const json stated = checked("stated.g2o");
+    EXPECT_LT(stated["best_cost"].get<double>(), 0.99 * stated["cost"].get<double>()) << sensors;
+  }
+}
+
+TEST_F(Commands, WhatIsKnownToBeFalseIsRejectedAndKeepsItsRow) {
+  const json result = report(
+      "EDGE_SE2 0 2 1 4 0.5 1 0 0 1 0 1\n" + kSquareWithPoint + "EDGE_SE2 2 2 0 0 0 1 0 0 1 0 1\n",
+      "--certain all --reject 0,2 --reject-sightings 4 --reject-directions all -o out.g2o --html "
+      "out.html");
+  EXPECT_EQ(result["outliers"], json({0, 2}));
+  EXPECT_EQ(result["edges"]["log_odds"][0], "-Infinity");
+  EXPECT_NEAR(result["edges"]["translation_residual"][0].get<double>(), 3, 1e-6);
+  EXPECT_NEAR(result["edges"]["rotation_residual"][0].get<double>(), 0.5, 1e-6);
+  EXPECT_NEAR(result["sightings"]["translation_residual"][4].get<double>(), std::hypot(6.5, 5.5),
+              1e-6);
+  EXPECT_NEAR(result["directions"]["rotation_residual"][0].get<double>(), std::acos(0), 1e-6);
+  EXPECT_EQ(result["warnings"][0]["line"], 13);
+  EXPECT_EQ(read_graph({folder / "out.g2o"}).edge_origins.size(), 5);
+  EXPECT_EQ(shell(folder, "certipose solve graph.g2o --reject 7").code, 2);
+}
+
+TEST_F(Commands, TumTakesRealTimesOrAScale) {
+  folder.write("graph.g2o", "EDGE_SE2 1 3 1 0 0 1 0 0 1 0 1\n");
+  folder.write("ns.g2o", "EDGE_SE2 1700000000250000000 1700000001500000000 1 0 0 1 0 0 1 0 1\n");
+  folder.write("each", "# time\n10.5 0 0 0\n11.25 0 0 0\n");
+  folder.write("frames", "0.1\n0.2\n0.3\n0.4\n0.5\n");
+  folder.write("few", "0.1\n0.2\n0.3\n");
+  const auto times = [&](const std::string& arguments) {
+    std::istringstream lines(
+        run("certipose solve -q --tum - " + arguments + " | cut -d' ' -f1").out);
+    return std::vector<double>(std::istream_iterator<double>(lines), {});
+  };
+  EXPECT_THAT(times("graph.g2o --tum-times each"), testing::ElementsAre(10.5, 11.25));
+  EXPECT_THAT(times("graph.g2o --tum-times frames"), testing::ElementsAre(0.2, 0.4));
+  EXPECT_THAT(times("ns.g2o --tum-scale 1e-9"),
+              testing::Pointwise(testing::DoubleNear(1e-6), {1700000000.25, 1700000001.5}));
+  for (const std::string bad : {"--tum out --tum-times few", "--tum out --tum-times graph.g2o",
+                                "--tum each --tum-times each", "--tum out --tum-scale 0",
+                                "--tum-scale 1", "--tum out --tum-scale 1 --tum-times each"})
+    EXPECT_EQ(shell(folder, "certipose solve graph.g2o " + bad).code, 2) << bad;
+}
+
+TEST_F(Commands, AnglesInDegreesAreNamed) {
+  const std::string graph =
+      run("certipose simulate -q --poses 300 | awk '/^EDGE/ { $6 *= 57.29578; print }'").out;
+  const json doubt = report(graph, "")["doubts"].at(0);
+  EXPECT_EQ(doubt["cause"], "mistake");
+  EXPECT_THAT(doubt["message"].get<std::string>(), HasSubstr("taken as degrees"));
+}
+
+TEST_F(Commands, TheSummaryIsShortUnlessVerbose) {
+  folder.write("graph.g2o", kSquare);
+  const std::string brief = run("certipose solve graph.g2o").out;
+  EXPECT_EQ(std::count(brief.begin(), brief.end(), '\n'), 4) << brief;
+  EXPECT_THAT(run("certipose solve graph.g2o -v").out, HasSubstr("\nProblem: g2o's chi-squared"));
+}
+
+TEST_F(Commands, AChainIsUncheckedAndStaysConfident) {
+  folder.write("graph.g2o",
+               "VERTEX_SE2 0 5 6 0\n" + kSquare.substr(0, kSquare.find("EDGE_SE2 3 0")));
+  const Outcome outcome =
+      run("certipose solve graph.g2o --strict --fix-first-pose --tum map --report -");
+  EXPECT_THAT(outcome.err, StartsWith("The map is unchecked"));
+  EXPECT_EQ(json::parse(outcome.out)["verdict"], "confident");
+  EXPECT_THAT(folder.read("map"), StartsWith("0 5 6 0 "));
+}
+
+// An empty or relative entry would load libraries from wherever the command is run.
+TEST_F(Commands, TheSearchPathForLibrariesIsAnchored) {
+  const std::string entries = run("readelf -d \"$(command -v certipose)\" | sed -n "
+                                  "'s/.*PATH.*\\[\\(.*\\)\\]/\\1/p' | tr : '\\n'")
+                                  .out;
+  EXPECT_THAT(entries, testing::MatchesRegex("([/$][^\n]*\n)*"));
 }
 
 TEST_F(Commands, OutputsThatLoseSomethingSaySo) {

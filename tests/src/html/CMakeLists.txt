@@ -1,5 +1,4 @@
 certipose_add_tests(html_test page_test.cpp)
 target_compile_definitions(html_test PRIVATE CERTIPOSE_CLI="$<TARGET_FILE:certipose_cli>"
                            CERTIPOSE_PAGE_PROBE="${CMAKE_CURRENT_SOURCE_DIR}/probe.js")
-target_link_libraries(html_test PRIVATE certipose_commands)
 add_dependencies(html_test certipose_cli)

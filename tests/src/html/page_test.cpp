@@ -1,8 +1,7 @@
 // The HTML report, as Chromium runs it.
 #include <gmock/gmock.h>
 
-#include "src/cli/page_content.h"
-#include "src/cli/summary.h"
+#include "certipose/report.h"
 #include "tests/src/cli/shell.h"
 
 namespace certipose::test {
@@ -73,8 +72,7 @@ TEST_F(PageWithPoints, DrawsThemAndTheirSightings) {
 // Twelve poses on a line, with closures from the first. Edge 5 lies in the middle of the map.
 template <int D>
 std::string page_of_a_doubtful_line() {
-  cli::Input input;
-  input.names = {"line.g2o"};
+  GraphFile file;
   PoseGraph<D> graph;
   Result<D> result;
   Ambiguity rival{1.1, {12}, 0.25};
@@ -95,12 +93,11 @@ std::string page_of_a_doubtful_line() {
   result.ambiguities = {rival};
   result.verdict = Verdict::kDoubtful;
   result.doubts = {{DoubtCause::kUncorroborated, "it rests on <one> step", "add a closure.", {5}}};
-  EXPECT_EQ(cli::strict_exit_code(result), 4);
-  for (std::size_t e = 0; e < result.edges.size(); ++e)
-    input.file.edge_origins.push_back({0, e + 101});
-  input.file.graph = graph;
-  input.file.vertices = std::map<Key, Pose<D>>();
-  return html::render(cli::page_content(input, {}, result, cli::describe(result, 0)));
+  result.noise_scale.emplace();
+  result.error_bars.assign(12, 0.4);
+  result.error_bars[3] = std::numeric_limits<double>::infinity();
+  for (std::size_t e = 0; e < result.edges.size(); ++e) file.edge_origins.push_back({0, e + 101});
+  return html_report(graph, result, {false, &file, {"line.g2o"}});
 }
 
 TEST_P(Page, ShowsDoubtsRivalsAndTheEdgeThatIsClicked) {
@@ -108,13 +105,30 @@ TEST_P(Page, ShowsDoubtsRivalsAndTheEdgeThatIsClicked) {
                *GetParam() == '2' ? page_of_a_doubtful_line<2>() : page_of_a_doubtful_line<3>());
   probe("doubts");
   EXPECT_EQ(shown("subtitle"),
-            "table=13,5,12,11 halo=true rival=true row=13 drag=13 miss=none click=5");
+            "table=13,5,12,11 halo=true rival=true moves=true bars=true row=13 drag=13 miss=none click=5");
   EXPECT_EQ(shown("chosen"),
             "Edge 5 at line.g2o:106, from 50 to 60: kept as odometry (part of a doubt). Residual "
             "0.125 in length and 0.5 rad. Odds that it is true: 990 to 1.");
   EXPECT_THAT(document, HasSubstr("class=\"doubtful\"><li>The map is DOUBTFUL"));
-  EXPECT_THAT(document, HasSubstr("Doubt: it rests on &lt;one&gt; step. Advice: add a closure.<"));
-  EXPECT_THAT(document, HasSubstr("rival map 1 (odds 1 to 3, 25% away)"));
+  EXPECT_THAT(document, HasSubstr("Doubt: it rests on &lt;one&gt; step.<"));
+  EXPECT_THAT(document, HasSubstr("It concerns edge 5 (50 to 60, line.g2o:106, kept).<"));
+  EXPECT_THAT(document, HasSubstr("rival map 1 (odds 1 to 3, moves poses by up to 2)"));
+}
+
+// A ring in a camera's frame, where y is down. Seen from above, it is as tall as it is wide.
+TEST_F(PageWithPoints, AFlatMapOpensFromAboveWhateverItsAxes) {
+  PoseGraph3 graph;
+  Result<3> result;
+  for (Key i = 0; i < 40; ++i) {
+    const double angle = 0.157 * static_cast<double>(i);
+    result.keys.push_back(i);
+    result.poses.emplace_back().translation << std::cos(angle), 0, std::sin(angle);
+    if (i > 0) graph.add_edge({i - 1, i, {}});
+  }
+  result.edges.resize(39);
+  write_html(folder / "report.html", graph, result);
+  probe("roundness");
+  EXPECT_EQ(shown("subtitle"), "round=true fills=true");
 }
 
 INSTANTIATE_TEST_SUITE_P(Dimensions, Page, testing::Values("2", "3"),

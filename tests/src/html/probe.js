@@ -55,6 +55,9 @@ function doubts() {
                         (p, i) => p[i] > 220 && p[i + 1] > 170 && p[i + 2] < 20));
   note("rival", goesWith(document.querySelector("#rivals input"),
                          (p, i) => p[i] > 160 && p[i + 1] < 60 && p[i + 2] > 180));
+  note("moves", document.querySelector("#moves polyline") !== null);
+  note("bars", goesWith(document.querySelector("#bars input"),
+                        (p, i) => p[i] < 10 && p[i + 1] > 150 && p[i + 2] > 170 && p[i + 2] < 195));
   after(() => rows[0].click());
   note("row", chosen());
   after(() => gesture([5, 5], [45, 5]));
@@ -77,6 +80,17 @@ function points() {
     note(name, before > 20 && shown() < before / 10);
   });
   after(() => document.querySelector("#calls tbody tr").click());
+}
+
+function roundness() {
+  after(reset);
+  const xs = [], ys = [], p = pixels();
+  for (let i = 0; i < canvas.width * (canvas.height - 40); ++i) {  // above the scale bar
+    if (p[4 * i + 3] > 20) [xs[xs.length], ys[ys.length]] = [i % canvas.width, i / canvas.width];
+  }
+  const [width, height] = [xs, ys].map(values => Math.max(...values) - Math.min(...values));
+  note("round", Math.abs(height / width - 1) < 0.15);
+  note("fills", width > 0.8 * Math.min(canvas.width, canvas.height));
 }
 
 function probe(steps) {

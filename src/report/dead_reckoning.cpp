@@ -1,4 +1,4 @@
-#include "src/cli/dead_reckoning.h"
+#include "src/report/dead_reckoning.h"
 
 #include <deque>
 #include <utility>
@@ -7,7 +7,7 @@
 #include "src/geometry/geometry.h"
 #include "src/graph/odometry.h"
 
-namespace certipose::cli {
+namespace certipose::internal {
 
 template <int D>
 std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
@@ -23,12 +23,12 @@ std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph) {
     while (!queue.empty()) {
       auto [key, pose] = queue.front();
       queue.pop_front();
-      pose.rotation = internal::nearest_rotation(pose.rotation);  // rounding would build up
+      pose.rotation = nearest_rotation(pose.rotation);  // rounding would build up
       if (!poses.try_emplace(key, pose).second) continue;
       for (const Edge<D>* edge : incident[key]) {
         const bool forward = edge->from == key;
         const Pose<D> motion = edge->measurement * Pose<D>{Matrix<D, D>::Identity(), -edge->lever};
-        queue.emplace(internal::is_odometry(*edge, keys) ? queue.begin() : queue.end(),
+        queue.emplace(is_odometry(*edge, keys) ? queue.begin() : queue.end(),
                       forward ? edge->to : edge->from,
                       pose * (forward ? motion : motion.inverse()));
       }
@@ -54,4 +54,4 @@ template void place_points(const PoseGraph3&, std::map<Key, Pose3>&);
 template std::map<Key, Pose2> dead_reckoning(const PoseGraph2&);
 template std::map<Key, Pose3> dead_reckoning(const PoseGraph3&);
 
-}  // namespace certipose::cli
+}  // namespace certipose::internal

@@ -1,17 +1,14 @@
-#include "src/cli/page_content.h"
+#include "src/report/page_content.h"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "src/cli/dead_reckoning.h"
-#include "src/cli/edge_marks.h"
-#include "src/cli/names.h"
-#include "src/cli/summary.h"
-#include "src/graph/odometry.h"
 #include "src/graph/validation.h"
+#include "src/report/dead_reckoning.h"
+#include "src/report/summary.h"
 
-namespace certipose::cli {
+namespace certipose::internal {
 namespace {
 
 // A table longer than this is not read. The JSON report has every edge.
@@ -31,7 +28,7 @@ void add_point(const Matrix<D, 1>& point, std::vector<float>& points) {
 template <int D>
 bool gives_a_map(const std::map<Key, Pose<D>>& vertices, const std::vector<Key>& keys) {
   const auto is_given = [&](Key key) { return vertices.count(key) > 0; };
-  const auto is_placed = [&](Key key) { return internal::differ(vertices.at(key), Pose<D>()); };
+  const auto is_placed = [&](Key key) { return differ(vertices.at(key), Pose<D>()); };
   return std::all_of(keys.begin(), keys.end(), is_given) &&
          std::any_of(keys.begin(), keys.end(), is_placed);
 }
@@ -62,15 +59,21 @@ void add_positions(const std::map<Key, Pose<D>>& before, const Result<D>& result
 }
 
 template <int D>
-void add_rivals(const Result<D>& result, html::Page& page) {
+void add_rivals(const Result<D>& result, const Outline& outline, html::Page& page) {
   const Matrix<D, 1>& origin = result.poses.front().translation;
-  for (const Ambiguity& rival : result.ambiguities) {
+  for (std::size_t k = 0; k < result.ambiguities.size(); ++k) {
+    const Ambiguity& rival = result.ambiguities[k];
     if (rival.positions.size() != D * result.keys.size()) continue;
     std::vector<float> points;
     for (std::size_t i = 0; i < rival.positions.size(); i += D) {
       add_point<D>(Matrix<D, 1>(&rival.positions[i]) - origin, points);
     }
-    page.rivals.push_back({rival.score_margin, rival.displacement, rival.edges, std::move(points)});
+    page.rivals.push_back(
+        {rival.score_margin, outline.rival_distances[k], rival.edges, std::move(points)});
+    // The page opens on the first.
+    const auto names_it = [&](const Doubt& doubt) { return is_doubt_of(doubt, rival); };
+    if (std::any_of(result.doubts.begin(), result.doubts.end(), names_it))
+      std::rotate(page.rivals.begin(), page.rivals.end() - 1, page.rivals.end());
   }
 }
 
@@ -92,39 +95,35 @@ html::Page::Edge drawn(std::size_t from, std::size_t to, html::Layer layer,
           decision.checked};
 }
 
-template <int D>
-void add_sightings(const Input& input, const PoseGraph<D>& graph, const Result<D>& result,
-                   html::Page& page) {
-  for (std::size_t s = 0; s < graph.sightings().size(); ++s) {
-    const Sighting<D>& sighting = graph.sightings()[s];
-    const Decision& decision = result.sightings[s];
-    page.edges.push_back(drawn(result.index_of(sighting.pose),
-                               page.pose_count + result.index_of_point(sighting.point),
-                               decision.kept ? html::kKeptSighting : html::kRejectedSighting,
-                               decision, input.file.sighting_origins[s], page.has_odds));
-  }
-}
-
-template <int D>
-void add_edges(const Input& input, const PoseGraph<D>& graph, const Result<D>& result,
-               Method method, html::Page& page) {
-  const std::vector<bool> odometry = internal::odometry_flags(graph, result.keys, method);
-  for (std::size_t e = 0; e < graph.edges().size(); ++e) {
+// With the sightings, unless there are no points to draw them to.
+void add_edges(const Summary& result, const Outline& outline, bool with_sightings,
+               html::Page& page) {
+  const GraphFile* const file = outline.options.file;
+  const auto& [edges, sightings, priors, directions] = *outline.entries;
+  for (std::size_t e = 0; e < edges.size(); ++e) {
     const Decision& decision = result.edges[e];
-    const Edge<D>& edge = graph.edge(e, decision.alternative);
-    const bool step = odometry[e] && decision.alternative == 0;
-    const html::Layer kept_layer = step ? html::kOdometry : html::kKeptClosure;
-    page.edges.push_back(drawn(result.index_of(edge.from), result.index_of(edge.to),
+    const html::Layer kept_layer = edges[e].odometry ? html::kOdometry : html::kKeptClosure;
+    page.edges.push_back(drawn(result.index_of(edges[e].from), result.index_of(edges[e].to),
                                decision.kept ? kept_layer : html::kRejected, decision,
-                               input.file.edge_origins[e], page.has_odds));
+                               file != nullptr ? file->edge_origins[e] : Origin(), page.has_odds));
   }
   page.edge_count = page.edges.size();
-  for (const Doubt& doubt : result.doubts) {
-    for (const std::size_t e : doubt.edges) page.edges.at(e).doubt = html::kNamedInDoubt;
+  for (std::size_t s = 0; with_sightings && s < sightings.size(); ++s) {
+    const Decision& decision = result.sightings[s];
+    page.edges.push_back(drawn(result.index_of(sightings[s].from),
+                               page.pose_count + result.index_of_point(sightings[s].to),
+                               decision.kept ? html::kKeptSighting : html::kRejectedSighting,
+                               decision, file != nullptr ? file->sighting_origins[s] : Origin(),
+                               page.has_odds));
   }
-  for (const Ambiguity& rival : result.ambiguities) {
-    for (const std::size_t e : rival.edges) page.edges.at(e).doubt = html::kDecidedOtherwise;
-  }
+  const auto mark = [&](const auto& finding, html::Doubt why) {
+    for (const std::size_t e : finding.edges) page.edges.at(e).doubt = why;
+    for (const std::size_t s : finding.sightings) {
+      if (with_sightings) page.edges.at(page.edge_count + s).doubt = why;
+    }
+  };
+  for (const Doubt& doubt : result.doubts) mark(doubt, html::kNamedInDoubt);
+  for (const Ambiguity& rival : result.ambiguities) mark(rival, html::kDecidedOtherwise);
 }
 
 // A method that gives no odds rejects by residual, so its closest calls have the least, weighted.
@@ -153,44 +152,55 @@ void list_closest_calls(const PoseGraph<D>& graph, html::Page& page) {
 }  // namespace
 
 template <int D>
-html::Page page_content(const Input& input, const Options& options, const Result<D>& result,
-                        const std::vector<std::string>& summary) {
-  const auto& graph = std::get<PoseGraph<D>>(input.file.graph);
-  const auto& vertices = std::get<std::map<Key, Pose<D>>>(input.file.vertices);
+html::Page page_content(const PoseGraph<D>& graph, const Result<D>& result,
+                        const Outline& outline) {
+  if (result.keys.empty() || result.keys != graph.keys() || result.point_keys != graph.point_keys())
+    throw InputError("the result belongs to another graph");
+  const ReportOptions& options = outline.options;
+  const bool rotations_only =
+      result.poses.size() > 1 &&
+      std::all_of(result.poses.begin(), result.poses.end(),
+                  [](const Pose<D>& pose) { return pose.translation.isZero(0); });
   html::Page page;
   page.dimension = D;
-  for (const std::string& name : input.names) page.title += (page.title.empty() ? "" : ", ") + name;
-  page.subtitle = counted(result.keys.size(), "pose") +
-                  (result.points.empty() ? "" : " and " + counted(result.points.size(), "point")) +
-                  " in " + std::to_string(D) + "D, method " + name_of(options.method, kMethodNames);
-  if (options.rotations_only) {
+  for (const std::string& name : options.file_names)
+    page.title += (page.title.empty() ? "" : ", ") + name;
+  if (!options.title.empty()) page.title = options.title;
+  page.subtitle = size_in_words(size_of(result, D));
+  if (rotations_only) {
     page.subtitle += std::string("; rotations only, so the maps show each pose's ") +
                      (D == 2 ? "x" : "z") + " axis";
   }
-  page.verdict = verdict_lines(result);
+  page.verdict = verdict_lines(result, outline);
   page.doubtful = result.verdict == Verdict::kDoubtful;
-  page.summary = summary;
-  page.files = input.names;
-  page.has_odds = options.method == Method::kAuto;
-  for (const auto& warning : input.warnings) page.warnings.push_back(input.describe(warning));
-  const bool from_file = gives_a_map(vertices, result.keys);
+  page.unchecked = is_unchecked(result);
+  page.summary = finding_lines(result, outline, true);
+  page.files = options.file_names;
+  page.has_odds = has_odds(result);
+  page.warnings = warning_lines(result, outline);
+  const auto* vertices = options.file != nullptr
+                             ? std::get_if<std::map<Key, Pose<D>>>(&options.file->vertices)
+                             : nullptr;
+  const bool from_file = vertices != nullptr && gives_a_map(*vertices, result.keys);
   page.before_caption = from_file ? "Before: the file's vertices" : "Before: dead reckoning";
-  std::map<Key, Pose<D>> before = from_file ? vertices : dead_reckoning(graph);
+  std::map<Key, Pose<D>> before = from_file ? *vertices : dead_reckoning(graph);
   place_points(graph, before);
-  add_positions(before, result, options.rotations_only, page);
-  add_edges(input, graph, result, options.method, page);
-  if (!options.rotations_only) add_sightings(input, graph, result, page);
+  add_positions(before, result, rotations_only, page);
+  add_edges(result, outline, !rotations_only, page);
   list_closest_calls(graph, page);
-  if (!options.rotations_only) add_rivals(result, page);
+  if (!rotations_only) {
+    add_rivals(result, outline, page);
+    for (const auto* radii : {&result.error_bars, &result.point_error_bars}) {
+      for (const double radius : *radii) page.error_bars.push_back(static_cast<float>(radius));
+    }
+  }
   for (const Stair& stair : result.certificate.stairs) {
     page.stairs.push_back({stair.rank, stair.relaxed_cost, stair.lower_bound});
   }
   return page;
 }
 
-template html::Page page_content(const Input&, const Options&, const Result<2>&,
-                                 const std::vector<std::string>&);
-template html::Page page_content(const Input&, const Options&, const Result<3>&,
-                                 const std::vector<std::string>&);
+template html::Page page_content(const PoseGraph2&, const Result<2>&, const Outline&);
+template html::Page page_content(const PoseGraph3&, const Result<3>&, const Outline&);
 
-}  // namespace certipose::cli
+}  // namespace certipose::internal

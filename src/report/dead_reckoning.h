@@ -4,7 +4,7 @@
 
 #include "certipose/pose_graph.h"
 
-namespace certipose::cli {
+namespace certipose::internal {
 
 /// The poses that a robot believes before optimising: measurements chained from each component's
 /// lowest key, along odometry wherever there is any. It includes the points.
@@ -16,4 +16,4 @@ std::map<Key, Pose<D>> dead_reckoning(const PoseGraph<D>& graph);
 template <int D>
 void place_points(const PoseGraph<D>& graph, std::map<Key, Pose<D>>& values);
 
-}  // namespace certipose::cli
+}  // namespace certipose::internal

@@ -1,0 +1,1 @@
+certipose_add_tests(report_test summary_test.cpp)
