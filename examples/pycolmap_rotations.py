@@ -24,7 +24,7 @@ def run_rotation_averaging(
     reconstruction: pycolmap.Reconstruction,
     pose_priors: Sequence[pycolmap.PosePrior],
 ) -> bool:
-    """Registers the frames of the largest component, and marks the false pairs as invalid."""
+    """Registers the frames of the largest component alone, and marks the false pairs as invalid."""
     images = reconstruction.images
     mounts = {image_id: cam_from_rig(image) for image_id, image in images.items()}
     edges, pairs, rotations = [], [], []
@@ -41,7 +41,9 @@ def run_rotation_averaging(
         return False
     gravity = {}
     for prior in pose_priors:
-        if options.use_gravity and prior.has_gravity():
+        # Other sensors, such as an IMU, number their data apart from the images.
+        of_camera = prior.corr_data_id.sensor_id.type == pycolmap.SensorType.CAMERA
+        if options.use_gravity and of_camera and prior.has_gravity():
             image_id = prior.corr_data_id.id
             gravity[images[image_id].frame_id] = mounts[image_id].T @ prior.gravity
 
@@ -52,6 +54,11 @@ def run_rotation_averaging(
     for position in result.outliers():
         edges[position].valid = False
     largest = result.components == np.bincount(result.components).argmax()
+    # The other frames' rotations have no frame in common with these.
+    for frame_id in set(reconstruction.reg_frame_ids()) - set(
+        result.keys[largest].tolist()
+    ):
+        reconstruction.deregister_frame(frame_id)
     for frame_id, rotation in zip(
         result.keys[largest].tolist(), result.rotations[largest], strict=True
     ):

@@ -6,6 +6,7 @@
 
 #include "certipose/io.h"
 #include "certipose/online_solver.h"
+#include "certipose/report.h"
 #include "certipose/simulate.h"
 #include "certipose/solve.h"
 #include "python/bindings/measurements.h"
@@ -76,6 +77,16 @@ void bind_writing(nb::class_<PoseGraph<D>>& type) {
              const Convention convention = convention_named(name);
              on_copy(graph, [&](const Graph& copy) { write_g2o(path, copy, result, convention); });
            });
+  type.def("with_solved_weights", &with_solved_weights<D>);
+  type.def("summary", [](const Graph& graph, const Result<D>& result, bool verbose) {
+    return summary(graph, result, {verbose});
+  });
+  type.def("html_report", [](const Graph& graph, const Result<D>& result) {
+    return on_copy(graph, [&](const Graph& copy) { return html_report(copy, result); });
+  });
+  type.def("write_html", [](const Graph& graph, const Path& path, const Result<D>& result, const std::string& title) {
+    on_copy(graph, [&](const Graph& copy) { write_html(path, copy, result, {false, nullptr, {}, title}); });
+  });
   type.def("write_whole", [](const Graph& graph, const Path& path, const Input<Key, -1>& keys,
                              const Matrices<D + 1>& values, nb::handle name) {
     const Convention convention = convention_named(name);
@@ -153,6 +164,8 @@ void bind_result(nb::module_& module, const char* name) {
              fields["points"] = vectors_of<D>(result.points);
              return fields;
            })
+      .def("summary", [](const Result<D>& result, bool verbose) { return summary(result, verbose); })
+      .def("write_tum_at", [](const Result<D>& result, const Path& path, const std::vector<double>& times) { write_tum(path, result, times); }, no_gil)
       .def("index_of", [](const Result<D>& result, Key key) { return result.index_of(key); })
       .def("index_of_point",
            [](const Result<D>& result, Key key) { return result.index_of_point(key); })
@@ -191,8 +204,9 @@ void bind_online_solver(nb::module_& module, const char* name) {
   bind_adding<D>(type);
 }
 
-nb::tuple read_files(const std::vector<Path>& paths, nb::handle convention) {
+nb::tuple read_files(const std::vector<Path>& paths, nb::handle convention, bool fix_first_pose) {
   ReadOptions options;
+  options.fix_first_pose = fix_first_pose;
   options.convention = convention_named(convention);
   GraphFile file = without_gil([&] { return read_graph(paths, options); });
   nb::list warnings;

@@ -5,22 +5,12 @@
 
 #include <string>
 
-#include "src/cli/names.h"
+
 
 namespace certipose::python {
 namespace {
 
 namespace nb = nanobind;
-
-template <typename Enum, std::size_t N>
-Enum choice(nb::handle given, const std::string& what, const cli::Names<Enum, N>& names) {
-  std::string known;
-  for (const auto& [name, value] : names) {
-    if (given.equal(nb::str(name))) return value;
-    known += (known.empty() ? "" : ", ") + std::string(name);
-  }
-  throw InputError(what + " must be one of " + known + ", not " + nb::repr(given).c_str());
-}
 
 template <typename Value>
 void read(nb::handle options, const char* name, Value& value) {
@@ -35,13 +25,13 @@ void read(nb::handle options, const char* name, Enum& value, const cli::Names<En
   value = choice(options.attr(name), name, names);
 }
 
-NoiseScale noise_scale(nb::handle given) {
+}  // namespace
+
+NoiseScale noise_scale_of(nb::handle given) {
   NoiseScale scale;
   for (const auto& [name, member] : kNoiseScaleFields) read(given, name, scale.*member);
   return scale;
 }
-
-}  // namespace
 
 Options solver_options(nb::handle options, const CancelFlag& cancel) {
   Options out;
@@ -57,8 +47,12 @@ Options solver_options(nb::handle options, const CancelFlag& cancel) {
   read(options, "rotation_threshold", out.rotation_threshold);
   read(options, "translation_threshold", out.translation_threshold);
   read(options, "refine", out.refine);
+  read(options, "stated_weights", out.stated_weights);
+  read(options, "prove_rejections", out.prove_rejections);
+  read(options, "error_bar_margin", out.error_bar_margin);
+  read(options, "prove_logarithmic", out.prove_logarithmic);
   if (const nb::object scale = options.attr("noise_scale"); !scale.is_none()) {
-    out.noise_scale = noise_scale(scale);
+    out.noise_scale = noise_scale_of(scale);
   }
   if (!options.attr("progress").is_none()) {
     // The library copies this function without the GIL, so it must own no Python object.

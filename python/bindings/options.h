@@ -10,6 +10,7 @@
 #include "certipose/io.h"
 #include "certipose/options.h"
 #include "certipose/simulate.h"
+#include "src/cli/names.h"
 
 namespace certipose::python {
 
@@ -31,5 +32,18 @@ Options solver_options(nanobind::handle options, const CancelFlag& cancel);
 SimulationOptions simulation_options(nanobind::handle options);
 
 Convention convention_named(nanobind::handle name);
+
+NoiseScale noise_scale_of(nanobind::handle given);
+
+/// The value that `given` names. Throws InputError, naming `what`, if it names none.
+template <typename Enum, std::size_t N>
+Enum choice(nanobind::handle given, const std::string& what, const cli::Names<Enum, N>& names) {
+  std::string known;
+  for (const auto& [name, value] : names) {
+    if (given.equal(nanobind::str(name))) return value;
+    known += (known.empty() ? "" : ", ") + std::string(name);
+  }
+  throw InputError(what + " must be one of " + known + ", not " + nanobind::repr(given).c_str());
+}
 
 }  // namespace certipose::python

@@ -3,7 +3,9 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 
+
 #include <cstdint>
+#include <limits>
 
 #include "python/bindings/arrays.h"
 #include "python/bindings/options.h"
@@ -22,26 +24,10 @@ nb::dict decision_fields(const std::vector<Decision>& decisions) {
   fields["alternative"] = scalars_of<std::int64_t>(decisions, &Decision::alternative);
   fields["translation_factor"] = scalars_of<double>(decisions, &Decision::translation_factor);
   fields["rotation_factor"] = scalars_of<double>(decisions, &Decision::rotation_factor);
+  fields["price"] = scalars_of<double>(decisions, [](const Decision& decision) {
+    return decision.price.value_or(std::numeric_limits<double>::quiet_NaN());
+  });
   return fields;
-}
-
-template <typename Scalar>
-std::vector<Scalar> column_of(nb::handle owner, const char* name) {
-  const auto column = nb::cast<Input<Scalar, -1>>(owner.attr(name));
-  return std::vector<Scalar>(column.data(), column.data() + column.size());
-}
-
-std::vector<Decision> decisions_of(nb::handle given) {
-  const std::vector<bool> kept = column_of<bool>(given, "kept");
-  const std::vector<double> log_odds = column_of<double>(given, "log_odds");
-  const std::vector<std::int64_t> alternative = column_of<std::int64_t>(given, "alternative");
-  std::vector<Decision> decisions(kept.size());
-  for (std::size_t k = 0; k < kept.size(); ++k) {
-    decisions[k].kept = kept[k];
-    decisions[k].log_odds = log_odds.at(k);
-    decisions[k].alternative = alternative.at(k);
-  }
-  return decisions;
 }
 
 nb::object noise_scale_fields(const std::optional<NoiseScale>& scale) {
@@ -83,7 +69,7 @@ nb::dict map_fields(const Map& map) {
                           : nb::cast(cli::name_of(map.verdict, cli::kVerdictNames));
   fields["doubts"] = list_of(map.doubts, [](const Doubt& doubt) {
     return nb::make_tuple(cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message,
-                          doubt.advice, scalars_of<std::int64_t>(doubt.edges));
+                          doubt.advice, scalars_of<std::int64_t>(doubt.edges), scalars_of<std::int64_t>(doubt.priors), scalars_of<std::int64_t>(doubt.sightings), scalars_of<std::int64_t>(doubt.directions));
   });
   fields["termination"] = cli::name_of(map.termination, cli::kTerminationNames);
   return fields;
@@ -112,6 +98,7 @@ nb::dict certificate_fields(const Certificate& certificate) {
   fields["stable_rank"] = certificate.stable_rank;
   fields["min_eigenvalue"] = certificate.min_eigenvalue;
   fields["chi_squared"] = chi_squared_fields(certificate.chi_squared);
+  fields["logarithmic"] = chi_squared_fields(certificate.logarithmic);
   return fields;
 }
 
@@ -125,8 +112,10 @@ nb::dict summary_fields(const Summary& summary) {
   fields["noise_scale"] = noise_scale_fields(summary.noise_scale);
   fields["ambiguities"] = list_of(summary.ambiguities, [](const Ambiguity& ambiguity) {
     return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges),
-                          ambiguity.displacement, scalars_of<double>(ambiguity.positions));
+                          ambiguity.displacement, scalars_of<double>(ambiguity.positions), scalars_of<std::int64_t>(ambiguity.priors), scalars_of<std::int64_t>(ambiguity.sightings), scalars_of<std::int64_t>(ambiguity.directions));
   });
+  fields["error_bars"] = scalars_of<double>(summary.error_bars);
+  fields["point_error_bars"] = scalars_of<double>(summary.point_error_bars);
   fields["warnings"] = list_of(summary.warnings, [](const Warning& w) { return w.message; });
   return fields;
 }
@@ -154,17 +143,6 @@ nb::dict positions_fields(const Positions& positions) {
   fields["sightings"] = scalars_of<std::int64_t>(positions.sightings);
   fields["directions"] = scalars_of<std::int64_t>(positions.directions);
   return fields;
-}
-
-Summary summary_of(nb::handle result) {
-  Summary summary;
-  summary.keys = column_of<Key>(result, "keys");
-  summary.point_keys = column_of<Key>(result, "point_keys");
-  summary.edges = decisions_of(result.attr("edges"));
-  summary.priors = decisions_of(result.attr("priors"));
-  summary.sightings = decisions_of(result.attr("sightings"));
-  summary.directions = decisions_of(result.attr("directions"));
-  return summary;
 }
 
 }  // namespace certipose::python

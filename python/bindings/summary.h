@@ -17,7 +17,7 @@ nanobind::dict changes_fields(const Changes<D>& changes);
 
 nanobind::dict positions_fields(const Positions& positions);
 
-/// The part of a Python result that the writers and the covariances read.
+/// The way back, for a result that was unpickled or changed in Python.
 Summary summary_of(nanobind::handle result);
 
 }  // namespace certipose::python

@@ -15,6 +15,7 @@ from ._files import (
     GraphFile,
     read_graph,
     write_g2o,
+    write_html,
     write_kitti,
     write_open3d,
     write_tum,
@@ -25,7 +26,13 @@ from ._options import NoiseScale, Options
 from ._result import Ambiguity, Certificate, ChiSquared, Decisions, Doubt, Result
 from ._rotation_averaging import average_rotations
 from ._simulate import Simulation, simulate
-from ._solve import certify, marginal_covariances, point_covariances, solve
+from ._solve import (
+    certify,
+    marginal_covariances,
+    point_covariances,
+    solve,
+    with_solved_weights,
+)
 
 __version__ = _core.version
 
@@ -59,7 +66,9 @@ __all__ = [
     "read_graph",
     "simulate",
     "solve",
+    "with_solved_weights",
     "write_g2o",
+    "write_html",
     "write_kitti",
     "write_open3d",
     "write_tum",

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Literal, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
@@ -28,11 +29,17 @@ class GraphFile(Versioned):
 
 
 def read_graph(
-    path: Path, *more_paths: Path, convention: Convention = "g2o"
+    path: Path,
+    *more_paths: Path,
+    convention: Convention = "g2o",
+    fix_first_pose: bool = False,
 ) -> GraphFile:
-    """Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id."""
+    """Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id.
+
+    `fix_first_pose` holds the pose with the lowest id where the file has it.
+    """
     native, vertices, warnings, left_out = _core.read_graph(
-        [path, *more_paths], convention
+        [path, *more_paths], convention, fix_first_pose
     )
     return GraphFile(PoseGraph._wrap(native), vertices, warnings, left_out)
 
@@ -70,9 +77,19 @@ def write_open3d(
         native.write_open3d_whole(path, keys, values)
 
 
-def write_tum(path: Path, result: Result) -> None:
-    """Writes a TUM trajectory, with keys for timestamps."""
-    result._native.write_tum(path)
+def write_html(
+    path: Path, graph: PoseGraph, result: Result, *, title: str = ""
+) -> None:
+    """Writes the report with its maps and charts, as one page that needs no network."""
+    graph._native.write_html(path, result._native_in(graph.dimension), title)
+
+
+def write_tum(path: Path, result: Result, times: ArrayLike | None = None) -> None:
+    """Writes a TUM trajectory, with a time for each of the result's keys, or else the keys."""
+    if times is None:
+        result._native.write_tum(path)
+    else:
+        result._native.write_tum_at(path, np.asarray(times, float).ravel().tolist())
 
 
 def write_kitti(path: Path, result: Result) -> None:

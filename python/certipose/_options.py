@@ -50,3 +50,7 @@ class Options(Versioned):
     noise_scale: NoiseScale | None = None
     refine: bool = True
     progress: Callable[[str, str, float], object] | None = None
+    stated_weights: bool = False
+    prove_rejections: bool = False
+    error_bar_margin: float | None = None
+    prove_logarithmic: bool = False

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import html
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -12,6 +14,13 @@ from . import _core
 from ._arrays import Flags, Floats, Keys, as_key
 from ._options import NoiseScale
 from ._pickling import Versioned, checked_state, versioned_state
+
+# A notebook stores what it shows, and a larger page takes over 10 MB.
+_MOST_EDGES_SHOWN = 100_000
+
+
+def _no_positions() -> NDArray[np.int64]:
+    return np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -39,16 +48,21 @@ class Certificate(Versioned):
     stable_rank: float
     min_eigenvalue: float | None
     chi_squared: ChiSquared | None = None
+    logarithmic: ChiSquared | None = None
 
     @classmethod
     def _wrap(cls, fields: dict[str, Any]) -> Certificate:
-        proof = fields.pop("chi_squared")
-        return cls(chi_squared=proof and ChiSquared(**proof), **fields)
+        for name in ("chi_squared", "logarithmic"):
+            fields[name] = fields[name] and ChiSquared(**fields[name])
+        return cls(**fields)
 
 
 @dataclass(frozen=True, eq=False)
 class Decisions(Versioned):
-    """The verdicts on one kind of measurement, in the graph's order."""
+    """The verdicts on one kind of measurement, in the graph's order.
+
+    `price` is NaN where there is none, as for a kept measurement.
+    """
 
     kept: Flags
     checked: Flags
@@ -60,6 +74,18 @@ class Decisions(Versioned):
     )
     translation_factor: Floats = field(default_factory=lambda: np.ones(0))
     rotation_factor: Floats = field(default_factory=lambda: np.ones(0))
+    price: Floats = field(default_factory=lambda: np.ones(0))
+
+    def __post_init__(self) -> None:
+        # An older pickle lacks some columns.
+        for name, value in (
+            ("alternative", np.int64(0)),
+            ("translation_factor", 1.0),
+            ("rotation_factor", 1.0),
+            ("price", np.nan),
+        ):
+            if len(getattr(self, name)) == 0:
+                object.__setattr__(self, name, np.full(len(self.kept), value))
 
     @classmethod
     def _unjudged(cls, count: int) -> Decisions:
@@ -70,15 +96,12 @@ class Decisions(Versioned):
             translation_residual=np.zeros(count),
             rotation_residual=np.zeros(count),
             log_odds=np.zeros(count),
-            alternative=np.zeros(count, np.int64),
-            translation_factor=np.ones(count),
-            rotation_factor=np.ones(count),
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Ambiguity(Versioned):
-    """A second map, which decides otherwise on `edges` and explains the data about as well.
+    """A second map, which explains the data about as well, and the measurements that it decides otherwise.
 
     `positions` has a row for each of the result's keys, if the map differs visibly.
     """
@@ -87,29 +110,42 @@ class Ambiguity(Versioned):
     edges: NDArray[np.int64]
     displacement: float = 0.0
     positions: Floats | None = None
+    priors: NDArray[np.int64] = field(default_factory=_no_positions)
+    sightings: NDArray[np.int64] = field(default_factory=_no_positions)
+    directions: NDArray[np.int64] = field(default_factory=_no_positions)
 
 
 @dataclass(frozen=True, eq=False)
 class Doubt(Versioned):
-    """One reason for a doubtful verdict, what to try, and the edges that it concerns."""
+    """One reason for a doubtful verdict, what to try, and the measurements that it concerns."""
 
     cause: Literal[
-        "rival_map", "uncorroborated", "noise", "records_left_out", "unfinished"
+        "rival_map",
+        "uncorroborated",
+        "noise",
+        "records_left_out",
+        "unfinished",
+        "parts",
+        "mistake",
     ]
     message: str
     advice: str
     edges: NDArray[np.int64]
+    priors: NDArray[np.int64] = field(default_factory=_no_positions)
+    sightings: NDArray[np.int64] = field(default_factory=_no_positions)
+    directions: NDArray[np.int64] = field(default_factory=_no_positions)
 
 
 KINDS = ("edges", "priors", "sightings", "directions")
 Termination = Literal["converged", "stalled", "rank_limit", "time_limit", "cancelled"]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`poses` and `components` have a row for each of `keys`, which ascend.
 
-    So have `points` and `point_components` for each of `point_keys`.
+    So have `points` and `point_components` for each of `point_keys`. The error bars are
+    empty unless they were asked for.
     """
 
     keys: Keys
@@ -133,6 +169,9 @@ class Result:
     )
     sightings: Decisions = field(default_factory=lambda: Decisions._unjudged(0))
     directions: Decisions = field(default_factory=lambda: Decisions._unjudged(0))
+    error_bars: Floats = field(default_factory=lambda: np.zeros(0))
+    point_error_bars: Floats = field(default_factory=lambda: np.zeros(0))
+    _graph: _core._Graph | None = None  # that was solved; a copy has none
 
     def __post_init__(self) -> None:
         # The writers and covariances read the native result, so an edit here would be lost on them.
@@ -144,7 +183,7 @@ class Result:
             array.flags.writeable = False
 
     @classmethod
-    def _wrap(cls, native: _core._Result) -> Result:
+    def _wrap(cls, native: _core._Result, graph: _core._Graph | None = None) -> Result:
         fields = native.fields()
         fields.update(
             {kind: Decisions(**fields[kind]) for kind in KINDS},
@@ -156,15 +195,16 @@ class Result:
                     edges,
                     displacement,
                     flat.reshape(len(fields["keys"]), -1) if flat.size else None,
+                    *others,
                 )
-                for margin, edges, displacement, flat in fields["ambiguities"]
+                for margin, edges, displacement, flat, *others in fields["ambiguities"]
             ],
             doubts=[Doubt(*doubt) for doubt in fields["doubts"]],
         )
-        return cls(_native=native, **fields)
+        return cls(_native=native, _graph=graph, **fields)
 
     def __getstate__(self) -> dict[str, Any]:
-        return versioned_state(vars(self) | {"_native": None})
+        return versioned_state(vars(self) | {"_native": None, "_graph": None})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Result.__init__(self, **checked_state(self, state))
@@ -180,6 +220,34 @@ class Result:
         if self.poses.shape[-1] != dimension + 1:
             raise _core.InputError("the result does not belong to this graph")
         return self._native
+
+    def __repr__(self) -> str:
+        kept = np.concatenate([getattr(self, kind).kept for kind in KINDS])
+        proof = self.certificate.chi_squared or self.certificate
+        return (
+            f"<Result of {len(self.keys)} poses: rejected={np.sum(~kept)} of {len(kept)}, "
+            f"verdict={self.verdict!r}, status={proof.status!r}>"
+        )
+
+    def summary(self, verbose: bool = False) -> str:
+        """The verdict with its doubts, what was rejected, what is proven, and any warnings.
+
+        Measurements are named by their keys too, unless the graph has grown since the solve, or
+        the result is a copy.
+        """
+        with suppress(_core.InputError):
+            if self._graph is not None:
+                return self._graph.summary(self._native, verbose)
+        return self._native.summary(verbose)
+
+    def _repr_html_(self) -> str:
+        """For notebooks: the HTML report in a frame of its own, or else the summary."""
+        with suppress(_core.InputError):
+            if self._graph is not None and len(self.edges.kept) <= _MOST_EDGES_SHOWN:
+                page = html.escape(self._graph.html_report(self._native))
+                style = "width: 100%; height: 900px; border: 0"
+                return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+        return f"<pre>{html.escape(self.summary())}</pre>"
 
     def pose(self, key: int) -> Floats:
         return self.poses[self._native.index_of(as_key(key))]

@@ -15,11 +15,19 @@ from ._result import Certificate, Result
 def solve(graph: PoseGraph, options: Options | None = None) -> Result:
     """Finds the poses, with no initial guess."""
     cancel = CancelFlag(False)
-    return Result._wrap(
-        run_interruptibly(
-            lambda: graph._native.solve(options or Options(), cancel), cancel
-        )
+    native = run_interruptibly(
+        lambda: graph._native.solve(options or Options(), cancel), cancel
     )
+    return Result._wrap(native, graph._native)
+
+
+def with_solved_weights(graph: PoseGraph, result: Result) -> PoseGraph:
+    """The graph with the information under which `result` was solved.
+
+    Over the kept measurements, the map is its optimum. The writers take the two together.
+    """
+    native = graph._native.with_solved_weights(result._native_in(graph.dimension))
+    return PoseGraph._wrap(native)
 
 
 def certify(

@@ -1,10 +1,12 @@
 """A stand-in for `open3d.pipelines.registration.global_optimization`."""
 
-import time
+import warnings
+from dataclasses import replace
 
 import numpy as np
 
-from . import _frames, _line_process
+from . import _frames
+from ._arrays import Flags
 from ._core import InputError
 from ._graph import PoseGraph
 from ._options import Options
@@ -23,10 +25,23 @@ except ModuleNotFoundError as error:
 __all__ = ["global_optimization", "to_pose_graph"]
 
 
+def _holds_nan(pose_graph: "_pipelines.registration.PoseGraph") -> Flags:
+    """Which edges are uncertain, and come from a registration that failed."""
+    return np.array(
+        [
+            edge.uncertain
+            and np.isnan(edge.transformation.sum() + edge.information.sum())
+            for edge in pose_graph.edges
+        ],
+        bool,
+    )
+
+
 def to_pose_graph(pose_graph: "_pipelines.registration.PoseGraph") -> PoseGraph:
     """The same measurements in the same order, with each node's index for its key.
 
     Open3D's edge from s to t measures s as seen from t, and its information has rotation first.
+    An uncertain edge that holds NaN gets no information.
     """
     count, edges = len(pose_graph.nodes), list(pose_graph.edges)
     ends = np.array([(e.target_node_id, e.source_node_id) for e in edges], int).reshape(
@@ -39,10 +54,13 @@ def to_pose_graph(pose_graph: "_pipelines.registration.PoseGraph") -> PoseGraph:
         )
     certain = np.array([not edge.uncertain for edge in edges], bool)
     information = np.array([edge.information for edge in edges]).reshape(-1, 6, 6)
+    motions = np.array([edge.transformation for edge in edges]).reshape(-1, 4, 4)
+    failed = _holds_nan(pose_graph)
+    motions[failed], information[failed] = np.eye(4), 0
     graph = PoseGraph(3)
     graph.add_edges(
         ends,
-        np.array([edge.transformation for edge in edges]),
+        motions,
         np.roll(information, 3, axis=(1, 2)),
         kind=np.where(
             certain & (abs(ends[:, 0] - ends[:, 1]) == 1), "odometry", "by-keys"
@@ -65,7 +83,7 @@ def global_optimization(
     """Moves the nodes and prunes the false edges, in place. If it raises, nothing has changed.
 
     Only `uncertain` edges can be pruned, and those that stay get their probability as `confidence`.
-    Where their errors have heavy tails, they are also weighted as in Open3D's line process.
+    One that holds NaN is pruned, with a RuntimeWarning.
     The `reference_node` of `option` keeps its pose, and so does the first node of any part that is
     not joined to it. Open3D's other settings are not needed. The result has the nodes' new poses,
     and a decision for each edge that was given.
@@ -76,13 +94,19 @@ def global_optimization(
     if len(nodes) == 0:
         raise InputError("the graph has no node")
     graph = to_pose_graph(pose_graph)
-    if len(pose_graph.edges) == 0:  # as in a fragment of one frame
+    failed = _holds_nan(pose_graph)
+    if failed.all():  # as in a fragment of one frame, which has no edge
         graph.fix_pose(0, np.eye(4))
-    options, start = options or Options(), time.monotonic()
     result = solve(graph, options)
-    result = _line_process.reweighted(
-        graph, result, options, start + options.time_limit
-    )
+    if failed.any():
+        message = f"uncertain edges that hold NaN (they are pruned, as in Open3D): {failed.sum()}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+        edges = replace(
+            result.edges,
+            kept=result.edges.kept & ~failed,
+            log_odds=np.where(failed, -np.inf, result.edges.log_odds),
+        )
+        result = replace(result, edges=edges, warnings=[message, *result.warnings])
 
     anchors = _frames.first_rows(result)
     if option is not None and 0 <= option.reference_node < len(nodes):

@@ -89,6 +89,20 @@ def test_false_edges_are_pruned_in_place_as_open3d_prunes_them(tmp_path):
     )
 
 
+def test_an_uncertain_edge_with_nan_is_pruned_as_open3d_prunes_it():
+    ours, theirs = scene(1), scene(1)
+    for graph in (ours, theirs):
+        graph.edges[30].transformation = np.full((4, 4), np.nan)
+    registration.global_optimization(theirs, *arguments())
+    with pytest.warns(RuntimeWarning, match="hold NaN"):
+        result = cp.open3d.global_optimization(ours)
+    assert result.outliers().tolist() == [30]
+    assert ends(ours) == ends(theirs) == ends(scene())
+    ours.edges[0].information = np.full((6, 6), np.nan)
+    with pytest.raises(cp.InputError, match="NaN"):
+        cp.open3d.global_optimization(ours)
+
+
 def test_an_edge_that_is_not_uncertain_stays():
     graph = scene(1)
     graph.edges[30].uncertain = False
@@ -160,7 +174,10 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
                 )
             )
     converted = cp.open3d.to_pose_graph(graph)
-    plain, result = cp.solve(converted), cp.open3d.global_optimization(graph)
+    plain = cp.solve(converted, cp.Options(stated_weights=True))
+    result = cp.open3d.global_optimization(graph)
+    direct = cp.solve(converted).poses
+    np.testing.assert_allclose(result.poses, truth[0] @ direct, atol=1e-12)
 
     def miss(found):
         true, estimate = (
@@ -169,7 +186,7 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
         return np.linalg.norm((true - estimate)[:, :3, 3])
 
     assert miss(result.poses) < 0.9 * miss(plain.poses)
-    edges, decisions = converted.edges(), result.edges
+    decisions = result.edges
     assert decisions.kept.tolist() == plain.edges.kept.tolist()
     chi_squared = (
         decisions.translation_residual / decisions.translation_factor / 0.03
@@ -178,9 +195,6 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
     proof = result.certificate.chi_squared
     assert proof.status == "optimal"
     assert proof.cost == pytest.approx(chi_squared[decisions.kept].sum(), rel=1e-3)
-    assert (decisions.rotation_factor == plain.edges.rotation_factor)[
-        edges.certain
-    ].all()
 
 
 def test_files_agree_with_the_adapter_in_both_directions(tmp_path):

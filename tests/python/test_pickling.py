@@ -24,7 +24,7 @@ def content(item):
         ]
         return {name: content(getattr(item, name)()) for name in names}
     if dataclasses.is_dataclass(item):
-        return {k: content(v) for k, v in vars(item).items() if k != "_native"}
+        return {k: content(v) for k, v in vars(item).items() if not k.startswith("_")}
     if isinstance(item, dict):
         return {key: content(value) for key, value in item.items()}
     return [content(value) for value in item] if isinstance(item, list) else item
@@ -69,12 +69,16 @@ def test_a_copied_result_serves_as_the_original_does(world, tmp_path):
             content(result),
             (tmp_path / "map.g2o").read_text(),
             cp.marginal_covariances(world.graph, result, [5]),
+            result._native.summary(True),
             result.pose(2**64 - 1),
             result.point(2**63),
             result.poses.flags.writeable,
         ]
 
-    result = cp.solve(world.graph)
+    options = cp.Options(
+        prove_rejections=True, error_bar_margin=3, prove_logarithmic=True
+    )
+    result = cp.solve(world.graph, options)
     assert result.edges.alternative.any()
     for duplicate in COPIES:
         np.testing.assert_equal(uses(duplicate(result)), uses(result))
@@ -94,6 +98,49 @@ def test_a_later_layout_is_refused(world):
         state["pickle_version"] += 1
         with pytest.raises(cp.InputError, match="pickled in version"):
             object.__new__(type(item)).__setstate__(state)
+
+
+# What version 1 of the layout held.
+FIRST_FIELDS = {
+    cp.Options: "method weights rotations_only tolerance threads time_limit max_rank local_solver "
+    "chordal_odometry rotation_threshold translation_threshold noise_scale refine progress",
+    cp.Result: "keys poses components world_component edges priors certificate noise_scale "
+    "ambiguities warnings termination _native verdict doubts point_keys points point_components "
+    "sightings directions",
+    cp.Decisions: "kept checked translation_residual rotation_residual log_odds alternative "
+    "translation_factor rotation_factor",
+    cp.Certificate: "problem not_covered status cost relaxed_cost lower_bound rank stable_rank "
+    "min_eigenvalue chi_squared",
+    cp.Ambiguity: "score_margin edges displacement positions",
+    cp.Doubt: "cause message advice edges",
+}
+
+
+class FirstPickler(pickle.Pickler):
+    def reducer_override(self, item):
+        if type(item) not in FIRST_FIELDS:
+            return NotImplemented
+        state = item.__getstate__()
+        state = {name: state[name] for name in FIRST_FIELDS[type(item)].split()}
+        return object.__new__, (type(item),), state | {"pickle_version": 1}
+
+
+def test_the_first_layout_opens_whole(world, tmp_path):
+    result = dataclasses.replace(
+        cp.solve(world.graph),
+        verdict="doubtful",
+        doubts=[cp.Doubt("rival_map", "a rival", "look", np.array([3]))],
+        ambiguities=[cp.Ambiguity(1.0, np.array([3]))],
+    )
+    options = cp.Options(threads=3)
+    with open(tmp_path / "first", "wb") as file:
+        FirstPickler(file).dump([result, options])
+    loaded = pickle.loads((tmp_path / "first").read_bytes())
+    np.testing.assert_equal(content(loaded), content([result, options]))
+    assert "It concerns edge 3 (" in loaded[0].summary()
+    np.testing.assert_equal(
+        *(content(cp.with_solved_weights(world.graph, r)) for r in (loaded[0], result))
+    )
 
 
 def test_a_pickle_with_no_version_takes_the_defaults():

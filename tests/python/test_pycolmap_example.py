@@ -49,3 +49,28 @@ def test_gravity_points_the_way_that_it_does_for_pycolmap():
             rotations(truth) @ options.gravity_dir,
             atol=0.02,
         )
+
+
+def test_frames_outside_the_largest_component_end_unregistered():
+    registered = []
+    for run in (pycolmap.run_rotation_averaging, example.run_rotation_averaging):
+        reconstruction, pose_graph = example.synthetic_scene()
+        for pair_id, edge in pose_graph.edges.items():
+            one, two = pycolmap.pair_id_to_image_pair(pair_id)
+            edge.valid = (one <= 2) == (two <= 2) and 12 not in (one, two)
+        assert run(pycolmap.RotationEstimatorOptions(), pose_graph, reconstruction, [])
+        registered.append(sorted(reconstruction.reg_frame_ids()))
+    assert registered[0] == registered[1]
+    assert len(registered[1]) == 9
+
+
+def test_the_priors_of_other_sensors_are_passed_over():
+    truth, pose_graph = example.synthetic_scene()
+    imu = pycolmap.sensor_t(pycolmap.SensorType.IMU, 1)
+    prior = pycolmap.PosePrior(
+        corr_data_id=pycolmap.data_t(imu, 999), gravity=np.array([1.0, 0, 0])
+    )
+    options = pycolmap.RotationEstimatorOptions(use_gravity=True)
+    reconstruction = example.without_poses(truth)
+    assert example.run_rotation_averaging(options, pose_graph, reconstruction, [prior])
+    assert reconstruction.num_reg_frames() == 12
