@@ -1,5 +1,6 @@
 certipose_add_layer(certify USES sparse geometry
   SOURCES
+    borrowing.cpp
     cholesky_proof.cpp
     dual_check.cpp
     growth.cpp

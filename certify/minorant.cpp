@@ -131,6 +131,21 @@ Matrix<D, D> torque_of(const Matrix<D, D>& rotation, const Vector<kRotationDof<D
   }
 }
 
+// The weight on |phi - phi0|^2 that is left once the gradient's term is made that of s. The
+// difference lies along the turn, but for a share of the angle, so stiff axes can bear most of it.
+double kappa_beside_sine(const InformationSplit<3>& split, const Vector<3>& gradient,
+                         double angle) {
+  const double size = (1 + kSmallRounding) * gradient.stableNorm();
+  const double plain = split.kappa - size / 2;
+  if (!(size > 0.02 * split.kappa && split.kappa > 0)) return plain;
+  const double load = upper_solve<true>(upper_root(split.turning), gradient).squaredNorm();
+  const double weight = std::min(0.5, std::sqrt(load / split.kappa) / (2 * kPi)) / load;
+  const Matrix<3, 3> rest = split.turning - weight * gradient * gradient.transpose();
+  if (!rest.allFinite()) return plain;
+  const double rounding = kSmallRounding * (split.turning.trace() + weight * size * size);
+  return std::max(plain, least_eigenvalue(rest) - rounding - 0.0254 / weight - angle * size);
+}
+
 // The logarithm's translation is G(phi) p. What G's change with the turn can take from the cost is
 // charged to both weights, and what remains is a quadratic in the rotation vector.
 template <int D>
@@ -151,23 +166,27 @@ Minorant<D> logarithmic_minorant(const ChiSquaredTerm<D>& term, const Informatio
   const double torque_error = errors.template tail<kTurn>().sum() + length * force_error;
 
   double tau = split.tau;
-  double kappa = split.kappa;
+  double charge = 0;
   if (!term.information.template topRows<D>().isZero(0)) {
     if (!(tau > 0)) return {};
     const double even = 0.319 + 0.149 * angle;
     const double lipschitz = D == 2 ? std::hypot(0.5, even) : 0.5 + even;
-    const double pull = slope.template head<D>().stableNorm() + force_error;
-    const double cross = std::pow(lipschitz * (pull + 2 * tau * length) / 2, 2) / tau;
-    const double share = kappa > 0 ? std::clamp(std::sqrt(cross / kappa), 1e-3, 0.5) : 0.5;
-    kappa -= (1 + kSmallRounding) * (cross / share + pull * length / 4);
+    const double uneven = (slope - 2 * tau * error).template head<D>().stableNorm() + force_error;
+    const double pull = lipschitz * uneven + 2 * tau * length * (0.468 + 0.352 * angle);
+    const double cross = pull * (pull / tau) / 4;
+    const double bend = (uneven / 4 + tau * length * (0.149 + 0.23 * angle)) * length;
+    const double share =
+        split.kappa > 0 ? std::clamp(std::sqrt(cross / split.kappa), 1e-3, 0.5) : 0.5;
+    charge = (1 + kSmallRounding) * (cross / share + bend);
     tau *= 1 - share;
   }
   const Vector<kTurn> turning = gradient.template tail<kTurn>();
+  double kappa = split.kappa - charge;
   if constexpr (D == 2) {
     kappa = std::min(planar_kappa(kappa, turning[0] - torque_error, error[2]),
                      planar_kappa(kappa, turning[0] + torque_error, error[2]));
   } else {
-    kappa -= (1 + kSmallRounding) * (turning.stableNorm() + torque_error) / 2;
+    kappa = kappa_beside_sine(split, turning, angle) - charge - torque_error;
     if (kappa < 0) {
       if (angle > 3) return {};
       kappa *= std::pow(kPi / 2 * std::max(kPi / 2, (kPi + angle) / (kPi - angle)), 2);

@@ -6,4 +6,5 @@ certipose_add_layer(least_squares USES certify problem
     gauss_newton.cpp
     global_bound.cpp
     levelling.cpp
+    pooling.cpp
     refinement.cpp)

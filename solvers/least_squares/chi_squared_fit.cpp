@@ -9,8 +9,15 @@
 namespace certipose::internal {
 namespace {
 
-constexpr int kMostSteps = 100;
 constexpr int kMostHalvings = 12;
+
+// Steps that gain less than this share of the cost move the map by next to nothing.
+constexpr double kSlightGain = 1e-6;
+constexpr int kMostSlightSteps = 8;
+
+// Secants are kept from when steps promise less than this share of the cost, yet come slowly.
+constexpr double kNearMinimum = 0.01;
+constexpr std::size_t kMostSecants = 5;
 
 // A factorisation is kept while each step promises less than this share of the one before.
 constexpr double kQuickRate = 0.1;
@@ -119,13 +126,11 @@ void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& so
   solver.prepare();
 }
 
-// Returns the gain that the step promises.
 template <int D>
 template <int Size>
-double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<double>& solver,
-                                   Eigen::VectorXd& step) const {
+Eigen::VectorXd ChiSquaredFit<D>::descent(const Poses<D>& poses) const {
   constexpr int kTurn = kRotationDof<D>;
-  Eigen::VectorXd descent = Eigen::VectorXd::Zero(Index{graph_.poses} * Size);
+  Eigen::VectorXd downhill = Eigen::VectorXd::Zero(Index{graph_.poses} * Size);
   for_each_edge(pattern_, run_.pool(), 20 * kDof * kDof, [&](Index e, OwnEnds own) {
     const auto [from, to] = pattern_.ends(e);
     const ChiSquaredTerm<D>& term = graph_.terms[e];
@@ -139,14 +144,29 @@ double ChiSquaredFit<D>::find_step(const Poses<D>& poses, const LinearSolver<dou
                          swing(term.lever).transpose() * force;
     if (term.is_logarithmic) wrench = LinearTerm<D>(term, relative).at_to.transpose() * slope;
     if (own.to && !is_constant(to))
-      descent.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
+      downhill.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();
     if (!own.from || is_constant(from)) return;
     const Twist<D> carried = adjoint(relative.inverse()).transpose() * wrench;
-    descent.segment<Size>(Index{from} * Size) += carried.template head<Size>();
+    downhill.segment<Size>(Index{from} * Size) += carried.template head<Size>();
   });
-  step = descent;
-  solver.solve(step.data(), 1);
-  return step.dot(descent);
+  return downhill;
+}
+
+// The two-loop recursion round the normal equations. Returns the gain that the step promises.
+template <int D>
+double ChiSquaredFit<D>::find_step(const Eigen::VectorXd& downhill) {
+  step_ = downhill;
+  double shares[kMostSecants];
+  for (std::size_t k = 0; k < secants_.size(); ++k) {
+    shares[k] = secants_[k].step.dot(step_) / secants_[k].curvature;
+    step_ -= shares[k] * secants_[k].change;
+  }
+  solver_.solve(step_.data(), 1);
+  for (std::size_t k = secants_.size(); k-- > 0;) {
+    const Secant& secant = secants_[k];
+    step_ += (shares[k] - secant.change.dot(step_) / secant.curvature) * secant.step;
+  }
+  return step_.dot(downhill);
 }
 
 // Given the rotations, the cost is quadratic in the translations, so this finds their optimum.
@@ -154,8 +174,8 @@ template <int D>
 double ChiSquaredFit<D>::refit_translations(Poses<D>& poses) {
   if (!translation_solver_) translation_solver_.emplace(pattern_, Fixed<D>(), run_.pool());
   factorise<D>(poses, *translation_solver_);
-  Eigen::VectorXd moves;
-  find_step<D>(poses, *translation_solver_, moves);
+  Eigen::VectorXd moves = descent<D>(poses);
+  translation_solver_->solve(moves.data(), 1);
   for (Index i = 0; i < graph_.poses; ++i) {
     poses[i].translation += poses[i].rotation * moves.segment<D>(i * D);
   }
@@ -178,6 +198,7 @@ double ChiSquaredFit<D>::advance(double before, double promised, Poses<D>& poses
     if (visible && !(before - after > expected / 4)) after = refit_translations(moved);
     if (after < before || (!visible && after < (1 + kVisibleGain) * before)) {
       poses.swap(moved);
+      step_ *= share;
       return after;
     }
     if (!visible) break;
@@ -186,29 +207,47 @@ double ChiSquaredFit<D>::advance(double before, double promised, Poses<D>& poses
 }
 
 template <int D>
-double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses) {
+double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps) {
   place_fixed_poses(graph_, poses);
   double current = cost(poses);
   double last_promise = std::numeric_limits<double>::infinity();
-  for (int steps = 0; steps < kMostSteps && current > 0 && !run_.should_stop(); ++steps) {
-    double promised = is_factorised_ ? find_step<kDof>(poses, solver_, step_) : 0;
+  int slight_steps = 0;
+  Eigen::VectorXd earlier;  // the descent before the last step, if that is to become a secant
+  for (int steps = 0; steps < most_steps && current > 0 && !run_.should_stop(); ++steps) {
+    Eigen::VectorXd downhill = descent<kDof>(poses);
+    if (earlier.size() > 0) {
+      earlier -= downhill;
+      const double curvature = step_.dot(earlier);
+      if (curvature > 0) secants_.push_front({step_, earlier, curvature});
+      if (secants_.size() > kMostSecants) secants_.pop_back();
+    }
+    double promised = is_factorised_ ? find_step(downhill) : 0;
     if (is_factorised_ && promised <= share * current) break;
-    const bool afresh = !is_factorised_ || !(promised < kQuickRate * last_promise);
+    const bool afresh =
+        !is_factorised_ || !(promised < kQuickRate * std::min(last_promise, current));
     if (afresh) {
       if (last_promise < kVisibleGain * current) break;  // only rounding is left
       factorise<kDof>(poses, solver_);
       is_factorised_ = true;
-      promised = find_step<kDof>(poses, solver_, step_);
+      promised = find_step(downhill);
       if (!(promised > share * current)) break;
     }
     const double after = advance(current, promised, poses);
+    const bool slow = steps > 0 && afresh && promised < kNearMinimum * current;
+    earlier = std::isfinite(after) && (slow || !secants_.empty()) ? std::move(downhill)
+                                                                  : Eigen::VectorXd();
     last_promise = promised;
+    if (afresh && current - after < kSlightGain * current) ++slight_steps;
     if (std::isfinite(after)) {
       current = after;
-    } else if (afresh) {
+    } else if (afresh && secants_.empty()) {
       break;
+    } else {
+      secants_.clear();
     }
+    if (slight_steps == kMostSlightSteps) break;
   }
+  secants_.clear();
   return current;
 }
 

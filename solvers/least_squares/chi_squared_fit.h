@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <optional>
 #include <vector>
 
@@ -26,7 +27,8 @@ template <int D>
 double chi_squared(const ChiSquaredGraph<D>& graph, const Poses<D>& poses, ThreadPool& pool);
 
 /// Gauss-Newton under g2o's cost, in twists of the poses' own frames. Fixed poses are constants.
-/// A factorisation serves for as many steps as it makes converge quickly.
+/// A factorisation serves for as many steps as it makes converge quickly. Where large residuals add
+/// curvature that the normal equations lack, the last few steps supply it, as in L-BFGS.
 template <int D>
 class ChiSquaredFit {
  public:
@@ -37,8 +39,9 @@ class ChiSquaredFit {
     return chi_squared(graph_, poses, run_.pool());
   }
 
-  /// Descends until a step promises less than this share of the cost, which it returns.
-  double minimise(double share, Poses<D>& poses);
+  /// Descends until a step promises less than this share of the cost, which it returns. Where the
+  /// last digits come slowly, it gives them up.
+  double minimise(double share, Poses<D>& poses, int most_steps = 100);
 
  private:
   static constexpr int kDof = kPoseDof<D>;
@@ -47,8 +50,9 @@ class ChiSquaredFit {
   template <int Size>
   void factorise(const Poses<D>& poses, LinearSolver<double>& solver) const;
   template <int Size>
-  double find_step(const Poses<D>& poses, const LinearSolver<double>& solver,
-                   Eigen::VectorXd& step) const;
+  [[nodiscard]] Eigen::VectorXd descent(const Poses<D>& poses) const;  // minus half the gradient
+
+  double find_step(const Eigen::VectorXd& downhill);
 
   double refit_translations(Poses<D>& poses);
   double advance(double before, double promised, Poses<D>& poses);
@@ -67,6 +71,14 @@ class ChiSquaredFit {
   bool is_factorised_ = false;
   std::optional<LinearSolver<double>> translation_solver_;
   Eigen::VectorXd step_;
+
+  /// A step that was taken, and by how much it lowered the descent.
+  struct Secant {
+    Eigen::VectorXd step;
+    Eigen::VectorXd change;
+    double curvature = 0;  ///< their product
+  };
+  std::deque<Secant> secants_;  // the latest first
 };
 
 }  // namespace certipose::internal

@@ -2,7 +2,7 @@
 
 #include <limits>
 
-#include "certify/surplus.h"
+#include "solvers/least_squares/pooling.h"
 #include "solvers/problem/negligible.h"
 
 namespace certipose::internal {
@@ -14,6 +14,10 @@ constexpr double kEnoughForMostProofs = 1e-5;
 
 // The same for a second start, which mostly leads to the same minimum.
 constexpr double kEnoughToCompare = 1e-2;
+
+// The steps of the first descent, and of those that only a failed proof calls for.
+constexpr int kStepsForTheMap = 100;
+constexpr int kStepsForAProof = 15;
 
 template <int D>
 LargeVector<InformationSplit<D>> split_information(const ChiSquaredGraph<D>& graph, Favour favour) {
@@ -51,26 +55,6 @@ double least_share(const ChiSquaredGraph<D>& graph,
   return std::max(0.0, share * (1 - kPoseRounding));
 }
 
-// Each edge's surplus goes to the first that has the same poses and lever.
-template <int D>
-void pool_surpluses(const BlockPattern& pattern, const Minorants<D>& minorants,
-                    LargeVector<std::optional<Surplus<D>>>& surpluses) {
-  std::vector<int> last_into(pattern.nodes(), -1);
-  for (int from = 0; from < pattern.nodes(); ++from) {
-    for (const Link& link : pattern.links(from)) {
-      if (!link.outgoing || !surpluses[link.edge]) continue;
-      int& first = last_into[link.neighbour];
-      if (first < 0 || pattern.ends(first).from != from ||
-          minorants[first].lever != minorants[link.edge].lever) {
-        first = link.edge;
-        continue;
-      }
-      surpluses[first]->add(*surpluses[link.edge]);
-      surpluses[link.edge].reset();
-    }
-  }
-}
-
 }  // namespace
 
 template <int D>
@@ -86,7 +70,7 @@ ChiSquaredMinimum<D>::ChiSquaredMinimum(const ChiSquaredGraph<D>& graph,
   splits_ = split_information(graph, Favour::kBoth);
   isotropic_share_ = least_share(graph, splits_);
   negligible_cost_ = negligible_squares(graph);
-  cost_ = descend(kEnoughForMostProofs, poses_);
+  cost_ = descend(kEnoughForMostProofs, kStepsForTheMap, poses_);
 }
 
 template <int D>
@@ -101,8 +85,9 @@ void ChiSquaredMinimum<D>::carry_over(double isotropic_bound) {
 }
 
 template <int D>
-double ChiSquaredMinimum<D>::descend(double gain, Poses<D>& poses) const {
-  return ChiSquaredFit<D>(graph_, pattern_, run_).minimise(gain * run_.options().tolerance, poses);
+double ChiSquaredMinimum<D>::descend(double gain, int most_steps, Poses<D>& poses) const {
+  return ChiSquaredFit<D>(graph_, pattern_, run_)
+      .minimise(gain * run_.options().tolerance, poses, most_steps);
 }
 
 template <int D>
@@ -112,7 +97,8 @@ Minorants<D> ChiSquaredMinimum<D>::minorants(const GlobalBound<D>& bound, Recipe
   LargeVector<InformationSplit<D>> own;
   if (recipe == Recipe::kPooledForRotation) own = split_information(graph_, Favour::kRotation);
   const LargeVector<InformationSplit<D>>& splits = own.empty() ? splits_ : own;
-  LargeVector<std::optional<Surplus<D>>> surpluses(pooled ? graph_.size() : 0);
+  SpareCurvature<D> spare{graph_, pattern_, splits, {}, {}};
+  if (pooled) spare.surpluses.resize(graph_.size());
   const auto minorant_of = [&](Index e, const Pose<D>& from, const Pose<D>& to) {
     const ChiSquaredTerm<D>& term = graph_.terms[e];
     if constexpr (D == 3) {
@@ -120,16 +106,17 @@ Minorants<D> ChiSquaredMinimum<D>::minorants(const GlobalBound<D>& bound, Recipe
     }
     Minorant<D> minorant = chi_squared_minorant(term, splits[e], from, to, level);
     if (pooled && !term.is_direction && !term.is_logarithmic)
-      surpluses[e] = Surplus<D>::of(term, splits[e], from, to, minorant);
+      spare.surpluses[e] = Surplus<D>::of(term, splits[e], from, to, minorant);
     return minorant;
   };
-  Minorants<D> all = bound.minorants(minorant_of, bridges);
-  if (!pooled) return all;
-  pool_surpluses(pattern_, all, surpluses);
-  run_.pool().for_each(graph_.size(), ThreadPool::grain_for(1000), [&](Index e) {
-    if (surpluses[e]) surpluses[e]->spend_on(all[e]);
-  });
-  return all;
+  spare.minorants = bound.minorants(minorant_of, bridges);
+  if (pooled) {
+    const std::vector<int> firsts = spare.pool();
+    if (recipe == Recipe::kBorrowed && !spare.borrow_weak_axes(firsts, bound.poses(), level))
+      return {};
+    spare.spend(run_.pool());
+  }
+  return std::move(spare.minorants);
 }
 
 template <int D>
@@ -137,11 +124,15 @@ auto ChiSquaredMinimum<D>::tighter_recipes() const -> std::vector<Recipe> {
   const auto coupled = [](const ChiSquaredTerm<D>& term) {
     return is_coupled<D>(term.information);
   };
-  if (std::none_of(graph_.terms.begin(), graph_.terms.end(), coupled)) return {Recipe::kPooled};
-  return {Recipe::kPooledForRotation, Recipe::kPooled};
+  std::vector<Recipe> recipes;
+  if (std::any_of(graph_.terms.begin(), graph_.terms.end(), coupled))
+    recipes.push_back(Recipe::kPooledForRotation);
+  recipes.push_back(Recipe::kPooled);
+  if (D == 3) recipes.push_back(Recipe::kBorrowed);
+  return recipes;
 }
 
-// Where one term costs more than `level`, so does the sum.
+// The minorants need only hold where the cost is no more than has been found.
 template <int D>
 void ChiSquaredMinimum<D>::try_recipes(const std::vector<Recipe>& recipes, Effort effort) {
   if (is_over()) return;
@@ -161,15 +152,16 @@ template <int D>
 void ChiSquaredMinimum<D>::prove() {
   try_recipes({Recipe::kPlain}, Effort::kTolerance);
   if (is_over()) return;
-  cost_ = descend(0, poses_);
+  cost_ = descend(0, kStepsForAProof, poses_);
   try_recipes(tighter_recipes(), Effort::kTolerance);
 }
 
 template <int D>
 void ChiSquaredMinimum<D>::escape(Poses<D> start) {
   if (is_over()) return;
-  if (!(descend(kEnoughToCompare, start) >= (1 - run_.options().tolerance / 10) * cost_)) {
-    if (const double cost = descend(kEnoughForMostProofs, start);
+  if (!(descend(kEnoughToCompare, kStepsForAProof, start) >=
+        (1 - run_.options().tolerance / 10) * cost_)) {
+    if (const double cost = descend(kEnoughForMostProofs, kStepsForTheMap, start);
         cost < cost_ || std::isnan(cost_)) {
       cost_ = cost;
       poses_ = std::move(start);

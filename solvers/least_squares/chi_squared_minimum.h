@@ -41,13 +41,14 @@ class ChiSquaredMinimum {
 
  private:
   /// How the minorants are made.
-  enum class Recipe { kPlain, kPooled, kPooledForRotation };
+  enum class Recipe { kPlain, kPooled, kPooledForRotation, kBorrowed };
 
+  /// Empty if the recipe adds nothing to another.
   [[nodiscard]] Minorants<D> minorants(const GlobalBound<D>& bound, Recipe recipe, Bridges bridges,
                                        double level) const;
   [[nodiscard]] std::vector<Recipe> tighter_recipes() const;
   [[nodiscard]] bool is_over() const { return is_proven() || run_.should_stop(); }
-  double descend(double gain, Poses<D>& poses) const;
+  double descend(double gain, int most_steps, Poses<D>& poses) const;
   void try_recipes(const std::vector<Recipe>& recipes, Effort effort);
 
   const ChiSquaredGraph<D>& graph_;

@@ -179,6 +179,7 @@ double GlobalBound<D>::best_bound(Effort effort) {
 
 template <int D>
 double GlobalBound<D>::prove(Minorants<D> minorants, Effort effort) {
+  if (minorants.empty()) return 0;
   sum_up(minorants);
   const double bound = best_bound(effort);
   const bool close = sums_.front().value() - bound <= run_.options().tolerance * bound;
@@ -199,7 +200,7 @@ std::optional<CostGrowth<D>> GlobalBound<D>::growth(Minorants<D> minorants, doub
   if (effort == Effort::kAnyBound)
     shares.insert(shares.end(), std::begin(kWideSlacks), std::end(kWideSlacks));
   for (const bool softer : {false, true}) {
-    if (softer && !soften_stiffest(minorants)) break;
+    if (minorants.empty() || (softer && !soften_stiffest(minorants))) break;
     sum_up(minorants);
     for (const double share : shares) {
       const std::optional<double> found = loss(share, std::numeric_limits<double>::infinity());

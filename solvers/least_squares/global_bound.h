@@ -49,9 +49,12 @@ class GlobalBound {
   GlobalBound(const WeightedGraph<D>& graph, const BlockPattern& pattern, Poses<D> poses,
               RunControl& run, bool holds_world = false);
 
+  /// Where the minorants touch: the given poses, moved at no cost.
+  [[nodiscard]] const Poses<D>& poses() const { return poses_; }
+
   [[nodiscard]] Minorants<D> minorants(const MinorantOf<D>& minorant_of, Bridges bridges) const;
 
-  /// A proven lower bound on the sum, or 0.
+  /// A proven lower bound on the sum, or 0. With no minorants, nothing is proven here or below.
   [[nodiscard]] double prove(Minorants<D> minorants, Effort effort);
 
   /// The proof with the least slack, of minorants that hold up to `level`. It refers to this

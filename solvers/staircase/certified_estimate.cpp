@@ -105,6 +105,16 @@ class CertifiedProblem {
         result.termination = *run_.stop();
         return result;
       }
+      if (gain == kEnoughForAnyProof && seeks_only_a_map(run_.options(), graph_.poses)) {
+        // If the linear start leads to the same minimum, nothing suggests that there is another.
+        StaircaseResult<D> other = descend(linear_start(), kEnoughForMostProofs);
+        const double lead = result.certificate.cost - other.certificate.cost;
+        if (std::abs(lead) <= run_.options().tolerance * result.certificate.cost) {
+          result.termination = Termination::kStalled;
+          return result;
+        }
+        if (lead > 0) result = std::move(other);
+      }
       start = std::move(result.poses);
     }
     StaircaseResult<D> result = climb(start);

@@ -23,6 +23,12 @@ constexpr int kMostRounds = 60;
 // Most such are solved in this many rounds, and the rest could take minutes.
 constexpr int kMostLooseRounds = 6;
 
+// A wrong minimum gives way at once, so a search for a cheaper map goes on only while a few
+// iterations gain this share of the cost.
+
+constexpr int kIterationsPerSearch = 4;
+constexpr double kLeastSearchGain = 0.1;
+
 // A share of the cost that its rounding may hide.
 constexpr double kNoGain = 1e-11;
 
@@ -66,12 +72,16 @@ class Staircase {
 
   StaircaseResult<D> climb(const Poses<D>& start) {
     begin(start);
+    const double first_cost = proof_.cost;
+    searching_ = seeks_only_a_map(run_.options(), manifold_.poses());
     for (int round = 0; round < kMostRounds && idle_rounds_ < kPatience; ++round) {
       if (is_solved() || run_.should_stop()) break;
       const double before = iterate_cost_;
       const bool settled = minimise_at_this_rank();
       record_iterate();
       if (is_solved() || run_.should_stop()) break;
+      if (proof_.cost < (1 - tolerance_) * first_cost) searching_ = false;
+      if (searching_ && round > 0 && iterate_cost_ > (1 - kLeastSearchGain) * before) break;
       const Check check = check_dual(false);
       record_stair();
       if (is_solved()) break;
@@ -146,7 +156,7 @@ class Staircase {
     const double share = std::min(gap_ / proof_.relaxed_cost, std::max(0.02, tolerance_));
     LocalGoal goal;
     goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
-    goal.iterations = kIterationsPerRound * (1 + idle_rounds_);
+    goal.iterations = searching_ ? kIterationsPerSearch : kIterationsPerRound * (1 + idle_rounds_);
     return minimise(relaxation_, goal, run_, y_);
   }
 
@@ -305,7 +315,7 @@ class Staircase {
   }
 
   StaircaseResult<D> conclude() {
-    if (!is_solved() && (!run_.stop() || proof_is_quick())) {
+    if (!is_solved() && !searching_ && (!run_.stop() || proof_is_quick())) {
       record_iterate();
       check_dual(true);
     }
@@ -340,6 +350,7 @@ class Staircase {
   double cost_at_last_check_ = kInfinity;
   double care_ = 0.1;               // scales the local solver's tolerance
   double negligible_share_ = 1e-4;  // below which a column of the factor is dropped
+  bool searching_ = false;          // for a cheaper map, and not for a bound
   int idle_rounds_ = 0;
   int loose_rounds_ = 0;
   int rounds_at_rank_limit_ = 0;

@@ -13,6 +13,13 @@ struct StaircaseResult {
   Termination termination = Termination::kConverged;
 };
 
+/// The default method climbs only after a proof has failed, in search of a cheaper map. On all but
+/// small graphs, a weak bound is not worth the time that it would take.
+inline bool seeks_only_a_map(const Options& options, Index poses) {
+  constexpr Index kMostPosesForAFullClimb = 200;
+  return options.method == Method::kAuto && poses > kMostPosesForAFullClimb;
+}
+
 /// Solves a relaxation from `start`: minimise over factors of one rank, check the dual point, and
 /// if the check fails, raise the rank along its directions of negative curvature.
 template <int D>

@@ -4,7 +4,7 @@
 
 #include <Eigen/LU>
 
-#include "certify/surplus.h"
+#include "certify/borrowing.h"
 #include "solvers/least_squares/chi_squared_fit.h"
 #include "solvers/least_squares/global_bound.h"
 #include "tests/scenes.h"
@@ -207,6 +207,74 @@ TEST(Minorant, ParallelMeasurementsPoolTheirCurvature) {
                 exact_cost(terms[0], other) + exact_cost(terms[1], other));
     }
   }
+}
+
+double surplus_at(const Surplus<3>& surplus, const Pose3& touching, const Pose3& relative) {
+  const Vector<3> shift = relative.translation - touching.translation;
+  const Vector<3> turn = PoseError<3>({touching}, relative).turn();
+  return shift.dot(surplus.shifting * shift) + turn.dot(surplus.turning * turn);
+}
+
+// A random search makes what the borrower gains as large as it can, beside what the path loses.
+TEST(Minorant, ABorrowerGainsNoMoreThanItsPathLends) {
+  constexpr int kSteps = 3;
+  std::mt19937_64 random(6);
+  double closest = 0;
+  for (int trial = 0; trial < 32; ++trial) {
+    const double level = trial % 4 == 0 ? HUGE_VAL : 20;
+    std::vector<Pose3> poses(1, random_pose<3>(random, 5, 2));
+    for (int k = 0; k < kSteps; ++k)
+      poses.push_back(poses.back() * random_pose<3>(random, trial % 3, 0.5));
+    std::vector<Ends> ends;
+    std::vector<ChiSquaredTerm<3>> terms(kSteps);
+    std::vector<InformationSplit<3>> splits;
+    splits.reserve(kSteps);
+    std::vector<Surplus<3>> surpluses(kSteps + 1);
+    std::vector<Lender> path;
+    const auto weight = [&] { return std::pow(10, static_cast<double>(random() % 4)); };
+    for (int k = 0; k < kSteps; ++k) {
+      const bool forward = random() % 2 == 0;
+      const auto [from, to] = ends.emplace_back(forward ? Ends{k, k + 1} : Ends{k + 1, k});
+      terms[k].measured = poses[from].between(poses[to]) * random_pose<3>(random, 0, 0.02);
+      terms[k].information.diagonal() << 0, 0, 0, 400, 400, 40 * weight();
+      path.push_back({poses[from], poses[to], forward, surpluses[k], terms[k],
+                      splits.emplace_back(terms[k].information), weight(), weight(), weight()});
+    }
+    ends.push_back({0, kSteps});
+    const Vector<3> axis = random_pose<3>(random, 1, 0).translation.normalized();
+    ASSERT_TRUE(borrow(poses[0], poses[kSteps], axis, path, level, surpluses[kSteps]));
+
+    std::vector<Pose3> moved = poses;
+    double largest = 0;
+    for (int probe = 0; probe < 600; ++probe) {
+      std::vector<Pose3> other = moved;
+      const double size = std::pow(0.5, static_cast<double>(random() % 8));
+      const int first = 1 + static_cast<int>(random() % kSteps);
+      const Pose3 motion = other[first] *
+                           random_pose<3>(random, probe % 2 * 10 * size, (1 - probe % 2) * size) *
+                           other[first].inverse();
+      for (int k = first; k <= kSteps; ++k) {
+        other[k] = motion * other[k];
+        other[k].rotation = nearest_rotation(other[k].rotation);
+      }
+      double cost = 0;
+      double lent = 0;
+      for (int k = 0; k < kSteps; ++k) {
+        const Pose3 relative = other[ends[k].from].between(other[ends[k].to]);
+        cost += cost_of(terms[k], relative);
+        lent -= surplus_at(surpluses[k], poses[ends[k].from].between(poses[ends[k].to]), relative);
+      }
+      const double share = surplus_at(surpluses[kSteps], poses[0].between(poses[kSteps]),
+                                      other[0].between(other[kSteps])) /
+                           lent;
+      if (cost > level || !(share > largest)) continue;
+      largest = share;
+      moved = other;
+    }
+    ASSERT_LE(largest, 1) << trial;
+    closest = std::max(closest, largest);
+  }
+  EXPECT_GT(closest, 0.8);
 }
 
 TEST(Minorant, LiesUnderTheCostsOfDirectionsAndOfFixesWithNoHeight) {

@@ -5,4 +5,4 @@ certipose_add_tests(pipeline_test
   default_method_test.cpp habits_test.cpp invariance_test.cpp landmarks_test.cpp
   large_graphs_test.cpp world_frame_test.cpp)
 certipose_add_tests(online_test online_solver_test.cpp)
-certipose_add_tests(bounds_test prices_test.cpp soundness_test.cpp)
+certipose_add_tests(bounds_test prices_test.cpp soundness_test.cpp tightness_test.cpp)
