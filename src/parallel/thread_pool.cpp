@@ -3,6 +3,8 @@
 #include <chrono>
 #include <utility>
 
+#include "src/parallel/processor_quota.h"
+
 #ifdef __linux__
 #include <sched.h>
 #endif
@@ -16,7 +18,9 @@ constexpr std::chrono::microseconds kPollBeforeSleep(200);
 int usable_cores() {
 #ifdef __linux__
   cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof(allowed), &allowed) == 0) return CPU_COUNT(&allowed);
+  static const std::optional<int> quota = processor_quota();
+  if (sched_getaffinity(0, sizeof(allowed), &allowed) == 0)
+    return std::min(CPU_COUNT(&allowed), quota.value_or(CPU_SETSIZE));
 #endif
   return static_cast<int>(std::max(1U, std::thread::hardware_concurrency()));
 }
