@@ -1,16 +1,24 @@
 #pragma once
 
 #include <cstddef>
+#include <filesystem>
 #include <memory>
 #include <optional>
+#include <string>
+#include <string_view>
 #include <vector>
 
 #include "certipose/error.h"
 #include "certipose/options.h"
 #include "certipose/pose_graph.h"
 #include "certipose/result.h"
+#include "certipose/solve.h"
 
 namespace certipose {
+namespace internal {
+template <int D>
+class OnlineState;
+}
 
 /// The first decision on a measurement, or the reversal of one. The members are those of Decision.
 struct DecisionChange {
@@ -50,6 +58,39 @@ struct Positions {
   std::vector<std::size_t> priors;
   std::vector<std::size_t> sightings;
   std::vector<std::size_t> directions;
+};
+
+enum class List : char { kEdges, kPriors, kSightings, kDirections };
+
+/// Names a measurement of an OnlineSolver.
+struct Handle {
+  List list = List::kEdges;
+  std::size_t position = 0;
+};
+
+/// What the caller knows of a measurement.
+enum class Mark : char {
+  kNone,     ///< the solver decides
+  kCertain,  ///< never rejected
+  kFalse,    ///< never kept, and no evidence of anything
+};
+
+/// A kept measurement that speaks against a tested one.
+struct Objection {
+  Handle measurement;
+  double share = 0;  ///< of the squared distance that would go if this one went, to first order
+};
+
+/// What would become of a measurement if it were added.
+struct Trial {
+  bool kept = false;
+  double log_odds = 0;  ///< as in Decision
+  /// False if the map does not predict it, as at a new pose. It then has no distance.
+  bool checked = false;
+  /// Mahalanobis's, under its learnt noise and the uncertainty of the map.
+  double squared_distance = 0;
+  int degrees_of_freedom = 0;
+  std::vector<Objection> objections;  ///< if it would be rejected; the strongest first
 };
 
 /// The default method on a graph that grows and forgets. Each update starts from the last one's map
@@ -97,6 +138,13 @@ class OnlineSolver {
   /// Forgets a point with its sightings and priors. Throws InputError if there is no such point.
   void remove_point(Key key);
 
+  /// Overrules the solver, or `certain`, from the next update. Throws InputError if there is no
+  /// such measurement, or for kCertain on an edge with alternatives.
+  void mark(const Handle& measurement, Mark mark);
+
+  /// Undoes `fix_pose`. The map keeps its frame. Throws InputError if the key is not fixed.
+  void free_pose(Key key);
+
   /// The measurements that remain, in the order of their positions. Any removal, and any later
   /// call, may leave the reference out of date. After a removal, each call takes linear time.
   [[nodiscard]] const PoseGraph<D>& graph() const;
@@ -113,16 +161,46 @@ class OnlineSolver {
   /// status is kBounded, with a lower bound of 0.
   ///
   /// Decisions stand at their measurements' positions. One that was removed leaves a Decision that
-  /// is `kept` and not `checked`, so that it is no outlier.
+  /// is `kept` and not `checked`, so that it is no outlier, and whose factors are infinite. The
+  /// writers and the covariances take the result with `graph()`, and skip those.
   Result<D> update();
 
   /// An update that also reviews every decision, certifies and refines, as `solve` does.
   Result<D> certify();
 
- private:
-  class State;
+  // These concern the map of all that has been added, and change nothing that an update returns.
+  // Straight after an update they cost about as much as screening one measurement. If anything has
+  // changed since, the first of them updates a copy of the solver. An unknown key is an InputError.
 
-  std::unique_ptr<State> state_;
+  /// As `marginal_covariances` gives it. A point's is at the top left, along the axes of the map.
+  [[nodiscard]] Covariance<D> covariance(Key key) const;
+  /// As `joint_covariance` gives it.
+  [[nodiscard]] JointCovariance<D> joint_covariance(Key first, Key second) const;
+  /// Of pose `to` as seen from pose `from`, in the coordinates of an edge's information. Infinite
+  /// if they share no frame.
+  [[nodiscard]] Covariance<D> relative_covariance(Key from, Key to) const;
+
+  /// Up to so many `objections` are found in linear time. So is a decision that screening would
+  /// leave to a review, such as that on a first closure.
+  [[nodiscard]] Trial test(const Edge<D>& edge, std::size_t objections = 0) const;
+  [[nodiscard]] Trial test(const Prior<D>& prior, std::size_t objections = 0) const;
+  [[nodiscard]] Trial test(const Sighting<D>& sighting, std::size_t objections = 0) const;
+  [[nodiscard]] Trial test(const Direction<D>& direction, std::size_t objections = 0) const;
+
+  /// The whole solver, from which a copy carries on exactly as this would. Another release keeps
+  /// the measurements, positions, marks and frame, and decides anew at its first update.
+  [[nodiscard]] std::string to_bytes() const;
+  /// The options are the saved ones, but for `threads`, `progress` and `cancel`. Throws InputError
+  /// if the bytes are damaged, of a later version or of the other dimension.
+  [[nodiscard]] static OnlineSolver from_bytes(std::string_view bytes, const Options& options = {});
+
+  /// The same in a file, which is replaced in one step, or else left as it was.
+  void save(const std::filesystem::path& path) const;
+  [[nodiscard]] static OnlineSolver load(const std::filesystem::path& path,
+                                         const Options& options = {});
+
+ private:
+  std::unique_ptr<internal::OnlineState<D>> state_;
 };
 
 using OnlineSolver2 = OnlineSolver<2>;

@@ -41,6 +41,15 @@ template <int D>
                                                               const Result<D>& result,
                                                               const std::vector<Key>& keys);
 
+/// Over the coordinates of one pose, and then those of another.
+template <int D>
+using JointCovariance = Matrix<2 * kPoseDof<D>, 2 * kPoseDof<D>>;
+
+/// The same for two poses together.
+template <int D>
+[[nodiscard]] JointCovariance<D> joint_covariance(const PoseGraph<D>& graph,
+                                                  const Result<D>& result, Key first, Key second);
+
 /// The same for points, along the axes of the frame that the result has them in.
 template <int D>
 [[nodiscard]] std::vector<Matrix<D, D>> point_covariances(const PoseGraph<D>& graph,

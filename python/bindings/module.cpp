@@ -5,11 +5,11 @@
 #include <nanobind/stl/vector.h>
 
 #include "certipose/io.h"
-#include "certipose/online_solver.h"
 #include "certipose/report.h"
 #include "certipose/simulate.h"
 #include "certipose/solve.h"
 #include "python/bindings/measurements.h"
+#include "python/bindings/online.h"
 #include "python/bindings/options.h"
 #include "python/bindings/summary.h"
 
@@ -55,6 +55,12 @@ void bind_solving(nb::class_<PoseGraph<D>>& type) {
         on_copy(graph, [&](const Graph& copy) { return certify(copy, poses, options, best); });
     return nb::make_tuple(certificate_fields(certificate), pose_dict(best));
   });
+  type.def("joint_covariance",
+           [](const Graph& graph, const Result<D>& result, Key first, Key second) {
+             return matrices_of<2 * kPoseDof<D>>(std::vector{on_copy(graph, [&](const Graph& copy) {
+               return joint_covariance(copy, result, first, second);
+             })});
+           });
   type.def("point_covariances",
            [](const Graph& graph, const Result<D>& result, const Input<Key, -1>& given) {
              const std::vector<Key> keys(given.data(), given.data() + given.size());
@@ -177,33 +183,6 @@ void bind_result(nb::module_& module, const char* name) {
           [](const Result<D>& result, const Path& path) { write_kitti(path, result); }, no_gil);
 }
 
-// Python keeps the options and the flag alive, and lets one thread in at a time.
-template <int D>
-void bind_online_solver(nb::module_& module, const char* name) {
-  using Solver = OnlineSolver<D>;
-  const nb::call_guard<nb::gil_scoped_release> no_gil;
-  nb::class_<Solver> type(module, name);
-  type.def("__init__",
-           [](Solver* solver, nb::handle options, const CancelFlag& cancel) {
-             new (solver) Solver(solver_options(options, cancel));
-           })
-      .def("remove_edge", &Solver::remove_edge)
-      .def("remove_prior", &Solver::remove_prior)
-      .def("remove_sighting", &Solver::remove_sighting)
-      .def("remove_direction", &Solver::remove_direction)
-      .def("remove_pose", &Solver::remove_pose)
-      .def("remove_point", &Solver::remove_point)
-      .def("positions", [](const Solver& solver) { return positions_fields(solver.positions()); })
-      .def("update_changes",
-           [](Solver& solver) {
-             return changes_fields(without_gil([&] { return solver.update_changes(); }));
-           })
-      .def("graph", &Solver::graph, nb::rv_policy::copy)
-      .def("update", &Solver::update, no_gil)
-      .def("certify", &Solver::certify, no_gil);
-  bind_adding<D>(type);
-}
-
 nb::tuple read_files(const std::vector<Path>& paths, nb::handle convention, bool fix_first_pose) {
   ReadOptions options;
   options.fix_first_pose = fix_first_pose;
@@ -228,8 +207,7 @@ void bind(nb::module_& module) {
   bind_graph<3>(module, "Graph3");
   bind_result<2>(module, "Result2");
   bind_result<3>(module, "Result3");
-  bind_online_solver<2>(module, "Online2");
-  bind_online_solver<3>(module, "Online3");
+  bind_online(module);
   module.def("read_graph", &read_files);
 }
 

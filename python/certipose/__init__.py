@@ -9,7 +9,7 @@ from types import ModuleType
 
 from . import _core
 from ._arrays import pose2
-from ._changes import Changes, DecisionChanges, Positions
+from ._changes import Changes, DecisionChanges, Objection, Positions, Trial
 from ._core import Error, InputError
 from ._files import (
     GraphFile,
@@ -28,6 +28,7 @@ from ._rotation_averaging import average_rotations
 from ._simulate import Simulation, simulate
 from ._solve import (
     certify,
+    joint_covariance,
     marginal_covariances,
     point_covariances,
     solve,
@@ -50,6 +51,7 @@ __all__ = [
     "GraphFile",
     "InputError",
     "NoiseScale",
+    "Objection",
     "OnlineSolver",
     "Options",
     "PoseGraph",
@@ -58,8 +60,10 @@ __all__ = [
     "Result",
     "Sightings",
     "Simulation",
+    "Trial",
     "average_rotations",
     "certify",
+    "joint_covariance",
     "marginal_covariances",
     "point_covariances",
     "pose2",

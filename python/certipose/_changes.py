@@ -1,4 +1,4 @@
-"""What an online update changed. The fields mean what they mean in certipose/online_solver.h."""
+"""What an online solver answers. The fields mean what they mean in certipose/online_solver.h."""
 
 from __future__ import annotations
 
@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from ._arrays import Flags, Floats, Keys
 from ._pickling import Versioned
 from ._result import KINDS, Doubt, Termination
+
+# In the order of the C++ enumerations.
+MeasurementKind = Literal["edge", "prior", "sighting", "direction"]
+Mark = Literal[None, "certain", "false"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,27 @@ class DecisionChanges(Versioned):
     kept: Flags
     log_odds: Floats
     alternative: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Objection(Versioned):
+    """A kept measurement, and the share of a tested one's squared distance that would go with it."""
+
+    kind: MeasurementKind
+    position: int
+    share: float
+
+
+@dataclass(frozen=True)
+class Trial(Versioned):
+    """What would become of a measurement. Unless it is `checked`, it has no distance."""
+
+    kept: bool
+    log_odds: float
+    checked: bool
+    squared_distance: float
+    degrees_of_freedom: int
+    objections: list[Objection]
 
 
 def _latest_rows(

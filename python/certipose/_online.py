@@ -4,18 +4,29 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TypeVar
+from contextlib import contextmanager, suppress
+from numbers import Integral
+from os import PathLike
+from typing import Any, TypeVar, get_args
 
 from . import _core
-from ._arrays import as_key, as_position, checked_dimension
-from ._changes import Changes, Positions
+from ._arrays import Floats, as_key, as_position, checked_dimension
+from ._changes import Changes, Mark, MeasurementKind, Objection, Positions, Trial
 from ._graph import Measurements, PoseGraph
 from ._interrupts import run_interruptibly
 from ._options import Options
+from ._pickling import checked_state, versioned_state
 from ._result import Result
 
 T = TypeVar("T")
+
+
+def _number_of(name: str, value: object, choices: object) -> int:
+    if value not in get_args(choices):
+        raise _core.InputError(
+            f"{name} must be one of {get_args(choices)}, not {value!r}"
+        )
+    return get_args(choices).index(value)
 
 
 class OnlineSolver(Measurements):
@@ -34,7 +45,7 @@ class OnlineSolver(Measurements):
         self._cancel = _core.CancelFlag(False)
         native_type = _core.Online2 if dimension == 2 else _core.Online3
         self._native = native_type(self._options, self._cancel)
-        self._unreported: Changes | None = None
+        self._waiting: list[dict[str, Any]] = []
 
     def remove_edge(self, position: int) -> None:
         """Forgets an edge with its alternatives. Its poses stay."""
@@ -67,25 +78,37 @@ class OnlineSolver(Measurements):
         with self._exclusive():
             self._native.remove_point(as_key(key))
 
+    def mark(self, kind: MeasurementKind, position: int, mark: Mark) -> None:
+        """Overrules the solver on a measurement, from the next update. None lets it decide again."""
+        numbers = (
+            _number_of("kind", kind, MeasurementKind),
+            _number_of("mark", mark, Mark),
+        )
+        with self._exclusive():
+            self._native.mark(numbers[0], as_position(kind, position), numbers[1])
+
+    def free_pose(self, key: int) -> None:
+        """Undoes `fix_pose`. The map keeps its frame."""
+        with self._exclusive():
+            self._native.free_pose(as_key(key))
+
     def update_changes(self) -> Changes:
         """Updates the map, and returns what has changed since this last returned."""
+        return self._changes(None)
 
-        # Ctrl-C discards what the worker returns, so the changes wait here for the next call.
-        def step() -> Changes:
-            changes = Changes._wrap(self._native.update_changes())
-            if self._unreported is not None:
-                graph, positions = (
-                    self._native.graph(),
-                    Positions(**self._native.positions()),
-                )
-                changes = changes._after(
-                    self._unreported, graph.keys(), graph.point_keys(), positions
-                )
-            self._unreported = changes
-            return changes
-
-        changes = self._run(step)
-        self._unreported = None
+    def _changes(self, factors: _core._Factors | None) -> Changes:
+        # Ctrl-C discards what a call returns, so the changes wait in a list until they are handed over.
+        self._attempt(lambda: self._native.update_changes(self._waiting, factors))
+        changes = Changes._wrap(dict(self._waiting[-1]))
+        for earlier in self._waiting[-2::-1]:
+            graph = self.graph()
+            changes = changes._after(
+                Changes._wrap(dict(earlier)),
+                graph.keys(),
+                graph.point_keys(),
+                self.positions(),
+            )
+        self._waiting.clear()
         return changes
 
     def update(self) -> Result:
@@ -95,6 +118,86 @@ class OnlineSolver(Measurements):
     def certify(self) -> Result:
         """An update that also reviews every decision, certifies and refines, as `solve` does."""
         return Result._wrap(self._run(self._native.certify))
+
+    def covariance(self, key: int) -> Floats:
+        """As `marginal_covariances` gives it. A point's is at the top left, along the map's axes."""
+        return self._attempt(lambda: self._native.covariance(as_key(key)))
+
+    def joint_covariance(self, first: int, second: int) -> Floats:
+        """Over the coordinates of one, and then those of the other."""
+        keys = as_key(first), as_key(second)
+        return self._attempt(lambda: self._native.joint_covariance(*keys))
+
+    def relative_covariance(self, source: int, target: int) -> Floats:
+        """Of `target` as seen from `source`. Infinite if they share no frame."""
+        keys = as_key(source), as_key(target)
+        return self._attempt(lambda: self._native.relative_covariance(*keys))
+
+    def test(
+        self,
+        kind: MeasurementKind,
+        /,
+        *arguments: Any,
+        objections: int = 0,
+        **keywords: Any,
+    ) -> Trial:
+        """What would become of a measurement, given as to `add_<kind>`. Nothing changes.
+
+        If it would be rejected, up to so many `objections` are found, in linear time.
+        """
+        _number_of("kind", kind, MeasurementKind)
+        if not isinstance(objections, Integral) or not 0 <= objections < 2**63:
+            raise _core.InputError(f"objections must be a count, not {objections!r}")
+        single = PoseGraph(self.dimension)
+        getattr(single, f"add_{kind}")(*arguments, **keywords)
+        kept, log_odds, checked, distance, freedom, rows = self._attempt(
+            lambda: self._native.test(single._native, int(objections))
+        )
+        found = [
+            Objection(get_args(MeasurementKind)[row[0]], row[1], row[2]) for row in rows
+        ]
+        return Trial(kept, log_odds, checked, distance, freedom, found)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Replaces the file in one step, or leaves it as it was."""
+        with self._exclusive():
+            self._native.save(path)
+
+    @classmethod
+    def load(
+        cls, path: str | PathLike[str], options: Options | None = None
+    ) -> OnlineSolver:
+        """The saved solver, with its own options but for `threads` and `progress`."""
+
+        def load_as(dimension: int) -> OnlineSolver:
+            solver = cls(dimension, options)
+            solver._native = type(solver._native).load(
+                path, solver._options, solver._cancel
+            )
+            return solver
+
+        with suppress(_core.InputError):  # any fault but the dimension comes again
+            return load_as(3)
+        return load_as(2)
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._exclusive():
+            return versioned_state(
+                {
+                    "dimension": self.dimension,
+                    "options": self._options,
+                    "solver": self._native.to_bytes(),
+                    "waiting": list(self._waiting),
+                }
+            )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        content = checked_state(self, state)
+        OnlineSolver.__init__(self, content["dimension"], content["options"])
+        self._native = type(self._native).from_bytes(
+            content["solver"], self._options, self._cancel
+        )
+        self._waiting = content["waiting"]
 
     def graph(self) -> PoseGraph:
         """A copy of the measurements that remain."""
@@ -115,6 +218,12 @@ class OnlineSolver(Measurements):
             yield
         finally:
             self._lock.release()
+
+    def _attempt(self, step: Callable[[], T]) -> T:
+        """On this thread, unless the step needs a review."""
+        with self._exclusive(), suppress(_core.ReviewNeeded):
+            return _core.without_reviews(step)
+        return self._run(step)
 
     def _run(self, step: Callable[[], T]) -> T:
         # The worker holds the lock, since a second Ctrl-C leaves it to finish alone.

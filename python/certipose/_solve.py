@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from ._arrays import Floats, as_keyed_poses, as_keys
+from ._arrays import Floats, as_key, as_keyed_poses, as_keys
 from ._core import CancelFlag
 from ._graph import PoseGraph
 from ._interrupts import run_interruptibly
@@ -63,6 +63,14 @@ def certify_with_best(
 def marginal_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:
     """The covariance of each of `keys` in its own frame, over (translation, rotation vector)."""
     return graph._native.covariances(result._native_in(graph.dimension), as_keys(keys))
+
+
+def joint_covariance(
+    graph: PoseGraph, result: Result, first: int, second: int
+) -> Floats:
+    """The same for two poses together, over the coordinates of one and then the other."""
+    native = result._native_in(graph.dimension)
+    return graph._native.joint_covariance(native, as_key(first), as_key(second))[0]
 
 
 def point_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:

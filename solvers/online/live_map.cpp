@@ -38,6 +38,8 @@ LiveMap<D>::LiveMap(const Pose<D>& world, double length) : length_(length) {
 
 template <int D>
 int LiveMap<D>::add_node(Node node) {
+  if (node.component == kNone) node.component = components_;
+  components_ = std::max(components_, node.component + 1);
   if (node.constant) {
     gauges_[node.component].add(Measurement<D>());
     nodes_[kWorld].component = node.component;
@@ -52,8 +54,8 @@ template <int D>
 void LiveMap<D>::remove_node(int node) {
   if (is_anchor(node)) {
     const int term = holds_[nodes_[node].component];
-    tree_.remove_row(term);
     terms_[term].edge.to = kWorld;
+    linearise(term);
   }
   const bool listed = nodes_[node].moved;
   nodes_.release(node);
@@ -61,13 +63,17 @@ void LiveMap<D>::remove_node(int node) {
 }
 
 template <int D>
-int LiveMap<D>::add_term(Term term) {
+void LiveMap<D>::complete(Term& term) const {
   const Measurement<D>& edge = term.edge;
   for (int k = 0; k < kDof; ++k) {
     if (!edge.measured().contains(k)) term.whitener(k, k) = kFaintWeight / (k < D ? length_ : 1);
   }
+}
+
+template <int D>
+int LiveMap<D>::add_term(const Term& term) {
   const int number = terms_.add(term);
-  for (const int end : {edge.from, edge.to}) {
+  for (const int end : {term.edge.from, term.edge.to}) {
     if (end != kWorld) nodes_[end].terms.push_back(number);
   }
   if (term.is_fitted()) count_in(term);
@@ -149,6 +155,18 @@ std::vector<int> LiveMap<D>::take_changed_terms() {
 }
 
 template <int D>
+void LiveMap<D>::note_edit(int term) {
+  is_edited_.resize(terms_.size());
+  if (std::exchange(is_edited_[term], 1) == 0) edited_.push_back(term);
+}
+
+template <int D>
+std::vector<int> LiveMap<D>::take_edited_terms() {
+  for (const int term : edited_) is_edited_[term] = 0;
+  return std::exchange(edited_, {});
+}
+
+template <int D>
 void LiveMap<D>::count_in(const Term& term) {
   const Measurement<D>& edge = term.edge;
   // Seen from `from`, a turn moves the measured position by its distance.
@@ -207,31 +225,25 @@ void LiveMap<D>::hold(int term) {
 }
 
 template <int D>
-auto LiveMap<D>::row_of(const Measurement<D>& edge, const TwistMap<D>& slope) const -> Row {
-  const Node& from = nodes_[edge.from];
-  const Node& to = nodes_[edge.to];
+auto LiveMap<D>::row_between(int from, int to, const TwistMap<D>& slope) const -> Row {
   Row row;
-  if (!to.constant) row.nodes[1] = edge.to;
+  if (!nodes_[to].constant) row.nodes[1] = to;
   row.slopes[1] = slope;
-  if (from.constant) return row;
-  row.nodes[0] = edge.from;
-  row.slopes[0] = -slope.lazyProduct(adjoint(to.origin.between(from.origin)));
+  if (nodes_[from].constant) return row;
+  row.nodes[0] = from;
+  row.slopes[0] = -slope.lazyProduct(adjoint(nodes_[to].origin.between(nodes_[from].origin)));
   return row;
 }
 
 template <int D>
-void LiveMap<D>::linearise(int term) {
+auto LiveMap<D>::row_of(int term) const -> Row {
   const Measurement<D>& edge = terms_[term].edge;
   const TwistMap<D>& whitener = terms_[term].whitener;
-  if (nodes_[edge.to].constant && nodes_[edge.from].constant) {
-    tree_.remove_row(term);
-    return;
-  }
   if (edge.hold) {
     const Pose<D> turn{nodes_[edge.to].origin.rotation};
-    tree_.set_row(term, row_of(edge, whitener.lazyProduct(adjoint(turn))));
-    return;
+    return row_between(edge.from, edge.to, whitener.lazyProduct(adjoint(turn)));
   }
+  if (!terms_[term].kept) return {};
   const Pose<D> relative = nodes_[edge.from].origin.between(nodes_[edge.to].origin);
   const Twist<D> error = edge.error(relative);
   TwistMap<D> slope = whitener.lazyProduct(edge.derivative(relative, error));
@@ -239,9 +251,15 @@ void LiveMap<D>::linearise(int term) {
   for (int k = 0; k < kDof && edge.from == kWorld; ++k) {
     if (!edge.measured().contains(k)) slope.row(k) *= kFaintWeight;
   }
-  Row row = row_of(edge, slope);
+  Row row = row_between(edge.from, edge.to, slope);
   row.residual = whitener * error;
-  tree_.set_row(term, row);
+  return row;
+}
+
+template <int D>
+void LiveMap<D>::linearise(int term) {
+  note_edit(term);
+  if (!terms_[term].role.derived) tree_.set_row(term, row_of(term));
 }
 
 template <int D>
@@ -290,6 +308,7 @@ void LiveMap<D>::drop(int term) {
   const bool fitted = terms_[term].is_fitted();
   terms_[term].kept = false;
   note_change(term);
+  note_edit(term);
   if (!fitted) return;
   tree_.remove_row(term);
   for (const int end : {terms_[term].edge.from, terms_[term].edge.to}) {
@@ -308,7 +327,12 @@ bool LiveMap<D>::mend() {
   std::sort(ends.begin(), ends.end());
   ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
   for (const int end : ends) {
-    if (!nodes_[end].is_placed()) continue;
+    if (!nodes_[end].is_placed()) {
+      if (nodes_[end].component == kNone) continue;  // it is gone
+      nodes_[end].component = components_++;
+      note_move(end);
+      continue;
+    }
     if (!are_linked(firsts.emplace(nodes_[end].component, end).first->second, end)) return false;
   }
   for (auto held = holds_.begin(); held != holds_.end();) {
@@ -323,6 +347,7 @@ template <int D>
 auto LiveMap<D>::hand_on(Holds::iterator held) -> Holds::iterator {
   const auto [component, term] = *held;
   tree_.remove_row(term);
+  note_edit(term);
   std::vector<std::pair<std::int64_t, int>> members;
   for (int k = kWorld + 1; k < nodes_.size(); ++k) {
     const Node& node = nodes_[k];
@@ -402,8 +427,7 @@ void LiveMap<D>::move_origins(std::vector<int> nodes) {
   for (const int node : nodes) {
     for (const int term : nodes_[node].terms) {
       const Measurement<D>& edge = terms_[term].edge;
-      if (terms_[term].is_fitted() && (edge.to == node || nodes_[edge.to].mark != mark_))
-        linearise(term);
+      if (terms_[term].kept && (edge.to == node || nodes_[edge.to].mark != mark_)) linearise(term);
     }
   }
 }
@@ -431,19 +455,22 @@ void LiveMap<D>::settle_exactly() {
 
 // Left out, a term's whitened residual r, of covariance C, would be C^-1 r, of covariance C^-1.
 template <int D>
-Miss<D> LiveMap<D>::predict(int term) {
-  const Measurement<D>& edge = terms_[term].edge;
-  TwistMap<D> root = upper_inverse(terms_[term].whitener);
-  for (const int end : {edge.from, edge.to}) tree_.exact_solution(end);
-  if (!terms_[term].is_fitted() || (nodes_[edge.to].constant && nodes_[edge.from].constant)) {
-    const Pose<D> relative = pose(edge.from).between(pose(edge.to));
-    return {edge.error(relative), tree_.covariance(row_of(edge, prediction_slope(edge, relative))) +
-                                      root * root.transpose()};
+Miss<D> LiveMap<D>::predict(const Term& term, int number) const {
+  const Measurement<D>& edge = term.edge;
+  const TwistMap<D> root = upper_inverse(term.whitener);
+  if (!term.is_fitted() || (nodes_[edge.to].constant && nodes_[edge.from].constant)) {
+    const auto exact = [&](int node) {
+      return nodes_[node].origin * pose_exp(tree_.exact_solution(node));
+    };
+    const Pose<D> relative = exact(edge.from).between(exact(edge.to));
+    const Row row = row_between(edge.from, edge.to, prediction_slope(edge, relative));
+    return {edge.error(relative), tree_.covariance(row) + root * root.transpose()};
   }
-  const Row& row = tree_.row(term);
+  const Row& row = tree_.row(number);
   Twist<D> residual = row.residual;
   for (int end = 0; end < 2; ++end) {
-    if (row.nodes[end] != Tree::kNone) residual += row.slopes[end] * tree_.solution(row.nodes[end]);
+    if (row.nodes[end] != Tree::kNone)
+      residual += row.slopes[end] * tree_.exact_solution(row.nodes[end]);
   }
   const TwistMap<D> spread =
       inverse_of(TwistMap<D>((1 + 1e-9) * TwistMap<D>::Identity() - tree_.covariance(row)));

@@ -23,6 +23,9 @@ class LiveMap {
   static constexpr int kWorld = 0;
   static constexpr int kNone = -1;
 
+  using Tree = BayesTree<kDof>;
+  using Row = typename Tree::Row;
+
   /// A pose or a point.
   struct Node {
     Pose<D> origin;
@@ -41,6 +44,12 @@ class LiveMap {
 
     /// False for a node that is alone, whose value means nothing.
     [[nodiscard]] bool is_placed() const { return constant || kept_terms > 0; }
+
+    template <typename Archive>
+    void serialise(Archive& archive) {
+      archive(origin, component, place, is_point, constant, kept_terms, moved, terms, shift_weight,
+              turn_weight, mark);
+    }
   };
 
   struct Term {
@@ -66,15 +75,17 @@ class LiveMap {
   };
 
   /// The world stands at `world`. `length` is that of a typical measurement.
-  LiveMap(const Pose<D>& world, double length);
+  explicit LiveMap(const Pose<D>& world = {}, double length = 1);
 
+  /// With no component, it gets one of its own.
   int add_node(Node node);
   /// It must have no term.
   void remove_node(int node);
   [[nodiscard]] const Node& node(int number) const { return nodes_[number]; }
 
-  /// Gives the parts that the term does not measure a very weak weight.
-  int add_term(Term term);
+  /// Gives the parts that a new term does not measure a very weak weight.
+  void complete(Term& term) const;
+  int add_term(const Term& term);
   void remove_term(int term);
   [[nodiscard]] const Term& term(int number) const { return terms_[number]; }
   void make_alternatives(int term, int other);
@@ -83,6 +94,12 @@ class LiveMap {
   void set_log_odds(int term, double log_odds);
 
   [[nodiscard]] const Gauge<D>& gauge(int component) const;
+  /// Whether its placed ends share a frame, or the world holds them in all that it measures.
+  [[nodiscard]] bool predicts(const Measurement<D>& edge) const {
+    const int component = nodes_[edge.to].component;
+    return edge.from == kWorld ? gauge(component).allows(edge)
+                               : nodes_[edge.from].component == component;
+  }
   /// Before the map is factorised, moves each component by the motion with its number.
   void move_components(const std::vector<Pose<D>>& motions);
 
@@ -93,6 +110,14 @@ class LiveMap {
   /// Each returns what has moved, or has been kept or dropped, since it was last called.
   std::vector<int> take_moved_nodes();
   std::vector<int> take_changed_terms();
+  /// Likewise, the terms whose rows have changed.
+  std::vector<int> take_edited_terms();
+  [[nodiscard]] int term_count() const { return terms_.size(); }
+
+  /// A term, linearised at the origins. Nothing, if it is not kept or joins constants.
+  [[nodiscard]] Row row_of(int term) const;
+  /// Of an error that has this slope in a twist of the relative pose of two nodes.
+  [[nodiscard]] Row row_between(int from, int to, const TwistMap<D>& slope) const;
 
   /// Names the node that stays put while the rest of its component moves.
   void anchor_at(int node);
@@ -121,15 +146,23 @@ class LiveMap {
   /// Moves every pose by what `settle` left out.
   void settle_exactly();
 
-  /// How a term misses what the other terms of the map predict.
-  [[nodiscard]] Miss<D> predict(int term);
+  /// How a term misses what the others predict. If it is in the map, `number` says where.
+  [[nodiscard]] Miss<D> predict(const Term& term, int number = kNone) const;
+  void expect_more_like(const Measurement<D>& edge) {
+    tree_.expect_more_like(row_between(edge.from, edge.to, TwistMap<D>::Zero()));
+  }
+  [[nodiscard]] const Tree& tree() const { return tree_; }
+
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(nodes_, terms_, gauges_, holds_, tree_, factorised_, length_, components_, moved_,
+            changed_, loose_ends_, mark_);
+  }
 
  private:
-  using Tree = BayesTree<kDof>;
-  using Row = typename Tree::Row;
   using Holds = std::map<int, int>;  // for each component, the term that fixes its gauge
 
-  [[nodiscard]] Row row_of(const Measurement<D>& edge, const TwistMap<D>& slope) const;
+  void note_edit(int term);
   void linearise(int term);
   void count_in(const Term& term);
   void hold(int term);
@@ -148,8 +181,11 @@ class LiveMap {
   Tree tree_;
   bool factorised_ = false;
   double length_;
+  int components_ = 0;
   std::vector<int> moved_;
   std::vector<int> changed_;
+  std::vector<int> edited_;
+  std::vector<char> is_edited_;
   std::vector<int> loose_ends_;  // of the terms that have left the fit since the last `mend`
   std::uint64_t mark_ = 0;
 };

@@ -40,6 +40,10 @@ bool can_bend(const Evidence& evidence) {
   return !evidence.is_checked() || evidence.most_vagueness() > kHarmlessVagueness;
 }
 
+bool is_confident(const Evidence& evidence, double log_odds) {
+  return evidence.is_checked() && log_odds > (can_bend(evidence) ? kCloseCall : 0);
+}
+
 }  // namespace
 
 template <int D>
@@ -71,19 +75,18 @@ void Screening<D>::forget(int term) {
   latest_.erase(std::remove(latest_.begin(), latest_.end(), term), latest_.end());
 }
 
-// False if the model has no group for the term.
+// Unset if the model has no group for the term.
 template <int D>
-bool Screening<D>::assign_role(LiveMap<D>& map, int term) const {
-  const Term& own = map.term(term);
-  const int key = group_key(own.edge, map.node(own.edge.from).place, map.node(own.edge.to).place);
+std::optional<Role> Screening<D>::role_of(const LiveMap<D>& map, const Term& term) const {
+  const int key =
+      group_key(term.edge, map.node(term.edge.from).place, map.node(term.edge.to).place);
   for (std::size_t g = 0; g < tallies_.size(); ++g) {
     if (model_.groups[g].key != key) continue;
     Role role = tallies_[g].usual;
-    role.axes = own.role.axes;
-    map.assume(term, role, model_);
-    return true;
+    role.axes = term.role.axes;
+    return role;
   }
-  return false;
+  return std::nullopt;
 }
 
 template <int D>
@@ -124,9 +127,9 @@ bool Screening<D>::agree(const LiveMap<D>& map, const Term& first, const Term& s
 
 // Its base rate is that of its family's size, or that of a member if the family is kept.
 template <int D>
-void Screening<D>::weigh(LiveMap<D>& map, Candidate& candidate) const {
-  const Term& term = map.term(candidate.term);
-  candidate.evidence = evidence_of(term, map.predict(candidate.term));
+double Screening<D>::log_odds_of(const LiveMap<D>& map, const Term& term,
+                                 Candidate& candidate) const {
+  candidate.evidence = evidence_of(term, map.predict(term, candidate.term));
   candidate.seconds = 0;
   bool held = false;
   for (auto other = latest_.rbegin(); other != latest_.rend() && !held; ++other) {
@@ -136,13 +139,26 @@ void Screening<D>::weigh(LiveMap<D>& map, Candidate& candidate) const {
   }
   Role role = term.role;
   role.rate = static_cast<std::uint8_t>(held ? kMemberRate : std::min(candidate.seconds, 2));
-  map.set_log_odds(candidate.term, base_log_odds(model_, role, candidate.evidence) +
-                                       model_.log_ratio(role.group, candidate.evidence));
+  return base_log_odds(model_, role, candidate.evidence) +
+         model_.log_ratio(role.group, candidate.evidence);
+}
+
+template <int D>
+std::optional<double> Screening<D>::foresee_log_odds(const LiveMap<D>& map, Term& term) const {
+  if (const std::optional<Role> role = role_of(map, term)) term.assume(*role, model_);
+  if (sort_out(map, term) != Need::kNothing || term.edge.is_step()) return std::nullopt;
+  Candidate candidate{LiveMap<D>::kNone};
+  const double log_odds = log_odds_of(map, term, candidate);
+  const bool settled =
+      is_confident(candidate.evidence, log_odds) || (log_odds < 0 && candidate.seconds == 0);
+  return settled ? std::optional(log_odds) : std::nullopt;
 }
 
 template <int D>
 bool Screening<D>::presume(LiveMap<D>& map, int term) {
-  if (!assign_role(map, term)) return false;
+  const std::optional<Role> role = role_of(map, map.term(term));
+  if (!role) return false;
+  map.assume(term, *role, model_);
   map.set_log_odds(term, base_log_odds(model_, map.term(term).role, {}));
   map.keep(term);
   return true;
@@ -171,18 +187,17 @@ void Screening<D>::attach(LiveMap<D>& map, std::vector<int>& added) {
 
 // Nothing, if the map predicts the term. What was learnt of a group lasts until it has doubled.
 template <int D>
-Need Screening<D>::sort_out(LiveMap<D>& map, int term) const {
-  const Measurement<D>& edge = map.term(term).edge;
+Need Screening<D>::sort_out(const LiveMap<D>& map, const Term& term) const {
+  const Measurement<D>& edge = term.edge;
   const auto& from = map.node(edge.from);
   const auto& to = map.node(edge.to);
   if (!from.is_placed() || !to.is_placed()) return Need::kReview;
-  if (!assign_role(map, term)) return Need::kRestart;
-  const Tally& tally = tallies_[map.term(term).role.group];
+  const std::optional<Role> role = role_of(map, term);
+  if (!role) return Need::kRestart;
+  const Tally& tally = tallies_[role->group];
   if (tally.kept + tally.rejected >= 2 * tally.reviewed) return Need::kRestart;
 
-  const bool from_world = edge.from == LiveMap<D>::kWorld;
-  if (from_world ? map.gauge(to.component).allows(edge) : from.component == to.component)
-    return Need::kNothing;
+  if (map.predicts(edge)) return Need::kNothing;
   return edge.certain || edge.is_step() ? Need::kReview : Need::kSecondLook;
 }
 
@@ -191,14 +206,16 @@ Need Screening<D>::decide(LiveMap<D>& map, const std::vector<int>& added) {
   Need need = Need::kNothing;
   std::vector<Candidate> waiting;
   for (const int term : added) {
-    const Need own = sort_out(map, term);
+    const Need own = sort_out(map, map.term(term));
+    if (own > Need::kSecondLook) return own;
+    map.assume(term, *role_of(map, map.term(term)), model_);
 
     if (own == Need::kNothing) waiting.push_back({term});
     if (own == Need::kSecondLook)
       map.set_log_odds(term, base_log_odds(model_, map.term(term).role, {}));
     need = std::max(need, own);
   }
-  if (need > Need::kSecondLook) return need;
+
   for (const Candidate& one : waiting) latest_.push_back(one.term);
   while (latest_.size() > kRememberedTerms) latest_.pop_front();
   if (!map.settle()) return Need::kRestart;
@@ -232,14 +249,15 @@ auto Screening<D>::admit_confident(LiveMap<D>& map, std::vector<Candidate>& wait
   for (Candidate& one : waiting) {
     const bool hopeless =
         odds_of(one) < -2 * kCloseCall || kept_alternative(map, one.term) != LiveMap<D>::kNone;
-    if (!one.evidence.is_checked() || !hopeless) weigh(map, one);
+    if (one.evidence.is_checked() && hopeless) continue;
+    map.set_log_odds(one.term, log_odds_of(map, map.term(one.term), one));
+    map.expect_more_like(map.term(one.term).edge);
   }
   std::stable_sort(waiting.begin(), waiting.end(),
                    [&](const Candidate& a, const Candidate& b) { return odds_of(a) > odds_of(b); });
   std::vector<Candidate> admitted;
   const auto admit = [&](const Candidate& one) {
-    const double needed = can_bend(one.evidence) ? kCloseCall : 0;
-    const bool confident = one.evidence.is_checked() && odds_of(one) > needed;
+    const bool confident = is_confident(one.evidence, odds_of(one));
     if (!map.term(one.term).edge.certain &&
         (!confident || kept_alternative(map, one.term) != LiveMap<D>::kNone))
       return false;
@@ -262,7 +280,7 @@ bool Screening<D>::cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitt
     for (auto one = admitted.begin(); one != admitted.end(); ++one) {
       if (!can_bend(one->evidence) || map.term(one->term).edge.certain) continue;
       Candidate again = *one;
-      weigh(map, again);
+      map.set_log_odds(one->term, log_odds_of(map, map.term(one->term), again));
       if (map.term(one->term).log_odds >= least) continue;
       least = map.term(one->term).log_odds;
       worst = one;

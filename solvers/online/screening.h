@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <optional>
 #include <set>
 #include <vector>
 
@@ -23,6 +24,7 @@ class Screening {
  public:
   using Term = typename LiveMap<D>::Term;
 
+  Screening() = default;
   Screening(Model model, const Survey& survey, const EdgeFlags& kept);
 
   /// Keeps a new term untested, if the model knows its group. Its ends must have values.
@@ -34,12 +36,23 @@ class Screening {
   /// Decides on the rest, and settles the map.
   [[nodiscard]] Need decide(LiveMap<D>& map, const std::vector<int>& added);
 
+  /// Of a term that is not in the map. Unset unless that alone settles it. Gives the term its
+  /// noise.
+  [[nodiscard]] std::optional<double> foresee_log_odds(const LiveMap<D>& map, Term& term) const;
+
   /// The rejected terms that may well be true, and would then bend the map.
   [[nodiscard]] const std::set<int>& doubted() const { return doubted_; }
   [[nodiscard]] bool has_rejected() const;
+  [[nodiscard]] const Model& model() const { return model_; }
 
   /// Must be told of each term that is removed.
   void forget(int term);
+
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    auto& [groups, drift] = model_;
+    archive(groups, drift, length_, extent_, tallies_, latest_, doubted_);
+  }
 
  private:
   // Of one group of the model.
@@ -56,11 +69,12 @@ class Screening {
     int seconds = 0;  // the rejected terms that agree with it
   };
 
-  [[nodiscard]] bool assign_role(LiveMap<D>& map, int term) const;
+  [[nodiscard]] std::optional<Role> role_of(const LiveMap<D>& map, const Term& term) const;
   [[nodiscard]] Evidence evidence_of(const Term& term, const Miss<D>& miss) const;
   [[nodiscard]] bool agree(const LiveMap<D>& map, const Term& first, const Term& second) const;
-  void weigh(LiveMap<D>& map, Candidate& candidate) const;
-  [[nodiscard]] Need sort_out(LiveMap<D>& map, int term) const;
+  [[nodiscard]] double log_odds_of(const LiveMap<D>& map, const Term& term,
+                                   Candidate& candidate) const;
+  [[nodiscard]] Need sort_out(const LiveMap<D>& map, const Term& term) const;
   std::vector<Candidate> admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting);
   [[nodiscard]] bool cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitted,
                                    std::vector<Candidate>& rejected);
@@ -69,8 +83,8 @@ class Screening {
   [[nodiscard]] bool outvote_first_sighting(LiveMap<D>& map, int term);
 
   Model model_;
-  double length_;
-  double extent_;
+  double length_ = 1;
+  double extent_ = 1;
   std::vector<Tally> tallies_;
   std::deque<int> latest_;  // of the terms that were weighed
   std::set<int> doubted_;

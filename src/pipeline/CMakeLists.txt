@@ -1,4 +1,4 @@
-certipose_add_layer(pipeline USES graph online
+certipose_add_layer(pipeline USES formats online
   SOURCES
     chi_squared.cpp
     covariances.cpp
@@ -6,13 +6,18 @@ certipose_add_layer(pipeline USES graph online
     cycle_sample.cpp
     description.cpp
     edge_noise.cpp
+    factor_list.cpp
     ledger.cpp
     map_verdict.cpp
+    marginals.cpp
     misread_edges.cpp
     mistakes.cpp
     odometry_carry.cpp
+    online_file.cpp
     online_map.cpp
+    online_queries.cpp
     online_solver.cpp
+    online_state.cpp
     option_checks.cpp
     pose_numbering.cpp
     prices.cpp
@@ -21,3 +26,16 @@ certipose_add_layer(pipeline USES graph online
     solve.cpp
     solved_weights.cpp
     world_frame.cpp)
+
+# A saved solver's working state is read only by a build with the same headers for it.
+file(GLOB state_headers CONFIGURE_DEPENDS
+  archive.h change_log.h ledger.h online_map.h online_state.h review_schedule.h
+  ../../include/certipose/result.h ../../solvers/measurements/measurement.h ../../solvers/online/*.h
+  ../../solvers/selection/model/*.h ../../solvers/selection/survey/survey.h ../sparse/bayes_tree.h)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${state_headers})
+set(state_hash "")
+foreach(header IN LISTS state_headers)
+  file(SHA1 ${header} hash)
+  string(SHA1 state_hash "${state_hash}${hash}")
+endforeach()
+set_source_files_properties(online_file.cpp PROPERTIES COMPILE_DEFINITIONS CERTIPOSE_STATE_HASH="${state_hash}")

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <limits>
 #include <set>
 #include <unordered_map>
 #include <utility>
@@ -13,9 +14,11 @@ namespace certipose::internal {
 template <int D>
 class ChangeLog {
  public:
-  void note(const Edits& edits) {
+  void note(const Ledger<D>& ledger) {
+    const Edits& edits = ledger.edits;
     if (!everything_) unreported_.insert(edits.added.begin(), edits.added.end());
     for (const Tag& tag : edits.removed) {
+      if (ledger.has(tag)) continue;
       unreported_.erase(tag);
       decisions_.erase(tag.code());
     }
@@ -35,7 +38,10 @@ class ChangeLog {
     const std::array<std::vector<DecisionChange>*, 4> lists{
         &changes.edges, &changes.priors, &changes.sightings, &changes.directions};
     const auto report_decision = [&](const Tag& tag) {
-      const DecisionChange now = map.decision(tag);
+      const DecisionChange now =
+          ledger.is_false(tag)
+              ? DecisionChange{tag.position, false, -std::numeric_limits<double>::infinity()}
+              : map.decision(tag);
       const std::size_t outcome = now.kept ? now.alternative + 1 : 0;
       const auto [told, is_new] = decisions_.try_emplace(tag.code());
       if (std::exchange(told->second, outcome) != outcome || is_new)
@@ -51,6 +57,11 @@ class ChangeLog {
     }
     unreported_.clear();
     everything_ = false;
+  }
+
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(placements_, decisions_, unreported_, everything_);
   }
 
  private:

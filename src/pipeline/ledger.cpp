@@ -29,6 +29,7 @@ auto Ledger<D>::name(Key key, Role role) -> Entry& {
   if (is_new) edits.named.push_back(key);
   if (role == Role::kPoint && entry.role != role) {
     edits.recast |= !is_new;
+    stale_ |= !is_new;  // the graph may name it as a pose
     poses_.erase(key);
   } else if (is_new) {
     poses_.insert(poses_.end(), key);
@@ -38,12 +39,13 @@ auto Ledger<D>::name(Key key, Role role) -> Entry& {
 }
 
 template <int D>
-std::size_t Ledger<D>::record(ListName list, std::initializer_list<std::pair<Key, Role>> ends) {
+std::size_t Ledger<D>::record(ListName list, bool certain,
+                              std::initializer_list<std::pair<Key, Role>> ends) {
   const Tag tag{list, handed_out_[list]++};
-  records_[list].push_back({tag.position});
+  records_[list].push_back({tag.position, false, false, certain});
   for (const auto& [key, role] : ends) name(key, role).tags.push_back(tag);
   edits.added.push_back(tag);
-  ++size_;
+
   return tag.position;
 }
 
@@ -51,7 +53,7 @@ template <int D>
 std::size_t Ledger<D>::add(const Edge<D>& edge) {
   for (const Key key : {edge.from, edge.to}) check_role(key, Role::kPose);
   const Edge<D>& stored = graph_.edges()[graph_.add_edge(edge)];
-  return record(kEdgeList, {{stored.from, Role::kPose}, {stored.to, Role::kPose}});
+  return record(kEdgeList, edge.certain, {{stored.from, Role::kPose}, {stored.to, Role::kPose}});
 }
 
 template <int D>
@@ -60,7 +62,7 @@ std::size_t Ledger<D>::add(const Prior<D>& prior) {
   const Role role = turns || !prior.lever.isZero(0) ? Role::kPose : Role::kEither;
   check_role(prior.key, role);
   const Key key = graph_.priors()[graph_.add_prior(prior)].key;
-  return record(kPriorList, {{key, role}});
+  return record(kPriorList, prior.certain, {{key, role}});
 }
 
 template <int D>
@@ -68,14 +70,15 @@ std::size_t Ledger<D>::add(const Sighting<D>& sighting) {
   check_role(sighting.pose, Role::kPose);
   check_role(sighting.point, Role::kPoint);
   const Sighting<D>& stored = graph_.sightings()[graph_.add_sighting(sighting)];
-  return record(kSightingList, {{stored.pose, Role::kPose}, {stored.point, Role::kPoint}});
+  return record(kSightingList, sighting.certain,
+                {{stored.pose, Role::kPose}, {stored.point, Role::kPoint}});
 }
 
 template <int D>
 std::size_t Ledger<D>::add(const Direction<D>& direction) {
   check_role(direction.key, Role::kPose);
   const Key key = graph_.directions()[graph_.add_direction(direction)].key;
-  return record(kDirectionList, {{key, Role::kPose}});
+  return record(kDirectionList, direction.certain, {{key, Role::kPose}});
 }
 
 template <int D>
@@ -84,6 +87,10 @@ std::size_t Ledger<D>::add_alternative(std::size_t position, const Edge<D>& edge
   const std::size_t index = index_of(tag);
   const std::array<Key, 2> ends{edge.from, edge.to};
   for (const Key key : ends) check_role(key, Role::kPose);
+  if (records_[kEdgeList][index].certain != graph_.edges()[index].certain) {
+    static_cast<void>(graph());  // takes in the mark
+    return add_alternative(position, edge);
+  }
   const std::size_t number = graph_.add_alternative(index, edge);
   for (const Key key : ends) name(key, Role::kPose).tags.push_back(tag);
   edits.recast |= std::find(edits.added.rbegin(), edits.added.rend(), tag) == edits.added.rend();
@@ -97,6 +104,37 @@ void Ledger<D>::fix_pose(Key key, const Pose<D>& pose) {
   graph_.fix_pose(key, pose);
   const bool was_fixed = std::exchange(name(key, Role::kEither).fixed, true);
   edits.fixed |= !was_fixed || differ(before, graph_.fixed_poses().at(key));
+}
+
+template <int D>
+void Ledger<D>::free_pose(Key key) {
+  const auto found = keys_.find(key);
+  if (found == keys_.end() || !found->second.fixed)
+    throw InputError("there is no fixed pose " + std::to_string(key));
+  found->second.fixed = false;
+  edits.fixed = has_removed_ = stale_ = true;
+}
+
+template <int D>
+void Ledger<D>::mark(const Tag& tag, Mark mark) {
+  const std::size_t index = index_of(tag);
+  Record& record = records_[tag.list][index];
+  const bool certain = mark == Mark::kCertain;
+  const bool is_false = mark == Mark::kFalse;
+  if (certain && tag.list == kEdgeList && graph_.alternatives().count(index) != 0) {
+    throw InputError("the edge at position " + std::to_string(tag.position) +
+                     " has alternatives, and cannot be certain");
+  }
+  if (record.certain == certain && record.is_false == is_false) return;
+  if (std::find(edits.added.begin(), edits.added.end(), tag) == edits.added.end()) {
+    edits.removed.push_back(tag);
+    edits.added.push_back(tag);
+  }
+  stale_ |= record.certain != certain;
+  edits.retracted |= is_false;
+  has_removed_ |= is_false;
+  record.certain = certain;
+  record.is_false = is_false;
 }
 
 template <int D>
@@ -157,7 +195,7 @@ template <int D>
 void Ledger<D>::remove(const Tag& tag) {
   const std::size_t index = index_of(tag);
   edits.removed.push_back(tag);
-  --size_;
+
   for (const Key key : keys_of(tag.list, index)) {
     std::vector<Tag>& tags = keys_.at(key).tags;
     tags.erase(std::find(tags.begin(), tags.end(), tag));
@@ -202,21 +240,31 @@ template <int D>
 Edge<D> Ledger<D>::edge(std::size_t position, bool by_keys) const {
   const std::size_t index = index_of({kEdgeList, position});
   Edge<D> edge = graph_.edges()[index];
-  if (edge.kind != EdgeKind::kByKeys) return edge;
-  const auto next = poses_.upper_bound(std::min(edge.from, edge.to));
-  const bool step = by_keys && !records_[kEdgeList][index].spans_gap && next != poses_.end() &&
-                    *next == std::max(edge.from, edge.to);
-  edge.kind = step ? EdgeKind::kOdometry : EdgeKind::kClosure;
+  edge.kind = kind_of(edge, by_keys && !records_[kEdgeList][index].spans_gap);
+  edge.certain = records_[kEdgeList][index].certain;
   return edge;
 }
 
 template <int D>
+EdgeKind Ledger<D>::kind_of(const Edge<D>& edge, bool by_keys) const {
+  if (edge.kind != EdgeKind::kByKeys) return edge.kind;
+  const auto next = poses_.upper_bound(std::min(edge.from, edge.to));
+  const bool step = by_keys && edge.from != edge.to &&
+                    (next == poses_.end() || *next >= std::max(edge.from, edge.to));
+  return step ? EdgeKind::kOdometry : EdgeKind::kClosure;
+}
+
+template <int D>
 void Ledger<D>::copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<D>& other) const {
-  if (list == kPriorList) other.add_prior(graph_.priors()[index]);
-  if (list == kSightingList) other.add_sighting(graph_.sightings()[index]);
-  if (list == kDirectionList) other.add_direction(graph_.directions()[index]);
+  const auto marked = [&](auto item) {
+    item.certain = records_[list][index].certain;
+    return item;
+  };
+  if (list == kPriorList) other.add_prior(marked(graph_.priors()[index]));
+  if (list == kSightingList) other.add_sighting(marked(graph_.sightings()[index]));
+  if (list == kDirectionList) other.add_direction(marked(graph_.directions()[index]));
   if (list != kEdgeList) return;
-  Edge<D> edge = graph_.edges()[index];
+  Edge<D> edge = marked(graph_.edges()[index]);
   if (edge.kind == EdgeKind::kByKeys) edge.kind = kind;
   const std::size_t position = other.add_edge(edge);
   const auto others = graph_.alternatives().find(index);
@@ -243,19 +291,42 @@ const PoseGraph<D>& Ledger<D>::graph() {
       records[list].push_back(record);
     }
   }
-  for (auto& [key, entry] : keys_) {
-    if (entry.fixed) rest.fix_pose(key, graph_.fixed_poses().at(key));
-    if (entry.role == Role::kPoint) {
-      rest.add_point(key);
-    } else if (entry.role == Role::kPose || (entry.tags.empty() && !entry.fixed)) {
-      rest.add_pose(key);
-      entry.role = Role::kPose;
-    }
-  }
+  name_keys(rest);
   graph_ = std::move(rest);
   records_ = std::move(records);
   stale_ = false;
   return graph_;
+}
+
+// A key that nothing has shown to be a point's is a pose's.
+template <int D>
+void Ledger<D>::name_keys(PoseGraph<D>& other) const {
+  for (const auto& [key, entry] : keys_) {
+    if (entry.fixed) other.fix_pose(key, graph_.fixed_poses().at(key));
+    if (entry.role == Role::kPoint) {
+      other.add_point(key);
+    } else {
+      other.add_pose(key);
+    }
+  }
+}
+
+template <int D>
+auto Ledger<D>::credible() -> Credible {
+  Credible found{&graph(), {}, {}};
+  const auto any_false = [](const std::vector<Record>& records) {
+    return std::any_of(records.begin(), records.end(),
+                       [](const Record& record) { return record.is_false; });
+  };
+  if (std::any_of(records_.begin(), records_.end(), any_false)) name_keys(found.part.emplace());
+  for (const ListName list : kListNames) {
+    for (std::size_t index = 0; index < records_[list].size(); ++index) {
+      if (records_[list][index].is_false) continue;
+      found.positions[list].push_back(records_[list][index].position);
+      if (found.part) copy(list, index, EdgeKind::kByKeys, *found.part);
+    }
+  }
+  return found;
 }
 
 template <int D>

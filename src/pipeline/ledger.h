@@ -2,10 +2,11 @@
 
 #include <array>
 #include <map>
+#include <optional>
 #include <set>
 #include <vector>
 
-#include "certipose/pose_graph.h"
+#include "certipose/online_solver.h"
 
 namespace certipose::internal {
 
@@ -22,12 +23,18 @@ struct Tag {
   [[nodiscard]] std::size_t code() const { return 4 * position + list; }
   bool operator==(const Tag& other) const { return code() == other.code(); }
   bool operator<(const Tag& other) const { return code() < other.code(); }
+
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(list, position);
+  }
 };
 
 /// For each list, the positions of a graph's measurements.
 using ListPositions = std::array<std::vector<std::size_t>, 4>;
 
-/// What has happened to a ledger since the last update. What was added may be gone again.
+/// What has happened to a ledger since the last update. What was added may be gone again. What was
+/// marked counts as removed and then added.
 struct Edits {
   std::vector<Tag> added;
   std::vector<Tag> removed;
@@ -35,8 +42,18 @@ struct Edits {
   std::vector<Key> forgotten;
   std::vector<std::size_t> carried;  ///< the added edges that stand for removed odometry
   bool retracted = false;            ///< a measurement was removed by its position
-  bool fixed = false;                ///< a pose was fixed, or fixed elsewhere
+  bool fixed = false;                ///< a pose was fixed, fixed elsewhere or freed
   bool recast = false;  ///< an old edge gained an alternative, or a pose became a point
+
+  [[nodiscard]] bool is_empty() const {
+    return added.empty() && removed.empty() && named.empty() && forgotten.empty() && !fixed &&
+           !recast;
+  }
+
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(added, removed, named, forgotten, carried, retracted, fixed, recast);
+  }
 };
 
 /// The measurements of an online solver, by their positions. A removal only marks them, and they
@@ -52,14 +69,22 @@ class Ledger {
   void fix_pose(Key key, const Pose<D>& pose);
   void add_key(Key key, bool point);
 
+  void free_pose(Key key);
+  void mark(const Tag& tag, Mark mark);
+
   void retract(const Tag& tag);
   /// With all that names it.
   void remove_key(Key key, bool point);
 
   [[nodiscard]] bool has(const Tag& tag) const { return find(tag) != nullptr; }
+  [[nodiscard]] bool is_false(const Tag& tag) const {
+    const Record* const record = find(tag);
+    return record != nullptr && record->is_false;
+  }
   [[nodiscard]] bool has_key(Key key) const { return keys_.count(key) != 0; }
   [[nodiscard]] bool is_point(Key key) const { return keys_.at(key).role == Role::kPoint; }
-  [[nodiscard]] bool is_empty() const { return size_ == 0; }
+  [[nodiscard]] bool is_empty() const { return keys_.empty(); }
+  /// Whether anything has been taken back that may have held the map in its frame.
   [[nodiscard]] bool has_removed() const { return has_removed_; }
   /// The positions handed out so far.
   [[nodiscard]] std::size_t handed_out(ListName list) const { return handed_out_[list]; }
@@ -69,11 +94,30 @@ class Ledger {
 
   /// With its kind made explicit. `by_keys` says whether the order of the keys marks odometry.
   [[nodiscard]] Edge<D> edge(std::size_t position, bool by_keys) const;
+  /// The kind that an edge would have if it were added.
+  [[nodiscard]] EdgeKind kind_of(const Edge<D>& edge, bool by_keys) const;
   /// Appends a measurement to another graph, with its alternatives.
   void copy_to(PoseGraph<D>& other, const Tag& tag, bool by_keys) const;
 
   [[nodiscard]] const PoseGraph<D>& graph();
   [[nodiscard]] ListPositions positions() const;
+
+  /// The graph without the measurements that are marked false.
+  struct Credible {
+    const PoseGraph<D>* whole;
+    std::optional<PoseGraph<D>> part;  ///< if there are any
+    ListPositions positions;
+
+    [[nodiscard]] const PoseGraph<D>& graph() const { return part ? *part : *whole; }
+  };
+  [[nodiscard]] Credible credible();
+
+  /// All but the edits. Saved files hold this in every release.
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(graph_, records_, handed_out_, keys_, poses_, has_removed_);
+    if constexpr (Archive::kReads) stale_ = true;  // the graph's keys are not saved twice
+  }
 
   Edits edits;
 
@@ -85,22 +129,35 @@ class Ledger {
     Role role = Role::kEither;
     bool fixed = false;
     std::vector<Tag> tags;
+
+    template <typename Archive>
+    void serialise(Archive& archive) {
+      archive(role, fixed, tags);
+    }
   };
   // Of one measurement of the graph.
   struct Record {
     std::size_t position = 0;
     bool removed = false;
     bool spans_gap = false;  // a closure whose keys are neighbours only since a removal
+    bool certain = false;
+    bool is_false = false;
+
+    template <typename Archive>
+    void serialise(Archive& archive) {
+      archive(position, removed, spans_gap, certain, is_false);
+    }
   };
 
   void remove(const Tag& tag);
   void check_role(Key key, Role role) const;
   Entry& name(Key key, Role role);
-  std::size_t record(ListName list, std::initializer_list<std::pair<Key, Role>> ends);
+  std::size_t record(ListName list, bool certain, std::initializer_list<std::pair<Key, Role>> ends);
   [[nodiscard]] const Record* find(const Tag& tag) const;
   [[nodiscard]] std::size_t index_of(const Tag& tag) const;
   [[nodiscard]] std::vector<Key> keys_of(ListName list, std::size_t index) const;
   void mark_closures_across(Key key);
+  void name_keys(PoseGraph<D>& other) const;
   void copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<D>& other) const;
 
   PoseGraph<D> graph_;
@@ -108,9 +165,9 @@ class Ledger {
   std::array<std::size_t, 4> handed_out_{};
   std::map<Key, Entry> keys_;
   std::set<Key> poses_;
-  std::size_t size_ = 0;
+
   bool has_removed_ = false;
-  bool stale_ = false;  // the graph holds what was removed
+  bool stale_ = false;  // the graph holds what was removed, or lacks a mark
 };
 
 }  // namespace certipose::internal

@@ -1,5 +1,6 @@
 #include "src/pipeline/odometry_carry.h"
 
+#include <algorithm>
 #include <map>
 #include <string>
 
@@ -24,39 +25,76 @@ struct UncertainMotion {
   }
 };
 
+// Parallel steps agree to within their noise, so that a few iterations reach their mean.
+constexpr int kFusingSteps = 4;
+
+// The motion from pose `key` to the other end of some steps, by least squares over them all.
 template <int D>
-UncertainMotion<D> motion_from(Key key, const Edge<D>& step) {
-  ChiSquaredTerm<D> term = statement_of(step).term;
-  const std::optional<Kind> partial = restate_for_solvers(term, false);
-  const EdgeNoise<D> noise = edge_noise<D>(term.information, partial, Options());
-  if (noise.kind != Kind::kPose) {
-    throw InputError("edge from " + std::to_string(step.from) + " to " + std::to_string(step.to) +
+UncertainMotion<D> motion_from(Key key, const std::vector<const Edge<D>*>& steps) {
+  struct Step {
+    Measurement<D> edge;
+    TwistMap<D> whitener;
+    bool forward;
+  };
+  std::vector<Step> usable;
+  std::optional<Pose<D>> mean;
+  for (const Edge<D>* step : steps) {
+    ChiSquaredTerm<D> term = statement_of(*step).term;
+    const std::optional<Kind> partial = restate_for_solvers(term, false);
+    const EdgeNoise<D> noise = edge_noise<D>(term.information, partial, Options());
+    if (!noise.kind) continue;
+    Step& own = usable.emplace_back(Step{{0, 0, term.measured}, noise.whitener, step->from == key});
+    own.edge.kind = *noise.kind;
+    if (!own.edge.measures_rotation()) own.edge.lever = term.lever;
+    if (!mean && noise.kind == Kind::kPose)
+      mean = own.forward ? term.measured : term.measured.inverse();
+  }
+  if (!mean) {
+    throw InputError("edge from " + std::to_string(steps[0]->from) + " to " +
+                     std::to_string(steps[0]->to) +
                      ": it measures only part of a pose, and cannot be carried over");
   }
-  const TwistMap<D> root = upper_inverse(noise.whitener);
-  const UncertainMotion<D> motion{term.measured, root * root.transpose()};
-  if (step.from == key) return motion;
-  return {motion.mean.inverse(), motion.covariance_after(motion.mean.inverse())};
+  UncertainMotion<D> motion{*mean, TwistMap<D>::Zero()};
+  for (int iteration = 0; iteration < (usable.size() > 1 ? kFusingSteps : 1); ++iteration) {
+    TwistMap<D> information = TwistMap<D>::Zero();
+    Twist<D> pull = Twist<D>::Zero();
+    for (const Step& step : usable) {
+      const Pose<D> relative = step.forward ? motion.mean : motion.mean.inverse();
+      const Twist<D> error = step.edge.error(relative);
+      TwistMap<D> slope = step.whitener.lazyProduct(step.edge.derivative(relative, error));
+      if (!step.forward) slope = -TwistMap<D>(slope.lazyProduct(adjoint(motion.mean)));
+      information += slope.transpose().lazyProduct(slope);
+      pull -= slope.transpose() * Twist<D>(step.whitener * error);
+    }
+    const TwistMap<D> root = upper_inverse(upper_root(information));
+    motion.covariance = root * root.transpose();
+    motion.mean = motion.mean * pose_exp(Twist<D>(motion.covariance * pull));
+  }
+  return motion;
 }
 
 }  // namespace
 
 template <int D>
 std::vector<Edge<D>> carried_odometry(Key key, const std::vector<Edge<D>>& steps) {
-  std::map<Key, const Edge<D>*> neighbours;
+  std::map<Key, std::vector<const Edge<D>*>> neighbours;
   for (const Edge<D>& step : steps)
-    neighbours.emplace(step.from == key ? step.to : step.from, &step);
+    neighbours[step.from == key ? step.to : step.from].push_back(&step);
   neighbours.erase(key);
+  const auto are_certain = [](const std::vector<const Edge<D>*>& parallel) {
+    return std::all_of(parallel.begin(), parallel.end(),
+                       [](const Edge<D>* step) { return step->certain; });
+  };
   std::vector<Edge<D>> carried;
   for (auto to = neighbours.begin(); to != neighbours.end(); ++to) {
     if (to == neighbours.begin()) continue;
     const auto from = std::prev(to);
-    const UncertainMotion<D> first = motion_from(from->first, *from->second);
-    const UncertainMotion<D> second = motion_from(key, *to->second);
+    const UncertainMotion<D> first = motion_from(from->first, from->second);
+    const UncertainMotion<D> second = motion_from(key, to->second);
     const TwistMap<D> covariance = first.covariance_after(second.mean) + second.covariance;
     const TwistMap<D> root = upper_inverse(upper_root(covariance));
     carried.push_back({from->first, to->first, first.mean * second.mean, root * root.transpose(),
-                       EdgeKind::kOdometry, from->second->certain && to->second->certain});
+                       EdgeKind::kOdometry, are_certain(from->second) && are_certain(to->second)});
   }
   return carried;
 }

@@ -46,14 +46,14 @@ void move_result(const std::vector<Pose<D>>& motions, Result<D>& result) {
 }  // namespace
 
 template <int D>
-OnlineMap<D>::OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Selection<D>& selection,
-                        const Result<D>& result)
+OnlineMap<D>::OnlineMap(const typename Ledger<D>::Credible& reviewed, const Problem<D>& problem,
+                        const Selection<D>& selection, const Result<D>& result)
     : map_({Matrix<D, D>::Identity(), problem.world_origin}, typical_length(problem.graph)),
       screening_(selection.model, selection.survey, selection.kept),
       noise_(selection.noise),
       world_component_(result.world_component),
-      components_(static_cast<int>(result.component_count)),
-      keys_mark_odometry_(internal::keys_mark_odometry(ledger.graph(), problem.keys)),
+
+      keys_mark_odometry_(internal::keys_mark_odometry(reviewed.graph(), problem.keys)),
       has_translations_(problem.graph.has_translations()) {
   const InformedGraph<D>& graph = problem.graph;
   const Survey& survey = selection.survey;
@@ -74,7 +74,7 @@ OnlineMap<D>::OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Sele
     node.constant = !constant.empty() && constant[i] != 0;
     add_node(problem.key_of(i), std::move(node));
   }
-  for_each_tagged(problem, ledger.positions(), [&](const Tag& tag, std::size_t choice, int e) {
+  for_each_tagged(problem, reviewed.positions, [&](const Tag& tag, std::size_t choice, int e) {
     typename Map::Term term = term_from(problem, e);
     term.assume(survey.roles[e], selection.model);
     term.kept = selection.kept[e] != 0;
@@ -86,7 +86,9 @@ OnlineMap<D>::OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Sele
     if (map_.node(node).is_placed()) map_.anchor_at(node);
   }
   const BlockPattern pattern = graph.pattern(flagged(selection.kept));
-  can_factorise_ = !pattern.is_expander() && pattern.factor_fits(kPoseDof<D>);
+  fill_ = pattern.is_expander()              ? Fill::kDense
+          : pattern.factor_fits(kPoseDof<D>) ? Fill::kSparse
+                                             : Fill::kHopeless;
 }
 
 template <int D>
@@ -110,6 +112,7 @@ auto OnlineMap<D>::term_from(const Problem<D>& problem, int number) const -> typ
   }
   term.whitener = problem.graph.whiteners[number];
   term.role.axes = informed_axes(edge, term.whitener) & live_axes_;
+  map_.complete(term);
   return term;
 }
 
@@ -136,28 +139,37 @@ int OnlineMap<D>::term_of(const Label& label) const {
 }
 
 template <int D>
-void OnlineMap<D>::keep_frames(const OnlineMap& earlier, Result<D>& result) {
+auto OnlineMap<D>::stations() const -> Stations {
+  Stations found(nodes_.size());
+  for (const auto& [key, node] : nodes_) {
+    const Station station{map_.pose(node), !map_.node(node).is_placed() ? 0
+                                           : map_.is_anchor(node)       ? 2
+                                                                        : 1};
+    if (std::isfinite(station.pose.translation.sum())) found.emplace(key, station);
+  }
+  return found;
+}
+
+template <int D>
+void OnlineMap<D>::keep_frames(const Stations& earlier, Result<D>& result) {
   // For each component, the poses that can give its frame best: anchors, placed poses, or any.
   std::vector<std::vector<std::size_t>> candidates(result.component_count);
   std::vector<int> ranks(result.component_count);
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
-    const auto found = earlier.nodes_.find(result.keys[i]);
-    if (found == earlier.nodes_.end() ||
-        !std::isfinite(earlier.map_.pose(found->second).translation.sum()))
-      continue;
-    const bool placed = earlier.map_.node(found->second).is_placed();
-    const int rank = !placed ? 0 : earlier.map_.is_anchor(found->second) ? 2 : 1;
+    const auto found = earlier.find(result.keys[i]);
+    if (found == earlier.end()) continue;
+    const int rank = found->second.rank;
     const std::size_t component = result.components[i];
     if (rank > ranks[component]) candidates[component].clear();
     ranks[component] = std::max(rank, ranks[component]);
     if (rank == ranks[component]) candidates[component].push_back(i);
   }
   std::vector<Pose<D>> motions(result.component_count);
-  for (int component = 0; component < components_; ++component) {
+  for (int component = 0; component < static_cast<int>(result.component_count); ++component) {
     const std::vector<std::size_t>& poses = candidates[component];
     if (poses.empty()) continue;
     const std::size_t i = poses[ranks[component] == 2 ? 0 : poses.size() / 2];
-    const Pose<D> target = earlier.map_.pose(earlier.nodes_.at(result.keys[i]));
+    const Pose<D> target = earlier.at(result.keys[i]).pose;
     motions[component] = map_.gauge(component).motion(result.poses[i], target);
     const int node = nodes_.at(result.keys[i]);
     if (map_.node(node).is_placed()) map_.anchor_at(node);
@@ -180,13 +192,13 @@ void OnlineMap<D>::lend_frames(Result<D>& result) const {
 }
 
 template <int D>
-bool OnlineMap<D>::factorise() {
-  if (can_factorise_ && !map_.is_factorised()) {
-    can_factorise_ = false;
+bool OnlineMap<D>::factorise(bool insist) {
+  if (!map_.is_factorised() && (fill_ == Fill::kSparse || (insist && fill_ == Fill::kDense))) {
+    const Fill fill = std::exchange(fill_, Fill::kHopeless);
     map_.factorise();
-    can_factorise_ = map_.settle();
+    if (map_.settle()) fill_ = fill;
   }
-  return can_factorise_;
+  return is_ready();
 }
 
 template <int D>
@@ -218,23 +230,19 @@ std::optional<Problem<D>> OnlineMap<D>::translate(const Ledger<D>& ledger, const
                                                   ListPositions& positions) const {
   PoseGraph<D> added;
   for (const Tag& tag : edits.added) {
-    if (!ledger.has(tag)) continue;
+    if (!ledger.has(tag) || ledger.is_false(tag)) continue;
     ledger.copy_to(added, tag, keys_mark_odometry_);
     positions[tag.list].push_back(tag.position);
   }
   if (positions == ListPositions()) return std::nullopt;
-  try {
-    return make_problem(added, options);
-  } catch (const InputError&) {  // the ledger and the solver have ruled out every other cause
-    return std::nullopt;
-  }
+  return usable_problem(added, options);
 }
 
 template <int D>
 Need OnlineMap<D>::follow(const Ledger<D>& ledger, const Edits& edits, const Options& options) {
   for (const Key key : edits.named) {
     if (!ledger.has_key(key) || nodes_.count(key) != 0) continue;
-    add_node(key, {{}, components_++, 0, ledger.is_point(key)});
+    add_node(key, {{}, Map::kNone, 0, ledger.is_point(key)});
   }
   ListPositions positions;
   std::vector<int> added;

@@ -11,17 +11,43 @@
 
 namespace certipose::internal {
 
+template <int D>
+class OnlineQueries;
+
+/// Unset if the graph has no usable measurement. The options must be in range.
+template <int D>
+std::optional<Problem<D>> usable_problem(const PoseGraph<D>& graph, const Options& options) {
+  try {
+    return make_problem(graph, options);
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
+}
+
 /// The live map between two reviews, under the caller's keys and positions.
 template <int D>
 class OnlineMap {
  public:
-  /// From a review of the ledger's graph. Its poses are those of `result`.
-  OnlineMap(Ledger<D>& ledger, const Problem<D>& problem, const Selection<D>& selection,
-            const Result<D>& result);
+  OnlineMap() = default;
+  /// From a review of this graph. Its poses are those of `result`.
+  OnlineMap(const typename Ledger<D>::Credible& reviewed, const Problem<D>& problem,
+            const Selection<D>& selection, const Result<D>& result);
 
-  /// Moves each component that is free to, here and in `result`, until its anchor is where
-  /// `earlier` had it.
-  void keep_frames(const OnlineMap& earlier, Result<D>& result);
+  /// Where a key stands, and how well it gives its component's frame.
+  struct Station {
+    Pose<D> pose;
+    int rank = 0;  ///< 2 for an anchor, 1 for another placed node, and 0 for one that is alone
+
+    template <typename Archive>
+    void serialise(Archive& archive) {
+      archive(pose, rank);
+    }
+  };
+  using Stations = std::unordered_map<Key, Station>;
+  [[nodiscard]] Stations stations() const;
+
+  /// Moves each component that is free to, here and in `result`, until its anchor is where it was.
+  void keep_frames(const Stations& earlier, Result<D>& result);
   /// Moves the components of a result of this map's own selection to this map's frames.
   void lend_frames(Result<D>& result) const;
 
@@ -30,13 +56,17 @@ class OnlineMap {
   /// Takes in the removals alone.
   void forget(const Edits& edits);
 
-  /// Readies the map for `follow`, unless it is ready. False if it cannot be.
-  [[nodiscard]] bool factorise();
+  /// Readies the map for `follow`, unless it is ready. False if it cannot be, or only at a cost
+  /// that is not worth paying unless the caller will `insist`.
+  [[nodiscard]] bool factorise(bool insist = false);
+  [[nodiscard]] bool is_ready() const { return map_.is_factorised() && fill_ != Fill::kHopeless; }
   void settle_exactly() { map_.settle_exactly(); }
 
   /// The map's decisions and poses in the numbering of a problem with the same fixed poses.
   [[nodiscard]] Selection<D> selection(const Problem<D>& problem,
                                        const ListPositions& positions) const;
+
+  [[nodiscard]] const Model& model() const { return screening_.model(); }
 
   /// Whether the order of the keys marked odometry at the review.
   [[nodiscard]] bool keys_mark_odometry() const { return keys_mark_odometry_; }
@@ -66,8 +96,17 @@ class OnlineMap {
 
   [[nodiscard]] std::optional<std::size_t> world_component() const { return world_component_; }
 
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(map_, screening_, noise_, live_axes_, nodes_, keys_, terms_, labels_, world_component_,
+            keys_mark_odometry_, has_translations_, fill_);
+  }
+
  private:
+  friend class OnlineQueries<D>;
+
   using Map = LiveMap<D>;
+  enum class Fill : char { kSparse, kDense, kHopeless };  // of the factor; hopeless too if spoilt
   struct Label {
     Tag tag;
     std::size_t alternative = 0;
@@ -90,10 +129,9 @@ class OnlineMap {
   std::unordered_map<std::size_t, int> terms_;  // by the tag's code: one of its alternatives
   std::vector<Label> labels_;                   // of each term
   std::optional<std::size_t> world_component_;
-  int components_;
-  bool keys_mark_odometry_;
-  bool has_translations_;
-  bool can_factorise_;
+  bool keys_mark_odometry_ = true;
+  bool has_translations_ = true;
+  Fill fill_ = Fill::kSparse;
 };
 
 }  // namespace certipose::internal

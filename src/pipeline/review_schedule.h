@@ -12,6 +12,7 @@ class ReviewSchedule {
     latest_ = static_cast<double>(std::max(added, removed));
     since_review_ += latest_;
     since_restart_ += latest_;
+    credit_ = std::min(kMostCredit, credit_ + latest_ / (kSecondLookShare * size_ + 1));
   }
 
   /// Whether the latest changes are few enough to be screened one by one.
@@ -23,14 +24,12 @@ class ReviewSchedule {
   [[nodiscard]] bool restart_is_due() const {
     return since_restart_ > kRestartShare * size_at_restart_;
   }
-  /// Whether a doubt of the screening has waited long enough.
-  [[nodiscard]] bool second_look_is_due() const {
-    return since_review_ >= std::max(patience_, kLeastPatience * size_);
-  }
+  /// Whether a doubt of the screening may have its review now. Each is paid for by earlier changes.
+  [[nodiscard]] bool second_look_is_due() const { return credit_ >= 1; }
 
-  /// Doubts wait twice as long after each review that finds nothing in them.
+  /// A review that finds nothing in the doubts costs several times as much.
   void note_second_look(bool fruitful) {
-    patience_ = fruitful ? 0 : std::min(2 * patience_ + kFirstPatience, kMostPatience * size_);
+    credit_ = fruitful ? std::max(0.0, credit_ - 1) : std::max(-1.0, credit_ - kMostCredit);
   }
   void note_review(std::size_t size, bool restarted) {
     size_ = static_cast<double>(size);
@@ -45,19 +44,19 @@ class ReviewSchedule {
   static constexpr double kReviewShare = 0.25;
   static constexpr double kRestartShare = 0.5;
   static constexpr double kGradualShare = 0.05;
-  static constexpr double kLeastPatience = 0.001;
-  static constexpr double kMostPatience = 0.05;
+  static constexpr double kSecondLookShare = 0.03;
   // Numbers of changes.
   static constexpr double kFewestAtOnce = 64;
   static constexpr double kMostAtOnce = 1000;
-  static constexpr double kFirstPatience = 8;
+  // In reviews.
+  static constexpr double kMostCredit = 3;
 
   double size_ = 0;  // at the last review
   double size_at_restart_ = 0;
   double latest_ = 0;
   double since_review_ = 0;
   double since_restart_ = 0;
-  double patience_ = 0;
+  double credit_ = kMostCredit;
 };
 
 }  // namespace certipose::internal

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <utility>
 
 namespace certipose::internal {
@@ -30,6 +31,8 @@ struct Front {
   [[nodiscard]] Index at(Index block, Index column) const {
     return start(block) + (column - block) * Size;
   }
+  // Where a scalar row would begin if it had all its columns.
+  [[nodiscard]] Index row(Index i) const { return at(i / Size, 0) + i % Size * width(i / Size); }
 };
 
 // target -= sum over `Depth` rows of (the row's first Size entries)^T (the row).
@@ -173,6 +176,30 @@ CERTIPOSE_KERNEL void substitute_forward(Front<Size> front, Index pivots, const 
         own[v * length + c] = sum;
       }
     }
+  }
+}
+
+// Extends the covariance of a clique's separator, at the end of a dense matrix over the whole
+// clique, to its pivots. Row i of R S = R^-T is zero right of the diagonal.
+template <int Size>
+CERTIPOSE_KERNEL void invert_pivots(Front<Size> front, Index pivots, const double* values,
+                                    double* inverse) {
+  const Index length = front.height * Size;
+  for (Index i = pivots * Size - 1; i >= 0; --i) {
+    const double* const factor = values + front.row(i);
+    double* __restrict const own = inverse + i * length;
+    for (Index k = i + 1; k < length; ++k) {
+      const double share = -factor[k] / factor[i];
+      const double* __restrict const other = inverse + k * length;
+#pragma omp simd
+      for (Index j = i + 1; j < length; ++j) own[j] += share * other[j];
+    }
+    own[i] = 1 / factor[i];
+    for (Index k = i + 1; k < length; ++k) {
+      own[i] -= factor[k] * own[k];
+      inverse[k * length + i] = own[k];
+    }
+    own[i] /= factor[i];
   }
 }
 
@@ -457,16 +484,37 @@ auto BayesTree<Size>::solution(int node) const -> Vector {
 }
 
 template <int Size>
-auto BayesTree<Size>::exact_solution(int node) -> Vector {
+auto BayesTree<Size>::exact_solution(int node) const -> Vector {
+  if (node >= static_cast<int>(nodes_.size()) || nodes_[node].clique == kNone ||
+      cliques_[nodes_[node].clique].solved == version_)
+    return solution(node);
+  const auto value = [&](int other) -> const Vector& {
+    return cliques_[nodes_[other].clique].solved == version_ ? nodes_[other].solution
+                                                             : exact_[other];
+  };
+  exact_.resize(nodes_.size());
   places_.clear();
-  for (int c = node_at(node).clique; c != kNone; c = cliques_[c].parent) places_.push_back(c);
-  for (auto c = places_.rbegin(); c != places_.rend(); ++c) solve_clique(cliques_[*c]);
-  return nodes_[node].solution;
+  for (int c = nodes_[node].clique; c != kNone && cliques_[c].solved != version_;
+       c = cliques_[c].parent)
+    places_.push_back(c);
+  for (auto c = places_.rbegin(); c != places_.rend(); ++c) {
+    const Clique& clique = cliques_[*c];
+    const Front<Size> front = front_of<Size>(clique);
+    work_.resize(front.height * Size);
+    for (Index k = clique.pivots; k < front.height; ++k)
+      std::copy_n(value(clique.nodes[k]).data(), Size, &work_[k * Size]);
+    substitute_back<Size>(front, clique.pivots, clique.values.data(), work_.data());
+    for (Index k = 0; k < clique.pivots; ++k)
+      std::copy_n(&work_[k * Size], Size, exact_[clique.nodes[k]].data());
+  }
+  return exact_[node];
 }
 
-// Y^T Y for Y = R^-T J^T, which is zero off the paths from the two ends to the root.
+// Calls visit(node, its block of Y = R^-T J^T), which is zero off the paths from the row's two ends
+// to the root.
 template <int Size>
-auto BayesTree<Size>::covariance(const Row& row) -> Block {
+template <typename Visit>
+void BayesTree<Size>::whiten(const Row& row, const Visit& visit) const {
   wrenches_.resize(nodes_.size() * Size * Size);
   const auto wrench = [&](int node, int v) { return &wrenches_[(Index{node} * Size + v) * Size]; };
   std::array<int, 2> paths{kNone, kNone};
@@ -477,9 +525,7 @@ auto BayesTree<Size>::covariance(const Row& row) -> Block {
       for (int k = 0; k < Size; ++k) wrench(row.nodes[end], v)[k] = row.slopes[end](v, k);
     }
   }
-  Block sum = Block::Zero();
-  for (int steps = 0; paths[0] != kNone || paths[1] != kNone; ++steps) {
-    if (steps == kLongestPath) deep_ = row.nodes;
+  while (paths[0] != kNone || paths[1] != kNone) {
     const bool first = paths[1] == kNone ||
                        (paths[0] != kNone && cliques_[paths[0]].order < cliques_[paths[1]].order);
     const int lower = paths[first ? 0 : 1];
@@ -492,10 +538,13 @@ auto BayesTree<Size>::covariance(const Row& row) -> Block {
         std::copy_n(wrench(clique.nodes[k], v), Size, &work_[v * length + k * Size]);
     }
     substitute_forward<Size>(front, clique.pivots, clique.values.data(), work_.data());
-    for (Index k = 0; k < Index{clique.pivots} * Size; ++k) {
-      Vector part;
-      for (int v = 0; v < Size; ++v) part[v] = std::exchange(work_[v * length + k], 0);
-      for (int v = 0; v < Size; ++v) sum.col(v) += part[v] * part;
+    for (Index k = 0; k < clique.pivots; ++k) {
+      Block part;
+      for (int v = 0; v < Size; ++v) {
+        for (int i = 0; i < Size; ++i)
+          part(i, v) = std::exchange(work_[v * length + k * Size + i], 0);
+      }
+      visit(clique.nodes[k], part);
     }
     for (Index k = 0; k < front.height; ++k) {
       for (int v = 0; v < Size; ++v)
@@ -503,7 +552,119 @@ auto BayesTree<Size>::covariance(const Row& row) -> Block {
     }
     std::replace(paths.begin(), paths.end(), lower, clique.parent);
   }
+}
+
+template <int Size>
+auto BayesTree<Size>::covariance(const Row& row) const -> Block {
+  Block sum = Block::Zero();
+  whiten(row, [&](int, const Block& part) { sum += part.transpose().lazyProduct(part); });
   return sum;
+}
+
+template <int Size>
+auto BayesTree<Size>::covariance(const Row& first, const Row& second) const -> Block {
+  std::map<int, Block> parts;
+  whiten(first, [&](int node, const Block& part) { parts[node] = part; });
+  Block sum = Block::Zero();
+  whiten(second, [&](int node, const Block& part) {
+    if (const auto found = parts.find(node); found != parts.end())
+      sum += found->second.transpose().lazyProduct(part);
+  });
+  return sum;
+}
+
+template <int Size>
+void BayesTree<Size>::expect_more_like(const Row& row) {
+  int steps = 0;
+  for (const int node : row.nodes) {
+    if (node == kNone) continue;
+    for (int c = nodes_[node].clique; c != kNone; c = cliques_[c].parent) ++steps;
+  }
+  if (steps > kLongestPath) deep_ = row.nodes;
+}
+
+// Depth first, so that few cliques wait for their children at once.
+template <int Size>
+std::vector<int> BayesTree<Size>::from_roots_down() const {
+  std::vector<int> pending;
+  for (int c = 0; c < cliques_.size(); ++c) {
+    if (cliques_[c].pivots > 0 && cliques_[c].parent == kNone) pending.push_back(c);
+  }
+  std::vector<int> order;
+  while (!pending.empty()) {
+    const std::vector<int>& children = cliques_[order.emplace_back(pending.back())].children;
+    pending.pop_back();
+    pending.insert(pending.end(), children.begin(), children.end());
+  }
+  return order;
+}
+
+template <int Size>
+auto BayesTree<Size>::response(const std::vector<Row>& rows) const -> std::vector<Block> {
+  std::vector<Block> blocks(nodes_.size(), Block::Zero());
+  for (const Row& row : rows)
+    whiten(row, [&](int node, const Block& part) { blocks[node] += part; });
+  for (const int c : from_roots_down()) {
+    const Clique& clique = cliques_[c];
+    const Front<Size> front = front_of<Size>(clique);
+    for (Index i = Index{clique.pivots} * Size - 1; i >= 0; --i) {
+      const double* const factor = clique.values.data() + front.row(i);
+      auto own = blocks[clique.nodes[i / Size]].row(i % Size);
+      for (Index k = i + 1; k < front.height * Size; ++k)
+        own -= factor[k] * blocks[clique.nodes[k / Size]].row(k % Size);
+      own /= factor[i];
+    }
+  }
+  return blocks;
+}
+
+// A clique's separator lies in its parent, and each row in one clique.
+template <int Size>
+auto BayesTree<Size>::marginals() const -> Marginals {
+  Marginals found{std::vector<Block>(nodes_.size(), Block::Zero()),
+                  std::vector<Block>(rows_.size(), Block::Zero())};
+  std::vector<std::vector<double>> inverses(cliques_.size());  // over each clique that waits
+  std::vector<int> places(nodes_.size());
+  for (const int c : from_roots_down()) {
+    const Clique& clique = cliques_[c];
+    const Front<Size> front = front_of<Size>(clique);
+    const Index length = front.height * Size;
+    std::vector<double> inverse = std::move(inverses[c]);
+    inverse.resize(length * length);
+    invert_pivots<Size>(front, clique.pivots, clique.values.data(), inverse.data());
+    for (int k = 0; k < front.height; ++k) places[clique.nodes[k]] = k;
+    const auto entry = [&](int a, int b) {
+      return &inverse[(places[a] * length + places[b]) * Size];
+    };
+    const auto block = [&](int a, int b) {
+      Block own;
+      for (int k = 0; k < Size * Size; ++k)
+        own(k / Size, k % Size) = entry(a, b)[k / Size * length + k % Size];
+      return own;
+    };
+    for (int k = 0; k < clique.pivots; ++k)
+      found.nodes[clique.nodes[k]] = block(clique.nodes[k], clique.nodes[k]);
+    for (const int number : clique.rows) {
+      const Row& row = rows_[number].row;
+      for (int k = 0; k < 4; ++k) {
+        if (row.nodes[k / 2] == kNone || row.nodes[k % 2] == kNone) continue;
+        const Block left = row.slopes[k / 2].lazyProduct(block(row.nodes[k / 2], row.nodes[k % 2]));
+        found.rows[number] += left.lazyProduct(row.slopes[k % 2].transpose());
+      }
+    }
+    for (const int child : clique.children) {
+      const Clique& below = cliques_[child];
+      const auto height = static_cast<Index>(below.nodes.size());
+      inverses[child].resize(height * height * Size * Size);
+      for (Index i = Index{below.pivots} * Size; i < height * Size; ++i) {
+        for (Index j = below.pivots; j < height; ++j) {
+          std::copy_n(entry(below.nodes[i / Size], below.nodes[j]) + i % Size * length, Size,
+                      &inverses[child][(i * height + j) * Size]);
+        }
+      }
+    }
+  }
+  return found;
 }
 
 template class BayesTree<3>;

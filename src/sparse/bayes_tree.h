@@ -57,11 +57,32 @@ class BayesTree {
 
   /// As last solved for; zero at a new node.
   [[nodiscard]] Vector solution(int node) const;
-  /// Solves along the path from the root first.
-  Vector exact_solution(int node);
+  /// Solves along the path from the root.
+  [[nodiscard]] Vector exact_solution(int node) const;
 
   /// J H^-1 J^T, for the slopes J of any row between nodes that exist.
-  [[nodiscard]] Block covariance(const Row& row);
+  [[nodiscard]] Block covariance(const Row& row) const;
+  /// J H^-1 K^T, for two such rows.
+  [[nodiscard]] Block covariance(const Row& first, const Row& second) const;
+  /// Has the next `refactor` shorten the paths that such a row's covariance takes, if they are
+  /// long.
+  void expect_more_like(const Row& row);
+
+  /// H^-1 J^T, with a block for each node, where J is the sum of the rows.
+  [[nodiscard]] std::vector<Block> response(const std::vector<Row>& rows) const;
+
+  /// The covariance of each node and of each row, by their numbers.
+  struct Marginals {
+    std::vector<Block> nodes;
+    std::vector<Block> rows;
+  };
+  /// By Takahashi's recurrence, in about twice the operations of a factorisation.
+  [[nodiscard]] Marginals marginals() const;
+
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(nodes_, rows_, cliques_, undone_, waiting_, raised_, recent_, deep_, order_, version_);
+  }
 
  private:
   struct Node {
@@ -87,6 +108,11 @@ class BayesTree {
     long long order = 0;   // rises towards the root
     long long solved = 0;  // the version of the tree for which its pivots were solved
     bool undone = false;
+
+    template <typename Archive>
+    void serialise(Archive& archive) {
+      archive(nodes, pivots, parent, children, rows, values, order, solved, undone);
+    }
   };
   struct StoredRow {
     Row row;
@@ -103,6 +129,10 @@ class BayesTree {
   void solve_clique(Clique& clique);
   void solve_down(std::vector<int> pending, long long first_new, std::vector<int>& moved);
 
+  template <typename Visit>
+  void whiten(const Row& row, const Visit& visit) const;
+  [[nodiscard]] std::vector<int> from_roots_down() const;
+
   std::vector<Node> nodes_;
   std::vector<StoredRow> rows_;
   Slots<Clique> cliques_;
@@ -113,9 +143,10 @@ class BayesTree {
   std::array<int, 2> deep_{kNone, kNone};
   long long order_ = 0;
   long long version_ = 0;
-  std::vector<double> work_;
-  std::vector<double> wrenches_;  // a block for each node, zero between calls
-  std::vector<int> places_;
+  mutable std::vector<double> work_;
+  mutable std::vector<double> wrenches_;  // a block for each node, zero between calls
+  mutable std::vector<Vector> exact_;     // of the nodes on one path
+  mutable std::vector<int> places_;
 };
 
 }  // namespace certipose::internal

@@ -34,6 +34,11 @@ class Slots {
   [[nodiscard]] Item& operator[](int number) { return items_[number]; }
   [[nodiscard]] const Item& operator[](int number) const { return items_[number]; }
 
+  template <typename Archive>
+  void serialise(Archive& archive) {
+    archive(items_, free_);
+  }
+
  private:
   std::vector<Item> items_;
   std::vector<int> free_;

@@ -5,7 +5,7 @@ from gtsam import noiseModel
 from gtsam.symbol_shorthand import L, X
 
 import certipose as cp
-from certipose.gtsam import NotOptimal, Optimizer, UnsupportedFactor, certify
+from certipose.gtsam import ISAM2, NotOptimal, Optimizer, UnsupportedFactor, certify
 
 STATED = cp.Options(noise_scale=cp.NoiseScale())
 COUNT = 20
@@ -375,3 +375,123 @@ def test_a_graph_may_be_one_rigid_body():
     graph, step = gtsam.NonlinearFactorGraph(), gtsam.Pose2(1, 2, 0.5)
     graph.add(gtsam.BetweenFactorPose2(1, 0, step, noiseModel.Constrained.All(3)))
     assert Optimizer(graph).optimize().atPose2(1).equals(step.inverse(), 1e-12)
+
+
+@pytest.mark.parametrize("guided_by", ["initial values", "a prior"])
+def test_an_attitude_may_be_meant_the_opposite_way(guided_by):
+    ring, down = Ring(3), gtsam.Unit3(np.array([0.0, 0, -1]))
+    for k, pose in enumerate(ring.poses):
+        seen = gtsam.Unit3(pose.rotation().unrotate(np.array([0.0, 0, 1])))
+        ring.add(gtsam.AttitudeFactorPose3(X(k), down, sigmas(0.01, 0.01), seen))
+    assert ring.graph.at(COUNT).error(ring.truth) < 1e-12
+    if guided_by == "a prior":
+        ring.prior(0)
+    optimizer = Optimizer(ring.graph, None if guided_by == "a prior" else ring.truth)
+    values = optimizer.optimize()
+    assert optimizer.outliers() == []
+    assert values.atPose3(X(5)).matrix()[2, 2] > 0.9
+    isam = ISAM2()
+    isam.update(ring.graph, ring.truth)
+    assert isam.calculateEstimatePose3(X(5)).matrix()[2, 2] > 0.9
+    ring.prior(3)
+    certify(ring.graph, ring.refined())
+
+
+def test_certify_lets_a_constraint_be_missed_by_a_thousandth_of_a_deviation(ring):
+    exact = noiseModel.Constrained.All(ring.dof)
+    ring.prior(0, exact)
+    ring.between(3, 6, exact)
+    values = Optimizer(ring.graph, options=STATED).optimize()
+    for key in (X(0), X(6)):
+        pose = getattr(values, f"atPose{ring.dimension}")(key)
+        values.update(key, pose.retract(np.full(ring.dof, 1e-5)))
+    assert certify(ring.graph, values).chi_squared.lower_bound > 0
+
+
+def test_the_optimizer_counts_and_prints(ring, capsys):
+    optimizer = Optimizer(ring.graph)
+    assert optimizer.iterations() == 0
+    optimizer.optimize()
+    optimizer.print("> ")
+    assert optimizer.iterations() == 1
+    assert capsys.readouterr().out.startswith(
+        "> certipose.gtsam.Optimizer: 20 factors, error"
+    )
+
+
+def test_what_an_older_gtsam_does_not_show_is_named(monkeypatch):
+    ring = Ring(2)
+    ring.between(2, 9, huber(ring.noise))
+    monkeypatch.delattr(noiseModel.Robust, "noise")
+    with pytest.raises(UnsupportedFactor, match=r"factor 20.*needs GTSAM 4\.3"):
+        Optimizer(ring.graph)
+
+
+def graph_of(*factors):
+    graph = gtsam.NonlinearFactorGraph()
+    for factor in factors:
+        graph.add(factor)
+    return graph
+
+
+def test_isam2_follows_gtsams_and_rejects_false_factors(ring):
+    point = np.ones(ring.dimension)
+    ring.truth.insert(L(0), point)
+    ring.prior(0)
+    for k in range(0, COUNT, 2):
+        ring.sight(k, L(0), point)
+        ring.between(k, (k + 3) % COUNT)
+    theirs, expected = gtsam.ISAM2(), ring.refined()
+    theirs.update(ring.graph, expected)
+    false = ring.graph.at(ring.between(4, 16, offset=1))
+    factors = [ring.graph.at(position) for position in range(ring.graph.size())]
+    isam = ISAM2(gtsam.ISAM2Params(), options=STATED)
+    for k in range(COUNT):
+        new = [f for f in factors if max(set(f.keys()) - {L(0)}) == X(k)]
+        indices = isam.update(graph_of(*new), gtsam.Values()).getNewFactorsIndices()
+        if k == 16:
+            (index,) = (i for i, f in zip(indices, new) if f.keys() == false.keys())
+        assert isam.update().changes is None
+        assert isam.valueExists(X(k))
+    assert isam.outliers() == [index]
+    assert isam.calculateEstimate().equals(expected, 0.01)
+    for key in (X(COUNT - 1), L(0)):
+        reference = theirs.marginalCovariance(key)
+        np.testing.assert_allclose(
+            isam.marginalCovariance(key), reference, atol=0.02 * reference.max()
+        )
+
+
+def test_isam2_removes_factors_and_a_refusal_changes_nothing():
+    step, noise = gtsam.Pose2(1, 0, 0), sigmas(0.1, 0.1, 0.1)
+    fixed = gtsam.NonlinearEqualityPose2(0, gtsam.Pose2(5, 0, 0))
+    isam = ISAM2(options=STATED)
+    isam.update(
+        graph_of(
+            fixed, *(gtsam.BetweenFactorPose2(k, k + 1, step, noise) for k in (0, 1))
+        )
+    )
+    onward = gtsam.BetweenFactorPose2(2, 3, step, noise)
+    for factor, removed, message in (
+        (
+            gtsam.RangeFactorPose2(0, 2, 1, sigmas(1)),
+            [2],
+            "factor 1 is a RangeFactorPose2",
+        ),
+        (gtsam.NonlinearEqualityPose2(0, step), [2], "fixes its variable elsewhere"),
+        (gtsam.PriorFactorPoint2(1, np.zeros(2), sigmas(1, 1)), [2], "1 is a Pose2"),
+        (onward, [2, 7], "no factor 7"),
+    ):
+        with pytest.raises(cp.InputError, match=message):
+            isam.update(graph_of(onward, factor), gtsam.Values(), removed)
+    assert (
+        isam.getFactorsUnsafe().nrFactors(),
+        len(isam.solver().positions().edges),
+    ) == (3, 2)
+    rigid = gtsam.BetweenFactorPose2(0, 1, gtsam.Pose2(1.1, 0, 0), sigmas(0, 0.1, 0.1))
+    isam.update(graph_of(rigid), gtsam.Values(), [2])
+    assert not isam.valueExists(2)
+    assert isam.calculateEstimatePose2(1).x() == pytest.approx(6.1, abs=1e-4)
+    isam.update(removeFactorIndices=[0])
+    assert isam.calculateEstimatePose2(0).x() == pytest.approx(5)
+    assert isam.solver().update().world_component is None

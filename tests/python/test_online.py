@@ -87,3 +87,68 @@ def test_changes_that_ctrl_c_kept_back_come_with_the_next(monkeypatch):
     assert changes.edges.positions.tolist() == [0, 1, 3]
     np.testing.assert_allclose(changes.poses[:, 0, 2], [0, 1, 2, 3], atol=1e-9)
     assert len(solver.update_changes().keys) == 0
+
+
+def driven(solver, edges, rows):
+    changes = []
+    for row in rows:
+        solver.add_edge(
+            *edges.keys[row], edges.measurements[row], edges.information[row]
+        )
+        changes.append(solver.update_changes().poses.tobytes())
+    return changes
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_pickled_or_saved_solver_carries_on_exactly(dimension, tmp_path):
+    edges = cp.simulate(dimension, poses=100, outlier_share=0.2).graph.edges()
+    ends = np.sort(edges.keys.astype(int))
+    early, late = np.array_split(np.lexsort((-ends[:, 0], ends[:, 1])), [90])
+    solver = cp.OnlineSolver(
+        dimension, cp.Options(noise_scale=cp.NoiseScale(closure_rotation=2))
+    )
+    driven(solver, edges, early)
+    solver.remove_pose(3, carry_odometry=True)
+    solver.save(tmp_path / "map")
+    copies = pickle.loads(pickle.dumps(solver)), cp.OnlineSolver.load(tmp_path / "map")
+    expected = driven(solver, edges, late)
+    assert [driven(copy, edges, late) for copy in copies] == [expected] * 2
+    (tmp_path / "map").write_bytes((tmp_path / "map").read_bytes()[:-1])
+    with pytest.raises(cp.InputError, match="map: it is cut off"):
+        cp.OnlineSolver.load(tmp_path / "map")
+
+
+def test_covariances_are_those_of_the_graph_even_after_a_removal():
+    solver = chain(6)
+    solver.remove_pose(2, carry_odometry=True)
+    result, graph = solver.update(), solver.graph()
+    joint = cp.joint_covariance(graph, result, 3, 6)
+    np.testing.assert_allclose(
+        joint[[0, 0, 3], [0, 3, 3]], [0.03, 0.03, 0.06], rtol=1e-6
+    )
+    np.testing.assert_allclose(solver.joint_covariance(3, 6), joint, atol=1e-7)
+    np.testing.assert_allclose(
+        solver.covariance(6), cp.marginal_covariances(graph, result, [6])[0], atol=1e-7
+    )
+    np.testing.assert_allclose(
+        solver.relative_covariance(5, 6), np.eye(3) / 100, atol=1e-9
+    )
+
+
+def test_a_measurement_can_be_tried_and_marked():
+    solver, sharp = chain(30), 100 * np.eye(3)
+    solver.fix_pose(0, np.eye(3))
+    solver.add_edges([(k, k + 2) for k in range(29)], [STEP @ STEP] * 29, sharp)
+    assert solver.test("edge", 4, 7, cp.pose2(3, 0, 0), sharp).kept
+    trial = solver.test("edge", 4, 7, cp.pose2(9, 9, 2), sharp, objections=2)
+    assert (trial.kept, trial.checked, trial.degrees_of_freedom) == (False, True, 3)
+    assert trial.squared_distance > 100
+    assert [objection.kind for objection in trial.objections] == ["edge"] * 2
+    assert len(solver.positions().edges) == 59
+    solver.mark("edge", 40, "false")
+    solver.free_pose(0)
+    result = solver.update()
+    assert (result.outliers().tolist(), result.world_component) == ([40], None)
+    for arguments in (("edges", 0, None), ("edge", 0, "true"), ("prior", 0, "false")):
+        with pytest.raises(cp.InputError):
+            solver.mark(*arguments)

@@ -10,11 +10,15 @@ except ModuleNotFoundError as error:
     ) from error
 
 from ._certify import NotOptimal, certify
-from ._conversion import UnsupportedFactor, to_pose_graph
+from ._conversion import to_pose_graph
+from ._entries import UnsupportedFactor
+from ._isam2 import ISAM2, ISAM2Result
 from ._optimizer import Optimizer
 from ._values import to_values
 
 __all__ = [
+    "ISAM2",
+    "ISAM2Result",
     "NotOptimal",
     "Optimizer",
     "UnsupportedFactor",

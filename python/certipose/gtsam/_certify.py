@@ -12,6 +12,9 @@ from ._values import matrices_of, matrix_at, values_of
 # Errors that differ by less than this are equal, as they are to GTSAM's optimisers by default.
 _NEGLIGIBLE_ERROR = 1e-5
 
+# Of a typical deviation. GTSAM's optimisers stop before they meet a hard constraint exactly.
+_FEASIBLE_MISS = 1e-2
+
 
 class NotOptimal(AssertionError):
     """The values are not the optimum, or could not be shown to be. The message says which."""
@@ -42,11 +45,13 @@ def certify(
         key: matrix_at(values, key, name) for key, name in conversion.types.items()
     }
     try:
-        conversion.check_constraints(values)
+        conversion.check_constraints(values, _FEASIBLE_MISS)
     except InputError as error:
         raise NotOptimal(f"the values are not feasible: {error}") from error
+    conversion.orient(poses, together=False)
+    measurements = conversion.pose_graph(poses, values)
     certificate, best = certify_with_best(
-        conversion.pose_graph(poses, values), poses, options
+        measurements, poses | measurements.fixed_poses(), options
     )
     proof = certificate.chi_squared
     assert proof is not None  # any method without it was refused

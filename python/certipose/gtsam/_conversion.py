@@ -2,9 +2,8 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import gtsam
@@ -16,8 +15,9 @@ from .._graph import PoseGraph
 from .._options import Options
 from .._result import Decisions, Result
 from .._solve import solve
-from ._factors import FACTOR_TYPES, FactorType, Reading, Row
-from ._noise import Noise, kernel_weight, noise_of
+from ._entries import Entry, entries_of
+from ._factors import Reading, Row, agreement
+from ._noise import kernel_weight
 from ._rigid_bodies import RigidBodies
 from ._values import matrices_of, matrix_of, values_of
 
@@ -29,51 +29,6 @@ _ALLOWED_MISS = 1e-4
 _MOST_ROUNDS = 8
 
 
-class UnsupportedFactor(InputError, TypeError):
-    """A factor of a type that no measurement stands for."""
-
-
-@dataclass(frozen=True)
-class _Entry:
-    position: int
-    factor: Any
-    type: FactorType
-    noise: Noise
-
-    @property
-    def fixes_variable(self) -> bool:
-        return self.type.states_whole_value and bool(self.noise.hard.all())
-
-    @property
-    def is_rigid_link(self) -> bool:
-        return self.type.states_whole_motion and bool(self.noise.hard.all())
-
-    def miss(self, values: gtsam.Values) -> Floats:
-        return np.where(self.noise.hard, self.factor.unwhitenedError(values), 0)
-
-    @contextmanager
-    def named(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            name = type(self.factor).__name__
-            raise InputError(f"factor {self.position}, a {name}: {error}") from error
-
-
-def _entries(graph: gtsam.NonlinearFactorGraph) -> Iterator[_Entry]:
-    for position in range(graph.size()):
-        factor = graph.at(position)
-        if factor is None:  # what a removed factor leaves
-            continue
-        name = type(factor).__name__
-        if name not in FACTOR_TYPES:
-            raise UnsupportedFactor(
-                f"factor {position} is a {name}; certipose takes between, prior, equality, GPS, "
-                "attitude and bearing-range factors"
-            )
-        yield _Entry(position, factor, FACTOR_TYPES[name], noise_of(factor))
-
-
 class Conversion:
     """The factors as they were when it was made. `types` names the type of each variable.
 
@@ -81,23 +36,22 @@ class Conversion:
     """
 
     def __init__(self, graph: gtsam.NonlinearFactorGraph, merge: bool = True) -> None:
-        if not isinstance(graph, gtsam.NonlinearFactorGraph):
-            raise TypeError(f"expected a NonlinearFactorGraph, not {type(graph)}")
+        self._entries = list(entries_of(graph))
         self._size = graph.size()
-        self._entries = list(_entries(graph))
         if not self._entries:
             raise InputError("the graph has no factor")
         self.dimension = self._entries[0].type.dimension
         self.types: dict[int, str] = {}
         for entry in self._entries:
             with entry.named():
-                self._note_variables(entry)
+                entry.note_variables(self.dimension, self.types)
         self._constraints = [entry for entry in self._entries if entry.noise.hard.any()]
         self._typical = {
             part: self._typical_precision(part) for part in "rt" if self._constraints
         }
         self._positions: dict[str, list[int]] = {}
         self._biases: dict[int, Floats] = {}
+        self._opposed: set[int] = set()
         self._merge = merge
         links = [e.factor for e in self._constraints if merge and e.is_rigid_link]
         self.bodies = RigidBodies(
@@ -109,20 +63,6 @@ class Conversion:
             [key for key, name in self.types.items() if not name.startswith("Point")],
         )
 
-    def _note_variables(self, entry: _Entry) -> None:
-        if entry.type.dimension != self.dimension:
-            raise InputError(f"the factors before it are {self.dimension}D")
-        if len(entry.noise.hard) != len(entry.type.coordinates):
-            raise InputError(
-                f"its noise model must have dimension {len(entry.type.coordinates)}"
-            )
-        for key, name in zip(entry.factor.keys(), entry.type.variables, strict=True):
-            if self.types.setdefault(key, name) != name:
-                variable = gtsam.DefaultKeyFormatter(key)
-                raise InputError(
-                    f"{variable} is a {self.types[key]} in an earlier factor"
-                )
-
     def _typical_precision(self, part: str) -> float:
         """Among relative measurements, if any: a prior often stands in for a constraint itself."""
         by_arity = defaultdict(list)
@@ -133,7 +73,7 @@ class Conversion:
                     by_arity[len(entry.type.variables)].append(precision)
         return float(np.median(by_arity[2] or by_arity[1] or 1))
 
-    def _typical_of(self, entry: _Entry) -> Floats:
+    def _typical_of(self, entry: Entry) -> Floats:
         return np.array([self._typical[part] for part in entry.type.coordinates])
 
     @property
@@ -151,6 +91,41 @@ class Conversion:
             for entry in self._entries
         )
 
+    def attitude_keys(self) -> set[int]:
+        return {
+            entry.factor.keys()[0] for entry in self._entries if entry.type.is_attitude
+        }
+
+    def orient(self, poses: Mapping[int, Floats], together: bool = True) -> bool:
+        """Takes attitudes to be opposite where they are nearer to that at `poses`. True if any changes.
+
+        With `together`, the majority decides for all that share a reference direction.
+        """
+        votes: dict[object, list[tuple[int, float]]] = defaultdict(list)
+        for entry in self._entries:
+            if not entry.type.is_attitude:
+                continue
+            pose = poses.get(entry.factor.keys()[0])
+            vote = (
+                0 if pose is None else np.sign(agreement(entry.factor, pose[:-1, :-1]))
+            )
+            party = (
+                entry.factor.nRef().unitVector().tobytes()
+                if together
+                else entry.position
+            )
+            votes[party].append((entry.position, vote))
+        before, self._opposed = (
+            self._opposed,
+            {
+                position
+                for members in votes.values()
+                if sum(vote for _, vote in members) < 0
+                for position, _ in members
+            },
+        )
+        return before != self._opposed
+
     def anchored_keys(self, part: str) -> set[int]:
         """The variables whose rotation ("r") or position ("t") is measured in the world."""
         return {
@@ -164,7 +139,7 @@ class Conversion:
             return replace(options or Options(), rotations_only=True)
         return options or Options()
 
-    def _information(self, entry: _Entry) -> Floats:
+    def _information(self, entry: Entry) -> Floats:
         noise = entry.noise
         if not noise.hard.any():
             return noise.information
@@ -199,9 +174,7 @@ class Conversion:
                         )
                     graph.fix_pose(key, pose)
                     continue
-            certain = entry.noise.hard.any() or (
-                entry.type.trusted and not entry.noise.robust
-            )
+            certain = entry.noise.hard.any() or entry.is_trusted
             for name, value in (
                 self.bodies.restated(row).arguments | {"certain": certain}
             ).items():
@@ -222,7 +195,7 @@ class Conversion:
 
     def _row(
         self,
-        entry: _Entry,
+        entry: Entry,
         estimate: Mapping[int, Floats] | None,
         weighted_at: gtsam.Values | None,
     ) -> Row:
@@ -241,6 +214,7 @@ class Conversion:
                 information,
                 rotation,
                 self._biases.get(entry.position),
+                entry.position in self._opposed,
             )
         )
 
@@ -267,16 +241,18 @@ class Conversion:
         self._biases = {}
         return result
 
-    def _meets(self, entry: _Entry, values: gtsam.Values, share: float) -> bool:
+    def _meets(self, entry: Entry, values: gtsam.Values, share: float) -> bool:
         return bool(
             (abs(entry.miss(values)) <= share / np.sqrt(self._typical_of(entry))).all()
         )
 
-    def check_constraints(self, values: gtsam.Values) -> None:
-        """Raises InputError for the first hard constraint that `values` miss."""
+    def check_constraints(
+        self, values: gtsam.Values, share: float = _ALLOWED_MISS
+    ) -> None:
+        """Raises InputError for the first hard constraint that `values` miss by this share of a deviation."""
         for entry in self._constraints:
             with entry.named():
-                if not self._meets(entry, values, _ALLOWED_MISS):
+                if not self._meets(entry, values, share):
                     miss = abs(entry.miss(values)).max()
                     raise InputError(f"its hard constraint is missed by {miss:.3g}")
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Floats, pose2, pose_at
-from .._core import InputError
+from .._core import Factors2, Factors3, InputError
 from ._values import matrix_of, value_of
 
 
@@ -24,6 +24,7 @@ class Reading:
     information: Floats
     rotation: Floats | None  # of its first variable, if it has an estimate
     bias: Floats | None  # to add to its error
+    opposed: bool = False  # an attitude whose two directions are meant to be opposite
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class FactorType:
     @property
     def states_whole_value(self) -> bool:
         return self.row in (_prior, _equality)
+
+    @property
+    def is_attitude(self) -> bool:
+        return self.row is _attitude
 
     @property
     def states_whole_motion(self) -> bool:
@@ -151,10 +156,21 @@ def _equality(reading: Reading) -> Row:
 
 
 def _gps(reading: Reading) -> Row:
+    return _absolute(reading, pose_at(reading.factor.measurementIn()))
+
+
+def _gps_with_arm(reading: Reading) -> Row:
     """The error is `t + R lever - fix`, which gives the lever that GTSAM does not show."""
     fix = reading.factor.measurementIn()
     lever = reading.factor.evaluateError(gtsam.Pose3(gtsam.Rot3(), fix))
     return _absolute(reading, pose_at(fix), lever)
+
+
+def agreement(factor: Any, rotation: Floats) -> float:
+    """The cosine between an attitude's two directions. GTSAM's error is zero at -1 as well as at 1."""
+    return float(
+        factor.nRef().unitVector() @ rotation @ factor.bMeasured().unitVector()
+    )
 
 
 def _attitude(reading: Reading) -> Row:
@@ -173,7 +189,7 @@ def _attitude(reading: Reading) -> Row:
         "directions",
         {
             "keys": factor.keys()[0],
-            "world": reference.unitVector(),
+            "world": (-1 if reading.opposed else 1) * reference.unitVector(),
             "seen": factor.bMeasured().unitVector(),
             "information": information,
         },
@@ -186,15 +202,11 @@ def _cartesian(reading: Reading) -> tuple[Floats, Floats]:
     bearing, distance = measured.bearing(), measured.range()
     if reading.bias is not None:  # across the bearing, the two errors vanish together
         distance -= reading.bias[-1]
-    if not distance > 0:
-        raise InputError(f"its range must be positive, not {distance}")
     if reading.type.dimension == 2:
-        along = np.array([bearing.c(), bearing.s()])
-        across = np.array([[-bearing.s(), bearing.c()]])
-    else:
-        along, across = bearing.unitVector(), bearing.basis().T
-    derivative = np.vstack([across / distance, along])
-    return distance * along, derivative.T @ reading.information @ derivative
+        axes = np.array([[-bearing.s(), bearing.c()], [bearing.c(), bearing.s()]])
+        return Factors2.bearing_and_range(axes, distance, reading.information)
+    axes = np.vstack([bearing.basis().T, bearing.unitVector()])
+    return Factors3.bearing_and_range(axes, distance, reading.information)
 
 
 def _point_sighting(reading: Reading) -> Row:
@@ -234,7 +246,7 @@ FACTOR_TYPES = (
     | _types_in(3)
     | {
         "GPSFactor": FactorType(("Pose3",), "ttt", _gps),
-        "GPSFactorArm": FactorType(("Pose3",), "ttt", _gps),
+        "GPSFactorArm": FactorType(("Pose3",), "ttt", _gps_with_arm),
         "AttitudeFactorPose3": FactorType(("Pose3",), "rr", _attitude),
         "AttitudeFactorRot3": FactorType(("Rot3",), "rr", _attitude),
     }

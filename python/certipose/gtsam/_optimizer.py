@@ -14,8 +14,8 @@ from ._values import matrices_of, matrix_at, values_of
 class Optimizer:
     """Stands in for `gtsam.LevenbergMarquardtOptimizer`, and rejects false factors.
 
-    Initial values are optional, and only place a map that no prior does. GTSAM's ordering and
-    parameters are accepted and not needed.
+    Initial values are optional, and only place a map that no prior does, and say which way up
+    attitudes are meant. GTSAM's ordering and parameters are accepted and not needed.
     """
 
     def __init__(
@@ -39,13 +39,25 @@ class Optimizer:
         )
         self._values = self._initial
         self._result: Result | None = None
+        self._iterations = 0
 
     def optimize(self) -> gtsam.Values:
         """Every variable's value. Initial values that no factor names are passed through."""
         conversion = self._conversion
+        conversion.orient(
+            {
+                key: matrix_at(self._initial, key, conversion.types[key])
+                for key in conversion.attitude_keys()
+                if self._initial.exists(key)
+            }
+        )
         result = conversion.solve(self._options)
-        if conversion.needs_rotations:
-            result = conversion.solve(self._options, matrices_of(result))
+        self._iterations = 1
+        if conversion.attitude_keys():
+            estimate = matrices_of(result)
+            if conversion.orient(estimate) or conversion.needs_rotations:
+                result = conversion.solve(self._options, estimate)
+                self._iterations = 2
         result = self._placed(result)
         values = values_of(matrices_of(result), conversion.types)
         try:
@@ -66,6 +78,19 @@ class Optimizer:
     def values(self) -> gtsam.Values:
         """The answer, or the initial values before there is one."""
         return gtsam.Values(self._values)
+
+    def iterations(self) -> int:
+        """How often `optimize()` solved the whole graph: once, or twice for some attitudes."""
+        return self._iterations
+
+    def print(self, str: str = "") -> None:
+        """Prints the state of the optimiser, after this prefix."""
+        state = "not optimised"
+        if self._result is not None:
+            state = f"error {self.error():.6g}, {len(self.outliers())} rejected, {self._result.verdict}"
+        print(
+            f"{str}certipose.gtsam.Optimizer: {self._graph.nrFactors()} factors, {state}"
+        )
 
     def graph(self) -> gtsam.NonlinearFactorGraph:
         return self._graph

@@ -1,0 +1,37 @@
+// An online result has a decision at every position that was ever handed out.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <optional>
+
+#include "certipose/result.h"
+
+namespace certipose::internal {
+
+/// Stands at the position of a measurement that was removed. It is no outlier, and has no weight.
+inline Decision removed_decision() {
+  Decision decision{true, false};
+  decision.translation_factor = decision.rotation_factor = std::numeric_limits<double>::infinity();
+  return decision;
+}
+
+/// The result with its decisions in the order of the solver's `graph()`. Unset if they are already.
+template <int D>
+std::optional<Result<D>> without_removed(const Result<D>& result) {
+  const auto is_removed = [](const Decision& decision) {
+    return std::isinf(decision.translation_factor);
+  };
+  std::optional<Result<D>> rest;
+  for (const auto list :
+       {&Summary::edges, &Summary::priors, &Summary::sightings, &Summary::directions}) {
+    if (std::none_of((result.*list).begin(), (result.*list).end(), is_removed)) continue;
+    std::vector<Decision>& decisions = (rest ? *rest : rest.emplace(result)).*list;
+    decisions.erase(std::remove_if(decisions.begin(), decisions.end(), is_removed),
+                    decisions.end());
+  }
+  return rest;
+}
+
+}  // namespace certipose::internal

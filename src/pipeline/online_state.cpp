@@ -1,0 +1,322 @@
+#include "src/pipeline/online_state.h"
+
+#include <algorithm>
+#include <limits>
+#include <utility>
+
+#include "solvers/least_squares/refinement.h"
+#include "src/graph/removed_decisions.h"
+#include "src/pipeline/alternatives.h"
+#include "src/pipeline/default_method.h"
+#include "src/pipeline/odometry_carry.h"
+
+namespace certipose::internal {
+namespace {
+
+// The lists of a Doubt or an Ambiguity, in the order of the ledger's.
+template <typename Item>
+auto lists_of(Item& item) {
+  return std::array{&item.edges, &item.priors, &item.sightings, &item.directions};
+}
+
+// Restates a result's references to the graph's measurements as their positions.
+void refer_to_positions(const ListPositions& positions, Summary& result) {
+  const auto restate = [&](auto& item) {
+    for (const ListName list : kListNames) {
+      for (std::size_t& k : *lists_of(item)[list]) k = positions[list][k];
+    }
+  };
+  std::for_each(result.ambiguities.begin(), result.ambiguities.end(), restate);
+  std::for_each(result.doubts.begin(), result.doubts.end(), restate);
+  for (Warning& warning : result.warnings) {
+    if (warning.first_edge) warning.first_edge = positions[kEdgeList][*warning.first_edge];
+  }
+}
+
+// Moves each decision to its measurement's position.
+template <int D>
+void spread_decisions(const Ledger<D>& ledger, const ListPositions& positions, Summary& result) {
+  for (const ListName list : kListNames) {
+    std::vector<Decision>& decisions = result.*Problem<D>::kLists[list].decisions;
+    if (decisions.size() == ledger.handed_out(list)) continue;
+    std::vector<Decision> spread(ledger.handed_out(list), removed_decision());
+    for (std::size_t k = 0; k < decisions.size(); ++k) spread[positions[list][k]] = decisions[k];
+    decisions = std::move(spread);
+  }
+  const ListPositions remaining = ledger.positions();
+  for (const ListName list : kListNames) {
+    if (remaining[list].size() == positions[list].size()) continue;
+    for (const std::size_t position : remaining[list]) {
+      if (!ledger.is_false({list, position})) continue;
+      (result.*Problem<D>::kLists[list].decisions)[position] = {
+          false, false, 0, 0, -std::numeric_limits<double>::infinity()};
+    }
+  }
+}
+
+// With no usable measurement, each pose or point stands alone.
+template <int D>
+Problem<D> problem_of(const PoseGraph<D>& graph, const Options& options) {
+  if (std::optional<Problem<D>> problem = usable_problem(graph, options))
+    return std::move(*problem);
+  Problem<D> problem;
+  problem.keys = graph.keys();
+  problem.point_keys = graph.point_keys();
+  problem.graph.points = static_cast<int>(problem.point_keys.size());
+  problem.graph.poses = static_cast<int>(problem.keys.size()) + problem.graph.points;
+  if (problem.graph.poses == 0) throw InputError("the graph has no pose and no usable measurement");
+  problem.measurement_of_edge.assign(graph.edges().size(), Problem<D>::kUnused);
+  problem.measurement_of_prior.assign(graph.priors().size(), Problem<D>::kUnused);
+  problem.measurement_of_sighting.assign(graph.sightings().size(), Problem<D>::kUnused);
+  problem.measurement_of_direction.assign(graph.directions().size(), Problem<D>::kUnused);
+  return problem;
+}
+
+template <int D>
+Selection<D> selection_of_nothing(int poses) {
+  Selection<D> selection;
+  selection.poses.resize(poses);
+  selection.survey.places.resize(poses);
+  selection.misgivings.judged = true;
+  return selection;
+}
+
+// Moves the poses to the optimum under these weights.
+template <int D>
+void refit(const InformedGraph<D>& graph, const EdgeFlags& kept, MapWeights weights,
+           RunControl& run, Poses<D>& poses) {
+  if (graph.edges.empty()) return;
+  NoiseModel<D> noise(graph);
+  noise.weights = std::move(weights);
+  GaussNewton<D> fit(noise, kept, run);
+  converge(fit, run, poses);
+}
+
+// That of the live map, which is under the learnt noise.
+template <int D>
+void refit_as_live(const InformedGraph<D>& graph, RunControl& run, Selection<D>& selection) {
+  MapWeights weights;
+  EdgeFlags fitted = selection.kept;
+  for (const Role& role : selection.survey.roles) {
+    if (role.derived) fitted[weights.size()] = 0;
+    weights.push_back(noise_of(selection.model, role));
+  }
+  refit(graph, fitted, std::move(weights), run, selection.poses);
+}
+
+}  // namespace
+
+template <int D>
+std::vector<std::size_t> OnlineState<D>::remove_pose(Key key, bool carry_odometry) {
+  std::vector<Edge<D>> steps;
+  for (const Tag& tag : ledger_.tags_of(key, false)) {
+    if (!carry_odometry || tag.list != kEdgeList || ledger_.is_false(tag)) continue;
+    const Edge<D> edge = ledger_.edge(tag.position, !map_ || map_->keys_mark_odometry());
+    const DecisionChange decision = map_ ? map_->decision(tag) : DecisionChange();
+    if (edge.kind == EdgeKind::kOdometry && (decision.kept || edge.certain) &&
+        decision.alternative == 0 && (edge.from == key || edge.to == key))
+      steps.push_back(edge);
+  }
+  PoseGraph<D> checked;
+  for (const Edge<D>& edge : carried_odometry(key, steps)) checked.add_edge(edge);
+  edit().remove_key(key, false);
+  std::vector<std::size_t> positions;
+  for (const Edge<D>& edge : checked.edges()) {
+    positions.push_back(ledger_.add(edge));
+    ledger_.edits.carried.push_back(positions.back());
+  }
+  return positions;
+}
+
+// Returns whether it reviewed.
+template <int D>
+bool OnlineState<D>::advance(Termination& termination) {
+  screen();
+  const bool due =
+      need_ > Need::kSecondLook || (need_ > Need::kNothing && schedule_.second_look_is_due());
+  if (due) termination = review(Purpose::kChanges).termination;
+  return due;
+}
+
+template <int D>
+Changes<D> OnlineState<D>::update_changes() {
+  Changes<D> changes;
+  changes.reviewed = advance(changes.termination);
+  changes.world_component = map_->world_component();
+  judge(changes.doubts, changes.verdict);
+  log_.report(ledger_, *map_, changes);
+  return changes;
+}
+
+// It takes linear time anyway, so no doubt waits.
+template <int D>
+Result<D> OnlineState<D>::update(bool certify) {
+  screen();
+  if (certify) return review(Purpose::kCertificate);
+  return need_ > Need::kNothing ? review(Purpose::kWholeMap) : whole_map();
+}
+
+// Takes in the edits as far as the live map can, and sets what is needed besides.
+template <int D>
+void OnlineState<D>::screen() {
+  ahead_.reset();
+  if (ledger_.edits.is_empty() && (!map_ || map_->is_ready() || need_ > Need::kSecondLook)) return;
+  // Whatever throws here spoils the map.
+  Need need = std::exchange(need_, Need::kRestart);
+  is_current_ = false;
+  log_.note(ledger_);
+  const Edits edits = std::exchange(ledger_.edits, {});
+  schedule_.count(edits.added.size(), edits.removed.size());
+  if (!map_) return;
+  if (edits.fixed || !schedule_.is_gradual() || map_->model().groups.empty()) need = Need::kRestart;
+  if (edits.recast || schedule_.review_is_due()) need = std::max(need, Need::kReview);
+  if (need < Need::kReview && !map_->factorise()) need = Need::kReview;
+  map_->forget(edits);
+  if (need < Need::kReview) need = std::max(need, map_->follow(ledger_, edits, options_));
+  need_ = ledger_.is_empty() ? Need::kRestart : need;
+  is_current_ = need_ < Need::kReview;
+}
+
+template <int D>
+Result<D> OnlineState<D>::review(Purpose purpose) {
+  RunControl run(options_);
+  run.report("reviewing", "every measurement");
+  const typename Ledger<D>::Credible credible = ledger_.credible();
+  const PoseGraph<D>& graph = credible.graph();
+  Problem<D> problem = problem_of(graph, options_);
+
+  const bool restart = true;
+  const bool is_bare = problem.graph.edges.empty();
+  Selection<D> selection =
+      is_bare ? selection_of_nothing<D>(problem.graph.poses) : select_edges(problem.graph, run);
+  choose_alternatives(problem, selection.log_odds, selection.kept);
+  if (purpose == Purpose::kWholeMap && !options_.stated_weights)
+    refit_as_live(problem.graph, run, selection);
+  Result<D> result = purpose == Purpose::kCertificate && !is_bare
+                         ? certified_result(graph, problem, selection, run)
+                         : uncertified_result(graph, problem, selection, run);
+  refer_to_positions(credible.positions, result);
+  spread_decisions(ledger_, credible.positions, result);
+  doubts_ = result.doubts;
+  if (selection.survey.roles.size() !=
+      selection.kept.size()) {  // it was stopped before it had a model
+    selection.survey.roles.resize(selection.kept.size());
+    selection.survey.places.resize(problem.graph.poses);
+    selection.model.groups.resize(1);
+  }
+
+  OnlineMap<D> map(credible, problem, selection, result);
+  if (ledger_.has_removed()) map.keep_frames(map_ ? map_->stations() : stations_, result);
+  // So that the next update, which is likely to be small too, is quick.
+  if (purpose != Purpose::kCertificate && !run.stop() && schedule_.is_gradual())
+    static_cast<void>(map.factorise());
+  if (need_ == Need::kSecondLook) {
+    const std::vector<Tag> doubted = map_->doubted();
+    schedule_.note_second_look(map.world_component() != map_->world_component() ||
+                               std::any_of(doubted.begin(), doubted.end(),
+                                           [&](const Tag& tag) { return map.decision(tag).kept; }));
+  }
+  schedule_.note_review(problem.graph.size(), restart);
+  log_.note_review();
+  map_ = std::move(map);
+  queries_ = {};
+  stations_ = {};
+  need_ = run.stop() ? Need::kRestart : Need::kNothing;
+  is_current_ = true;
+  return result;
+}
+
+template <int D>
+Result<D> OnlineState<D>::whole_map() {
+  RunControl run(options_);
+  const typename Ledger<D>::Credible credible = ledger_.credible();
+  Problem<D> problem = problem_of(credible.graph(), options_);
+  map_->settle_exactly();
+  Selection<D> selection = map_->selection(problem, credible.positions);
+  choose_alternatives(problem, selection.log_odds, selection.kept);
+  if (options_.stated_weights) refit(problem.graph, selection.kept, {}, run, selection.poses);
+  Result<D> result = uncertified_result(credible.graph(), problem, selection, run);
+  refer_to_positions(credible.positions, result);
+  spread_decisions(ledger_, credible.positions, result);
+  if (ledger_.has_removed()) map_->lend_frames(result);
+  judge(result.doubts, result.verdict);
+  return result;
+}
+
+// The last review's doubts stand until the next. Screening keeps only what it is sure of, and
+// adds a doubt for what it may have been wrong to reject.
+template <int D>
+void OnlineState<D>::judge(std::vector<Doubt>& doubts, Verdict& verdict) const {
+  doubts = doubts_;
+  for (Doubt& doubt : doubts) {
+    for (const ListName list : kListNames) {
+      std::vector<std::size_t>& named = *lists_of(doubt)[list];
+      const auto is_gone = [&](std::size_t k) { return !ledger_.has({list, k}); };
+      if (ledger_.has_removed())
+        named.erase(std::remove_if(named.begin(), named.end(), is_gone), named.end());
+    }
+  }
+  if (const std::vector<Tag> doubted = map_->doubted(); !doubted.empty()) {
+    Doubt& doubt =
+        doubts.emplace_back(Doubt{DoubtCause::kUnfinished,
+                                  "rejected measurements that may be true (" +
+                                      std::to_string(doubted.size()) + ") await the next review",
+                                  "go on, or call update(), which reviews them at once",
+                                  {}});
+    for (const Tag& tag : doubted) lists_of(doubt)[tag.list]->push_back(tag.position);
+    for (auto* list : lists_of(doubt)) std::sort(list->begin(), list->end());
+  }
+  verdict = doubts.empty() ? Verdict::kConfident : Verdict::kDoubtful;
+}
+
+template <int D>
+auto OnlineState<D>::ready() -> OnlineState& {
+  if (is_current_ && ledger_.edits.is_empty() && map_->is_ready()) return *this;
+  if (ahead_) return *ahead_;
+  const auto copy = std::make_shared<OnlineState>(*this);
+  if (Termination termination{}; !is_current_ || !ledger_.edits.is_empty())
+    copy->advance(termination);
+  if (!copy->map_->factorise(true))
+    throw Error("the map is too densely connected or too ill-conditioned to be factorised");
+  return *(ahead_ = copy);
+}
+
+template <int D>
+Covariance<D> OnlineState<D>::covariance(Key first, Key second) {
+  OnlineState& state = ready();
+  return state.queries_.covariance(*state.map_, first, second);
+}
+
+template <int D>
+Covariance<D> OnlineState<D>::relative_covariance(Key from, Key to) {
+  OnlineState& state = ready();
+  return state.queries_.relative_covariance(*state.map_, from, to);
+}
+
+template <int D>
+EdgeKind OnlineState<D>::kind_of(const Edge<D>& edge) {
+  return ledger_.kind_of(edge, !map_ || map_->keys_mark_odometry());
+}
+
+template <int D>
+Trial OnlineState<D>::test(const PoseGraph<D>& single, const std::function<Tag(Ledger<D>&)>& add,
+                           std::size_t objections) {
+  Trial trial;
+  const OnlineState& state = ledger_.is_empty() ? *this : ready();
+  if (ledger_.is_empty() || !OnlineQueries<D>::test(*state.map_, single, options_, trial)) {
+    OnlineState copy = state;
+    const Tag tag = add(copy.edit());
+    const Decision decision =
+        (copy.update(false).*Problem<D>::kLists[tag.list].decisions)[tag.position];
+    trial.kept = decision.kept;
+    trial.log_odds = decision.log_odds;
+  }
+  if (trial.checked && !trial.kept && objections > 0)
+    trial.objections = OnlineQueries<D>::objections(*state.map_, single, options_, objections);
+  return trial;
+}
+
+template class OnlineState<2>;
+template class OnlineState<3>;
+
+}  // namespace certipose::internal
