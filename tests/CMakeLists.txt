@@ -19,6 +19,7 @@ if(CERTIPOSE_BUILD_PYTHON AND NOT CERTIPOSE_SANITIZE)
   add_subdirectory(python)
 endif()
 
+add_subdirectory(adapters)
 add_subdirectory(certify)
 add_subdirectory(fuzz)
 add_subdirectory(solvers/measurements)
