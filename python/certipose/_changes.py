@@ -14,7 +14,7 @@ from ._result import KINDS, Doubt, Termination
 
 # In the order of the C++ enumerations.
 MeasurementKind = Literal["edge", "prior", "sighting", "direction"]
-Mark = Literal[None, "certain", "false"]
+Mark = Literal["certain", "false"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -78,14 +78,12 @@ class OnlineSolver(Measurements):
         with self._exclusive():
             self._native.remove_point(as_key(key))
 
-    def mark(self, kind: MeasurementKind, position: int, mark: Mark) -> None:
+    def mark(self, kind: MeasurementKind, position: int, mark: Mark | None) -> None:
         """Overrules the solver on a measurement, from the next update. None lets it decide again."""
-        numbers = (
-            _number_of("kind", kind, MeasurementKind),
-            _number_of("mark", mark, Mark),
-        )
+        kind_number = _number_of("kind", kind, MeasurementKind)
+        mark_number = 0 if mark is None else 1 + _number_of("mark", mark, Mark)
         with self._exclusive():
-            self._native.mark(numbers[0], as_position(kind, position), numbers[1])
+            self._native.mark(kind_number, as_position(kind, position), mark_number)
 
     def free_pose(self, key: int) -> None:
         """Undoes `fix_pose`. The map keeps its frame."""

@@ -12,6 +12,11 @@ namespace {
 // The weight of what nothing measures, for a radian or a typical length.
 constexpr double kFaintWeight = 1e-3;
 
+// Fixes along a straight road, or with no heights, leave turns open. Their noise would roll the
+// whole map at each new fix. So each damps those turns, as a fix on a lever of so many lengths
+// would.
+constexpr double kRollLever = 3;
+
 // A move matters from this share of the deviation of a node's sharpest measurement.
 constexpr double kNoticeableMove = 0.25;
 
@@ -259,7 +264,19 @@ auto LiveMap<D>::row_of(int term) const -> Row {
 template <int D>
 void LiveMap<D>::linearise(int term) {
   note_edit(term);
-  if (!terms_[term].role.derived) tree_.set_row(term, row_of(term));
+  if (terms_[term].role.derived) return;
+  Row row = row_of(term);
+  const Measurement<D>& edge = terms_[term].edge;
+  if constexpr (D == 3) {
+    if (edge.is_from_world() && edge.ties && !edge.measures_rotation()) {
+      const Vector<3> road = edge.pose.translation.normalized();  // the world lies amid the fixes
+      Matrix<3, 3> open = road * road.transpose();
+      if (!edge.measured().contains(2)) open = Vector<3>(1, 1, 0).asDiagonal();
+      row.slopes[1].template bottomRightCorner<3, 3>() +=
+          kRollLever * length_ * edge.translation_weight * open * nodes_[edge.to].origin.rotation;
+    }
+  }
+  tree_.set_row(term, row);
 }
 
 template <int D>

@@ -1,11 +1,15 @@
 #include "certipose/g2o.h"
 
+#include <g2o/core/factory.h>
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 
 #include <memory>
 
 #include "tests/scenes.h"
+
+// A static g2o otherwise lacks the caches of offsets.
+G2O_USE_TYPE_GROUP(slam3d)  // NOLINT(readability-identifier-naming)
 
 namespace certipose::test {
 namespace {

@@ -24,10 +24,12 @@ def matrix_of(value: Any) -> Floats:
 
 
 def value_of(type_name: str, pose: Floats) -> Any:
+    if type_name == "Pose3":
+        return gtsam.Pose3(pose)
     if type_name.startswith("Point"):
         return pose[:-1, -1].copy()
     if len(pose) == 4:
-        return gtsam.Pose3(pose) if type_name == "Pose3" else gtsam.Rot3(pose[:3, :3])
+        return gtsam.Rot3(pose[:3, :3])
     angle = np.arctan2(pose[1, 0], pose[0, 0])
     return (
         gtsam.Pose2(*pose[:2, 2], angle) if type_name == "Pose2" else gtsam.Rot2(angle)
