@@ -168,7 +168,7 @@ def test_attitudes_reach_gtsams_optimum(deviations):
     for k, pose in enumerate(ring.poses):
         seen = pose.rotation().unrotate(up.retract(ring.draw(noise)))
         ring.add(gtsam.AttitudeFactorPose3(X(k), up, noise, seen))
-    ring.assert_same_optimum(2e-3)
+    ring.assert_same_optimum(3e-4)
 
 
 def test_a_graph_of_rotations_gives_rotations():

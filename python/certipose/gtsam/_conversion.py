@@ -29,6 +29,10 @@ _ALLOWED_MISS = 1e-4
 _MOST_ROUNDS = 8
 
 
+def _is_uneven(information: Floats) -> bool:
+    return not np.allclose(information, information[0, 0] * np.eye(2), atol=0)
+
+
 class Conversion:
     """The factors as they were when it was made. `types` names the type of each variable.
 
@@ -84,10 +88,7 @@ class Conversion:
     def needs_rotations(self) -> bool:
         """Whether an attitude's information is uneven, and so depends on the heading."""
         return any(
-            entry.type.coordinates == "rr"
-            and not np.allclose(
-                matrix := self._information(entry), matrix[0, 0] * np.eye(2), atol=0
-            )
+            entry.type.is_attitude and _is_uneven(self._information(entry))
             for entry in self._entries
         )
 
@@ -215,6 +216,9 @@ class Conversion:
                 rotation,
                 self._biases.get(entry.position),
                 entry.position in self._opposed,
+                is_step=entry.type.is_attitude
+                and weighted_at is None
+                and _is_uneven(information),
             )
         )
 

@@ -25,6 +25,7 @@ class Reading:
     rotation: Floats | None  # of its first variable, if it has an estimate
     bias: Floats | None  # to add to its error
     opposed: bool = False  # an attitude whose two directions are meant to be opposite
+    is_step: bool = False  # of an iteration towards GTSAM's optimum, from `rotation`
 
 
 @dataclass(frozen=True)
@@ -180,17 +181,30 @@ def _attitude(reading: Reading) -> Row:
     matters only to second order, and takes the mean of the rest.
     """
     factor, reference = reading.factor, reading.factor.nRef()
+    world = (-1 if reading.opposed else 1) * reference.unitVector()
+    seen = factor.bMeasured().unitVector()
     mean = np.trace(reading.information) / 2
     information = mean * np.eye(3)
     if reading.rotation is not None:
         across = reading.rotation.T @ reference.basis()
         information += across @ (reading.information - mean * np.eye(2)) @ across.T
+        fitted = reading.rotation.T @ world
+        if reading.is_step and fitted @ seen > 0.9:
+            # Uneven information turns with the heading. This direction has the factor's gradient.
+            miss = fitted / (fitted @ seen) - seen
+            along = np.outer(seen, seen)
+            across -= along @ across
+            information = across @ reading.information @ across.T + mean * along
+            world, seen = (
+                reading.rotation @ seen,
+                np.sqrt(1 - miss @ miss) * seen - miss,
+            )
     return Row(
         "directions",
         {
             "keys": factor.keys()[0],
-            "world": (-1 if reading.opposed else 1) * reference.unitVector(),
-            "seen": factor.bMeasured().unitVector(),
+            "world": world,
+            "seen": seen,
             "information": information,
         },
     )

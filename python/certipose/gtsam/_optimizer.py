@@ -10,6 +10,10 @@ from .._result import Decisions, Result
 from ._conversion import Conversion
 from ._values import matrices_of, matrix_at, values_of
 
+# Attitudes depend on the answer, so the graph is solved again until no pose turns by this much.
+_LAST_TURN = 1e-4
+_MOST_ITERATIONS = 12
+
 
 class Optimizer:
     """Stands in for `gtsam.LevenbergMarquardtOptimizer`, and rejects false factors.
@@ -53,11 +57,14 @@ class Optimizer:
         )
         result = conversion.solve(self._options)
         self._iterations = 1
-        if conversion.attitude_keys():
-            estimate = matrices_of(result)
-            if conversion.orient(estimate) or conversion.needs_rotations:
-                result = conversion.solve(self._options, estimate)
-                self._iterations = 2
+        while conversion.attitude_keys() and self._iterations < _MOST_ITERATIONS:
+            estimate, before = matrices_of(result), result.poses
+            if not (conversion.orient(estimate) or conversion.needs_rotations):
+                break
+            result = conversion.solve(self._options, estimate)
+            self._iterations += 1
+            if abs(result.poses - before)[:, :-1, :-1].max() < _LAST_TURN:
+                break
         result = self._placed(result)
         values = values_of(matrices_of(result), conversion.types)
         try:
@@ -80,7 +87,7 @@ class Optimizer:
         return gtsam.Values(self._values)
 
     def iterations(self) -> int:
-        """How often `optimize()` solved the whole graph: once, or twice for some attitudes."""
+        """How often `optimize()` solved the whole graph: once, but for some attitudes."""
         return self._iterations
 
     def print(self, str: str = "") -> None:
