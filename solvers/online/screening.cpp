@@ -138,7 +138,7 @@ double Screening<D>::log_odds_of(const LiveMap<D>& map, const Term& term,
     candidate.seconds += map.term(*other).kept ? 0 : 1;
   }
   Role role = term.role;
-  role.rate = static_cast<std::uint8_t>(held ? kMemberRate : std::min(candidate.seconds, 2));
+  role.rate = static_cast<std::uint8_t>(held ? kMemberRate : rate_of(1 + candidate.seconds));
   return base_log_odds(model_, role, candidate.evidence) +
          model_.log_ratio(role.group, candidate.evidence);
 }

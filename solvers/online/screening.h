@@ -50,8 +50,8 @@ class Screening {
 
   template <typename Archive>
   void serialise(Archive& archive) {
-    auto& [groups, drift] = model_;
-    archive(groups, drift, length_, extent_, tallies_, latest_, doubted_);
+    auto& [groups, drift, strays] = model_;  // so that a new member cannot be forgotten
+    archive(groups, drift, strays, length_, extent_, tallies_, latest_, doubted_);
   }
 
  private:

@@ -81,6 +81,18 @@ Selection<D> selection_of_nothing(int poses) {
   return selection;
 }
 
+// Goes on from the decisions and poses of a live map, and from what its last review learnt.
+template <int D>
+Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> live,
+                              const Model& earlier, RunControl& run) {
+  Hypothesis<D> best{
+      {}, std::move(live.kept), std::move(live.poses), std::vector<float>(graph.size(), 1)};
+  const Survey survey = survey_graph(graph, &earlier, best.model, run);
+  for (const auto& derivation : survey.derivations) best.kept[derivation.first] = 0;
+  std::optional<FittedMap<D>> map;
+  return conclude_selection<D>({graph, survey, run}, best, map);
+}
+
 // Moves the poses to the optimum under these weights.
 template <int D>
 void refit(const InformedGraph<D>& graph, const EdgeFlags& kept, MapWeights weights,
@@ -169,26 +181,32 @@ void OnlineState<D>::screen() {
   schedule_.count(edits.added.size(), edits.removed.size());
   if (!map_) return;
   if (edits.fixed || !schedule_.is_gradual() || map_->model().groups.empty()) need = Need::kRestart;
-  if (edits.recast || schedule_.review_is_due()) need = std::max(need, Need::kReview);
+  if (edits.recast) need = std::max(need, Need::kReview);
   if (need < Need::kReview && !map_->factorise()) need = Need::kReview;
   map_->forget(edits);
   if (need < Need::kReview) need = std::max(need, map_->follow(ledger_, edits, options_));
+  if (schedule_.review_is_due()) need = std::max(need, Need::kReview);
   need_ = ledger_.is_empty() ? Need::kRestart : need;
   is_current_ = need_ < Need::kReview;
 }
 
 template <int D>
 Result<D> OnlineState<D>::review(Purpose purpose) {
-  RunControl run(options_);
+  Options options = options_;
+  options.stated_weights &= purpose != Purpose::kChanges;  // the live map is under the learnt ones
+  RunControl run(options);
   run.report("reviewing", "every measurement");
   const typename Ledger<D>::Credible credible = ledger_.credible();
   const PoseGraph<D>& graph = credible.graph();
   Problem<D> problem = problem_of(graph, options_);
 
-  const bool restart = true;
+  const bool restart = need_ == Need::kRestart || schedule_.restart_is_due();
   const bool is_bare = problem.graph.edges.empty();
   Selection<D> selection =
-      is_bare ? selection_of_nothing<D>(problem.graph.poses) : select_edges(problem.graph, run);
+      is_bare   ? selection_of_nothing<D>(problem.graph.poses)
+      : restart ? select_edges(problem.graph, run)
+                : resume_selection(problem.graph, map_->selection(problem, credible.positions),
+                                   map_->model(), run);
   choose_alternatives(problem, selection.log_odds, selection.kept);
   if (purpose == Purpose::kWholeMap && !options_.stated_weights)
     refit_as_live(problem.graph, run, selection);
