@@ -6,17 +6,14 @@
 #include <gtsam/geometry/Pose3.h>
 #include <gtsam/navigation/GPSFactor.h>
 #include <gtsam/nonlinear/ISAM2Params.h>
-#include <gtsam/nonlinear/NonlinearEquality.h>
 #include <gtsam/nonlinear/NonlinearFactorGraph.h>
 #include <gtsam/nonlinear/PriorFactor.h>
 #include <gtsam/nonlinear/Values.h>
 #include <gtsam/sam/BearingRangeFactor.h>
 #include <gtsam/slam/BetweenFactor.h>
 
-#include <map>
 #include <numeric>
 #include <optional>
-#include <set>
 #include <string>
 #include <typeinfo>
 #include <vector>
@@ -124,8 +121,7 @@ Factor<D> factor_of(const gtsam::NonlinearFactor& factor) {
   }
   if (const auto* own = exactly<gtsam::PriorFactor<HostPose<D>>>(factor))
     return prior(*own, own->prior());
-  if (const auto* own = exactly<gtsam::NonlinearEquality<HostPose<D>>>(factor))
-    return prior(*own, own->value());
+
   if (const auto* own = exactly<gtsam::PriorFactor<HostPoint<D>>>(factor))
     return position(*own, own->prior(), true);
   if constexpr (D == 3) {
@@ -146,7 +142,7 @@ Factor<D> factor_of(const gtsam::NonlinearFactor& factor) {
     return converted;
   }
   throw InputError("certipose takes " + std::to_string(D) +
-                   "D between, prior, equality, GPS and bearing-range factors");
+                   "D between, prior, GPS and bearing-range factors");
 }
 
 }  // namespace gtsam_adapter

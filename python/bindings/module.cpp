@@ -90,8 +90,11 @@ void bind_writing(nb::class_<PoseGraph<D>>& type) {
   type.def("html_report", [](const Graph& graph, const Result<D>& result) {
     return on_copy(graph, [&](const Graph& copy) { return html_report(copy, result); });
   });
-  type.def("write_html", [](const Graph& graph, const Path& path, const Result<D>& result, const std::string& title) {
-    on_copy(graph, [&](const Graph& copy) { write_html(path, copy, result, {false, nullptr, {}, title}); });
+  type.def("write_html", [](const Graph& graph, const Path& path, const Result<D>& result,
+                            const std::string& title) {
+    on_copy(graph, [&](const Graph& copy) {
+      write_html(path, copy, result, {false, nullptr, {}, title});
+    });
   });
   type.def("write_whole", [](const Graph& graph, const Path& path, const Input<Key, -1>& keys,
                              const Matrices<D + 1>& values, nb::handle name) {
@@ -170,8 +173,14 @@ void bind_result(nb::module_& module, const char* name) {
              fields["points"] = vectors_of<D>(result.points);
              return fields;
            })
-      .def("summary", [](const Result<D>& result, bool verbose) { return summary(result, verbose); })
-      .def("write_tum_at", [](const Result<D>& result, const Path& path, const std::vector<double>& times) { write_tum(path, result, times); }, no_gil)
+      .def("summary",
+           [](const Result<D>& result, bool verbose) { return summary(result, verbose); })
+      .def(
+          "write_tum_at",
+          [](const Result<D>& result, const Path& path, const std::vector<double>& times) {
+            write_tum(path, result, times);
+          },
+          no_gil)
       .def("index_of", [](const Result<D>& result, Key key) { return result.index_of(key); })
       .def("index_of_point",
            [](const Result<D>& result, Key key) { return result.index_of_point(key); })

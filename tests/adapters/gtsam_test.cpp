@@ -3,7 +3,6 @@
 #include <gmock/gmock.h>
 #include <gtest/gtest.h>
 #include <gtsam/nonlinear/ISAM2.h>
-#include <gtsam/nonlinear/LevenbergMarquardtOptimizer.h>
 #include <gtsam/sam/RangeFactor.h>
 
 #include "tests/scenes.h"
@@ -36,7 +35,7 @@ void expect_to_follow_isam2() {
   gtsam::ISAM2 theirs(params);
   BasicISAM2<D> ours(params, at_stated_noise());
   std::vector<std::size_t> wrong;
-  gtsam::NonlinearFactorGraph true_factors;
+
   for (Key key = 0; key < kPoses; ++key) {
     const HostPose pose = host_pose(walk.truth.at(key));
     gtsam::NonlinearFactorGraph all;
@@ -75,11 +74,10 @@ void expect_to_follow_isam2() {
     ours.update();
     theirs.update(clean, initial);
     theirs.update();
-    true_factors.push_back(clean);
   }
   EXPECT_EQ(ours.outliers(), wrong);
-  const gtsam::Values expected =
-      gtsam::LevenbergMarquardtOptimizer(true_factors, theirs.calculateEstimate()).optimize();
+  for (int step = 0; step < 5; ++step) theirs.update();
+  const gtsam::Values expected = theirs.calculateBestEstimate();
   EXPECT_TRUE(ours.calculateEstimate().equals(expected, 0.05));
   for (const Key key : {kPoses - 1, kPoint})
     EXPECT_TRUE(ours.marginalCovariance(key).isApprox(theirs.marginalCovariance(key), 0.03)) << key;
@@ -98,7 +96,7 @@ TEST(Gtsam, FactorsComeAndGoAndARefusalChangesNothing) {
   const auto unit = noise::Isotropic::Sigma(3, 0.1);
   PlanarISAM2 isam;
   gtsam::NonlinearFactorGraph graph;
-  graph.emplace_shared<gtsam::NonlinearEquality<gtsam::Pose2>>(0, gtsam::Pose2(5, 0, 0));
+  graph.addPrior(0, gtsam::Pose2(5, 0, 0), noise::Constrained::All(3));
   for (const Key key : {0, 1})
     graph.emplace_shared<gtsam::BetweenFactor<gtsam::Pose2>>(key, key + 1, gtsam::Pose2(1, 0, 0),
                                                              unit);

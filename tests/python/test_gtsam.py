@@ -299,7 +299,11 @@ def test_a_factor_that_does_not_fit_is_named(factor, message):
 def test_certify_tells_a_local_minimum_from_the_global_one():
     ring = Ring(2)
     ring.prior(0)
-    assert certify(ring.graph, ring.refined()).chi_squared.status == "optimal"
+    certificate = certify(ring.graph, ring.refined())
+    assert certificate.chi_squared.status == certificate.logarithmic.status == "optimal"
+    assert certificate.logarithmic.cost == pytest.approx(
+        2 * ring.graph.error(ring.refined())
+    )
     start = gtsam.Values()
     for k, pose in enumerate(ring.poses):
         start.insert(X(k), gtsam.Pose2(pose.x(), pose.y(), -pose.theta()))

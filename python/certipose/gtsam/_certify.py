@@ -1,5 +1,7 @@
 """An assertion that a solver did not end in a local minimum."""
 
+from dataclasses import replace
+
 import gtsam
 
 from .._core import InputError
@@ -31,9 +33,9 @@ def certify(
 ) -> Certificate:
     """Raises NotOptimal unless `values` are the global optimum. Returns the certificate.
 
-    What is proven is the minimum of g2o's cost, which agrees with GTSAM's to first order. The
-    values pass if they reach that minimum, or have no more error than GTSAM reaches from it. Only
-    in the first case is `chi_squared.status` "optimal".
+    They pass if `logarithmic`, the proof under GTSAM's own cost, is "optimal". Where that does not
+    close, the minimum of g2o's cost must be proven, which agrees with GTSAM's to first order, and
+    the values must have no more error than GTSAM reaches from it.
 
     A robust kernel enters the proof as the weight that it has at `values`. Those weights would
     excuse a map that ignores true factors, so the default method's map must also be no better.
@@ -51,14 +53,18 @@ def certify(
     conversion.orient(poses, together=False)
     measurements = conversion.pose_graph(poses, values)
     certificate, best = certify_with_best(
-        measurements, poses | measurements.fixed_poses(), options
+        measurements,
+        poses | measurements.fixed_poses(),
+        replace(options, prove_logarithmic=True),
     )
     proof = certificate.chi_squared
     assert proof is not None  # any method without it was refused
 
-    rivals = (
-        [] if proof.status == "optimal" else [conversion.bodies.expanded_poses(best)]
+    is_proven = (
+        certificate.logarithmic is not None
+        and certificate.logarithmic.status == "optimal"
     )
+    rivals = [] if is_proven else [conversion.bodies.expanded_poses(best)]
     if conversion.has_robust_noise:
         rivals.append(matrices_of(conversion.solve(options, poses)))
     given_error = graph.error(values)
@@ -73,7 +79,8 @@ def certify(
             )
     gap = proof.best_cost - proof.lower_bound
     if (
-        proof.status != "optimal"
+        not is_proven
+        and proof.status != "optimal"
         and gap > options.tolerance * proof.lower_bound + _NEGLIGIBLE_ERROR
     ):
         raise NotOptimal(

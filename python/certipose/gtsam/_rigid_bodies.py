@@ -119,6 +119,7 @@ class RigidBodies:
             keys=np.array(keys, np.uint64),
             poses=poses,
             components=result.components[rows],
+            error_bars=np.zeros(0),  # a body's is not that of its poses
             ambiguities=[
                 rival
                 if rival.positions is None
