@@ -7,6 +7,7 @@
 #include "src/formats/number_text.h"
 #include "src/formats/pose_fields.h"
 #include "src/formats/record_values.h"
+#include "src/graph/removed_decisions.h"
 
 namespace certipose {
 namespace internal {
@@ -191,8 +192,10 @@ class G2oWriter {
 }  // namespace
 
 template <int D>
-void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>& result,
+void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>& given,
                     Convention convention) {
+  const auto rest = without_removed(given);
+  const Result<D>& result = rest ? *rest : given;
   require_result_of(graph, result);
   G2oWriter<D> writer(file, graph, convention);
   for (std::size_t i = 0; i < result.keys.size(); ++i) {

@@ -8,6 +8,7 @@
 #include "src/formats/pose_fields.h"
 #include "src/formats/record_values.h"
 #include "src/graph/odometry.h"
+#include "src/graph/removed_decisions.h"
 
 namespace certipose {
 namespace internal {
@@ -113,7 +114,9 @@ void require_open3d_edges(const PoseGraph3& graph) {
   }
 }
 
-void write_open3d_solution(OutputFile& file, const PoseGraph3& graph, const Result<3>& result) {
+void write_open3d_solution(OutputFile& file, const PoseGraph3& graph, const Result<3>& given) {
+  const auto rest = without_removed(given);
+  const Result<3>& result = rest ? *rest : given;
   require_result_of(graph, result);
   if (result.keys != graph.keys()) throw InputError("the result belongs to another graph");
   Open3dWriter writer(file, graph, result.keys);

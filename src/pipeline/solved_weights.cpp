@@ -1,4 +1,5 @@
 #include "certipose/solve.h"
+#include "src/graph/removed_decisions.h"
 #include "src/pipeline/edge_noise.h"
 #include "src/pipeline/problem.h"
 
@@ -25,7 +26,9 @@ Matrix<D, D> solved_block(const Matrix<D, D>& stated, double factor, bool planar
 }  // namespace
 
 template <int D>
-PoseGraph<D> with_solved_weights(const PoseGraph<D>& graph, const Result<D>& result) {
+PoseGraph<D> with_solved_weights(const PoseGraph<D>& graph, const Result<D>& given) {
+  const auto rest = internal::without_removed(given);
+  const Result<D>& result = rest ? *rest : given;
   if (result.edges.size() != graph.edges().size() ||
       result.priors.size() != graph.priors().size() ||
       result.sightings.size() != graph.sightings().size() ||

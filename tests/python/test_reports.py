@@ -90,3 +90,15 @@ def test_the_first_pose_can_stay_where_the_file_has_it(tmp_path):
     (tmp_path / "g").write_text("VERTEX_SE2 3 5 6 0\nEDGE_SE2 3 4 1 0 0 1 0 0 1 0 1\n")
     result = cp.solve(cp.read_graph(tmp_path / "g", fix_first_pose=True).graph)
     np.testing.assert_allclose(result.pose(4), cp.pose2(6, 6, 0), atol=1e-9)
+
+
+def test_the_writers_take_an_online_result_after_a_removal(tmp_path):
+    solver = cp.OnlineSolver(3)
+    for key in range(5):
+        solver.add_edge(key, key + 1, np.eye(4), (key + 1) * np.eye(6))
+    solver.remove_pose(0)
+    result, graph = solver.certify(), solver.graph()
+    for write in (cp.write_g2o, cp.write_open3d):
+        write(tmp_path / "map", cp.with_solved_weights(graph, result), result)
+        information = cp.read_graph(tmp_path / "map").graph.edges().information
+        assert information[:, 0, 0].tolist() == [2, 3, 4, 5]

@@ -130,6 +130,33 @@ TEST_F(Commands, TheMapIsTheOptimumOfTheFileThatHasItsWeights) {
   }
 }
 
+TEST_F(Commands, PricesErrorBarsAndGtsamsCostReachTheReport) {
+  const std::string graph = run("certipose simulate -q --poses 100 --outliers 0.3").out;
+  const json plain = report(graph, "");
+  EXPECT_EQ(plain["format_version"], 1);
+  EXPECT_EQ(plain["logarithmic"], json());
+  const json result = report(graph, "--prove-rejections --error-bars 4 --convention gtsam");
+  ASSERT_GT(result["outliers"].size(), 5);
+  for (std::size_t e = 0; e < result["edges"]["kept"].size(); ++e) {
+    EXPECT_EQ(result["edges"]["price"][e].is_null(), result["edges"]["kept"][e].get<bool>());
+    EXPECT_EQ(plain["edges"]["price"][e], json());
+  }
+  EXPECT_EQ(result["error_bar_margin"], 4);
+  EXPECT_GT(result["poses"]["error_bar"][50].get<double>(), 0);
+  EXPECT_GT(result["logarithmic"]["lower_bound"].get<double>(), 0);
+  EXPECT_EQ(shell(folder, "certipose solve graph.g2o --error-bars -1").code, 2);
+}
+
+TEST_F(Commands, StatedWeightsChangeNoDecision) {
+  const std::string graph =
+      run("certipose simulate -q --poses 200 --outliers 0.2 --habits misstated-information").out;
+  const json stated = report(graph, "--stated-weights -o out.g2o");
+  EXPECT_EQ(stated["outliers"], report(graph, "")["outliers"]);
+  for (const char* column : {"translation_factor", "rotation_factor"})
+    EXPECT_THAT(stated["edges"][column].get<std::vector<double>>(), testing::Each(1));
+  EXPECT_THAT(run("certipose certify out.g2o out.g2o").out, HasSubstr("Proven optimal"));
+}
+
 TEST_F(Commands, WhatIsKnownToBeFalseIsRejectedAndKeepsItsRow) {
   const json result = report(
       "EDGE_SE2 0 2 1 4 0.5 1 0 0 1 0 1\n" + kSquareWithPoint + "EDGE_SE2 2 2 0 0 0 1 0 0 1 0 1\n",
