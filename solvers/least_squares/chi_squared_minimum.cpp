@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "solvers/least_squares/pooling.h"
+#include "solvers/problem/connectivity.h"
 #include "solvers/problem/negligible.h"
 
 namespace certipose::internal {
@@ -14,6 +15,7 @@ constexpr double kEnoughForMostProofs = 1e-5;
 
 // The same for a second start, which mostly leads to the same minimum.
 constexpr double kEnoughToCompare = 1e-2;
+constexpr Index kMostEdgesToTryAnyStart = 1000;
 
 // The steps of the first descent, and of those that only a failed proof calls for.
 constexpr int kStepsForTheMap = 100;
@@ -53,6 +55,20 @@ double least_share(const ChiSquaredGraph<D>& graph,
     }
   }
   return std::max(0.0, share * (1 - kPoseRounding));
+}
+
+// Whether every pose is turned by less than a radian against the other map, once the first of its
+// component is aligned. Then no loop is wound differently, and both mostly lead to one minimum.
+template <int D>
+bool are_wound_alike(const ChiSquaredGraph<D>& graph, const BlockPattern& pattern,
+                     const Poses<D>& one, const Poses<D>& other) {
+  const std::vector<int> roots = component_roots(pattern);
+  for (int i = 0; i < graph.poses - graph.points; ++i) {
+    const Matrix<D, D> difference =
+        one[roots[i]].between(one[i]).rotation - other[roots[i]].between(other[i]).rotation;
+    if (!(difference.squaredNorm() < 4 * (1 - std::cos(1.0)))) return false;
+  }
+  return true;
 }
 
 }  // namespace
@@ -159,8 +175,10 @@ void ChiSquaredMinimum<D>::prove() {
 template <int D>
 void ChiSquaredMinimum<D>::escape(Poses<D> start) {
   if (is_over()) return;
-  if (!(descend(kEnoughToCompare, kStepsForAProof, start) >=
-        (1 - run_.options().tolerance / 10) * cost_)) {
+  const bool worth_trying =
+      graph_.size() <= kMostEdgesToTryAnyStart || !are_wound_alike(graph_, pattern_, poses_, start);
+  if (worth_trying && !(descend(kEnoughToCompare, kStepsForAProof, start) >=
+                        (1 - run_.options().tolerance / 10) * cost_)) {
     if (const double cost = descend(kEnoughForMostProofs, kStepsForTheMap, start);
         cost < cost_ || std::isnan(cost_)) {
       cost_ = cost;

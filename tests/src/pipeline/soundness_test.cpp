@@ -21,12 +21,13 @@ PoseGraph<D> as_repaired(const PoseGraph<D>& graph) {
   for (const Edge<D>& edge : graph.edges()) repaired.add_edge(repair(edge));
   for (const Prior<D>& prior : graph.priors()) repaired.add_prior(repair(prior));
   for (const Sighting<D>& sighting : graph.sightings()) repaired.add_sighting(repair(sighting));
-  for (Direction<D> direction : graph.directions()) {
+  for (const Direction<D>& direction : graph.directions()) {
+    Direction<D> own = D == 2 ? direction : repair(direction);
     if constexpr (D == 2) {
-      const Matrix<2, 1> across = internal::swing(direction.seen);
-      if (across.dot(direction.information * across) < 0) direction.information *= -1;
+      const Matrix<2, 1> across = internal::swing(own.seen);
+      if (across.dot(own.information * across) < 0) own.information *= -1;
     }
-    repaired.add_direction(D == 2 ? direction : repair(direction));
+    repaired.add_direction(own);
   }
   return repaired;
 }
