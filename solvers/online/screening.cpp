@@ -78,8 +78,8 @@ void Screening<D>::forget(int term) {
 // Unset if the model has no group for the term.
 template <int D>
 std::optional<Role> Screening<D>::role_of(const LiveMap<D>& map, const Term& term) const {
-  const int key =
-      group_key(term.edge, map.node(term.edge.from).place, map.node(term.edge.to).place);
+  const int key = group_key(term.edge, term.role.axes, map.node(term.edge.from).place,
+                            map.node(term.edge.to).place);
   for (std::size_t g = 0; g < tallies_.size(); ++g) {
     if (model_.groups[g].key != key) continue;
     Role role = tallies_[g].usual;

@@ -7,11 +7,15 @@ namespace certipose::internal {
 namespace {
 
 // Stated deviations are seldom in better proportion than this, and maps are little harmed by it.
-const double kTolerableRatio = getenv("TOL") ? atof(getenv("TOL")) : 8;
+constexpr double kTolerableRatio = 12;
 
-// Breiman's garrote on the logarithm: a tolerable ratio becomes 1, and a gross one stays.
+// Stated weights stay while their map lies within this share of the noise's own error of the learnt
+// one. That adds a sixth to the expected error.
+constexpr double kTolerableError = 0.6;
+
+// After Breiman's garrote, on the logarithm: a tolerable ratio becomes 1, and a gross one stays.
 double shrunk(double ratio) {
-  const double excess = std::pow(std::log(kTolerableRatio) / std::log(ratio), 2);
+  const double excess = std::pow(std::log(kTolerableRatio) / std::log(ratio), 4);
   return std::pow(ratio, std::max(0.0, 1 - excess));
 }
 
@@ -20,7 +24,8 @@ double shrunk(double ratio) {
 Model with_stated_as_prior(Model model, const Survey& survey) {
   std::vector<std::pair<bool, Index>> ranks(model.groups.size());
   for (const Role& role : survey.roles) {
-    if (!role.derived) ranks[role.group] = {model.groups[role.group].steps, ranks[role.group].second + 1};
+    if (!role.derived)
+      ranks[role.group] = {model.groups[role.group].steps, ranks[role.group].second + 1};
   }
   const Group base = model.groups[std::max_element(ranks.begin(), ranks.end()) - ranks.begin()];
   PerPart<double> factors = base.factors;
@@ -42,8 +47,9 @@ MapWeights learnt_weights(const Survey& survey, const Hypothesis<D>& hypothesis)
     if (survey.roles[e].derived) weights[e] = {0, 0};
     if (survey.roles[e].derived) continue;
     const DeviationFactors noise = noise_of(model, survey.roles[e]);
-    const bool heavy = model.groups[survey.roles[e].group].tails.freedom() <= (getenv("NU") ? atoi(getenv("NU")) : 2);
-    const double factor = hypothesis.kept[e] != 0 && heavy ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
+    const bool heavy = model.groups[survey.roles[e].group].tails.freedom() <= 2;
+    const double factor =
+        hypothesis.kept[e] != 0 && heavy ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
     weights[e] = {factor * noise.translation, factor * noise.rotation};
   }
   for (const auto& [e, source] : survey.derivations) {
@@ -57,12 +63,14 @@ template <int D>
 MapWeights given_weights(const InformedGraph<D>& graph, const NoiseFactors& given) {
   MapWeights weights;
   for (Index e = 0; e < graph.size() && !(given == 1).all(); ++e)
-    weights.push_back({given.translation(graph.edges[e].source), given.rotation(graph.edges[e].source)});
+    weights.push_back(
+        {given.translation(graph.edges[e].source), given.rotation(graph.edges[e].source)});
   return weights;
 }
 
 template <int D>
-Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, MapWeights weights, Poses<D> poses) {
+Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, MapWeights weights,
+                  Poses<D> poses) {
   NoiseModel<D> noise(inference.graph);
   noise.weights = std::move(weights);
   GaussNewton<D> fit(noise, kept, inference.run);
@@ -76,17 +84,19 @@ Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, MapWeigh
 }  // namespace
 
 // Under the learnt model, another map's expected squared error is that of the learnt map plus the
-// squared distance between the two. So the stated weights stay if they add under a quarter to it.
+// squared distance between the two.
 template <int D>
 MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hypothesis,
-                          const std::optional<FittedMap<D>>& map, const EdgeFlags& kept, Poses<D>& poses) {
+                          const std::optional<FittedMap<D>>& map, const EdgeFlags& kept,
+                          Poses<D>& poses) {
   const Options& options = inference.run.options();
   poses = hypothesis.poses;
   if (options.stated_weights) return {};
-  if (options.noise_scale) return given_weights(inference.graph, NoiseFactors(*options.noise_scale));
+  if (options.noise_scale)
+    return given_weights(inference.graph, NoiseFactors(*options.noise_scale));
   if (!map) return {};
   const Displacement<D> displacement(inference.graph, hypothesis.kept, hypothesis.poses);
-  const double tolerance = displacement.uncertainty(*map) / 2;
+  const double tolerance = kTolerableError * displacement.uncertainty(*map);
   poses = refitted(inference, kept, {}, hypothesis.poses);
   if (!(displacement.to(poses) > tolerance)) return {};
   MapWeights weights = learnt_weights(inference.survey, hypothesis);
@@ -96,7 +106,9 @@ MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hy
   return weights;
 }
 
-template MapWeights earned_weights(const Inference<2>&, const Hypothesis<2>&, const std::optional<FittedMap<2>>&, const EdgeFlags&, Poses<2>&);
-template MapWeights earned_weights(const Inference<3>&, const Hypothesis<3>&, const std::optional<FittedMap<3>>&, const EdgeFlags&, Poses<3>&);
+template MapWeights earned_weights(const Inference<2>&, const Hypothesis<2>&,
+                                   const std::optional<FittedMap<2>>&, const EdgeFlags&, Poses<2>&);
+template MapWeights earned_weights(const Inference<3>&, const Hypothesis<3>&,
+                                   const std::optional<FittedMap<3>>&, const EdgeFlags&, Poses<3>&);
 
 }  // namespace certipose::internal

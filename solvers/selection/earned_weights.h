@@ -8,6 +8,7 @@ namespace certipose::internal {
 /// map. Moves `poses` to that map. `kept` has the derived measurements too.
 template <int D>
 MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hypothesis,
-                          const std::optional<FittedMap<D>>& map, const EdgeFlags& kept, Poses<D>& poses);
+                          const std::optional<FittedMap<D>>& map, const EdgeFlags& kept,
+                          Poses<D>& poses);
 
 }  // namespace certipose::internal

@@ -21,7 +21,8 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
   for (std::size_t g = 0; g < sizes.size(); ++g) {
     const Group& group = model.groups[g];
     for (const Part part : kBothParts) {
-      if (group.stated[part] == 0 || static_cast<double>(sizes[g]) <= largest(group.source, part)) continue;
+      if (group.stated[part] == 0 || static_cast<double>(sizes[g]) <= largest(group.source, part))
+        continue;
       largest(group.source, part) = static_cast<double>(sizes[g]);
       noise(group.source, part) = group.factors[part];
     }
@@ -32,13 +33,14 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
 }  // namespace
 
 template <int D>
-Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best, std::optional<FittedMap<D>>& map) {
+Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best,
+                                std::optional<FittedMap<D>>& map) {
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
   RunControl& run = inference.run;
   double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map);
   std::vector<Rival<D>> rivals;
-  for (int pass = 0; pass < kMostPasses && !run.should_stop(); ++pass) {
+  for (int pass = 0; pass < kMostPasses && map && !run.should_stop(); ++pass) {
     rivals.clear();
     if (!try_rivals(inference, spare_work, best, rivals)) break;
     rivals.clear();
@@ -47,12 +49,15 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
   }
 
   Selection<D> selection;
-  selection.misgivings = map ? judge_map(inference, best, *map, rivals) : cut_short();
+  selection.misgivings = map ? judge_map(inference, best, *map, rivals) : cut_short(run);
   selection.kept = best.kept;
   selection.log_odds = best.assessment.log_odds;
   selection.log_odds.resize(graph.size());
+  for (int e = 0; e < graph.size(); ++e)
+    selection.kept[e] |= static_cast<char>(graph.edges[e].certain && !survey.roles[e].derived);
   for (const Rival<D>& rival : rivals) {
-    for (const int e : rival.edges) selection.log_odds[e] = std::clamp(selection.log_odds[e], -rival.margin, rival.margin);
+    for (const int e : rival.edges)
+      selection.log_odds[e] = std::clamp(selection.log_odds[e], -rival.margin, rival.margin);
   }
   for (const auto& [e, source] : survey.derivations) {
     selection.kept[e] = 1;
@@ -61,7 +66,7 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
   for (const auto& [e, source] : survey.derivations) {
     selection.kept[e] = std::min(selection.kept[e], selection.kept[source]);
     selection.log_odds[e] = std::min(selection.log_odds[e], selection.log_odds[source]);
-    }
+  }
   selection.weights = earned_weights(inference, best, map, selection.kept, selection.poses);
   selection.noise = noise_by_source(best.model, survey);
   selection.model = best.model;
@@ -81,8 +86,10 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   return conclude_selection(inference, best, map);
 }
 
-template Selection<2> conclude_selection(const Inference<2>&, Hypothesis<2>&, std::optional<FittedMap<2>>&);
-template Selection<3> conclude_selection(const Inference<3>&, Hypothesis<3>&, std::optional<FittedMap<3>>&);
+template Selection<2> conclude_selection(const Inference<2>&, Hypothesis<2>&,
+                                         std::optional<FittedMap<2>>&);
+template Selection<3> conclude_selection(const Inference<3>&, Hypothesis<3>&,
+                                         std::optional<FittedMap<3>>&);
 template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
 template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
 

@@ -27,7 +27,12 @@ template <int D>
 class Judge {
  public:
   Judge(const Inference<D>& inference, const Hypothesis<D>& hypothesis, const FittedMap<D>& map)
-      : inference_(inference), graph_(inference.graph), survey_(inference.survey), best_(hypothesis), assessment_(hypothesis.assessment), map_(map) {}
+      : inference_(inference),
+        graph_(inference.graph),
+        survey_(inference.survey),
+        best_(hypothesis),
+        assessment_(hypothesis.assessment),
+        map_(map) {}
 
   Misgivings judge(const std::vector<Rival<D>>& rivals) {
     found_.judged = true;
@@ -35,12 +40,13 @@ class Judge {
     check_bridges();
     check_parts();
     check_noise();
-    if (inference_.run.stop()) found_.doubts.push_back(cut_short().doubts.front());
+    if (inference_.run.stop()) found_.doubts.push_back(cut_short(inference_.run).doubts.front());
     return std::move(found_);
   }
 
  private:
-  void doubt(DoubtCause cause, std::string message, const char* advice, const std::vector<int>& edges) {
+  void doubt(DoubtCause cause, std::string message, const char* advice,
+             const std::vector<int>& edges) {
     found_.doubts.push_back({cause, std::move(message), advice, {edges.begin(), edges.end()}});
   }
 
@@ -49,8 +55,10 @@ class Judge {
     std::vector<std::pair<double, Rival<D>>> calls;
     const auto add = [&](double log_odds, const Evidence& evidence, std::vector<int> edges) {
       if (!evidence.is_checked() || std::abs(log_odds) > 2 * kCloseCall || edges.empty()) return;
-      const double pull = (evidence.most_vagueness() - 1) * std::min(evidence.whole_distance(), 100.0);
-      calls.emplace_back(pull * probability_of(-std::abs(log_odds)), Rival<D>{std::abs(log_odds), std::move(edges), {}});
+      const double pull =
+          (evidence.most_vagueness() - 1) * std::min(evidence.whole_distance(), 100.0);
+      calls.emplace_back(pull * probability_of(-std::abs(log_odds)),
+                         Rival<D>{std::abs(log_odds), std::move(edges), {}});
     };
     for (int family = 0; family < survey_.families.size(); ++family) {
       const Slice<int> members = survey_.families[family];
@@ -58,22 +66,29 @@ class Judge {
       for (const int e : members) {
         if (best_.kept[e] != 0) kept.push_back(e);
       }
-      if (kept.empty() && std::abs(assessment_.family_log_odds[family]) < 2 * kCloseCall) kept.assign(members.begin(), members.end());
+      if (kept.empty() && std::abs(assessment_.family_log_odds[family]) < 2 * kCloseCall)
+        kept.assign(members.begin(), members.end());
       add(assessment_.family_log_odds[family], assessment_.families[family], kept);
     }
-    std::stable_sort(calls.begin(), calls.end(), [](const auto& a, const auto& b) { return a.first > b.first; });
+    std::stable_sort(calls.begin(), calls.end(),
+                     [](const auto& a, const auto& b) { return a.first > b.first; });
     for (auto& [pull, call] : calls) {
-      const auto is_same = [&, &call = call](const Rival<D>& other) { return other.edges == call.edges; };
-      if (rivals.size() < kMostRivals && std::none_of(rivals.begin(), rivals.end(), is_same)) rivals.push_back(std::move(call));
+      const auto is_same = [&, &call = call](const Rival<D>& other) {
+        return other.edges == call.edges;
+      };
+      if (rivals.size() < kMostRivals && std::none_of(rivals.begin(), rivals.end(), is_same))
+        rivals.push_back(std::move(call));
     }
-    std::stable_sort(rivals.begin(), rivals.end(), [](const auto& a, const auto& b) { return a.margin < b.margin; });
+    std::stable_sort(rivals.begin(), rivals.end(),
+                     [](const auto& a, const auto& b) { return a.margin < b.margin; });
     return rivals;
   }
 
   void compare(const std::vector<Rival<D>>& rivals) {
     if (rivals.empty()) return;
     std::vector<std::vector<int>> sets;
-    for (const Rival<D>& rival : rivals) sets.push_back(rival.poses.empty() ? rival.edges : std::vector<int>());
+    for (const Rival<D>& rival : rivals)
+      sets.push_back(rival.poses.empty() ? rival.edges : std::vector<int>());
     const RowMatrix<double> twists = map_.responses(sets);
     const Displacement<D> displacement(graph_, best_.kept, best_.poses);
     // A difference that the noise alone would make is no other map.
@@ -83,20 +98,28 @@ class Judge {
     for (std::size_t k = 0; k < rivals.size(); ++k) {
       const Rival<D>& rival = rivals[k];
       const auto measure = [&](std::vector<double>* offsets) {
-        return rival.poses.empty() ? displacement.along(twists, static_cast<Index>(k), offsets) : displacement.to(rival.poses, offsets);
+        return rival.poses.empty() ? displacement.along(twists, static_cast<Index>(k), offsets)
+                                   : displacement.to(rival.poses, offsets);
       };
       RivalMap map{rival.margin, rival.edges, measure(nullptr), {}};
       if (map.displacement >= least) odds += std::exp(-rival.margin);
-      if (map.displacement >= least && !likeliest) likeliest = map;
-      if (rival.margin > kCloseCall || found_.rivals.size() == kMostRivals) continue;
-      if (map.displacement >= kVisible) static_cast<void>(measure(&map.offsets));
-      found_.rivals.push_back(std::move(map));
+      const bool is_first = map.displacement >= least && !likeliest;
+      const bool listed = rival.margin <= kCloseCall && found_.rivals.size() < kMostRivals;
+      if ((listed || is_first) && map.displacement >= kVisible)
+        static_cast<void>(measure(&map.offsets));
+      if (is_first) likeliest = map;
+      if (listed) found_.rivals.push_back(std::move(map));
     }
     if (odds < std::exp(-kCloseCall)) return;
-    doubt(DoubtCause::kRivalMap,
-          "a map that differs by " + figure(100 * likeliest->displacement) + "% of its radius explains the data about as well",
-          "look at both (--html), and mark the edges that you know to be true (--certain, --trust-odometry)",
-          likeliest->edges);
+    const auto is_likeliest = [&](const RivalMap& map) { return map.edges == likeliest->edges; };
+    if (std::none_of(found_.rivals.begin(), found_.rivals.end(), is_likeliest))
+      found_.rivals.push_back(*likeliest);
+    doubt(
+        DoubtCause::kRivalMap,
+        "a map that differs by " + figure(100 * likeliest->displacement) +
+            "% of its radius explains the data about as well",
+        "look at both (--html), and mark each measurement as true (--certain) or false (--reject)",
+        likeliest->edges);
   }
 
   // Families that nothing checks have their base rate alone.
@@ -105,19 +128,22 @@ class Judge {
     EdgeFlags rest = best_.kept;
     for (int e = 0; e < graph_.size(); ++e) {
       const int family = survey_.roles[e].family;
-      if (best_.kept[e] == 0 || assessment_.families[family].is_checked() || assessment_.family_log_odds[family] > kCloseCall || graph_.edges[e].is_from_world())
+      if (best_.kept[e] == 0 || assessment_.families[family].is_checked() ||
+          assessment_.family_log_odds[family] > kCloseCall || graph_.edges[e].is_from_world())
         continue;
       bridges.push_back(e);
       rest[e] = 0;
     }
     if (bridges.empty()) return;
-    const double loose = share_apart(Frames(graph_, flagged(rest)).roots) - share_apart(map_.roots());
+    const double loose =
+        share_apart(Frames(graph_, flagged(rest)).roots) - share_apart(map_.roots());
     double least = kCloseCall;
     for (const int e : bridges) least = std::min(least, assessment_.log_odds[e]);
     if (loose * probability_of(-std::max(least, 0.0)) < kVisible) return;
     doubt(DoubtCause::kUncorroborated,
-          "measurements that little else confirms (" + std::to_string(bridges.size()) + ") are all that holds " + figure(100 * loose) + "% of the poses in place",
-          "check them (--html), and mark those that you know to be true (--certain)", bridges);
+          "measurements that little else confirms (" + std::to_string(bridges.size()) +
+              ") are all that holds " + figure(100 * loose) + "% of the poses in place",
+          "mark each as true (--certain) or false (--reject), or add a closure there", bridges);
   }
 
   // The share of the poses that lie outside the largest piece.
@@ -137,7 +163,8 @@ class Judge {
     }
     if (between.empty()) return;
     doubt(DoubtCause::kParts,
-          "the map falls into parts, and the measurements between them (" + std::to_string(between.size()) + ") were rejected",
+          "the map falls into parts, and the measurements between them (" +
+              std::to_string(between.size()) + ") were rejected",
           "if one of them is true, mark it (--certain)", between);
   }
 
@@ -148,11 +175,13 @@ class Judge {
     for (int e = 0; e < graph_.size(); ++e) {
       const PerPart<double>& factors = best_.model.groups[survey_.roles[e].group].factors;
       for (const Part part : kBothParts) {
-        if (best_.kept[e] != 0 && assessment_.edges[e].dimensions[part] > 0) most = std::max(most, factors[part]);
+        if (best_.kept[e] != 0 && assessment_.edges[e].dimensions[part] > 0)
+          most = std::max(most, factors[part]);
       }
     }
     if (most < kFarNoise) return;
-    doubt(DoubtCause::kNoise, "the measurements fit only under " + figure(most) + " times the noise that they state",
+    doubt(DoubtCause::kNoise,
+          "the measurements fit only under " + figure(most) + " times the noise that they state",
           "if the stated information is right, say so (--noise-scale 1)", {});
   }
 
@@ -167,11 +196,16 @@ class Judge {
 
 }  // namespace
 
-Misgivings cut_short() {
+Misgivings cut_short(const RunControl& run) {
   Misgivings misgivings;
   misgivings.judged = true;
-  misgivings.doubts.push_back({DoubtCause::kUnfinished, "the choice of measurements was cut short",
-                               "allow more time (--time-limit)", {}});
+  misgivings.doubts.push_back(
+      {DoubtCause::kUnfinished,
+       "the choice of measurements was cut short",
+       run.stop()
+           ? "allow more time (--time-limit)"
+           : "doubtful closures were filling the graph: give fewer, or their noise (--noise-scale)",
+       {}});
   return misgivings;
 }
 
@@ -181,7 +215,9 @@ Misgivings judge_map(const Inference<D>& inference, const Hypothesis<D>& hypothe
   return Judge<D>(inference, hypothesis, map).judge(rivals);
 }
 
-template Misgivings judge_map(const Inference<2>&, const Hypothesis<2>&, const FittedMap<2>&, const std::vector<Rival<2>>&);
-template Misgivings judge_map(const Inference<3>&, const Hypothesis<3>&, const FittedMap<3>&, const std::vector<Rival<3>>&);
+template Misgivings judge_map(const Inference<2>&, const Hypothesis<2>&, const FittedMap<2>&,
+                              const std::vector<Rival<2>>&);
+template Misgivings judge_map(const Inference<3>&, const Hypothesis<3>&, const FittedMap<3>&,
+                              const std::vector<Rival<3>>&);
 
 }  // namespace certipose::internal

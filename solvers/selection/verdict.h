@@ -28,7 +28,7 @@ template <int D>
 Misgivings judge_map(const Inference<D>& inference, const Hypothesis<D>& hypothesis,
                      const FittedMap<D>& map, const std::vector<Rival<D>>& rivals);
 
-/// Of a selection that was stopped, with no time to judge its map.
-Misgivings cut_short();
+/// Of a selection that was stopped or gave up, and so cannot judge its map.
+Misgivings cut_short(const RunControl& run);
 
 }  // namespace certipose::internal

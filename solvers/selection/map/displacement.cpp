@@ -9,7 +9,8 @@ constexpr Index kEnoughPoses = 256;
 }  // namespace
 
 template <int D>
-Displacement<D>::Displacement(const WeightedGraph<D>& graph, const EdgeFlags& kept, const Poses<D>& poses)
+Displacement<D>::Displacement(const WeightedGraph<D>& graph, const EdgeFlags& kept,
+                              const Poses<D>& poses)
     : poses_(poses), last_(graph.poses - graph.points) {
   Index ties = 0;
   bool world = false;
@@ -22,12 +23,14 @@ Displacement<D>::Displacement(const WeightedGraph<D>& graph, const EdgeFlags& ke
   const auto count = static_cast<double>(last_ - first_);
   Vector<D> centre = Vector<D>::Zero();
   for (Index i = first_; i < last_; ++i) centre += poses[i].translation / count;
-  for (Index i = first_; i < last_; ++i) squared_radius_ += (poses[i].translation - centre).squaredNorm() / count;
+  for (Index i = first_; i < last_; ++i)
+    squared_radius_ += (poses[i].translation - centre).squaredNorm() / count;
 }
 
 template <int D>
 template <typename Other>
-double Displacement<D>::measure(const Other& other, Index stride, std::vector<double>* offsets) const {
+double Displacement<D>::measure(const Other& other, Index stride,
+                                std::vector<double>* offsets) const {
   Alignment<D> alignment;
   for (Index i = floats_ ? first_ : 0; i < (floats_ ? last_ : 1); i += stride) {
     const Pose<D> pose = other(i);
@@ -42,7 +45,8 @@ double Displacement<D>::measure(const Other& other, Index stride, std::vector<do
     const Pose<D> offset = poses_[i].between(motion * other(i));
     sum += squared_radius_ > 0 ? offset.translation.squaredNorm() / squared_radius_
                                : (offset.rotation - Matrix<D, D>::Identity()).squaredNorm() / 2;
-    if (offsets != nullptr && squared_radius_ > 0) std::copy_n(offset.translation.data(), D, &(*offsets)[D * i]);
+    if (offsets != nullptr && squared_radius_ > 0)
+      std::copy_n(offset.translation.data(), D, &(*offsets)[D * i]);
   }
   return std::sqrt(sum / count);
 }
@@ -58,7 +62,8 @@ double Displacement<D>::to(const Poses<D>& other, std::vector<double>* offsets) 
 }
 
 template <int D>
-double Displacement<D>::along(const RowMatrix<double>& twists, Index column, std::vector<double>* offsets) const {
+double Displacement<D>::along(const RowMatrix<double>& twists, Index column,
+                              std::vector<double>* offsets) const {
   constexpr int kDof = kPoseDof<D>;
   return measure([&](Index i) { return moved(i, twists.block<kDof, 1>(i * kDof, column)); },
                  offsets != nullptr ? 1 : 1 + last_ / kEnoughPoses, offsets);
@@ -69,7 +74,9 @@ double Displacement<D>::uncertainty(const FittedMap<D>& map) const {
   constexpr int kSamples = FittedMap<D>::kSamples;
   double sum = 0;
   for (int k = 0; k < kSamples; ++k) {
-    sum += std::pow(measure([&](Index i) { return moved(i, map.samples(i).col(k)); }, 1 + 4 * last_ / kEnoughPoses, nullptr), 2);
+    sum += std::pow(measure([&](Index i) { return moved(i, map.samples(i).col(k)); },
+                            1 + 4 * last_ / kEnoughPoses, nullptr),
+                    2);
   }
   return std::sqrt(sum / kSamples);
 }

@@ -20,7 +20,8 @@ class Displacement {
   [[nodiscard]] double to(const Poses<D>& other, std::vector<double>* offsets = nullptr) const;
 
   /// To the map that one column of twists in the map's frame gives.
-  [[nodiscard]] double along(const RowMatrix<double>& twists, Index column, std::vector<double>* offsets = nullptr) const;
+  [[nodiscard]] double along(const RowMatrix<double>& twists, Index column,
+                             std::vector<double>* offsets = nullptr) const;
 
   /// To the truth, as the samples of the map's error have it.
   [[nodiscard]] double uncertainty(const FittedMap<D>& map) const;
@@ -28,7 +29,8 @@ class Displacement {
  private:
   [[nodiscard]] Pose<D> moved(Index pose, const Twist<D>& twist) const;
   template <typename Other>
-  [[nodiscard]] double measure(const Other& other, Index stride, std::vector<double>* offsets) const;
+  [[nodiscard]] double measure(const Other& other, Index stride,
+                               std::vector<double>* offsets) const;
 
   const Poses<D>& poses_;
   Index first_;  // after the world

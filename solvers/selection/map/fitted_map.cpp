@@ -54,10 +54,15 @@ Samples white_noise(Index edge) {
 int most_telling(Slice<int> members, const LargeVector<Evidence>& evidence) {
   std::vector<int> order(members.begin(), members.end());
   const auto half = order.begin() + (members.size() + 1) / 2;
-  const auto vagueness = [&](int e) { return evidence[e].is_checked() ? evidence[e].most_vagueness() : 1e300; };
-  std::nth_element(order.begin(), half, order.end(), [&](int a, int b) { return vagueness(a) < vagueness(b); });
+  const auto vagueness = [&](int e) {
+    return evidence[e].is_checked() ? evidence[e].most_vagueness() : 1e300;
+  };
+  std::nth_element(order.begin(), half, order.end(),
+                   [&](int a, int b) { return vagueness(a) < vagueness(b); });
   const auto median = order.begin() + (half - order.begin() - 1) / 2;
-  std::nth_element(order.begin(), median, half, [&](int a, int b) { return evidence[a].whole_distance() < evidence[b].whole_distance(); });
+  std::nth_element(order.begin(), median, half, [&](int a, int b) {
+    return evidence[a].whole_distance() < evidence[b].whole_distance();
+  });
   return *median;
 }
 
@@ -131,7 +136,8 @@ bool FittedMap<D>::fit() {
   Poses<D>& poses = hypothesis_.poses;
   const auto is_far = [&](int e) {
     const Measurement<D>& edge = graph_.edges[e];
-    const Matrix<D, D> chord = poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
+    const Matrix<D, D> chord =
+        poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
     return chord.squaredNorm() > 2 * kFarTurn * kFarTurn && weights_[e] > 0.5 &&
            edge.measures_rotation() && count_axes(survey_.roles[e].axes, kTurn) > 0;
   };
@@ -157,7 +163,8 @@ void FittedMap<D>::respond(double* wrenches, Index width) const {
   const auto each_pose = [&](bool transposed) {
     for_each_vectorised(run_.pool(), graph_.poses, kDof * kDof * width, [&](Index pose) {
       const TwistMap<D> map = adjoint(fit_.linearised()[pose]);
-      transform<kDof>(transposed ? TwistMap<D>(map.transpose()) : map, wrenches + pose * kDof * width, width);
+      transform<kDof>(transposed ? TwistMap<D>(map.transpose()) : map,
+                      wrenches + pose * kDof * width, width);
     });
   };
   each_pose(true);
@@ -218,7 +225,7 @@ TwistMap<D> FittedMap<D>::whitener(int e) const {
 template <int D>
 Scale<D> FittedMap<D>::scale(int e, const TwistMap<D>& whitener) const {
   const Role& role = survey_.roles[e];
-  return {graph_.edges[e], whitener,       role.axes, hypothesis_.model.groups[role.group],
+  return {graph_.edges[e], whitener,      role.axes, hypothesis_.model.groups[role.group],
           survey_.length,  survey_.extent};
 }
 
@@ -227,9 +234,11 @@ Evidence FittedMap<D>::weigh(int e, const Pose<D>& relative, const TwistMap<D>& 
   const Measurement<D>& edge = graph_.edges[e];
   const TwistMap<D> own = whitener(e);
   const TwistMap<D> root = upper_inverse(own);
-  const TwistMap<D> predicted =
-      edge.measures_rotation() ? covariance : congruent(prediction_slope(edge, relative), covariance);
-  return scale(e, own).weigh({edge.error(relative), predicted + root.lazyProduct(root.transpose())});
+  const TwistMap<D> predicted = edge.measures_rotation()
+                                    ? covariance
+                                    : congruent(prediction_slope(edge, relative), covariance);
+  return scale(e, own).weigh(
+      {edge.error(relative), predicted + root.lazyProduct(root.transpose())});
 }
 
 template <int D>
@@ -257,7 +266,8 @@ Evidence FittedMap<D>::assess_kept(int term, const Samples& residuals) {
   TwistMap<D> spread = inverse_of(redundancy);
   const Twist<D> error = spread * fit_.term(term).residual;
   const double weight = weights_[e];
-  if (weight < 0.6) {  // the samples' own idea of the noise is taken off, so that the rest is positive
+  if (weight <
+      0.6) {  // the samples' own idea of the noise is taken off, so that the rest is positive
     const TwistMap<D> fitted = covariance(white_noise<Samples>(e) - residuals);
     spread -= inverse_of(TwistMap<D>(redundancy + fitted));
     spread.diagonal().array() += weight;
@@ -292,7 +302,8 @@ template <int D>
 void FittedMap<D>::assess_family(Index family) {
   Assessment& assessment = hypothesis_.assessment;
   const Slice<int> members = survey_.families[family];
-  const auto kept = std::count_if(members.begin(), members.end(), [&](int e) { return term_of_[e] >= 0; });
+  const auto kept =
+      std::count_if(members.begin(), members.end(), [&](int e) { return term_of_[e] >= 0; });
   int typical = members.middle();
   std::optional<Pull> pull;
   if (kept > 1) pull.emplace();
@@ -323,8 +334,9 @@ void FittedMap<D>::assess_family(Index family) {
   const auto [twist, spread] = offset(*pull, typical);
   const TwistMap<D> own = whitener(typical);
   const TwistMap<D> root = upper_inverse(own);
-  assessment.families[family] = scale(typical, own).weigh(
-      {slope * twist, congruent(slope, spread) + root.lazyProduct(root.transpose())});
+  assessment.families[family] =
+      scale(typical, own)
+          .weigh({slope * twist, congruent(slope, spread) + root.lazyProduct(root.transpose())});
 }
 
 template <int D>
@@ -334,11 +346,13 @@ void FittedMap<D>::assess(bool certain_too) {
   assessment.cut_labels.assign(graph_.size(), 0);
   assessment.families.assign(survey_.families.size(), {});
   redundancies_.assign(slopes_.size(), {});
-  for_each_vectorised(run_.pool(), survey_.families.size(), 8 * kDof * kDof * kSamples, [&](Index family) {
-    const Slice<int> members = survey_.families[family];
-    if (certain_too || std::any_of(members.begin(), members.end(), [&](int e) { return !graph_.edges[e].certain; }))
-      assess_family(family);
-  });
+  for_each_vectorised(
+      run_.pool(), survey_.families.size(), 8 * kDof * kDof * kSamples, [&](Index family) {
+        const Slice<int> members = survey_.families[family];
+        if (certain_too || std::any_of(members.begin(), members.end(),
+                                       [&](int e) { return !graph_.edges[e].certain; }))
+          assess_family(family);
+      });
 }
 
 // With u_k the residuals of one variance, the information is u_j^T (I - J H^-1 J^T) u_k.
@@ -358,14 +372,17 @@ VarianceEvidence FittedMap<D>::variance_evidence() const {
     const double share = 1 / own.most_vagueness();
     const double ratio = hypothesis_.model.weight(role.group, own) / weights_[e];
     // Enough noise makes anything fit a little, so a fit counts only from 20 to 1 against chance.
-    const double heed = graph_.edges[e].is_step() ? 1 : probability_of(hypothesis_.assessment.log_odds[e] - kCloseCall);
+    const double heed = graph_.edges[e].is_step()
+                            ? 1
+                            : probability_of(hypothesis_.assessment.log_odds[e] - kCloseCall);
     const double factor = std::sqrt(heed * std::min(4 * ratio, 1 - share + share * ratio));
     for (const Part part : kBothParts) {
       if (redundancies_[term][part] == 0) continue;
       const Index column = 2 * role.group + part;
       Twist<D> wrench = Twist<D>::Zero();
       for (int k = part == kShift ? 0 : D; k < (part == kShift ? D : kDof); ++k) {
-        const double residual = has_axis(role.axes, axis_of<D>(k)) ? factor * fit_.term(term).residual[k] : 0;
+        const double residual =
+            has_axis(role.axes, axis_of<D>(k)) ? factor * fit_.term(term).residual[k] : 0;
         evidence.observed[column] += residual * residual;
         wrench += residual * slopes_[term].row(k).transpose();
       }
@@ -436,10 +453,12 @@ void draw_nulls(const Inference<D>& inference, Hypothesis<D>& hypothesis) {
   const Survey& survey = inference.survey;
   std::vector<std::vector<int>> members(hypothesis.model.groups.size());
   for (int e = 0; e < graph.size(); ++e) {
-    if (!graph.edges[e].is_step() && survey.roles[e].axes != 0) members[survey.roles[e].group].push_back(e);
+    if (!graph.edges[e].is_step() && survey.roles[e].axes != 0)
+      members[survey.roles[e].group].push_back(e);
   }
-  const bool has_world = std::any_of(graph.edges.begin(), graph.edges.end(),
-                                     [](const Measurement<D>& edge) { return edge.is_from_world(); });
+  const bool has_world =
+      std::any_of(graph.edges.begin(), graph.edges.end(),
+                  [](const Measurement<D>& edge) { return edge.is_from_world(); });
   const auto any_like = [&](int pose, std::uint64_t bits) {
     if (graph.is_point(pose)) return graph.poses - 1 - static_cast<int>(bits % graph.points);
     const std::size_t first = has_world && survey.sites.size() > 1 ? 1 : 0;
@@ -455,9 +474,12 @@ void draw_nulls(const Inference<D>& inference, Hypothesis<D>& hypothesis) {
       // A measurement that names its own end again, or joins neighbours, would not be false.
       for (std::uint64_t draw = 0; draw < 8; ++draw) {
         const std::uint64_t bits = mixed_bits(~(8 * k + draw));
-        if (edge.is_closure() || (draw > 0 && !edge.is_from_world())) from = any_like(from, bits >> 32);
+        if (edge.is_closure() || (draw > 0 && !edge.is_from_world()))
+          from = any_like(from, bits >> 32);
         to = any_like(to, bits & 0xffffffff);
-        if ((to != edge.to || from != edge.from) && std::abs(survey.places[from] - survey.places[to]) > 12) break;
+        if ((to != edge.to || from != edge.from) &&
+            std::abs(survey.places[from] - survey.places[to]) > 12)
+          break;
       }
       const Twist<D> error = edge.error(hypothesis.poses[from].between(hypothesis.poses[to]));
       for (int i = 0; i < kPoseDof<D>; ++i) decoys[k][axis_of<D>(i)] = error[i] * error[i];

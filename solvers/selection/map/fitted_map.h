@@ -10,6 +10,10 @@
 
 namespace certipose::internal {
 
+/// False closures join random places, and so fill the factor. A fit of true measurements seldom
+/// takes more multiplications than this for each.
+inline constexpr double kUsualWork = 1e5;
+
 /// The least-squares map of a hypothesis's kept measurements, with its uncertainty.
 ///
 /// Twists here are in the map's frame, so that a measurement's error depends on the difference of
@@ -89,9 +93,9 @@ class FittedMap {
   NoiseModel<D> noise_;
   GaussNewton<D> fit_;
   Frames frames_;
-  std::vector<int> term_of_;                 // each measurement, or -1
-  std::pmr::vector<TwistMap<D>> slopes_;     // of each term's whitened residual
-  std::pmr::vector<Samples> samples_;        // of each pose
+  std::vector<int> term_of_;                  // each measurement, or -1
+  std::pmr::vector<TwistMap<D>> slopes_;      // of each term's whitened residual
+  std::pmr::vector<Samples> samples_;         // of each pose
   std::vector<PerPart<float>> redundancies_;  // of each term
 };
 

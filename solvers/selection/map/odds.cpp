@@ -1,6 +1,7 @@
 #include "solvers/selection/map/odds.h"
 
 #include <limits>
+#include <utility>
 
 #include "solvers/selection/model/learning.h"
 
@@ -11,15 +12,26 @@ Index count_kept(Slice<int> members, const EdgeFlags& kept) {
   return std::count_if(members.begin(), members.end(), [&](int e) { return kept[e] != 0; });
 }
 
+// The parts of a miss that show the measurement's own noise.
+Evidence sharp_parts(Evidence evidence) {
+  for (const Part part : kBothParts) {
+    if (evidence.vagueness[part] < 2 * kHarmlessVagueness) continue;
+    evidence.distance[part] = evidence.dimensions[part] = 0;
+    evidence.vagueness[part] = 1;
+  }
+  return evidence;
+}
+
 // The kept one stands against the others, or else the likeliest does.
-void make_exclusive(const std::vector<int>& rivals, const EdgeFlags& kept, std::vector<double>& log_odds) {
+void make_exclusive(const std::vector<int>& rivals, const EdgeFlags& kept,
+                    std::vector<double>& log_odds) {
   if (rivals.empty()) return;
   const int best = *std::max_element(rivals.begin(), rivals.end(), [&](int a, int b) {
     return std::pair(kept[a] != 0 && log_odds[a] > 0, log_odds[a]) <
            std::pair(kept[b] != 0 && log_odds[b] > 0, log_odds[b]);
   });
   for (const int e : rivals) {
-    if (e != best) log_odds[e] = std::min(log_odds[e] - std::max(0.0, log_odds[best]), -1e-3);
+    if (e != best) log_odds[e] = std::min(log_odds[e] - std::max(0.0, log_odds[best]), -1.0);
   }
 }
 
@@ -30,30 +42,46 @@ double base_log_odds(const Model& model, const Role& role, const Evidence& evide
   return group.steps ? role.step_log_odds : group.base_log_odds(role.rate, evidence);
 }
 
-void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment, Model& model) {
+void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment,
+                Model& model) {
   std::vector<Case> cases;
   std::vector<Case> sharp;
+  std::vector<Case> loops;
+  std::uint64_t last_label = 0;
   for (int family = 0; family < survey.families.size(); ++family) {
     const Slice<int> members = survey.families[family];
     const Role& role = survey.roles[members.middle()];
     const bool held = members.size() > 1 && count_kept(members, kept) > 0;
-    if (assessment.families[family].is_checked() && !model.groups[role.group].steps)
+    const bool steps = model.groups[role.group].steps;
+    if (assessment.families[family].is_checked() && !steps)
       cases.push_back({assessment.families[family], role.group, role.rate});
     for (const int e : members) {
       const Evidence& evidence = assessment.edges[e];
       if (!evidence.is_checked()) continue;
       if (held) cases.push_back({evidence, role.group, kMemberRate});
       if (role.at_rest || model.groups[role.group].is_exact(evidence)) continue;
-      if (evidence.most_vagueness() < 2 * kHarmlessVagueness && (held || members.size() == 1))
-        sharp.push_back({evidence, role.group, held ? kMemberRate : role.rate});
+      // Steps in series all show the miss of one loop.
+      if (steps && kept[e] != 0 &&
+          assessment.cut_labels[e] != std::exchange(last_label, assessment.cut_labels[e]))
+        loops.push_back({evidence, role.group, kMemberRate - 1});
+      const bool whole = evidence.most_vagueness() < 2 * kHarmlessVagueness;
+      if ((whole || (steps && sharp_parts(evidence).is_checked())) && (held || members.size() == 1))
+        sharp.push_back({sharp_parts(evidence), role.group, held ? kMemberRate : role.rate});
     }
   }
   learn_tails(sharp, model);
   // Each time from what is assumed, so that nothing of a worse map's lessons lasts.
   for (Group& group : model.groups) group.forget_rates();
-  learn_drift(cases, model);
+  // Where all else is sharply predicted, only the steps show the drift.
+  const auto is_loop = [](const Case& one) {
+    return one.rate != kMemberRate && one.evidence.most_vagueness() > kWeakVagueness;
+  };
+  if (std::count_if(cases.begin(), cases.end(), is_loop) * kWeakVagueness > loops.size())
+    loops.clear();
+  loops.insert(loops.end(), cases.begin(), cases.end());
+  learn_drift(loops, model);
   learn_rates(cases, model);
-  learn_drift(cases, model);
+  learn_drift(loops, model);
 }
 
 template <int D>
@@ -82,7 +110,9 @@ void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis) {
       double& log_odds = assessment.log_odds[e] = whole;
       if (members.size() == 1 || inference.graph.edges[e].certain) continue;
       if (kept == hypothesis.kept[e]) {  // no other speaks for the family
-        log_odds = std::min(as_first(evidence), members.size() > 2 && assessment.families[family].is_checked() ? whole : 1e300);
+        log_odds = std::min(
+            as_first(evidence),
+            members.size() > 2 && assessment.families[family].is_checked() ? whole : 1e300);
       } else {
         log_odds = log_odds_of_both(
             whole, group.log_odds[kMemberRate] + model.log_ratio(role.group, evidence));
@@ -96,17 +126,27 @@ void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis) {
 // One that is vaguely predicted sees the miss of a whole loop, which the drift explains. It keeps
 // nearly all its weight, or else the loop would give way to whatever strains it.
 template <int D>
-void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed, Hypothesis<D>& hypothesis) {
+void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed,
+             Hypothesis<D>& hypothesis) {
   inference.run.pool().for_each(inference.graph.size(), 1024, [&](Index e) {
     const int group = inference.survey.roles[e].group;
     Evidence evidence = hypothesis.assessment.edges[e];
     for (const Part part : kBothParts) {
-      const double ratio = hypothesis.model.groups[group].factors[part] / assumed[group].factors[part];
-      evidence.distance[part] /= static_cast<float>(1 + (ratio * ratio - 1) / std::sqrt(evidence.vagueness[part]));
+      const double ratio =
+          hypothesis.model.groups[group].factors[part] / assumed[group].factors[part];
+      evidence.distance[part] /=
+          static_cast<float>(1 + (ratio * ratio - 1) / std::sqrt(evidence.vagueness[part]));
     }
-    const auto earned = static_cast<float>(std::max(1e-6, hypothesis.model.weight(group, evidence)));
-    if (!inference.graph.edges[e].certain)
-      hypothesis.weights[e] = std::pow(earned, 1 / std::max(1.0F, static_cast<float>(evidence.most_vagueness() / kHarmlessVagueness)));
+    const auto earned =
+        static_cast<float>(std::max(1e-6, hypothesis.model.weight(group, evidence)));
+    if (inference.graph.edges[e].certain) return;
+    hypothesis.weights[e] = std::pow(
+        earned,
+        1 / std::max(1.0F, static_cast<float>(evidence.most_vagueness() / kHarmlessVagueness)));
+    if (hypothesis.model.groups[group].steps && evidence.most_vagueness() > 2 * kHarmlessVagueness)
+      hypothesis.weights[e] =
+          std::min<float>(hypothesis.weights[e],
+                          std::max(1e-6, hypothesis.model.weight(group, sharp_parts(evidence))));
   });
 }
 

@@ -9,7 +9,8 @@ namespace certipose::internal {
 double base_log_odds(const Model& model, const Role& role, const Evidence& evidence);
 
 /// Learns the base rates, the faults, the drift and the tails from an assessment.
-void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment, Model& model);
+void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment,
+                Model& model);
 
 /// Sets the odds of the hypothesis's assessment from its evidence.
 template <int D>
@@ -18,6 +19,7 @@ void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis);
 /// Gives each measurement the weight that its miss earns, which was weighed under the noise of the
 /// `assumed` groups.
 template <int D>
-void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed, Hypothesis<D>& hypothesis);
+void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed,
+             Hypothesis<D>& hypothesis);
 
 }  // namespace certipose::internal

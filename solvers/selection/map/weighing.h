@@ -76,22 +76,22 @@ struct Scale {
       return {};
     for (const Part part : kBothParts) {
       evidence.distance[part] = static_cast<float>(std::min(distance[part], 1e30));
-      evidence.vagueness[part] = static_cast<float>(
-          std::clamp(squared_mean(volume[part] * own_peak[part], evidence.dimensions[part]), 1.0, 1e30));
+      evidence.vagueness[part] = static_cast<float>(std::clamp(
+          squared_mean(volume[part] * own_peak[part], evidence.dimensions[part]), 1.0, 1e30));
     }
-    // A gross error is at least ten deviations of the measurement.
     const Part first = evidence.dimensions[kShift] > 0 ? kShift : kTurn;
-    const double least = 100 / squared_mean(own_peak[first], evidence.dimensions[first]);
-    evidence.log_gross = static_cast<float>(
-        std::log(volume[kShift] * volume[kTurn]) +
-        (group.steps ? log_density_of_false_step(reach) : group.null.log_density(reach, axes, least)));
+    const double least = kGrossDistance / squared_mean(own_peak[first], evidence.dimensions[first]);
+    evidence.log_gross =
+        static_cast<float>(std::log(volume[kShift] * volume[kTurn]) +
+                           (group.steps ? log_density_of_false_step(reach)
+                                        : group.null.log_density(reach, axes, least)));
     return evidence;
   }
 
  private:
   // Of so many factors, from their product.
   static double squared_mean(double product, int count) {
-    return count == 3 ? std::cbrt(static_cast<float>(std::min(product * product, 1e38)))
+    return count == 3   ? std::cbrt(static_cast<float>(std::min(product * product, 1e38)))
            : count == 2 ? product
                         : product * product;
   }
@@ -112,7 +112,8 @@ struct Scale {
     const double shift = usual + reach[0] + reach[1] + reach[2];
     const double turn = std::max(kPi * kPi, reach[3] + reach[4] + reach[5]);
     return std::log(usual / shift) - (count_axes(axes, kShift) * std::log(3 * shift) +
-                                      count_axes(axes, kTurn) * std::log(3 * turn)) / 2;
+                                      count_axes(axes, kTurn) * std::log(3 * turn)) /
+                                         2;
   }
 };
 

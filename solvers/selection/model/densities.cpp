@@ -55,8 +55,10 @@ PerFault false_densities(const Evidence& evidence) {
   static const StudentT shape(10);
   PerFault densities{std::exp(double{evidence.log_gross})};
   for (std::size_t k = 0; k < kNearMisses.size(); ++k) {
-    const double shift = kLeastVariance + kNearMisses[k] * kNearMisses[k] / evidence.vagueness[kShift];
-    const double turn = kLeastVariance + kNearMisses[k] * kNearMisses[k] / evidence.vagueness[kTurn];
+    const double shift =
+        kLeastVariance + kNearMisses[k] * kNearMisses[k] / evidence.vagueness[kShift];
+    const double turn =
+        kLeastVariance + kNearMisses[k] * kNearMisses[k] / evidence.vagueness[kTurn];
     const double in_all = true_density(shape, evidence, {shift, turn});
     const bool can_slip = evidence.dimensions[kShift] > 0 && evidence.dimensions[kTurn] > 0;
     densities[1 + k] = can_slip ? true_density(shape, evidence, {shift, 1}) : in_all;

@@ -30,8 +30,8 @@ constexpr int count_axes(Axes axes, Part part) {
 /// How a measurement misses what the others predict of it. Densities of the miss are all taken in
 /// units of its deviation, which is that of the measurement and the prediction together.
 struct Evidence {
-  PerPart<float> distance{};         ///< squared, and Mahalanobis's
-  PerPart<float> vagueness{1, 1};    ///< the miss's variance over that of the measurement alone
+  PerPart<float> distance{};       ///< squared, and Mahalanobis's
+  PerPart<float> vagueness{1, 1};  ///< the miss's variance over that of the measurement alone
   PerPart<std::uint8_t> dimensions{};
   float log_gross = 0;  ///< the density of the miss, were the measurement grossly false
 

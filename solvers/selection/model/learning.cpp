@@ -48,7 +48,9 @@ struct Tally {
 
 double mean_density(const Model& model, const Case& one) {
   const PerDrift densities = model.true_densities(one.group, one.evidence);
-  return model.with_strays(one.evidence, std::inner_product(densities.begin(), densities.end(), model.drift.begin(), 0.0), densities);
+  return model.with_strays(
+      one.evidence,
+      std::inner_product(densities.begin(), densities.end(), model.drift.begin(), 0.0), densities);
 }
 
 // Wilson and Hilferty's median of a chi-squared over its degrees of freedom.
@@ -131,13 +133,16 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
       }
       const double rarity = std::min(1.0, 2 * families.if_false / families.if_true);
       for (int rate = 0; rate < kRates; ++rate) {
-        group.log_odds[rate] = all[rate].step_from(group.log_odds[rate], kAssumedTrue[rate],
-                                                   std::max(kAssumedFalse[kMemberRate - 1], rarity * kAssumedFalse[rate]));
-        if (rate == kMemberRate) group.log_odds[rate] = std::max(group.log_odds[rate], kCloseCall / 2);
+        group.log_odds[rate] = all[rate].step_from(
+            group.log_odds[rate], kAssumedTrue[rate],
+            std::max(kAssumedFalse[kMemberRate - 1], rarity * kAssumedFalse[rate]));
+        if (rate == kMemberRate)
+          group.log_odds[rate] = std::max(group.log_odds[rate], kCloseCall / 2);
         const double usual = probability_of(group.log_odds[rate]);
-        group.vague_log_odds[rate] = std::min(
-            group.log_odds[rate],
-            vague[rate].step_from(group.vague_log_odds[rate], kAssumedCases * usual, kAssumedCases * (1 - usual)));
+        group.vague_log_odds[rate] =
+            std::min(group.log_odds[rate],
+                     vague[rate].step_from(group.vague_log_odds[rate], kAssumedCases * usual,
+                                           kAssumedCases * (1 - usual)));
       }
       const double seen = std::accumulate(faults.begin(), faults.end(), kAssumedCases);
       for (int k = 0; k < kFaults; ++k)
@@ -151,9 +156,12 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
     const std::size_t few = k / sizes.size();
     const std::size_t many = k % sizes.size();
     Group& group = model.groups[few];
-    if (sizes[few] >= kFewCases || sizes[many] < kFewCases || group.source != model.groups[many].source) continue;
+    if (sizes[few] >= kFewCases || sizes[many] < kFewCases ||
+        group.source != model.groups[many].source)
+      continue;
     group.log_odds[0] = std::min(group.log_odds[0], model.groups[many].log_odds[0]);
-    group.vague_log_odds[0] = std::min(group.vague_log_odds[0], model.groups[many].vague_log_odds[0]);
+    group.vague_log_odds[0] =
+        std::min(group.vague_log_odds[0], model.groups[many].vague_log_odds[0]);
   }
 }
 
@@ -173,7 +181,8 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
     const Group& group = model.groups[one->group];
     const double odds = std::exp(group.base_log_odds(one->rate, one->evidence)) /
                         mixture(group.faults, heeded(false_densities(one->evidence)));
-    for (double& ratio : ratios.emplace_back(model.true_densities(one->group, one->evidence))) ratio *= odds;
+    for (double& ratio : ratios.emplace_back(model.true_densities(one->group, one->evidence)))
+      ratio *= odds;
   }
   PerDrift logs{};
   for (const PerDrift& ratio : ratios) {
@@ -197,10 +206,9 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
     }
     all = std::accumulate(counts.begin(), counts.end(), 0.0);
   }
-  static const double few = getenv("FEW") ? atof(getenv("FEW")) : kAssumedCases;
   double beyond = 0;
   for (int k = kDrifts - 1; k >= 0; --k) {
-    model.strays[k] = std::clamp(beyond + counts[k] - few, 0.0, counts[k]) / all;
+    model.strays[k] = std::clamp(beyond + counts[k] - kAssumedCases, 0.0, counts[k]) / all;
     beyond += counts[k];
   }
 }
@@ -208,15 +216,16 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
 // Each candidate takes the scale that gives it the misses' median. A tail shows only in many
 // cases, so the prior leans to four degrees of freedom.
 void learn_tails(const std::vector<Case>& cases, Model& model) {
-  static const std::array<StudentT, 7> candidates{StudentT(1), StudentT(2),  StudentT(3), StudentT(4),
-                                                  StudentT(6), StudentT(12), StudentT(30)};
+  static const std::array<StudentT, 7> candidates{
+      StudentT(1), StudentT(2), StudentT(3), StudentT(4), StudentT(6), StudentT(12), StudentT(30)};
   std::vector<std::vector<const Case*>> by_group(model.groups.size());
   for (const Case& one : cases) by_group[one.group].push_back(&one);
   for (std::size_t g = 0; g < by_group.size(); ++g) {
     Group& group = model.groups[g];
     std::vector<std::pair<const Evidence*, double>> sample;  // each with its density if false
     std::vector<double> distances;
-    for (std::size_t k = 0; k < by_group[g].size(); k += 1 + by_group[g].size() / (4 * kEnoughCases)) {
+    for (std::size_t k = 0; k < by_group[g].size();
+         k += 1 + by_group[g].size() / (4 * kEnoughCases)) {
       const Evidence& evidence = by_group[g][k]->evidence;
       const double if_false = mixture(group.faults, false_densities(evidence)) *
                               std::exp(-group.log_odds[by_group[g][k]->rate]);
@@ -231,7 +240,7 @@ void learn_tails(const std::vector<Case>& cases, Model& model) {
     double best = -1e300;
     for (const StudentT& tails : candidates) {
       const double scale = *median * median_of_chi_squared(tails.freedom()) + 1e-30;
-      double score = -2 * kCloseCall * std::abs(std::log(tails.freedom() / (getenv("MID") ? atof(getenv("MID")) : 4.0)));
+      double score = -2 * kCloseCall * std::abs(std::log(tails.freedom() / 4.0));
       for (const auto& [evidence, if_false] : sample)
         score += std::log(true_density(tails, *evidence, {scale, scale}) + if_false);
       if (score > best) group.tails = tails;
@@ -255,11 +264,13 @@ double learn_noise(const VarianceEvidence& evidence, Model& model) {
   for (Eigen::Index k = 0; k < size; ++k) {
     const double observed = evidence.observed[k] + 1e-12 * evidence.expected[k] + 1e-100;
     const double ratio = observed / (evidence.expected[k] + 1e-100);
-    secants[k] = evidence.expected[k] * (std::abs(ratio - 1) < 1e-6 ? 1 : (ratio - 1) / std::log(ratio));
+    secants[k] =
+        evidence.expected[k] * (std::abs(ratio - 1) < 1e-6 ? 1 : (ratio - 1) / std::log(ratio));
     scales[k] = std::sqrt(secants[k] / observed);
   }
   const Eigen::MatrixXd precision = prior_precision(model);
-  Eigen::MatrixXd curvature = 1.5 * scales.asDiagonal() * evidence.information * scales.asDiagonal();
+  Eigen::MatrixXd curvature =
+      1.5 * scales.asDiagonal() * evidence.information * scales.asDiagonal();
   curvature.diagonal() += 0.5 * secants;
   curvature += precision;
   slope -= precision * log_departures(model);
@@ -273,30 +284,36 @@ double learn_noise(const VarianceEvidence& evidence, Model& model) {
   const Eigen::VectorXd step = curvature.ldlt().solve(slope);
   const std::vector<Group> before = model.groups;
   for (Eigen::Index k = 0; k < size; ++k) {
-    if (std::isfinite(step[k])) model.groups[k / 2].factors[k % 2] *= std::exp(std::clamp(step[k], -2.0, 2.0));
+    // Each rejection trims the tail and so lowers the estimate a little, which must not add up.
+    if (std::isfinite(step[k]) && !(step[k] < 0 && step[k] > -0.1))
+      model.groups[k / 2].factors[k % 2] *= std::exp(std::clamp(step[k], -2.0, 2.0));
   }
   keep_plausible(model);
   double change = 0;
   for (Eigen::Index k = 0; k < size; ++k) {
     const double ratio = model.groups[k / 2].factors[k % 2] / before[k / 2].factors[k % 2];
-    const double share = evidence.expected[k] / (evidence.expected[k] + 1 + evidence.expected.sum() / 20);
+    const double share =
+        evidence.expected[k] / (evidence.expected[k] + 1 + evidence.expected.sum() / 20);
     change = std::max(change, share * std::abs(std::log(ratio)));
   }
   return change;
 }
 
 // Errors that neighbours share cancel in cycles, and a likelihood has no bound where a variance
-// vanishes. So nothing is far more precise than the odometry, unless it claims to be beside it.
+// vanishes. So nothing is far more precise than it claims, but for closures: they may be so with
+// the odometry, which no sensor has without noise.
 void keep_plausible(Model& model) {
   const auto is_step = [](const Group& group) { return group.steps && group.stated[kTurn] > 0; };
   const auto steps = std::find_if(model.groups.begin(), model.groups.end(), is_step);
   for (Group& group : model.groups) {
     for (const Part part : kBothParts) {
       if (group.stated[part] == 0 || !group.learns[part]) continue;
-      double least = std::min(1.0, kRounding / 3 / group.stated[part]);
-      if (steps != model.groups.end() && &group != &*steps && steps->stated[part] > 0) {
+      double least = group.closes ? std::min(1.0, kLeastExpected[part] / 5 / group.stated[part])
+                                  : 1 / kSharedError;
+      if (group.closes && steps != model.groups.end() && &group != &*steps &&
+          steps->stated[part] > 0) {
         const double at_par = std::min(1.0, steps->stated[part] / group.stated[part]);
-        least = std::max(least, std::min(1.0, steps->factors[part] * (group.closes ? at_par : 1)) / kSharedError);
+        least = std::max(least, std::min(1.0, steps->factors[part] * at_par) / kSharedError);
       }
       group.factors[part] = std::max(std::min(group.factors[part], group.most[part]), least);
     }

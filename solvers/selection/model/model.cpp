@@ -8,12 +8,15 @@ namespace {
 // A smaller exposure to the drift counts as none.
 constexpr double kNegligible = 1e-3;
 
-// A bias adds no more than a factor of the number of steps, which goes with the vagueness.
-PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure, const Evidence& evidence) {
-  static const double K = getenv("K") ? atof(getenv("K")) : 8;
+// A bias multiplies the variance by at most the number of steps, which goes with the vagueness.
+constexpr double kMostDrift = 8;
+
+PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure,
+                                const Evidence& evidence) {
   PerPart<double> variances{};
   for (const Part part : kBothParts)
-    variances[part] = 1 + std::min((drift[part] - 1) * exposure[part], K * (evidence.vagueness[part] - 1));
+    variances[part] = 1 + std::min((drift[part] - 1) * exposure[part],
+                                   kMostDrift * (evidence.vagueness[part] - 1));
   return variances;
 }
 
@@ -33,7 +36,8 @@ void Group::forget_rates() {
 
 bool Group::is_exact(const Evidence& evidence) const {
   return std::all_of(kBothParts.begin(), kBothParts.end(), [&](Part part) {
-    const double miss = factors[part] * factors[part] * evidence.distance[part] * evidence.vagueness[part];
+    const double miss =
+        factors[part] * factors[part] * evidence.distance[part] * evidence.vagueness[part];
     return miss < 0.01 && miss * stated[part] * stated[part] < kRounding * kRounding;
   });
 }
@@ -48,7 +52,6 @@ double Group::base_log_odds(int rate, const Evidence& evidence) const {
   return (is_vague(evidence) ? vague_log_odds : log_odds)[rate];
 }
 
-// Each is three times the last.
 Drift drift_at(int number) {
   static constexpr std::array<double, 7> kVariances{1, 4, 16, 64, 256, 1024, 4096};
   const double variance = kVariances[(number + 1) / 2];
@@ -64,6 +67,17 @@ PerDrift drift_prior() {
   return prior;
 }
 
+// A vague prediction has the tails of the odometry that it comes by.
+const StudentT& Model::tails_of(int group, const Evidence& evidence) const {
+  const StudentT* tails = &groups[group].tails;
+  for (const Group& other : groups) {
+    if (other.steps && evidence.most_vagueness() > kWeakVagueness &&
+        other.tails.freedom() < tails->freedom())
+      tails = &other.tails;
+  }
+  return *tails;
+}
+
 PerDrift Model::true_densities(int group, const Evidence& evidence) const {
   const PerPart<double> exposure = exposure_to_drift(evidence);
   PerDrift densities{};
@@ -72,9 +86,8 @@ PerDrift Model::true_densities(int group, const Evidence& evidence) const {
     return densities;
   }
   for (int k = 0; k < kDrifts; ++k) {
-    
-    densities[k] =
-        true_density(groups[group].tails, evidence, variances_under(drift_at(k), exposure, evidence));
+    densities[k] = true_density(tails_of(group, evidence), evidence,
+                                variances_under(drift_at(k), exposure, evidence));
   }
   return densities;
 }
@@ -98,7 +111,8 @@ double Model::log_ratio(int group, const Evidence& evidence, double heeded_odds)
   return std::log(with_strays(evidence, sum / (total + 1e-300), if_true) / if_false + 1e-300);
 }
 
-double Model::with_strays(const Evidence& evidence, double common, const PerDrift& densities) const {
+double Model::with_strays(const Evidence& evidence, double common,
+                          const PerDrift& densities) const {
   if (evidence.most_vagueness() < kWeakVagueness) return common;
   double sum = common;
   for (int k = 0; k < kDrifts; ++k) sum += strays[k] * (densities[k] - common);
@@ -111,7 +125,8 @@ double Model::weight(int group, const Evidence& evidence) const {
   PerPart<double> variance{1, 1};
   if (exposure[kShift] + exposure[kTurn] >= kNegligible) {
     PerDrift shares = true_densities(group, evidence);
-    for (int k = 0; k < kDrifts; ++k) shares[k] *= drift[k] + (evidence.most_vagueness() < kWeakVagueness ? 0 : strays[k]);
+    for (int k = 0; k < kDrifts; ++k)
+      shares[k] *= drift[k] + (evidence.most_vagueness() < kWeakVagueness ? 0 : strays[k]);
     const auto likeliest = std::max_element(shares.begin(), shares.end()) - shares.begin();
     variance = variances_under(drift_at(static_cast<int>(likeliest)), exposure, evidence);
   }

@@ -16,11 +16,19 @@ inline constexpr double kCloseCall = 3;
 /// A measurement whose miss is under this many times as variable as itself cannot bend the map.
 inline constexpr double kHarmlessVagueness = 4;
 
+/// A gross error has at least this squared distance, in deviations of the measurement.
+inline constexpr double kGrossDistance = 100;
+
 /// A family is uncorroborated if its miss is this many times as variable as one of its members.
 inline constexpr double kWeakVagueness = 16;
 
 /// Files often hold six digits, which add up to this many radians or typical lengths.
 inline constexpr double kRounding = 3e-5;
+
+/// Whatever is stated, odometry and closures are not expected to be noisier than the first, in
+/// typical lengths and radians. However smooth the odometry, it is expected to have the second.
+inline constexpr PerPart<double> kMostExpected{0.2, 0.1};
+inline constexpr PerPart<double> kLeastExpected{0.01, 0.002};
 
 inline double probability_of(double log_odds) { return 1 / (1 + std::exp(-log_odds)); }
 
@@ -31,7 +39,9 @@ double log_odds_of_both(double first, double second);
 /// Sizes are 1, 2, 3 to 5, and more. The last entry is for the members of a true family.
 inline constexpr int kRates = 5;
 inline constexpr int kMemberRate = kRates - 1;
-constexpr int rate_of(std::ptrdiff_t size) { return size < 3 ? static_cast<int>(size) - 1 : size < 6 ? 2 : 3; }
+constexpr int rate_of(std::ptrdiff_t size) {
+  return size < 3 ? static_cast<int>(size) - 1 : size < 6 ? 2 : 3;
+}
 using PerRate = std::array<double, kRates>;
 inline constexpr PerRate kAssumedTrue{2, 3, 4, 5, 20};
 inline constexpr PerRate kAssumedFalse{1, 0.5, 0.2, 0.07, 0.1};
@@ -86,7 +96,10 @@ struct Model {
   PerDrift strays{};  ///< the share of the loops that has each, whatever the others have
 
   /// The density of a true miss, from that under the common drift and those under each.
-  [[nodiscard]] double with_strays(const Evidence& evidence, double common, const PerDrift& densities) const;
+  [[nodiscard]] double with_strays(const Evidence& evidence, double common,
+                                   const PerDrift& densities) const;
+
+  [[nodiscard]] const StudentT& tails_of(int group, const Evidence& evidence) const;
 
   /// The density of a true miss under each drift .
   [[nodiscard]] PerDrift true_densities(int group, const Evidence& evidence) const;

@@ -1,5 +1,6 @@
-certipose_add_layer(moves USES map staircase
+certipose_add_layer(moves USES map
   SOURCES
+    flips.cpp
     growth.cpp
     joins.cpp
     start.cpp

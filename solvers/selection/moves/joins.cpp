@@ -15,6 +15,7 @@ namespace {
 // Of each pair's families, the likeliest this many give a placement, and this many are asked.
 constexpr std::size_t kMostPlacements = 48;
 constexpr std::size_t kMostVoters = 256;
+constexpr std::size_t kDraws = 16;
 
 // No other placement is sought once one has this support.
 constexpr double kOverwhelming = 100;
@@ -51,8 +52,8 @@ class Placement {
     const Measurement<D>& edge = graph_.edges[e];
     const Pose<D> relative = placed(edge.from).between(placed(edge.to));
     const TwistMap<D> own = map_.whitener(e);
-    const TwistMap<D> slope = own.lazyProduct(
-        TwistMap<D>(prediction_slope(edge, relative).lazyProduct(lever(edge))));
+    const TwistMap<D> slope =
+        own.lazyProduct(TwistMap<D>(prediction_slope(edge, relative).lazyProduct(lever(edge))));
     const TwistMap<D> stiffness = slope.transpose().lazyProduct(slope);
     information_ += stiffness;
     wrench_ -= slope.transpose() * Twist<D>(own * edge.error(relative));
@@ -67,7 +68,8 @@ class Placement {
     const TwistMap<D> own = lever(edge);
     const TwistMap<D> covariance = FittedMap<D>::covariance(strain(edge, slack_)) + spread_;
     const Pose<D> relative = placed(edge.from).between(placed(edge.to));
-    return map_.weigh(e, relative * pose_exp(Twist<D>(own * correction_)), congruent(own, covariance));
+    return map_.weigh(e, relative * pose_exp(Twist<D>(own * correction_)),
+                      congruent(own, covariance));
   }
 
   // Whether it is turned to within a radian.
@@ -78,7 +80,9 @@ class Placement {
 
  private:
   [[nodiscard]] bool moves(int pose) const { return map_.roots()[pose] == moving_; }
-  [[nodiscard]] Pose<D> placed(int pose) const { return moves(pose) ? motion * poses_[pose] : poses_[pose]; }
+  [[nodiscard]] Pose<D> placed(int pose) const {
+    return moves(pose) ? motion * poses_[pose] : poses_[pose];
+  }
 
   // From a twist of the moving piece at the pivot to one of the measurement's relative pose.
   [[nodiscard]] TwistMap<D> lever(const Measurement<D>& edge) const {
@@ -99,7 +103,8 @@ class Placement {
     spread_ = inverse_of(information_);
     correction_ = spread_ * wrench_;
     slack_.setZero();
-    add_product<kDof, kDof>(spread_, wrenches_.data(), slack_.data(), Fixed<FittedMap<D>::kSamples>());
+    add_product<kDof, kDof>(spread_, wrenches_.data(), slack_.data(),
+                            Fixed<FittedMap<D>::kSamples>());
   }
 
   const InformedGraph<D>& graph_;
@@ -124,12 +129,17 @@ class Vote {
  public:
   Vote(const Inference<D>& inference, const Hypothesis<D>& hypothesis, const FittedMap<D>& map,
        std::pair<int, int> pieces, std::vector<int> edges)
-      : inference_(inference), graph_(inference.graph), hypothesis_(hypothesis), map_(map), pieces_(pieces),
+      : inference_(inference),
+        graph_(inference.graph),
+        hypothesis_(hypothesis),
+        map_(map),
+        pieces_(pieces),
         edges_(std::move(edges)) {
     const std::vector<Role>& roles = inference.survey.roles;
     PerRate counts{};
     for (std::size_t first = 0, last = 0; first < edges_.size(); first = last) {
-      while (last < edges_.size() && roles[edges_[last]].family == roles[edges_[first]].family) ++last;
+      while (last < edges_.size() && roles[edges_[last]].family == roles[edges_[first]].family)
+        ++last;
       const int e = edges_[(first + last) / 2];
       voters_.push_back({e, first, last, base_log_odds(hypothesis.model, roles[e], {})});
       ++counts[roles[e].rate];
@@ -139,15 +149,24 @@ class Vote {
       const int rate = roles[voter.edge].rate;
       if (graph_.edges[voter.edge].certain) voter.log_odds = kOverwhelming;
       if (graph_.edges[voter.edge].certain || graph_.edges[voter.edge].is_step()) continue;
-      voter.log_odds = std::min(voter.log_odds, std::log(kAssumedTrue[rate] / (kAssumedFalse[rate] + counts[rate] - 1)));
+      voter.log_odds = std::min(
+          voter.log_odds, std::log(kAssumedTrue[rate] / (kAssumedFalse[rate] + counts[rate] - 1)));
     }
-    const auto priority = [&](const Voter& voter) {
-      const int rate = graph_.edges[voter.edge].certain || graph_.edges[voter.edge].is_step() ? kRates : roles[voter.edge].rate;
-      return std::pair(rate, mixed_bits(voter.edge));
+    // Neighbours stay together, since only they can tell where a piece that drifts lies.
+    const auto place = [&](const Voter& voter) {
+      return inference.survey.places[graph_.edges[voter.edge].to];
     };
-    std::sort(voters_.begin(), voters_.end(), [&](const Voter& a, const Voter& b) { return priority(a) > priority(b); });
-    voters_.resize(std::min(voters_.size(), kMostVoters));
+    std::stable_sort(voters_.begin(), voters_.end(),
+                     [&](const Voter& a, const Voter& b) { return place(a) < place(b); });
+    for (std::size_t k = 0; k < voters_.size(); ++k) {
+      const Measurement<D>& edge = graph_.edges[voters_[k].edge];
+      voters_[k].priority = {edge.certain || edge.is_step() ? kRates : roles[voters_[k].edge].rate,
+                             mixed_bits(k / kDraws)};
     }
+    std::stable_sort(voters_.begin(), voters_.end(),
+                     [](const Voter& a, const Voter& b) { return a.priority > b.priority; });
+    voters_.resize(std::min(voters_.size(), kMostVoters));
+  }
 
   Join<D> decide(const EdgeFlags& barred) {
     std::vector<std::pair<const Voter*, Join<D>>> joins;
@@ -157,18 +176,24 @@ class Vote {
     const bool favoured = first.places && (first.rate > 1 || voters_.front().log_odds > kCloseCall);
     for (Voter& voter : voters_) {
       const bool alone = inference_.survey.roles[voter.edge].places && can_place(voter.edge);
-      if (favoured && inference_.survey.roles[voter.edge].rate == 0 && joins.size() >= kMostPlacements / 8) break;
+      if (favoured && inference_.survey.roles[voter.edge].rate == 0 &&
+          joins.size() >= kMostPlacements / 8)
+        break;
       if (barred[voter.edge] != 0 || (alone && voter.has_agreed)) continue;
-      joins.emplace_back(&voter, count(seeds_from(voter, alone ? 1 : graph_.edges[voter.edge].fewest(), joins.size())));
+      joins.emplace_back(
+          &voter,
+          count(seeds_from(voter, alone ? 1 : std::max(2, graph_.edges[voter.edge].fewest()),
+                           joins.size())));
       if (joins.back().second.support > joins[best].second.support) best = joins.size() - 1;
-      if (joins.size() == kMostPlacements || (joins[best].second.support > kOverwhelming && (alone || joins.size() >= 8))) break;
+      if (joins.size() == kMostPlacements ||
+          (joins[best].second.support > kOverwhelming && (alone || joins.size() >= 8)))
+        break;
     }
     if (joins.empty()) return {};
     Join<D> join = std::move(joins[best].second);
     double rivals = std::exp(-join.support) + 1e-300;
     for (const auto& [seed, other] : joins) {
-      if (!join.has(seed->edge))
-        rivals += std::exp(other.support - join.support);
+      if (!join.has(seed->edge)) rivals += std::exp(other.support - join.support);
     }
     join.log_odds = -std::log(rivals);
     return join;
@@ -182,6 +207,7 @@ class Vote {
     double log_odds;
     bool has_agreed = false;
     bool is_harmless = false;
+    std::pair<int, std::uint64_t> priority = {};
   };
 
   // A point places itself, but not the piece that it belongs to.
@@ -189,20 +215,27 @@ class Vote {
     return !graph_.is_point(graph_.edges[e].to) || graph_.is_point(pieces_.second);
   }
 
-  // Far ones settle the turn of a piece, and near ones suit a piece that has drifted. So each is the
-  // farthest, or in turn the nearest, of a few drawn at random.
-  [[nodiscard]] std::vector<const Voter*> seeds_from(const Voter& first, std::size_t wanted, std::size_t attempt) const {
-    constexpr std::size_t kDraws = 16;
-    const auto place = [&](const Voter* voter) { return hypothesis_.poses[graph_.edges[voter->edge].to].translation; };
+  // Far ones settle the turn of a piece, and near ones suit a piece that has drifted. So each is
+  // the farthest of a few, which are drawn at random or, in turn, from beside the first.
+  [[nodiscard]] std::vector<const Voter*> seeds_from(const Voter& first, std::size_t wanted,
+                                                     std::size_t attempt) const {
+    const auto place = [&](const Voter* voter) -> Vector<D> {
+      const Measurement<D>& edge = graph_.edges[voter->edge];
+      return edge.ties ? hypothesis_.poses[edge.to].translation
+                       : Vector<D>(edge.pose.rotation * edge.lever);
+    };
     std::vector<const Voter*> seeds{&first};
     for (std::size_t more = 1; more < wanted; ++more) {
       std::pair<double, const Voter*> best{-1e300, nullptr};
       for (std::size_t draw = 0; draw < std::min(kDraws, voters_.size()); ++draw) {
-        const Voter* voter = &voters_[(mixed_bits(kDraws * attempt + more) % voters_.size() + draw) % voters_.size()];
-        double gap = graph_.edges[voter->edge].ties ? 1e300 : 0;
+        const std::size_t number = attempt % 4 == 3
+                                       ? &first - voters_.data() + draw
+                                       : mixed_bits(kDraws * (kDraws * attempt + more) + draw);
+        const Voter* voter = &voters_[number % voters_.size()];
+        double gap = graph_.edges[voter->edge].ties == graph_.edges[first.edge].ties ? 1e300 : 0;
         for (const Voter* seed : seeds) gap = std::min(gap, (place(seed) - place(voter)).norm());
-        if (attempt % 4 == 3) gap = 1 / (gap + 1e-300) * (gap > 0 ? 1 : 0);
-        if (gap > 0 && gap > best.first) best = {gap, voter};
+
+        if (gap > kRounding && gap > best.first) best = {gap, voter};
       }
       if (best.second != nullptr) seeds.push_back(best.second);
     }
@@ -215,12 +248,16 @@ class Vote {
     Placement<D> placement(inference_, hypothesis_.poses, map_, pieces_.second, join.edges);
     join.motion = placement.motion;
     const auto log_ratio = [&](const Voter& voter, const Evidence& evidence) {
-      return hypothesis_.model.log_ratio(inference_.survey.roles[voter.edge].group, evidence);
+      // Two false sightings agree whenever they saw the same other point.
+      const double most = graph_.is_point(pieces_.second) ? std::log(graph_.points) : kOverwhelming;
+      return std::min(
+          most, hypothesis_.model.log_ratio(inference_.survey.roles[voter.edge].group, evidence));
     };
     // The support if few are true, and if half of them are.
     std::array<double, 2> supports{0, -kCloseCall};
     for (const Voter* seed : seeds) {
-      const double ratio = seed == seeds.front() ? 0 : log_ratio(*seed, placement.weigh(seed->edge));
+      const double ratio =
+          seed == seeds.front() ? 0 : log_ratio(*seed, placement.weigh(seed->edge));
       supports[0] += seed->log_odds + ratio;
       supports[1] += ratio;
       placement.heed(seed->edge);
@@ -232,22 +269,27 @@ class Vote {
       const double ratio = ratios.emplace_back(&voter, log_ratio(voter, evidence)).second;
       voter.is_harmless = evidence.most_vagueness() < 2 * kHarmlessVagueness;
       supports[0] += std::max(0.0, voter.log_odds + ratio);
-      supports[1] += std::max(0.0, ratio - 1) - std::log(2.0);
+      supports[1] += std::max(ratio, 0.0) + std::log1p(std::exp(-std::abs(ratio))) - std::log(2.0);
     }
     join.support = std::max(supports[0], supports[1]);
     std::vector<const Voter*> agreeing = seeds;
     for (const auto& [voter, ratio] : ratios) {
-      if (ratio + (supports[1] > supports[0] ? 0 : std::min(0.0, voter->log_odds)) < kCloseCall / 2) continue;
+      if (ratio + (supports[1] > supports[0] ? 0 : std::min(0.0, voter->log_odds)) < kCloseCall / 2)
+        continue;
       voter->has_agreed = true;
       agreeing.push_back(voter);
     }
-    join.settles = inference_.survey.roles[join.edges.front()].places && can_place(join.edges.front());
+    join.settles =
+        inference_.survey.roles[join.edges.front()].places && can_place(join.edges.front());
     for (std::size_t k = 0; k < agreeing.size(); ++k) {
       if (k >= seeds.size() && !join.settles) placement.heed(agreeing[k]->edge);
-      std::vector<int>& edges = k < seeds.size() || !join.settles || agreeing[k]->is_harmless ? join.edges : join.waiting;
-      edges.insert(edges.end(), edges_.begin() + agreeing[k]->first, edges_.begin() + agreeing[k]->last);
+      std::vector<int>& edges =
+          k < seeds.size() || !join.settles || agreeing[k]->is_harmless ? join.edges : join.waiting;
+      edges.insert(edges.end(), edges_.begin() + agreeing[k]->first,
+                   edges_.begin() + agreeing[k]->last);
     }
-    join.settles = join.settles || (graph_.edges[join.edges.front()].ties && placement.is_settled());
+    join.settles =
+        join.settles || (graph_.edges[join.edges.front()].ties && placement.is_settled());
     return join;
   }
 
@@ -270,7 +312,8 @@ std::vector<Join<D>> propose_joins(const Inference<D>& inference, const Hypothes
     const Measurement<D>& edge = inference.graph.edges[e];
     const Role& role = inference.survey.roles[e];
     if (!role.derived && !map.predicts(edge))
-      crossing.emplace_back(std::minmax(map.roots()[edge.from], map.roots()[edge.to]), role.family, e);
+      crossing.emplace_back(std::minmax(map.roots()[edge.from], map.roots()[edge.to]), role.family,
+                            e);
   }
   std::sort(crossing.begin(), crossing.end());
   std::vector<std::size_t> starts;
@@ -287,13 +330,18 @@ std::vector<Join<D>> propose_joins(const Inference<D>& inference, const Hypothes
   starts.push_back(crossing.size());
   inference.run.pool().for_each(static_cast<Index>(joins.size()), 16, [&](Index pair) {
     std::vector<int> edges;
-    for (std::size_t k = starts[pair]; k < starts[pair + 1]; ++k) edges.push_back(std::get<2>(crossing[k]));
-    joins[pair] = Vote<D>(inference, hypothesis, map, std::get<0>(crossing[starts[pair]]), std::move(edges)).decide(barred);
+    for (std::size_t k = starts[pair]; k < starts[pair + 1]; ++k)
+      edges.push_back(std::get<2>(crossing[k]));
+    joins[pair] =
+        Vote<D>(inference, hypothesis, map, std::get<0>(crossing[starts[pair]]), std::move(edges))
+            .decide(barred);
     // Something put each piece in the graph.
     Join<D>& join = joins[pair];
-    if (candidates[join.fixed] == 1 || candidates[join.moving] == 1) join.log_odds = std::max(join.log_odds, 1.0);
+    if (candidates[join.fixed] == 1 || candidates[join.moving] == 1)
+      join.log_odds = std::max(join.log_odds, 1.0);
   });
-  joins.erase(std::remove_if(joins.begin(), joins.end(), [](const Join<D>& join) { return join.edges.empty(); }),
+  joins.erase(std::remove_if(joins.begin(), joins.end(),
+                             [](const Join<D>& join) { return join.edges.empty(); }),
               joins.end());
   std::stable_sort(joins.begin(), joins.end(),
                    [](const Join<D>& a, const Join<D>& b) { return a.log_odds > b.log_odds; });
@@ -317,7 +365,8 @@ Index make_joins(const WeightedGraph<D>& graph, const std::vector<int>& roots,
     forest.edges.push_back({join.fixed, join.moving, join.motion});
   }
   const Poses<D> motions = dead_reckoning(forest);
-  for (int i = 0; i < graph.poses; ++i) hypothesis.poses[i] = motions[roots[i]] * hypothesis.poses[i];
+  for (int i = 0; i < graph.poses; ++i)
+    hypothesis.poses[i] = motions[roots[i]] * hypothesis.poses[i];
   return forest.size();
 }
 

@@ -12,14 +12,16 @@ struct Join {
   int fixed = 0;  ///< the pieces' roots
   int moving = 0;
   Pose<D> motion;
-  std::vector<int> edges;  ///< the first gave the motion, with as few others as it could
-  double support = 0;      ///< the log odds against no placement being right
-  double log_odds = 0;     ///< against that and the rival placements
-  bool settles = false;    ///< whether they leave no hinge
+  std::vector<int> edges;         ///< the first gave the motion, with as few others as it could
+  double support = 0;             ///< the log odds against no placement being right
+  double log_odds = 0;            ///< against that and the rival placements
+  bool settles = false;           ///< whether they leave no hinge
   std::vector<int> waiting = {};  ///< agree too, but would bend the map, and so wait for it
 
   [[nodiscard]] bool has(int e) const {
-    return std::count(edges.begin(), edges.end(), e) + std::count(waiting.begin(), waiting.end(), e) > 0;
+    return std::count(edges.begin(), edges.end(), e) +
+               std::count(waiting.begin(), waiting.end(), e) >
+           0;
   }
 };
 

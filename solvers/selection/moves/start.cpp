@@ -7,10 +7,7 @@
 namespace certipose::internal {
 namespace {
 
-// False closures join random places, and so fill the factor. Trust ends at so many multiplications
-// for each measurement.
-constexpr double kMostWork = 1e5;
-
+// A step is taken to be true at first from these log odds.
 constexpr double kPresumed = 4.5;
 
 // A family fails at this squared distance for each dimension, and trust ends at this share of them.
@@ -29,7 +26,9 @@ Hypothesis<D> cautious_start(const Inference<D>& inference, Model model) {
     for (int e = 0; e < graph.size(); ++e) {
       const Measurement<D>& edge = graph.edges[e];
       const Role& role = inference.survey.roles[e];
-      if (edge.hold != holds || role.derived || !(edge.certain || (edge.is_step() && role.step_log_odds > kPresumed && !role.suspect))) continue;
+      if (edge.hold != holds || role.derived ||
+          !(edge.certain || (edge.is_step() && role.step_log_odds > kPresumed && !role.suspect)))
+        continue;
       // A point that is placed already would be a hinge.
       const bool places = edge.hold || (role.places && !graph.is_point(edge.to));
       in_forest[e] = static_cast<char>(places && pieces.unite(edge.from, edge.to));
@@ -41,10 +40,12 @@ Hypothesis<D> cautious_start(const Inference<D>& inference, Model model) {
 }
 
 template <int D>
-void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis, std::optional<FittedMap<D>>& map) {
+void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis,
+                    std::optional<FittedMap<D>>& map) {
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
-  const bool has_steps = std::any_of(graph.edges.begin(), graph.edges.end(), [](const auto& edge) { return edge.is_step(); });
+  const bool has_steps = std::any_of(graph.edges.begin(), graph.edges.end(),
+                                     [](const auto& edge) { return edge.is_step(); });
   const EdgeFlags cautious = hypothesis.kept;
   // Families between pieces of odometry need a vote of their own.
   DisjointSets pieces(graph.poses);
@@ -54,12 +55,14 @@ void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis, st
   bool any = false;
   for (int e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
-    if (survey.roles[e].rate < 2 || (has_steps && pieces.find(edge.from) != pieces.find(edge.to))) continue;
+    if (survey.roles[e].rate < 2 || (has_steps && pieces.find(edge.from) != pieces.find(edge.to)))
+      continue;
     hypothesis.kept[e] = 1;
     any = true;
   }
   const Poses<D> poses = hypothesis.poses;
-  if (any && (!has_steps || map.emplace(inference, hypothesis).work() < kMostWork * static_cast<double>(graph.size()))) {
+  if (any && (!has_steps || map.emplace(inference, hypothesis).work() <
+                                kUsualWork * static_cast<double>(graph.size()))) {
     if (!map) map.emplace(inference, hypothesis);
     if (map->fit()) {
       draw_nulls(inference, hypothesis);
@@ -70,7 +73,8 @@ void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis, st
         const Evidence& evidence = hypothesis.assessment.families[family];
         const bool loop = survey.families[family].size() > 1;
         if (loop && hypothesis.kept[e] > cautious[e])
-          ++counts[evidence.whole_distance() > kFailingDistance * evidence.all_dimensions() ? 1 : 0];
+          ++counts[evidence.whole_distance() > kFailingDistance * evidence.all_dimensions() ? 1
+                                                                                            : 0];
       }
       if (counts[1] <= kMostFailing * counts[0]) return;
     }

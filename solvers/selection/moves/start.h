@@ -13,6 +13,7 @@ Hypothesis<D> cautious_start(const Inference<D>& inference, Model model);
 /// its rounds. If the map then speaks against few of them, it is left in `map`, assessed. Otherwise
 /// the hypothesis is as it was.
 template <int D>
-void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis, std::optional<FittedMap<D>>& map);
+void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis,
+                    std::optional<FittedMap<D>>& map);
 
 }  // namespace certipose::internal

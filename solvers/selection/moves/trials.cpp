@@ -1,6 +1,5 @@
 #include "solvers/selection/moves/trials.h"
 
-#include <cstdio>
 #include <map>
 
 #include "solvers/selection/map/odds.h"
@@ -35,8 +34,9 @@ EdgeFlags corroborated(const Inference<D>& inference, const Hypothesis<D>& hypot
 
 // The rejected families that fit the core better than they fit the whole, best first.
 template <int D>
-std::vector<Challenger<D>> find_challengers(const Inference<D>& inference, const Hypothesis<D>& whole,
-                                            const Hypothesis<D>& core, const FittedMap<D>& map) {
+std::vector<Challenger<D>> find_challengers(const Inference<D>& inference,
+                                            const Hypothesis<D>& whole, const Hypothesis<D>& core,
+                                            const FittedMap<D>& map) {
   std::vector<Challenger<D>> challengers;
   const Families& families = inference.survey.families;
   for (int family = 0; family < families.size(); ++family) {
@@ -44,7 +44,8 @@ std::vector<Challenger<D>> find_challengers(const Inference<D>& inference, const
     for (const int e : families[family]) {
       const double log_odds = core.assessment.log_odds[e];
       if (whole.kept[e] != 0) best.log_odds = 1e300, best.join.edges.clear();
-      if (core.assessment.edges[e].is_checked() && log_odds > std::max(best.log_odds, whole.assessment.log_odds[e] + 1))
+      if (core.assessment.edges[e].is_checked() &&
+          log_odds > std::max(best.log_odds, whole.assessment.log_odds[e] + 1))
         best = {log_odds, {0, 0, {}, {e}}};
     }
     if (!best.join.edges.empty()) challengers.push_back(std::move(best));
@@ -54,9 +55,12 @@ std::vector<Challenger<D>> find_challengers(const Inference<D>& inference, const
     supports[{join.fixed, join.moving}] = join.support;
   for (Join<D>& join : propose_joins(inference, core, map, whole.kept)) {
     const auto is_kept = [&](int e) { return whole.kept[e] != 0; };
-    const auto kept = std::count_if(join.edges.begin(), join.edges.end(), is_kept) + std::count_if(join.waiting.begin(), join.waiting.end(), is_kept);
-    const bool is_new = 2 * static_cast<std::size_t>(kept) < join.edges.size() + join.waiting.size();
-    if (is_new && join.settles && join.support > std::max(0.0, supports[{join.fixed, join.moving}]) - kCloseCall)
+    const auto kept = std::count_if(join.edges.begin(), join.edges.end(), is_kept) +
+                      std::count_if(join.waiting.begin(), join.waiting.end(), is_kept);
+    const bool is_new =
+        2 * static_cast<std::size_t>(kept) < join.edges.size() + join.waiting.size();
+    if (is_new && join.settles &&
+        join.support > std::max(0.0, supports[{join.fixed, join.moving}]) - kCloseCall)
       challengers.push_back({join.support, std::move(join)});
   }
   std::stable_sort(challengers.begin(), challengers.end(),
@@ -66,7 +70,8 @@ std::vector<Challenger<D>> find_challengers(const Inference<D>& inference, const
 
 // The poses nearest to a measurement's ends: enough to close its loop, and as many again.
 template <int D>
-std::vector<int> poses_around(const WeightedGraph<D>& graph, const BlockPattern& kept, const Measurement<D>& edge) {
+std::vector<int> poses_around(const WeightedGraph<D>& graph, const BlockPattern& kept,
+                              const Measurement<D>& edge) {
   std::vector<char> sides(graph.poses);
   std::vector<int> poses{edge.from, edge.to};
   sides[edge.from] = 1;
@@ -75,8 +80,10 @@ std::vector<int> poses_around(const WeightedGraph<D>& graph, const BlockPattern&
   for (std::size_t next = 0; next < poses.size() && poses.size() < enough; ++next) {
     for (const Link& link : kept.links(poses[next])) {
       if (sides[link.neighbour] == 0) poses.push_back(link.neighbour);
-      sides[link.neighbour] = sides[link.neighbour] == 0 ? sides[poses[next]] : sides[link.neighbour];
-      if (sides[link.neighbour] != sides[poses[next]]) enough = std::min(enough, std::max(kFewestNeighbours, 2 * poses.size()));
+      sides[link.neighbour] =
+          sides[link.neighbour] == 0 ? sides[poses[next]] : sides[link.neighbour];
+      if (sides[link.neighbour] != sides[poses[next]])
+        enough = std::min(enough, std::max(kFewestNeighbours, 2 * poses.size()));
     }
   }
   if (2 * poses.size() > sides.size()) std::fill(sides.begin(), sides.end(), 1);
@@ -88,11 +95,13 @@ std::vector<int> poses_around(const WeightedGraph<D>& graph, const BlockPattern&
 template <int D>
 class Neighbourhood {
  public:
-  Neighbourhood(const Inference<D>& whole, const EdgeFlags& core, const EdgeFlags& contested, std::vector<int> poses)
+  Neighbourhood(const Inference<D>& whole, const EdgeFlags& core, const EdgeFlags& contested,
+                std::vector<int> poses)
       : poses_(std::move(poses)), inference_{graph_, survey_, whole.run} {
     std::vector<int> numbers(whole.graph.poses, -1);
     for (const int pose : poses_) {
       numbers[pose] = graph_.poses++;
+      survey_.places.push_back(whole.survey.places[pose]);
       graph_.points += whole.graph.is_point(pose) ? 1 : 0;
     }
     std::map<int, int> families;
@@ -133,8 +142,8 @@ class Neighbourhood {
     return part;
   }
 
-  // The first of these stays, whatever follows. Those that were chosen before return at once if they
-  // still fit.
+  // The first of these stays, whatever follows. Those that were chosen before return at once if
+  // they still fit.
   void regrow(int first, const EdgeFlags& chosen, Hypothesis<D>& part) {
     graph_.edges[number_of(first)].certain = true;
     if (FittedMap<D> start(inference_, part); start.fit()) {
@@ -142,7 +151,9 @@ class Neighbourhood {
       start.assess(false);
       find_odds(inference_, part);
       for (int e = 0; e < graph_.size(); ++e) {
-        if (chosen[e] != 0 && !survey_.roles[e].suspect && part.assessment.edges[e].is_checked() && part.assessment.log_odds[e] > 0) part.kept[e] = 1;
+        if (chosen[e] != 0 && !survey_.roles[e].suspect && part.assessment.edges[e].is_checked() &&
+            part.assessment.log_odds[e] > 0)
+          part.kept[e] = 1;
       }
     }
     std::optional<FittedMap<D>> map;
@@ -168,10 +179,13 @@ class Neighbourhood {
       std::vector<std::pair<double, int>> odds;
       for (const auto& [family, members] : own) {
         const Slice<int> all = survey_.families[family];
-        const bool shared = std::any_of(all.begin(), all.end(), [&](int e) { return part.kept[e] != 0 && other[e] != 0; });
-        odds.emplace_back(shared ? part.assessment.log_odds[members[members.size() / 2]] : part.assessment.family_log_odds[family], family);
+        const bool shared = std::any_of(all.begin(), all.end(),
+                                        [&](int e) { return part.kept[e] != 0 && other[e] != 0; });
+        odds.emplace_back(shared ? part.assessment.log_odds[members[members.size() / 2]]
+                                 : part.assessment.family_log_odds[family],
+                          family);
       }
-      // The best corroborated hardly depend on one another, so a third of them go at once.
+      // The best corroborated hardly depend on one another, so a quarter of them go at once.
       std::sort(odds.rbegin(), odds.rend());
       odds.resize(1 + odds.size() / 4);
       for (const auto& [log_odds, family] : odds) {
@@ -199,10 +213,13 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
                 std::vector<Rival<D>>& rivals) {
   const InformedGraph<D>& graph = inference.graph;
   bool any_rejected = false;
-  for (int e = 0; e < graph.size(); ++e) any_rejected |= hypothesis.kept[e] == 0 && !inference.survey.roles[e].derived;
+  for (int e = 0; e < graph.size(); ++e)
+    any_rejected |= hypothesis.kept[e] == 0 && !inference.survey.roles[e].derived;
   if (!any_rejected || most_work < 0) return false;
-  Hypothesis<D> core{hypothesis.model, corroborated(inference, hypothesis), hypothesis.poses, hypothesis.weights};
+  Hypothesis<D> core{hypothesis.model, corroborated(inference, hypothesis), hypothesis.poses,
+                     hypothesis.weights};
   if (core.kept == hypothesis.kept) return false;
+  inference.run.report("challenging", "leaving out uncorroborated edges");
   FittedMap<D> map(inference, core);
   if (!map.fit()) return false;
   most_work -= map.work();
@@ -213,9 +230,10 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
 
   EdgeFlags contested(graph.size());
   for (int e = 0; e < graph.size(); ++e) {
-    contested[e] = static_cast<char>(
-        core.kept[e] == 0 && !inference.survey.roles[e].derived &&
-        (hypothesis.kept[e] != 0 || !core.assessment.edges[e].is_checked() || core.assessment.log_odds[e] > -2 * kCloseCall));
+    contested[e] =
+        static_cast<char>(core.kept[e] == 0 && !inference.survey.roles[e].derived &&
+                          (hypothesis.kept[e] != 0 || !core.assessment.edges[e].is_checked() ||
+                           core.assessment.log_odds[e] > -2 * kCloseCall));
   }
   const BlockPattern pattern = graph.pattern(flagged(hypothesis.kept));
   EdgeFlags tried(graph.size());
@@ -224,7 +242,8 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
     const int first = join.edges.front();
     if (most_work < 0 || inference.run.should_stop()) break;
     if (hypothesis.kept[first] != 0 || tried[first] != 0) continue;
-    Neighbourhood<D> part(inference, core.kept, contested, poses_around(graph, pattern, graph.edges[first]));
+    Neighbourhood<D> part(inference, core.kept, contested,
+                          poses_around(graph, pattern, graph.edges[first]));
     Hypothesis<D> start{core.model, core.kept, core.poses, std::vector<float>(core.weights)};
     start.kept[first] = 1;
     start.weights[first] = 1;
@@ -232,18 +251,17 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
     Hypothesis<D> rival = part.part_of(start);
     const Hypothesis<D> chosen = part.part_of(hypothesis);
     part.regrow(first, chosen.kept, rival);
-    const double a = part.lead(chosen, rival.kept), b = part.lead(rival, chosen.kept);
-    const double margin = a - b;
+    const double margin = part.lead(chosen, rival.kept) - part.lead(rival, chosen.kept);
     most_work -= part.work;
 
     std::vector<int> differences;
     for (std::size_t k = 0; k < part.edges.size(); ++k) {
       if (rival.kept[k] != chosen.kept[k]) differences.push_back(part.edges[k]);
     }
-    if (getenv("DBG")) fprintf(stderr, "  trial %d-%d odds %.1f: chosen %.1f rival %.1f, %zu differ, of %zu challengers\n", graph.edges[first].from, graph.edges[first].to, log_odds, a, b, differences.size(), challengers.size());
     for (const int e : differences) tried[e] = 1;
     if (rival.poses.size() < hypothesis.poses.size()) rival.poses.clear();
-    if (margin < 0) {
+    // Growth took the surest first, so a rival must win plainly.
+    if (margin < -kCloseCall / 2) {
       for (const int e : differences) {
         hypothesis.kept[e] ^= 1;
         hypothesis.weights[e] = 1;
@@ -251,7 +269,7 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
       if (!rival.poses.empty()) hypothesis.poses = std::move(rival.poses);
       changed = true;
     } else if (margin < 2 * kCloseCall) {
-      rivals.push_back({margin, std::move(differences), std::move(rival.poses)});
+      rivals.push_back({std::max(margin, 0.0), std::move(differences), std::move(rival.poses)});
     }
   }
   return changed;

@@ -26,7 +26,8 @@ Axes informed_axes(const Measurement<D>& edge, const TwistMap<D>& whitener) {
                            edge.pose.rotation.isIdentity(0);
   int axes = 0;
   for (int k = 0; k < (placeholder ? D : kPoseDof<D>); ++k)
-    axes |= whitener(k, k) > kLeastShare * sharpest[k < D ? kShift : kTurn] ? 1 << axis_of<D>(k) : 0;
+    axes |=
+        whitener(k, k) > kLeastShare * sharpest[k < D ? kShift : kTurn] ? 1 << axis_of<D>(k) : 0;
   return edge.hold ? 0 : static_cast<Axes>(axes);
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstdlib>
 #include <vector>
 
 #include "solvers/problem/weighted_graph.h"
@@ -16,10 +15,9 @@ struct Chain {
   template <int D>
   explicit Chain(const InformedGraph<D>& graph);
 
-  [[nodiscard]] bool are_neighbours(int pose, int other) const {
+  [[nodiscard]] bool is_lone(int pose) const {
     const int place = place_of[pose];
-    const int other_place = place_of[other];
-    return piece_at[place] == piece_at[other_place] && std::abs(place - other_place) <= kReach;
+    return piece_at[place] == place && step_after[place] < 0;
   }
 
   std::vector<int> pose_at;

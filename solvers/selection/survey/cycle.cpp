@@ -1,7 +1,5 @@
 #include "solvers/selection/survey/cycle.h"
 
-#include <cstdio>
-#include <cstdlib>
 #include <numeric>
 
 namespace certipose::internal {
@@ -40,7 +38,8 @@ double tight_density(const Evidence& evidence) {
   double most = 1e-12;
   for (const Part part : kBothParts) {
     if (evidence.dimensions[part] > 0)
-      most = std::max<double>(most, evidence.distance[part] / static_cast<float>(evidence.dimensions[part]));
+      most = std::max<double>(
+          most, evidence.distance[part] / static_cast<float>(evidence.dimensions[part]));
   }
   return most < 1 ? kTightShare * true_density(cycle_tails(), evidence, {most, most}) : 0;
 }
@@ -92,7 +91,8 @@ class Mode {
     }
     for (int k = steps_learn_ ? 0 : 2; k < 4; ++k) {
       double& factor = (k < 2 ? model.steps : model.others)[k % 2];
-      const double departure = std::log(factor / (k < 2 ? expected_.steps : expected_.others)[k % 2]);
+      const double departure =
+          std::log(factor / (k < 2 ? expected_.steps : expected_.others)[k % 2]);
       score -= departure * departure / (2 * kPriorVariance);
       const double curvature = 2 * std::max(observed[k], std::sqrt(observed[k] * expected[k]));
       const double step = (observed[k] - expected[k] - departure / kPriorVariance) /
@@ -113,9 +113,11 @@ CycleModel start_at(double quantile, const std::vector<Cycle>& cycles, CycleMode
   for (const Part part : {kTurn, kShift}) {
     std::vector<double> ratios;
     for (const Cycle& cycle : cycles) {
-      const Evidence evidence = model.evidence(cycle);
-      if (evidence.dimensions[part] > 0)
-        ratios.push_back(evidence.distance[part] / static_cast<float>(evidence.dimensions[part]));
+      if (cycle.dimensions[part] == 0 || cycle.exact[part]) continue;
+      const std::array<double, 4> terms = variance_terms(model, cycle, part);
+      const double own = terms[part] + terms[2 + part] + 1e-200;
+      const double miss = cycle.miss[part] / cycle.dimensions[part];
+      ratios.push_back(std::max(miss - (sum_of(terms) - own), miss / 4) / own);
     }
     if (ratios.empty()) continue;
     const auto at =
@@ -158,8 +160,11 @@ PerFault fit_to_cycles(std::vector<Cycle> cycles, Group& group, const Group& ste
   for (Cycle& cycle : cycles) cycle.extent = {cycle.extent[kShift] / 4, cycle.extent[kTurn] / 4};
   // A part that most of the cycles have exactly, such as right angles, has no noise to learn.
   for (const Part part : kBothParts) {
-    const auto is_exact = [&](const Cycle& cycle) { return cycle.exact[part] && cycle.dimensions[part] > 0; };
-    if (2 * std::count_if(cycles.begin(), cycles.end(), is_exact) <= static_cast<std::ptrdiff_t>(cycles.size()))
+    const auto is_exact = [&](const Cycle& cycle) {
+      return cycle.exact[part] && cycle.dimensions[part] > 0;
+    };
+    if (2 * std::count_if(cycles.begin(), cycles.end(), is_exact) <=
+        static_cast<std::ptrdiff_t>(cycles.size()))
       continue;
     group.learns[part] = false;
     if (learning_steps != nullptr) learning_steps->learns[part] = false;
@@ -173,14 +178,26 @@ PerFault fit_to_cycles(std::vector<Cycle> cycles, Group& group, const Group& ste
   std::vector<Mode> modes{{expected, expected, steps_learn}};
   for (const double quantile : {0.1, 0.5})
     modes.emplace_back(start_at(quantile, cycles, expected, steps_learn), expected, steps_learn);
+  // Short cycles hardly tell the two noises apart, so one start takes them to be alike.
+  CycleModel at_par = modes.back().model;
+  for (const Part part : kBothParts) {
+    if (group.stated[part] > 0 && steps.stated[part] > 0)
+      at_par.others[part] = at_par.steps[part] * steps.stated[part] / group.stated[part];
+  }
+  if (group.closes &&
+      at_par.others[kShift] * at_par.others[kTurn] >
+          kWeakVagueness * modes.back().model.others[kShift] * modes.back().model.others[kTurn])
+    modes.emplace_back(at_par, CycleModel{expected.steps, at_par.others}, steps_learn);
   for (Mode& mode : modes) {
     for (int iteration = 0; iteration < kIterations; ++iteration) mode.improve(cycles);
-    if (getenv("DBG")) fprintf(stderr,"  mode key %x n %zu steps %.3g %.3g own %.3g %.3g gross %.2f score %.1f (exp %.3g %.3g, %.3g %.3g)\n", group.key, count, mode.model.steps[0], mode.model.steps[1], mode.model.others[0], mode.model.others[1], mode.model.faults[0], mode.score, expected.steps[0], expected.steps[1], expected.others[0], expected.others[1]);
   }
+  // The noise is as expected unless the cycles say otherwise, and too much is easier to mend.
   modes.front().score += kCloseCall;
-  const CycleModel& best = std::max_element(modes.begin(), modes.end(), [](const Mode& a, const Mode& b) {
-                             return a.score < b.score;
-                           })->model;
+  for (std::size_t k = 3; k < modes.size(); ++k) modes[k].score += 2 * kCloseCall;
+  const CycleModel& best =
+      std::max_element(modes.begin(), modes.end(), [](const Mode& a, const Mode& b) {
+        return a.score < b.score;
+      })->model;
   group.factors = group.expected = best.others;
   if (steps_learn) learning_steps->factors = learning_steps->expected = best.steps;
   return best.faults;

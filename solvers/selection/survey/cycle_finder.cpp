@@ -11,7 +11,8 @@ CycleFinder<D>::CycleFinder(const InformedGraph<D>& graph, const Survey& survey,
   const std::vector<int>& place_of = track.chain.place_of;
   spans_.reserve(edges.size());
   for (const int e : edges) {
-    const auto [low, high] = std::minmax(place_of[graph.edges[e].from], place_of[graph.edges[e].to]);
+    const auto [low, high] =
+        std::minmax(place_of[graph.edges[e].from], place_of[graph.edges[e].to]);
     spans_.push_back({low, high, e});
     ++starts_[low + 1];
   }
@@ -80,7 +81,8 @@ void CycleFinder<D>::close(int e, const Pose<D>& relative, double way, Cycle& cy
     cycle.dimensions[part] = static_cast<std::uint8_t>(count_axes(axes, part));
     // Unless the measurement claims to be that precise.
     const double rounding = kRounding * (part == kShift ? way : 1);
-    cycle.exact[part] = cycle.miss[part] <= std::min(rounding * rounding, cycle.from_others[part][part] / 100);
+    cycle.exact[part] =
+        cycle.miss[part] <= std::min(rounding * rounding, cycle.from_others[part][part] / 100);
   }
 }
 
@@ -99,7 +101,8 @@ Cycle CycleFinder<D>::ladder(int k, int neighbour) const {
   cycle.stretches = {{{places[0], places[1]}, {places[2], places[3]}}};
 
   // The first measurement moves its far end's strand of odometry.
-  const Pose<D> motion = poses[first.from] * first.pose * at_lever(poses[first.to], first.lever).inverse();
+  const Pose<D> motion =
+      poses[first.from] * first.pose * at_lever(poses[first.to], first.lever).inverse();
   const bool along = survey_.roles[a.edge].reversed == survey_.roles[b.edge].reversed;
   const Pose<D> near = along ? poses[second.from] : motion * poses[second.from];
   const Pose<D> far = along ? motion * poses[second.to] : poses[second.to];
@@ -139,7 +142,8 @@ void CycleFinder<D>::for_triangles(int k, int most,
   const Measurement<D>& last = graph_.edges[edge(k)];
   const Slice<Link> out = pattern_->links(place_of[last.from]);
   const Slice<Link> back = pattern_->links(place_of[last.to]);
-  for (const Link *a = out.begin(), *b = back.begin(); a != out.end() && b != back.end() && most > 0;) {
+  for (const Link *a = out.begin(), *b = back.begin();
+       a != out.end() && b != back.end() && most > 0;) {
     if (a->neighbour != b->neighbour) {
       ++(a->neighbour < b->neighbour ? a : b);
       continue;
@@ -152,7 +156,8 @@ void CycleFinder<D>::for_triangles(int k, int most,
     const Pose<D> rest = second.to == last.to ? second.pose : second.pose.inverse();
     const Pose<D> whole = middle * rest;
     add_own_noise(cycle.edges[0], (first.from == last.from ? rest : whole).translation, cycle);
-    add_own_noise(cycle.edges[1], second.to == last.to ? Vector<D>::Zero() : rest.translation, cycle);
+    add_own_noise(cycle.edges[1], second.to == last.to ? Vector<D>::Zero() : rest.translation,
+                  cycle);
     close(edge(k), whole, middle.translation.norm() + rest.translation.norm(), cycle);
     most = visit(cycle) ? 0 : most - 1;
   }

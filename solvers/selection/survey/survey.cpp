@@ -12,11 +12,6 @@
 namespace certipose::internal {
 namespace {
 
-// Whatever is stated, odometry and closures are not expected to be noisier than the first, in
-// typical lengths and radians. However smooth the odometry, it is expected to have the second.
-constexpr PerPart<double> kMostExpected{0.2, 0.1};
-constexpr PerPart<double> kLeastExpected{0.01, 0.002};
-
 constexpr double kVaguest = 10;
 constexpr double kClosingDistance = 25;
 
@@ -50,9 +45,11 @@ class Surveyor {
     std::vector<const Cycles*> order;
     for (const Cycles& cycles : each) order.push_back(&cycles);
     const auto rank = [&](const Cycles* cycles) {
-      return std::pair(is_near(cycles->group) && cycles->sample.size() >= kFewCycles, cycles->sample.size());
+      return std::pair(is_near(cycles->group) && cycles->sample.size() >= kFewCycles,
+                       cycles->sample.size());
     };
-    std::stable_sort(order.begin(), order.end(), [&](auto* a, auto* b) { return rank(a) > rank(b); });
+    std::stable_sort(order.begin(), order.end(),
+                     [&](auto* a, auto* b) { return rank(a) > rank(b); });
     for (const Cycles* cycles : order) close_cycles(*cycles, cycles == order.front());
     name_families();
     suspect_steps(graph_, track_.chain, tested_, survey_);
@@ -75,7 +72,8 @@ class Surveyor {
       const Measurement<D>& edge = graph_.edges[e];
       Role& role = survey_.roles[e];
       role.axes = informed_axes(edge, graph_.whiteners[e]) & live;
-      const bool turns = edge.measures_rotation() && (edge.hold || count_axes(role.axes, kTurn) > 0);
+      const bool turns =
+          edge.measures_rotation() && (edge.hold || count_axes(role.axes, kTurn) > 0);
       role.places = edge.ties && (edge.measured().contains(D - 1) || !positions) &&
                     (turns || graph_.is_point(edge.to));
     }
@@ -90,17 +88,23 @@ class Surveyor {
       const int step = place > 0 ? chain.step_after[place - 1] : -1;
       if (!graph_.is_point(pose) && (step < 0 || !survey_.roles[step].at_rest))
         survey_.sites.push_back(pose);
-      survey_.extent = std::max(pose == 0 ? 0 : survey_.extent, track_.poses[pose].translation.norm());
+      survey_.extent =
+          std::max(pose == 0 ? 0 : survey_.extent, track_.poses[pose].translation.norm());
     }
     survey_.extent += 4 * survey_.length;
   }
 
-  [[nodiscard]] bool is_near(int group) const { return model_.groups[group].key % kReaches == kNear; }
+  [[nodiscard]] bool is_near(int group) const {
+    return model_.groups[group].key % kReaches == kNear;
+  }
 
   void form_groups() {
+    const std::vector<int>& steps = track_.chain.step_after;
+    const bool has_steps = 2 * std::count(steps.begin(), steps.end(), -1) < graph_.poses;
     for (int e = 0; e < graph_.size(); ++e) {
       const Measurement<D>& edge = graph_.edges[e];
-      const int key = group_key(edge, survey_.places[edge.from], survey_.places[edge.to]);
+      const int key = group_key(edge, survey_.roles[e].axes, survey_.places[edge.from],
+                                survey_.places[edge.to]);
       std::size_t number = 0;
       while (number < model_.groups.size() && model_.groups[number].key != key) ++number;
       if (number == model_.groups.size()) {
@@ -114,13 +118,22 @@ class Surveyor {
       }
       Role& role = survey_.roles[e];
       role.group = static_cast<std::uint8_t>(number);
+      // A pose that the odometry leaves out belongs with its neighbours in number.
+      const auto is_lone = [&](int pose) {
+        return track_.chain.is_lone(pose) && !graph_.is_point(pose);
+      };
+      if (edge.is_closure() && has_steps && std::abs(edge.from - edge.to) <= Chain::kReach &&
+          (is_lone(edge.from) || is_lone(edge.to)))
+        role.rate = 3;
       role.reversed = survey_.places[edge.from] > survey_.places[edge.to];
       if (!edge.hold) members_[number].push_back(e);
-      const auto [low, high] = std::minmax(track_.chain.place_of[edge.from], track_.chain.place_of[edge.to]);
-      if (track_.chain.piece_at[low] == track_.chain.piece_at[high] && track_.moves(low, high) == 0) role.at_rest = true;
-      }
-    for (std::size_t g = 0; g < members_.size(); ++g) measure_stated_noise(members_[g], model_.groups[g]);
-    const std::vector<int>& steps = track_.chain.step_after;
+      const auto [low, high] =
+          std::minmax(track_.chain.place_of[edge.from], track_.chain.place_of[edge.to]);
+      if (track_.chain.piece_at[low] == track_.chain.piece_at[high] && track_.moves(low, high) == 0)
+        role.at_rest = true;
+    }
+    for (std::size_t g = 0; g < members_.size(); ++g)
+      measure_stated_noise(members_[g], model_.groups[g]);
     const auto step = std::find_if(steps.begin(), steps.end(), [](int e) { return e >= 0; });
     if (step != steps.end()) steps_ = &model_.groups[survey_.roles[*step].group];
   }
@@ -136,14 +149,19 @@ class Surveyor {
     PerPart<std::vector<double>> deviations;
     for (std::size_t k = 0; k < edges.size(); k += 1 + edges.size() / 64) {
       for (const Part part : kBothParts) {
-        if (count_axes(survey_.roles[edges[k]].axes, part) > 0) deviations[part].push_back(stated_deviations(edges[k])[part]);
+        if (count_axes(survey_.roles[edges[k]].axes, part) > 0)
+          deviations[part].push_back(stated_deviations(edges[k])[part]);
       }
     }
-    for (const Part part : kBothParts) group.stated[part] = deviations[part].empty() ? 0 : median_of(deviations[part]);
+    for (const Part part : kBothParts)
+      group.stated[part] = deviations[part].empty() ? 0 : median_of(deviations[part]);
     for (const int e : edges) {
       const Measurement<D>& edge = graph_.edges[e];
-      const double excess = 1 / std::max(edge.translation_weight * group.stated[kShift] * survey_.length, edge.rotation_weight * group.stated[kTurn]);
-      if (edge.is_closure() && excess > kVaguest * kVaguest && edge.rotation_weight < 1 / kMostExpected[kTurn] && std::isfinite(excess))
+      const double excess =
+          1 / std::max(edge.translation_weight * group.stated[kShift] * survey_.length,
+                       edge.rotation_weight * group.stated[kTurn]);
+      if (edge.is_closure() && excess > kVaguest * kVaguest &&
+          edge.rotation_weight < 1 / kMostExpected[kTurn] && std::isfinite(excess))
         survey_.roles[e].noise_share = static_cast<float>(kVaguest / excess);
     }
   }
@@ -152,7 +170,8 @@ class Surveyor {
   [[nodiscard]] double expected_factor(const Group& group, Part part) const {
     const Measurement<D>& edge = graph_.edges[members_[&group - model_.groups.data()].front()];
     if (!edge.is_step() && !edge.is_closure()) return 1;
-    const double most = std::clamp(track_.roughness[part], kLeastExpected[part], kMostExpected[part]);
+    const double most =
+        std::clamp(track_.roughness[part], kLeastExpected[part], kMostExpected[part]);
     double deviation = part == kTurn ? kMostExpected[kTurn] : group.stated[part];
     if (steps_ != nullptr && steps_->stated[part] > 0) {
       const double in_proportion = group.stated[part] * most / steps_->stated[part];
@@ -167,7 +186,8 @@ class Surveyor {
         group.expected[part] = expected_factor(group, part);
       // Enough noise in the odometry explains anything, but a smooth chain cannot have it.
       if (&group == steps_ && group.stated[part] > 0)
-        group.most[part] = 3 * std::max(track_.roughness[part], kLeastExpected[part]) / group.stated[part];
+        group.most[part] =
+            3 * std::max(track_.roughness[part], kLeastExpected[part]) / group.stated[part];
       if (options.noise_scale) {
         group.expected[part] = NoiseFactors(*options.noise_scale)(group.source, part);
         group.learns[part] = false;
@@ -198,7 +218,8 @@ class Surveyor {
     for (int k = 0; k < finder.size(); ++k) {
       const int e = finder.edge(k);
       const Measurement<D>& edge = graph_.edges[e];
-      if (survey_.roles[e].derived || (!is_alternative_.empty() && is_alternative_[e] != 0)) continue;
+      if (survey_.roles[e].derived || (!is_alternative_.empty() && is_alternative_[e] != 0))
+        continue;
       const auto [low, high] = std::minmax(chain.place_of[edge.from], chain.place_of[edge.to]);
       if (chain.piece_at[low] == chain.piece_at[high] && chain.step_after[low] != e &&
           track_.moves(low, high) <= Chain::kReach && finder.loop(k)->is_exact()) {
@@ -211,8 +232,9 @@ class Surveyor {
         if (!other.is_step() && finder.ladder(k, next).is_exact()) derive(finder.edge(next), e);
       }
     }
-    edges.erase(std::remove_if(edges.begin(), edges.end(), [&](int e) { return survey_.roles[e].derived; }),
-                edges.end());
+    edges.erase(
+        std::remove_if(edges.begin(), edges.end(), [&](int e) { return survey_.roles[e].derived; }),
+        edges.end());
   }
 
   void derive(int e, int source) {
@@ -224,17 +246,19 @@ class Surveyor {
     std::vector<Cycle> cycles;
     const int stride = 1 + finder.size() / kMostCycles;
     for (int k = 0; k < finder.size() && !near; k += stride) {
-      if (const int next = finder.neighbours(k)[0]; next >= 0) cycles.push_back(finder.ladder(k, next));
+      if (const int next = finder.neighbours(k)[0]; next >= 0)
+        cycles.push_back(finder.ladder(k, next));
     }
     if (cycles.size() >= kFewCycles) return cycles;
     for (int k = 0; k < finder.size(); k += stride) {
       if (const std::optional<Cycle> loop = finder.loop(k)) {
         cycles.push_back(*loop);
       } else if (steps_ == nullptr) {
-        finder.for_triangles(k, std::min(kMostTriangles, 1 + kMostCycles / finder.size()), [&](const Cycle& cycle) {
-          cycles.push_back(cycle);
-          return false;
-        });
+        finder.for_triangles(k, std::min(kMostTriangles, 1 + kMostCycles / finder.size()),
+                             [&](const Cycle& cycle) {
+                               cycles.push_back(cycle);
+                               return false;
+                             });
       }
     }
     return cycles;
@@ -246,9 +270,13 @@ class Surveyor {
                  [&](int e) { return survey_.roles[e].places; });
     Cycles cycles{group, {graph_, survey_, track_, placing}, {}};
     if (learn) cycles.sample = sample_cycles(cycles.finder, is_near(group));
-    const auto is_idle = [&](const Cycle& cycle) { return cycle.is_exact() || survey_.roles[cycle.edges[0]].at_rest || cycle.miss[kShift] > cycle.extent[kShift] / 4 || cycle.miss[kTurn] > cycle.extent[kTurn] / 4;
+    const auto is_idle = [&](const Cycle& cycle) {
+      return cycle.is_exact() || survey_.roles[cycle.edges[0]].at_rest ||
+             cycle.miss[kShift] > cycle.extent[kShift] / 4 ||
+             cycle.miss[kTurn] > cycle.extent[kTurn] / 4;
     };
-    cycles.sample.erase(std::remove_if(cycles.sample.begin(), cycles.sample.end(), is_idle), cycles.sample.end());
+    cycles.sample.erase(std::remove_if(cycles.sample.begin(), cycles.sample.end(), is_idle),
+                        cycles.sample.end());
     return cycles;
   }
 
@@ -271,7 +299,9 @@ class Surveyor {
         // A family that a shorter cycle rules out is not asked again by a longer, vaguer one.
         std::vector<int> asked;
         for (const int next : finder.neighbours(k)) {
-          if (next < 0 || std::count(asked.begin(), asked.end(), names_.find(finder.edge(next))) > 0) continue;
+          if (next < 0 ||
+              std::count(asked.begin(), asked.end(), names_.find(finder.edge(next))) > 0)
+            continue;
           if (test(cycles, finder.ladder(k, next))) break;
           asked.push_back(names_.find(finder.edge(next)));
         }
@@ -288,16 +318,22 @@ class Surveyor {
   // Whether the cycle closes, which makes one family of its measurements.
   bool test(const CycleModel& cycles, const Cycle& cycle) {
     const int first = cycle.edges[0];
-    const int second = std::max(first, cycle.edges[1]) == first && cycle.edges[1] < 0 ? first : cycle.edges[1];
-    if (!is_alternative_.empty() && is_alternative_[first] != 0 && is_alternative_[second] != 0 && cycle.steps() == 0)
+    const int second =
+        std::max(first, cycle.edges[1]) == first && cycle.edges[1] < 0 ? first : cycle.edges[1];
+    if (!is_alternative_.empty() && is_alternative_[first] != 0 && is_alternative_[second] != 0 &&
+        cycle.steps() == 0)
       return false;
     const double log_ratio = cycles.log_ratio(cycle);
     const Evidence evidence = cycles.evidence(cycle);
-    const bool closes = log_ratio > 1 && evidence.whole_distance() <= kClosingDistance * evidence.all_dimensions();
+    const bool closes =
+        log_ratio > 1 && evidence.whole_distance() <= kClosingDistance * evidence.all_dimensions();
     if (closes) names_.unite(first, second);
     if (closes && first == second) survey_.roles[first].rate = 2;
-    if (cycle.is_exact() && cycle.steps() > 0) survey_.roles[first].rate = survey_.roles[second].rate = 3;
-    if (closes || log_ratio < -kCloseCall || evidence.whole_distance() > kClosingDistance * evidence.all_dimensions()) tested_.push_back({{first, second}, cycle.stretches, closes});
+    if (cycle.is_exact() && cycle.steps() > 0)
+      survey_.roles[first].rate = survey_.roles[second].rate = 3;
+    if (closes || log_ratio < -kCloseCall ||
+        evidence.whole_distance() > kClosingDistance * evidence.all_dimensions())
+      tested_.push_back({{first, second}, cycle.stretches, closes});
     return closes;
   }
 
@@ -319,7 +355,7 @@ class Surveyor {
   std::vector<std::vector<int>> members_;  // of each group
   EdgeFlags is_alternative_;
   Group* steps_ = nullptr;  // that of the chain
-  
+
   std::vector<TestedCycle> tested_;
 };
 
@@ -336,7 +372,8 @@ Families::Families(std::vector<Role>& roles) : members_(roles.size()) {
   }
   starts_.push_back(0);
   std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-  for (auto e = static_cast<int>(roles.size()) - 1; e >= 0; --e) members_[--starts_[roles[e].family]] = e;
+  for (auto e = static_cast<int>(roles.size()) - 1; e >= 0; --e)
+    members_[--starts_[roles[e].family]] = e;
 }
 
 DeviationFactors noise_of(const Model& model, const Role& role) {
@@ -345,11 +382,12 @@ DeviationFactors noise_of(const Model& model, const Role& role) {
 }
 
 template <int D>
-int group_key(const Measurement<D>& edge, std::int64_t from, std::int64_t to) {
+int group_key(const Measurement<D>& edge, Axes axes, std::int64_t from, std::int64_t to) {
   const Reach reach = from >> 32 != to >> 32                 ? kBetweenPieces
                       : std::abs(from - to) <= Chain::kReach ? kNear
                                                              : kFar;
-  return edge.sort() * kReaches + (edge.is_closure() ? reach : kFar);
+  const int sensor = edge.is_step() ? 0 : 4 * count_axes(axes, kShift) + count_axes(axes, kTurn);
+  return (16 * edge.sort() + sensor) * kReaches + (edge.is_closure() ? reach : kFar);
 }
 
 template <int D>
@@ -358,8 +396,8 @@ Survey survey_graph(const InformedGraph<D>& graph, const Model* earlier, Model& 
   return Surveyor<D>(graph, model).survey(earlier, run.options());
 }
 
-template int group_key(const Measurement<2>&, std::int64_t, std::int64_t);
-template int group_key(const Measurement<3>&, std::int64_t, std::int64_t);
+template int group_key(const Measurement<2>&, Axes, std::int64_t, std::int64_t);
+template int group_key(const Measurement<3>&, Axes, std::int64_t, std::int64_t);
 template Survey survey_graph(const InformedGraph<2>&, const Model*, Model&, RunControl&);
 template Survey survey_graph(const InformedGraph<3>&, const Model*, Model&, RunControl&);
 

@@ -22,7 +22,8 @@ struct Role {
   Axes axes = 0;
   bool places = false;    ///< it alone says where its far end lies
   bool reversed = false;  ///< against the others of its family
-  bool at_rest = false;   ///< the robot stands still between its ends, which says nothing of its noise in motion
+  bool at_rest = false;   ///< the robot stands still between its ends, which says nothing of its
+                          ///< noise in motion
   /// A step that stands out or may break a cycle, or a lone measurement that a family contradicts.
   bool suspect = false;
   /// It repeats other measurements to the last digit, so it is no evidence and shares their fate.
@@ -33,7 +34,8 @@ struct Role {
 class Families {
  public:
   Families() = default;
-  /// Any numbers below the count of measurements may name the families. They are made to run from 0.
+  /// Any numbers below the count of measurements may name the families. They are made to run from
+  /// 0.
   explicit Families(std::vector<Role>& roles);
 
   [[nodiscard]] int size() const { return static_cast<int>(starts_.size()) - 1; }
@@ -53,16 +55,16 @@ struct Survey {
   /// Of each pose along the odometry. Poses on different pieces of it are far apart.
   std::vector<std::int64_t> places;
   std::vector<int> sites;  ///< the poses, less those at which a robot stays on
-  double length = 1;  ///< of a typical measurement
-  double extent = 1;  ///< of the map, roughly
+  double length = 1;       ///< of a typical measurement
+  double extent = 1;       ///< of the map, roughly
 };
 
 /// The factors on a measurement's stated deviations.
 DeviationFactors noise_of(const Model& model, const Role& role);
 
-/// Names the group of a measurement whose ends have these places.
+/// Names the group of a measurement whose ends have these places. Other axes mean another sensor.
 template <int D>
-int group_key(const Measurement<D>& edge, std::int64_t from, std::int64_t to);
+int group_key(const Measurement<D>& edge, Axes axes, std::int64_t from, std::int64_t to);
 
 /// Also fills the model with its groups, and with the noise that short cycles show. Where `earlier`
 /// is given, groups start from what that learnt instead.

@@ -1,6 +1,5 @@
 #include "solvers/selection/survey/suspicion.h"
 
-#include <cstdio>
 namespace certipose::internal {
 namespace {
 
@@ -79,7 +78,8 @@ void suspect_steps(const WeightedGraph<D>& graph, const Chain& chain,
   std::vector<float> guilt(graph.size());
   double share = 0.01;
   for (int iteration = 0; iteration < 8; ++iteration) {
-    for (const auto& accuser : accusers) for_each_step(*accuser.first, [&](int e) { guilt[e] = 0; });
+    for (const auto& accuser : accusers)
+      for_each_step(*accuser.first, [&](int e) { guilt[e] = 0; });
     double false_steps = kFalseSteps;
     for (const auto& [cycle, open] : accusers) {
       const double each = share / (broken_by_chance + share * open);
@@ -97,7 +97,6 @@ void suspect_steps(const WeightedGraph<D>& graph, const Chain& chain,
         guilt[e], std::min(0.5, share * (confirmed[e] != 0 ? 1 : rarity[e])), 0.5);
     Role& role = survey.roles[e];
     role.step_log_odds = static_cast<float>(std::log((1 - if_false) / if_false));
-    if (getenv("STEPS")) fprintf(stderr, "step %d rarity %g guilt %g conf %d share %g\n", graph.edges[e].from, rarity[e], guilt[e], confirmed[e], share);
     role.suspect = confirmed[e] == 0 && (rarity[e] > std::max(10.0, steps / 50) || if_false > 0.01);
   }
 }

@@ -40,7 +40,8 @@ class Track {
  private:
   struct Sums {
     AxisVariances variances;
-    Vector<D> first_moment = Vector<D>::Zero();  // of the positions, weighted by the turns' variances
+    Vector<D> first_moment =
+        Vector<D>::Zero();  // of the positions, weighted by the turns' variances
     double second_moment = 0;
     double way = 0;
     int moves = 0;
