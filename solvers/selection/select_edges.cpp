@@ -68,7 +68,8 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
     selection.log_odds[e] = std::min(selection.log_odds[e], selection.log_odds[source]);
   }
   selection.weights = earned_weights(inference, best, map, selection.kept, selection.poses);
-  selection.noise = noise_by_source(best.model, survey);
+  const std::optional<NoiseScale>& given = run.options().noise_scale;
+  selection.noise = given ? NoiseFactors(*given) : noise_by_source(best.model, survey);
   selection.model = best.model;
   selection.survey = survey;
   return selection;

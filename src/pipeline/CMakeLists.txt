@@ -1,4 +1,4 @@
-certipose_add_layer(pipeline USES formats online
+certipose_add_layer(pipeline USES staircase formats online
   SOURCES
     chi_squared.cpp
     covariances.cpp

@@ -2,4 +2,5 @@ certipose_add_layer(map USES survey least_squares
   SOURCES
     displacement.cpp
     fitted_map.cpp
-    odds.cpp)
+    odds.cpp
+    restarts.cpp)

@@ -16,7 +16,10 @@ Displacement<D>::Displacement(const WeightedGraph<D>& graph, const EdgeFlags& ke
   bool world = false;
   for (int e = 0; e < graph.size(); ++e) {
     world = world || graph.edges[e].is_from_world();
-    ties += graph.edges[e].is_from_world() && graph.edges[e].ties && kept[e] != 0 ? 1 : 0;
+    ties +=
+        graph.edges[e].is_from_world() && graph.edges[e].measured().contains(D - 1) && kept[e] != 0
+            ? 1
+            : 0;
   }
   first_ = world && last_ > 1 ? 1 : 0;
   floats_ = ties < 2;

@@ -4,8 +4,8 @@
 #include <map>
 #include <set>
 
-#include "solvers/least_squares/chordal_start.h"
 #include "solvers/problem/hashing.h"
+#include "solvers/selection/map/restarts.h"
 #include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
@@ -112,36 +112,40 @@ FittedMap<D>::FittedMap(const Inference<D>& inference, Hypothesis<D>& hypothesis
   for (int term = 0; term < fit_.pattern().edges(); ++term) term_of_[fit_.graph_edge(term)] = term;
 }
 
-// Takes the poses of linear least squares, which has no local minima, if they fit better.
+template <int D>
+bool FittedMap<D>::is_far(int e) const {
+  const Measurement<D>& edge = graph_.edges[e];
+  const Poses<D>& poses = hypothesis_.poses;
+  const Matrix<D, D> chord =
+      poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
+  return chord.squaredNorm() > 2 * kFarTurn * kFarTurn && weights_[e] > 0.5 &&
+         edge.measures_rotation() && count_axes(survey_.roles[e].axes, kTurn) > 0;
+}
+
+// Takes the poses of linear least squares, or those with swung pieces turned back, if they fit
+// better.
 template <int D>
 void FittedMap<D>::restart() {
   WeightedGraph<D> kept{graph_.poses, {}};
   kept.edges.reserve(fit_.graph_edges().size());
-  for (const int e : fit_.graph_edges()) kept.edges.push_back(noise_.weighted_edge(e));
-  Poses<D> poses = chordal_rotations(kept, fit_.pattern(), run_.pool());
-  // Positions say nothing to those rotations, so each piece that they hold keeps its own turn.
-  const std::vector<int> pieces = rotation_anchors(kept);
-  for (int i = graph_.poses - 1; i >= 0; --i) {
-    if (pieces[i] == 0) continue;
-    poses[i].rotation = hypothesis_.poses[pieces[i]].rotation *
-                        Matrix<D, D>(poses[pieces[i]].rotation.transpose() * poses[i].rotation);
+  EdgeFlags far;
+  for (const int e : fit_.graph_edges()) {
+    kept.edges.push_back(noise_.weighted_edge(e));
+    far.push_back(static_cast<char>(is_far(e)));
   }
-  if (kept.has_translations()) fit_translations(kept, fit_.pattern(), run_.pool(), poses);
-  place_fixed_poses(graph_, poses);
-  if (fit_.cost(poses) < fit_.cost(hypothesis_.poses)) hypothesis_.poses = std::move(poses);
+  std::array<Poses<D>, 2> starts{linear_start(kept, fit_.pattern(), run_.pool(), hypothesis_.poses),
+                                 turned_back(kept, far, hypothesis_.poses)};
+  for (Poses<D>& poses : starts) {
+    place_fixed_poses(graph_, poses);
+    if (fit_.cost(poses) < fit_.cost(hypothesis_.poses)) hypothesis_.poses = std::move(poses);
+  }
 }
 
 template <int D>
 bool FittedMap<D>::fit() {
   Poses<D>& poses = hypothesis_.poses;
-  const auto is_far = [&](int e) {
-    const Measurement<D>& edge = graph_.edges[e];
-    const Matrix<D, D> chord =
-        poses[edge.from].rotation * edge.pose.rotation - poses[edge.to].rotation;
-    return chord.squaredNorm() > 2 * kFarTurn * kFarTurn && weights_[e] > 0.5 &&
-           edge.measures_rotation() && count_axes(survey_.roles[e].axes, kTurn) > 0;
-  };
-  bool restarted = std::any_of(fit_.graph_edges().begin(), fit_.graph_edges().end(), is_far);
+  bool restarted = std::any_of(fit_.graph_edges().begin(), fit_.graph_edges().end(),
+                               [&](int e) { return is_far(e); });
   if (restarted && !run_.must_abandon(graph_.size())) restart();
   for (int step = 0; step < kMostSteps && !run_.must_abandon(graph_.size()); ++step) {
     const auto progress = fit_.step(poses);

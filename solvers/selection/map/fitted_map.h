@@ -73,6 +73,7 @@ class FittedMap {
     Samples samples = Samples::Zero();
   };
 
+  [[nodiscard]] bool is_far(int e) const;
   void restart();
   void respond(double* wrenches, Index width) const;
   void add_to(Pull& pull, int term, const Samples& residuals) const;

@@ -48,6 +48,7 @@ void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& a
   std::vector<Case> sharp;
   std::vector<Case> loops;
   std::uint64_t last_label = 0;
+  double vague_families = 0;  // of those that are kept
   for (int family = 0; family < survey.families.size(); ++family) {
     const Slice<int> members = survey.families[family];
     const Role& role = survey.roles[members.middle()];
@@ -55,6 +56,9 @@ void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& a
     const bool steps = model.groups[role.group].steps;
     if (assessment.families[family].is_checked() && !steps)
       cases.push_back({assessment.families[family], role.group, role.rate});
+    if (!steps && kept[members.middle()] != 0 &&
+        assessment.families[family].most_vagueness() > kWeakVagueness)
+      ++vague_families;
     for (const int e : members) {
       const Evidence& evidence = assessment.edges[e];
       if (!evidence.is_checked()) continue;
@@ -73,11 +77,7 @@ void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& a
   // Each time from what is assumed, so that nothing of a worse map's lessons lasts.
   for (Group& group : model.groups) group.forget_rates();
   // Where all else is sharply predicted, only the steps show the drift.
-  const auto is_loop = [](const Case& one) {
-    return one.rate != kMemberRate && one.evidence.most_vagueness() > kWeakVagueness;
-  };
-  if (std::count_if(cases.begin(), cases.end(), is_loop) * kWeakVagueness > loops.size())
-    loops.clear();
+  if (vague_families * kWeakVagueness > static_cast<double>(loops.size())) loops.clear();
   loops.insert(loops.end(), cases.begin(), cases.end());
   learn_drift(loops, model);
   learn_rates(cases, model);

@@ -12,6 +12,8 @@ namespace {
 // A neighbourhood has at least this many poses.
 constexpr std::size_t kFewestNeighbours = 2000;
 
+constexpr int kLongRow = 16;
+
 // Measurements that would enter, and for a join the motion that makes them fit.
 template <int D>
 struct Challenger {
@@ -28,6 +30,18 @@ EdgeFlags corroborated(const Inference<D>& inference, const Hypothesis<D>& hypot
     const bool doubted = (!inference.graph.edges[e].is_step() || role.suspect) &&
                          std::isfinite(hypothesis.assessment.family_log_odds[role.family]);
     if (doubted && (!family.is_checked() || family.most_vagueness() > kWeakVagueness)) core[e] = 0;
+  }
+  // Fixes that stray together confirm one another, and may be why a long row beside them is lost.
+  for (int last = 0, first = 0; last <= inference.graph.size(); ++last) {
+    const bool lost = last < inference.graph.size() && hypothesis.kept[last] == 0 &&
+                      inference.graph.edges[last].is_from_world();
+    if (lost) continue;
+    for (int e = std::max(0, first - kLongRow);
+         last - first >= kLongRow && e < std::min<int>(last + kLongRow, core.size()); ++e) {
+      if (inference.graph.edges[e].is_from_world() && !inference.graph.edges[e].certain)
+        core[e] = 0;
+    }
+    first = last + 1;
   }
   return core;
 }

@@ -35,8 +35,14 @@ class Surveyor {
     measure_track();
     form_groups();
     for (std::vector<int>& edges : members_) set_aside_derived(edges);
-    for (Group& group : model_.groups) assume_noise(earlier, options, group);
-    const bool learn = earlier == nullptr && !options.noise_scale;
+    // A noise that leaves the odometry's turns to chance can decide nothing, whoever gives it.
+    std::optional<NoiseFactors> given;
+    if (options.noise_scale) given.emplace(*options.noise_scale);
+    if (given && steps_ != nullptr &&
+        steps_->stated[kTurn] * (*given)(steps_->source, kTurn) > 5 * kMostExpected[kTurn])
+      given.reset();
+    for (Group& group : model_.groups) assume_noise(earlier, given, group);
+    const bool learn = earlier == nullptr && !given;
     std::vector<Cycles> each;
     for (std::size_t group = 0; group < members_.size(); ++group) {
       if (!model_.groups[group].steps) each.push_back(find_cycles(static_cast<int>(group), learn));
@@ -180,7 +186,8 @@ class Surveyor {
     return std::min(1.0, deviation / group.stated[part]);
   }
 
-  void assume_noise(const Model* earlier, const Options& options, Group& group) const {
+  void assume_noise(const Model* earlier, const std::optional<NoiseFactors>& given,
+                    Group& group) const {
     for (const Part part : kBothParts) {
       if (group.stated[part] > 0 && !members_[&group - model_.groups.data()].empty())
         group.expected[part] = expected_factor(group, part);
@@ -188,8 +195,8 @@ class Surveyor {
       if (&group == steps_ && group.stated[part] > 0)
         group.most[part] =
             3 * std::max(track_.roughness[part], kLeastExpected[part]) / group.stated[part];
-      if (options.noise_scale) {
-        group.expected[part] = NoiseFactors(*options.noise_scale)(group.source, part);
+      if (given) {
+        group.expected[part] = (*given)(group.source, part);
         group.learns[part] = false;
       }
     }

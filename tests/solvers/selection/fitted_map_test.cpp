@@ -1,10 +1,9 @@
-#include "solvers/selection/search/fitted_map.h"
+#include "solvers/selection/map/fitted_map.h"
 
 #include <gtest/gtest.h>
 
-#include "solvers/selection/search/convergence.h"
-#include "src/pipeline/problem.h"
-#include "tests/scenes.h"
+#include "solvers/selection/map/displacement.h"
+#include "tests/solvers/selection/surveyed.h"
 
 namespace certipose::internal {
 namespace {
@@ -23,46 +22,85 @@ double displacement(const Poses<D>& before, const Poses<D>& after) {
   return (turn.lazyProduct(second) - first).norm() / first.norm();
 }
 
-// Both tests are estimates, so they are held to a refit only away from their thousandth.
 template <int D>
-void expect_slight_moves_as_refits_find() {
-  const Simulation<D> simulation = simulate<D>(test::scene(Topology::kManhattan, 200, 0));
-  Options options;
-  options.noise_scale = NoiseScale{};
-  const Problem<D> problem = make_problem(simulation.graph, options);
-  RunControl run(options);
-  Witnesses<D> witnesses(problem.graph, run.pool());
-  const EdgeModel<D> model(witnesses, run);
-  const Result<D> solved = solve(simulation.graph);
-  Hypothesis<D> best{
-      EdgeFlags(model.graph().size(), 1), {solved.poses.begin(), solved.poses.end()}, {}, {}};
-  std::vector<int> left_out;
-  for (int e = 0; e < model.graph().size(); e += 3) {
-    if (model.graph().edges[e].source != Source::kClosure) continue;
-    best.kept[e] = 0;
-    left_out.push_back(e);
-  }
-  const FittedMap<D> map(model, best, run);
-  const EdgeFlags each = map.each_is_slight(model, left_out, best.poses);
-  std::array<int, 2> judged{};
-  for (std::size_t k = 0; k < left_out.size(); ++k) {
-    Hypothesis<D> other = best;
-    other.kept[left_out[k]] = 1;
-    fit_poses(model, other, run);
-    const double move = displacement(best.poses, other.poses);
-    if (move > 0.4e-3 && move < 2.5e-3) continue;
-    const bool slight = move < 1e-3;
-    EXPECT_EQ(each[k] != 0, slight) << move;
-    EXPECT_EQ(map.is_slight(model, {left_out[k]}, best.poses), slight) << move;
-    ++judged[slight ? 1 : 0];
-  }
-  EXPECT_GT(judged[0], 0);
-  EXPECT_GT(judged[1], 0);
+Hypothesis<D> true_map(const Surveyed<D>& surveyed, const Simulation<D>& simulation) {
+  Poses<D> poses;
+  for (const auto& entry : simulation.truth) poses.push_back(entry.second);
+  return surveyed.trusting(std::move(poses));
 }
 
-TEST(FittedMap, CallsAMoveSlightWhereARefitDoes) {
-  expect_slight_moves_as_refits_find<2>();
-  expect_slight_moves_as_refits_find<3>();
+template <int D>
+void fit_and_assess(const Surveyed<D>& surveyed, Hypothesis<D>& hypothesis) {
+  FittedMap<D> map(surveyed.inference, hypothesis);
+  ASSERT_TRUE(map.fit());
+  map.assess(false);
+}
+
+// Whether it is kept or not, an honest measurement's miss is a chi-squared. With n samples of a
+// covariance in d dimensions, its mean is at most n / (n - d - 1) times too large.
+template <int D>
+void expect_honest_misses() {
+  const Simulation<D> simulation = simulate<D>(test::scene(Topology::kManhattan, 1500, 0));
+  const Surveyed<D> surveyed(simulation.graph, with_stated_noise());
+  Hypothesis<D> hypothesis = true_map(surveyed, simulation);
+  const auto& edges = surveyed.problem.graph.edges;
+  for (std::size_t e = 0; e < edges.size(); e += 3) hypothesis.kept[e] = edges[e].is_step();
+  fit_and_assess(surveyed, hypothesis);
+  std::array<double, 2> sums{};
+  std::array<double, 2> counts{};
+  for (std::size_t e = 0; e < edges.size(); ++e) {
+    if (edges[e].is_step()) continue;
+    sums[hypothesis.kept[e]] += hypothesis.assessment.edges[e].whole_distance();
+    counts[hypothesis.kept[e]] += kPoseDof<D>;
+  }
+  constexpr double kSamples = FittedMap<D>::kSamples;
+  for (const int kept : {0, 1}) {
+    const double mean = sums[kept] / counts[kept];
+    const double chance = 3 * std::sqrt(2 / counts[kept]);
+    EXPECT_GT(mean, 1 - chance);
+    EXPECT_LT(mean, (1 + chance) * kSamples / (kSamples - kPoseDof<D> - 1));
+  }
+}
+
+TEST(FittedMap, MissesAreChiSquaredWhetherKeptOrNot) {
+  expect_honest_misses<2>();
+  expect_honest_misses<3>();
+}
+
+// Both the samples and the linear model are approximate, so they are held to a refit in the median.
+template <int D>
+void expect_responses_as_refits_find() {
+  const Simulation<D> simulation = simulate<D>(test::scene(Topology::kManhattan, 200, 0));
+  const Surveyed<D> surveyed(simulation.graph, with_stated_noise());
+  Hypothesis<D> best = true_map(surveyed, simulation);
+  std::vector<std::vector<int>> reversals;
+  for (int e = 0; e < surveyed.problem.graph.size(); e += 3) {
+    if (surveyed.problem.graph.edges[e].is_step()) continue;
+    best.kept[e] = static_cast<char>(e % 2);
+    reversals.push_back({e});
+  }
+  fit_and_assess(surveyed, best);
+  FittedMap<D> map(surveyed.inference, best);
+  ASSERT_TRUE(map.fit());
+  const RowMatrix<double> twists = map.responses(reversals);
+  const Displacement<D> from_best(surveyed.problem.graph, best.kept, best.poses);
+  std::vector<double> errors;
+  for (Index k = 0; k < twists.cols(); ++k) {
+    Hypothesis<D> other = best;
+    other.kept[reversals[k][0]] ^= 1;
+    fit_and_assess(surveyed, other);
+    const double move = displacement(best.poses, other.poses);
+    EXPECT_NEAR(from_best.to(other.poses), move, 1e-3 * move);
+    errors.push_back(std::abs(std::log(from_best.along(twists, k) / move)));
+  }
+  ASSERT_GT(errors.size(), 10);
+  std::sort(errors.begin(), errors.end());
+  EXPECT_LT(errors[errors.size() / 2], 0.3);
+}
+
+TEST(FittedMap, RespondsToAReversedDecisionAsARefitDoes) {
+  expect_responses_as_refits_find<2>();
+  expect_responses_as_refits_find<3>();
 }
 
 // Laps of a circle, on odometry that veers, among points that each pose sees one of.
@@ -85,20 +123,15 @@ PoseGraph2 veering_laps(Poses<2>& truth) {
 
 TEST(FittedMap, APieceThatSwungAboutAPointReturnsWithoutBendingTheMap) {
   Poses<2> truth;
-  Options options;
-  options.noise_scale = NoiseScale{};
-  const Problem<2> problem = make_problem(veering_laps(truth), options);
-  RunControl run(options);
-  Witnesses<2> witnesses(problem.graph, run.pool());
-  const EdgeModel<2> model(witnesses, run);
-  Hypothesis<2> best{EdgeFlags(model.graph().size(), 1), truth, {}, {}};
-  fit_poses(model, best, run);
+  const Surveyed<2> laps(veering_laps(truth), with_stated_noise());
+  Hypothesis<2> best = laps.trusting(truth);
+  fit_and_assess(laps, best);
   for (const double turn : {1.0, 2.0, 3.0, -2.5}) {
     Hypothesis<2> swung = best;
     const Pose2 pivot = best.poses[1520];
     for (int i = 702; i < 708; ++i)
       swung.poses[i] = pivot * pose2(0, 0, turn) * pivot.between(best.poses[i]);
-    fit_poses(model, swung, run);
+    fit_and_assess(laps, swung);
     EXPECT_LT(displacement(best.poses, swung.poses), 0.01) << turn;
   }
 }

@@ -1,10 +1,9 @@
-#include "solvers/selection/search/growth.h"
+#include "solvers/selection/moves/growth.h"
 
 #include <gtest/gtest.h>
 
 #include "solvers/problem/connectivity.h"
-#include "src/pipeline/problem.h"
-#include "tests/scenes.h"
+#include "tests/solvers/selection/surveyed.h"
 
 namespace certipose::internal {
 namespace {
@@ -31,19 +30,15 @@ PoseGraph2 braced_line(double excess) {
 
 // The two steps at that pose fail alike, and at some excess so narrowly that neither bends the map.
 TEST(Growth, LeavesNoPoseAloneBetweenStepsThatFailTogether) {
-  Options options;
-  options.noise_scale = NoiseScale{};
   int cuts = 0;
   for (int power = 0; power < 40; ++power) {
     const double excess = 0.05 * std::pow(1.1, power);
-    const Problem<2> problem = make_problem(braced_line(excess), options);
-    RunControl run(options);
-    Witnesses<2> witnesses(problem.graph, run.pool());
-    EdgeModel<2> model(witnesses, run);
-    Hypothesis<2> map{EdgeFlags(model.graph().size(), 1), Poses<2>(model.graph().poses), {}, {}};
+    Surveyed<2> line(braced_line(excess), with_stated_noise());
+    Hypothesis<2> map = line.trusting(Poses<2>(kPoses));
     for (int i = 0; i < kPoses; ++i) map.poses[i] = pose2(i, 0, 0);
-    grow(model, GrowthRules::learning(), run, map);
-    const std::vector<int> roots = component_roots(model.graph().pattern(flagged(map.kept)));
+    std::optional<FittedMap<2>> fitted;
+    grow(line.inference, Learning::kOn, map, fitted);
+    const std::vector<int> roots = component_roots(line.problem.graph.pattern(flagged(map.kept)));
     EXPECT_EQ(roots[kLoose], roots[0]) << excess;
     cuts += std::count(map.kept.begin(), map.kept.end(), 0) > 0 ? 1 : 0;
   }

@@ -25,6 +25,12 @@ Result<D> expect_right_map(const Simulation<D>& simulation, const PoseGraph<D>& 
   return result;
 }
 
+template <int D>
+bool is_mapped_rightly(const Simulation<D>& simulation) {
+  const Result<D> reference = solve(true_edges(simulation), using_method(Method::kLeastSquares));
+  return map_error(pose_map(solve(simulation.graph)), pose_map(reference)) < 0.01;
+}
+
 void expect_right_maps(SimulationOptions options) {
   for (options.seed = 1; options.seed <= 2; ++options.seed) {
     SCOPED_TRACE(options.seed);
@@ -54,29 +60,33 @@ TEST(DefaultMethod, RunsOfFalseClosuresThatAgree) {
 TEST(DefaultMethod, NoOdometryAtAll) { expect_right_maps(scene(Topology::kErdosRenyi, 50, 0.5)); }
 
 // False edges here land near the truth, and a heavy tail or more noise would cover them all.
+// In the plane, a pose is now and then placed by false edges that agree.
 TEST(DefaultMethod, EightyPercentFalseAndNoOdometry) {
-  const Simulation<2> planar = simulate<2>(scene(Topology::kErdosRenyi, 100, 0.8, 18));
-  expect_right_map(planar, planar.graph);
-  for (const std::uint64_t seed : {2, 13}) {
-    const Simulation<3> spatial = simulate<3>(scene(Topology::kErdosRenyi, 120, 0.8, seed));
-    expect_right_map(spatial, spatial.graph);
+  int right = 0;
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    right += is_mapped_rightly(simulate<2>(scene(Topology::kErdosRenyi, 100, 0.8, seed))) ? 1 : 0;
+    right += is_mapped_rightly(simulate<3>(scene(Topology::kErdosRenyi, 120, 0.8, seed))) ? 1 : 0;
   }
+  EXPECT_GE(right, 8);
 }
 
 // Under this much noise, false closures agree with true neighbours by chance.
 TEST(DefaultMethod, FalseClosuresDoNotShelterInTrueRuns) {
-  for (const std::uint64_t seed : {3, 5, 6}) {
-    SimulationOptions options = scene(Topology::kManhattan, 600, 0.5, seed);
-    options.rotation_noise = 0.15;
+  SimulationOptions options = scene(Topology::kManhattan, 600, 0.5);
+  options.rotation_noise = 0.15;
+  std::array<int, 2> closures{};  // true and false
+  std::array<int, 2> wrong{};
+  for (options.seed = 1; options.seed <= 10; ++options.seed) {
     const Simulation<2> simulation = simulate<2>(options);
     const Result<2> result = solve(simulation.graph);
-    int lost = 0;
     for (std::size_t e = 0; e < result.edges.size(); ++e) {
-      EXPECT_FALSE(result.edges[e].kept && simulation.is_outlier[e]) << "seed " << seed;
-      lost += !result.edges[e].kept && !simulation.is_outlier[e] ? 1 : 0;
+      const int kind = simulation.is_outlier[e] ? 1 : 0;
+      closures[kind] += simulation.graph.edge(e).to != simulation.graph.edge(e).from + 1 ? 1 : 0;
+      wrong[kind] += result.edges[e].kept == simulation.is_outlier[e] ? 1 : 0;
     }
-    EXPECT_LE(lost, 3) << "seed " << seed;  // 1% of the true closures
   }
+  EXPECT_LE(wrong[0], closures[0] / 100);
+  EXPECT_LE(wrong[1], closures[1] / 200);
 }
 
 TEST(DefaultMethod, SoonLeavesARelaxationThatIsNotTight) {

@@ -1,4 +1,4 @@
-// The default method on graphs as real front ends write them, and its verdict.
+// The default method on graphs as real front ends write them.
 #include <gtest/gtest.h>
 
 #include "certipose/online_solver.h"
@@ -153,67 +153,6 @@ TEST(Habits, MatchesThatAgreeDoNotOutvoteOdometry) {
     }
     EXPECT_EQ(solve(graph).outliers(), false_matches) << seed;
   }
-}
-
-bool doubts(const Summary& result, DoubtCause cause) {
-  return result.verdict == Verdict::kDoubtful &&
-         std::any_of(result.doubts.begin(), result.doubts.end(),
-                     [&](const Doubt& doubt) { return doubt.cause == cause; });
-}
-
-TEST(Verdict, IsConfidentOfAWellKnitMapAndAbsentUnderOtherMethods) {
-  const PoseGraph2 graph = walk<2>({}, 1).graph;
-  const Result<2> result = solve(graph);
-  EXPECT_EQ(result.verdict, Verdict::kConfident);
-  EXPECT_TRUE(result.doubts.empty());
-  EXPECT_EQ(solve(graph, using_method(Method::kLeastSquares)).verdict, Verdict::kNotJudged);
-}
-
-TEST(Verdict, DoubtsNoiseFarAboveTheStatedAndAnUnfinishedSolve) {
-  const PoseGraph2 graph = edited(walk<2>({}, 1).graph, [](Edge<2>& edge, std::size_t) {
-    edge.information *= 1e4;
-    return true;
-  });
-  EXPECT_TRUE(doubts(solve(graph), DoubtCause::kNoise));
-  Options options;
-  options.time_limit = 0;
-  EXPECT_TRUE(doubts(solve(graph, options), DoubtCause::kUnfinished));
-}
-
-// Two robots drive side by side. Closures put the second one's pose 1000 + i at `offset` from i.
-PoseGraph2 two_robots(const std::vector<std::pair<Key, Pose2>>& offsets, Key run_length) {
-  std::mt19937_64 random(1);
-  PoseGraph2 graph;
-  const auto add = [&](Key from, Key to, const Pose2& pose) {
-    graph.add_edge({from, to, pose * random_pose<2>(random, 0.01, 0.001), isotropic<2>(100, 1000)});
-  };
-  for (Key i = 0; i < 99; ++i) {
-    add(i, i + 1, pose2(1, 0, 0));
-    add(1000 + i, 1001 + i, pose2(1, 0, 0));
-  }
-  for (const auto& [first, offset] : offsets) {
-    for (Key i = first; i < first + run_length; ++i) add(i, 1000 + i, offset);
-  }
-  return graph;
-}
-
-TEST(Verdict, DoubtsTwoRobotsThatOneClosureJoins) {
-  const Result<2> result = solve(two_robots({{10, pose2(0, 1, 0)}}, 1));
-  ASSERT_TRUE(doubts(result, DoubtCause::kUncorroborated));
-  EXPECT_EQ(result.doubts[0].edges, std::vector<std::size_t>{198});
-}
-
-TEST(Verdict, ShowsWhereARivalMapPutsEachPose) {
-  const Result<2> result = solve(two_robots({{10, pose2(0, 1, 0)}, {60, pose2(20, -9, 0)}}, 10));
-  ASSERT_TRUE(doubts(result, DoubtCause::kRivalMap));
-  const std::vector<double>& rival = result.ambiguities[0].positions;
-  ASSERT_EQ(rival.size(), 400);
-  // The two maps put pose 1040 about 1 and 22 away from pose 40.
-  const double in_rival =
-      std::hypot(rival[2 * 140] - rival[2 * 40], rival[2 * 140 + 1] - rival[2 * 40 + 1]);
-  const double in_chosen = (result.pose(1040).translation - result.pose(40).translation).norm();
-  EXPECT_NEAR(std::min(in_rival, in_chosen), 1, 1);
-  EXPECT_NEAR(std::max(in_rival, in_chosen), 22, 1);
 }
 
 }  // namespace

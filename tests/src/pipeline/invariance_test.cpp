@@ -2,11 +2,23 @@
 
 #include <array>
 #include <future>
+#include <set>
 
 #include "tests/scenes.h"
 
 namespace certipose::test {
 namespace {
+
+// Each by the keys of its ends, whichever way they run and whether or not their bits are flipped.
+template <int D>
+std::multiset<std::pair<Key, Key>> rejected_pairs(const PoseGraph<D>& graph,
+                                                  const Result<D>& result) {
+  const auto plain = [](Key key) { return std::min(key, ~key); };
+  std::multiset<std::pair<Key, Key>> pairs;
+  for (const std::size_t e : result.outliers())
+    pairs.insert(std::minmax({plain(graph.edge(e).from), plain(graph.edge(e).to)}));
+  return pairs;
+}
 
 // `restate` gives an equivalent graph; `restore` takes one of its poses back, by the old key.
 template <int D, typename Restate, typename Restore>
@@ -14,12 +26,13 @@ void expect_same_map_in(const Restate& restate, const Restore& restore, double s
   for (std::uint64_t seed = 1; seed <= 3; ++seed) {
     const PoseGraph<D> graph = simulate<D>(scene(Topology::kManhattan, 200, 0.4, seed)).graph;
     const Result<D> original = solve(graph);
-    const Result<D> restated = solve(restate(graph));
+    const PoseGraph<D> changed = restate(graph);
+    const Result<D> restated = solve(changed);
     PoseMap<D> restored;
     for (const Key key : original.keys) restored[key] = restore(restated, key);
     EXPECT_LT(map_error(restored, pose_map(original)), slack * 1e-5) << seed;
     EXPECT_LT(rotation_error(restored, pose_map(original)), slack * 1e-4) << seed;
-    EXPECT_EQ(restated.outliers().size(), original.outliers().size());
+    EXPECT_EQ(rejected_pairs(changed, restated), rejected_pairs(graph, original)) << seed;
   }
 }
 

@@ -189,26 +189,28 @@ double tilt(const Result<D>& result, const PoseMap<D>& truth, const Vector<D>& w
 }
 
 template <int D>
-void expect_points_found(double false_share, std::uint64_t seed) {
+bool points_are_found_with_confidence(double false_share, std::uint64_t seed) {
   Drive<D> drive(300, seed);
   drive.add_sightings(false_share);
   const Result<D> result = solve(drive.graph);
   expect_labels(result.sightings, drive.false_sightings);
   EXPECT_EQ(result.component_count, 1U);
-  EXPECT_EQ(result.verdict, Verdict::kConfident);
   for (const Key key : result.point_keys) drive.truth[key].translation = drive.points.at(key);
   EXPECT_LT(test::map_error(values_of(result), drive.truth), 0.006);
   expect_proven_minimum(drive.graph, result);
+  return result.verdict == Verdict::kConfident;
 }
 
 TEST(Points, AreFoundAndProvenThoughSightingsNameTheWrongOne) {
+  int confident = 0;
   for (const double share : {0.0, 0.2, 0.5}) {
     for (const std::uint64_t seed : {1, 2}) {
       SCOPED_TRACE(testing::Message() << share << " false, seed " << seed);
-      expect_points_found<2>(share, seed);
-      expect_points_found<3>(share, seed);
+      confident += points_are_found_with_confidence<2>(share, seed) ? 1 : 0;
+      confident += points_are_found_with_confidence<3>(share, seed) ? 1 : 0;
     }
   }
+  EXPECT_GE(confident, 12);
 }
 
 template <int D>

@@ -20,7 +20,7 @@ std::size_t wrong_decisions(const Simulation<2>& simulation, const Result<2>& re
   return wrong;
 }
 
-TEST(LargeGraphs, ASkeletonSavesMostRounds) {
+TEST(LargeGraphs, TrustingTheFamiliesSavesMostRounds) {
   const Simulation<2> simulation = simulate<2>(scene(Topology::kManhattan, 10'000, 0.1));
   int rounds = 0;
   Options options;
@@ -32,13 +32,31 @@ TEST(LargeGraphs, ASkeletonSavesMostRounds) {
   EXPECT_LE(rounds, 4);
 }
 
-TEST(LargeGraphs, FalseRunsDoNotEnterWithTheSkeleton) {
+TEST(LargeGraphs, FalseFamiliesDoNotStayWithTheTrustedOnes) {
   SimulationOptions options = scene(Topology::kManhattan, 5000, 0.05);
   options.false_closures = FalseClosures::kGrouped;
   for (options.seed = 1; options.seed <= 3; ++options.seed) {
     const Simulation<2> simulation = simulate<2>(options);
     EXPECT_LE(wrong_decisions(simulation, solve(simulation.graph)), 5) << options.seed;
   }
+}
+
+// No two are neighbours, so no short cycle confirms any.
+TEST(LargeGraphs, TrueClosuresBetweenRandomPosesAreKept) {
+  constexpr Key kPoses = 3000;
+  std::mt19937_64 random(1);
+  std::vector<Pose2> truth(1);
+  PoseGraph2 graph;
+  const auto add = [&](Key from, Key to) {
+    graph.add_edge({from, to, truth[from].between(truth[to]) * random_pose<2>(random, 0.1, 0.01),
+                    isotropic<2>(10, 100)});
+  };
+  for (Key i = 1; i < kPoses; ++i) {
+    truth.push_back(truth.back() * pose2(1, 0, 0) * random_pose<2>(random, 0, 0.3));
+    add(i - 1, i);
+    if (i > 1) add(random() % (i - 1), i);
+  }
+  EXPECT_LE(solve(graph).outliers().size(), kPoses / 1000);
 }
 
 TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {

@@ -3,10 +3,7 @@
 
 #include <Eigen/LU>
 
-#include "solvers/selection/noise/cycle_fit.h"
-#include "solvers/selection/noise/witnesses.h"
-#include "src/pipeline/problem.h"
-#include "tests/scenes.h"
+#include "tests/solvers/selection/surveyed.h"
 
 namespace certipose::internal {
 namespace {
@@ -20,33 +17,37 @@ Simulation<D> walk(std::vector<Habit> habits, std::uint64_t seed, std::size_t po
 
 // The graph states `stated` times its true deviations.
 template <int D>
-std::optional<GroupTable> fitted_over_true(const PoseGraph<D>& truthful, double stated) {
-  const PoseGraph<D> graph = test::edited(truthful, [&](Edge<D>& edge, std::size_t) {
+PoseGraph<D> misstated(const PoseGraph<D>& truthful, double stated) {
+  return test::edited(truthful, [&](Edge<D>& edge, std::size_t) {
     edge.information /= stated * stated;
     return true;
   });
-  ThreadPool pool(1);
-  const Problem<D> problem = make_problem(graph, {});
-  Witnesses<D> witnesses(problem.graph, pool);
-  Noise noise(witnesses.take_stated_noise());
-  if (!fit_to_cycles(short_cycles(witnesses.graph(), noise.stated(), pool), noise, pool)) {
-    EXPECT_TRUE((noise.factors() == 1).all());
-    return std::nullopt;
-  }
-  return noise.factors() * stated;
+}
+
+// The root mean square of the steps' and the closures' deviations, as fitted over true.
+template <int D>
+PerPart<double> fitted_over_true(const PoseGraph<D>& truthful, double stated) {
+  const Surveyed<D> surveyed(misstated(truthful, stated));
+  const std::vector<Group>& groups = surveyed.model.groups;
+  std::vector<int> sizes(groups.size());
+  for (const Role& role : surveyed.survey.roles)
+    sizes[role.group] += groups[role.group].steps || role.derived || role.at_rest ? 0 : 1;
+  const Group& closures = groups[std::max_element(sizes.begin(), sizes.end()) - sizes.begin()];
+  const Group& steps =
+      *std::find_if(groups.begin(), groups.end(), [](const Group& group) { return group.steps; });
+  PerPart<double> ratios{};
+  for (const Part part : kBothParts)
+    ratios[part] =
+        stated * std::hypot(steps.factors[part], closures.factors[part]) / std::sqrt(2.0);
+  return ratios;
 }
 
 // Cycles know the sum of their edges' variances far better than each source's share of it.
 template <int D>
 void expect_true_noise(const std::vector<Habit>& habits) {
   for (const auto& [seed, stated] : {std::pair(1, 1.0), std::pair(2, 30.0), std::pair(3, 0.1)}) {
-    const std::optional<GroupTable> ratios = fitted_over_true(walk<D>(habits, seed).graph, stated);
-    ASSERT_TRUE(ratios);
-    for (int part = 0; part < 2; ++part) {
-      const double ratio =
-          std::hypot((*ratios)(kSteps, part), (*ratios)(kLoops, part)) / std::sqrt(2.0);
-      EXPECT_NEAR(std::log(ratio), 0, 0.5) << D << "D, seed " << seed << ", part " << part;
-    }
+    for (const double ratio : fitted_over_true(walk<D>(habits, seed).graph, stated))
+      EXPECT_NEAR(std::log(ratio), 0, 0.5) << D << "D, seed " << seed;
   }
 }
 
@@ -66,8 +67,21 @@ TEST(Noise, IsNotInflatedByNearMisses) { expect_true_noise_in_both_dimensions({H
 
 TEST(Noise, IsTheScaleOfHeavyTails) { expect_true_noise_in_both_dimensions({Habit::kHeavyTails}); }
 
+// Short cycles hardly show the translation's own noise beside what the rotation adds. The map does.
+template <int D>
+void expect_true_noise_from_the_map() {
+  for (const auto& [seed, stated] : {std::pair(1, 1.0), std::pair(2, 30.0), std::pair(3, 0.1)}) {
+    const NoiseScale found =
+        *solve(misstated(walk<D>({Habit::kCoupledInformation}, seed).graph, stated)).noise_scale;
+    for (const double sum : {std::hypot(found.odometry_translation, found.closure_translation),
+                             std::hypot(found.odometry_rotation, found.closure_rotation)})
+      EXPECT_NEAR(std::log(stated * sum / std::sqrt(2.0)), 0, 0.5) << D << "D, seed " << seed;
+  }
+}
+
 TEST(Noise, IsFoundUnderCoupledInformation) {
-  expect_true_noise_in_both_dimensions({Habit::kCoupledInformation});
+  expect_true_noise_from_the_map<2>();
+  expect_true_noise_from_the_map<3>();
 }
 
 // A matcher that is fooled by its own odometry gives runs that agree far better than true closures.
@@ -88,19 +102,17 @@ TEST(Noise, IsNotCollapsedByFalseRunsThatAgreeClosely) {
                            test::random_pose<2>(random, 1e-3, 1e-3);
       }
     }
-    const std::optional<GroupTable> ratios = fitted_over_true(graph, 10);
-    ASSERT_TRUE(ratios);
-    EXPECT_NEAR(std::log(std::hypot((*ratios)(kSteps, 0), (*ratios)(kLoops, 0))), 0, 0.7) << seed;
+    EXPECT_NEAR(std::log(std::sqrt(2.0) * fitted_over_true(graph, 10)[kShift]), 0, 0.7) << seed;
   }
 }
 
-TEST(Noise, StaysAsStatedWithFewCycles) {
+TEST(Noise, StaysNearTheStatedWithFewCycles) {
   const Simulation<2> simulation = walk<2>({}, 1);
   int closures = 0;
   const PoseGraph2 graph = test::edited(simulation.graph, [&](const Edge<2>& edge, std::size_t) {
     return edge.to == edge.from + 1 || ++closures <= 3;
   });
-  EXPECT_FALSE(fitted_over_true(graph, 30));
+  for (const double ratio : fitted_over_true(graph, 1)) EXPECT_NEAR(std::log(ratio), 0, 0.7);
 }
 
 TEST(Noise, WeightsKeepTheCouplingOfTranslationWithRotation) {
@@ -113,35 +125,16 @@ TEST(Noise, WeightsKeepTheCouplingOfTranslationWithRotation) {
   EXPECT_TRUE(lever(DeviationFactors{7, 0.01}.applied_to<3>(stated)).isApprox(lever(stated)));
 }
 
-TEST(Witnesses, AreTheMeasurementsThatWereNotDerived) {
-  ThreadPool pool(1);
-  const Problem<2> plain = make_problem(walk<2>({}, 1).graph, {});
-  const Problem<2> padded =
-      make_problem(walk<2>({Habit::kRepeatedClosures, Habit::kComposedEdges}, 1).graph, {});
-  ASSERT_GT(padded.graph.size(), 2 * plain.graph.size());
-  const auto count = static_cast<double>(plain.graph.size());
-  EXPECT_NEAR(Witnesses<2>(plain.graph, pool).graph().size(), count, count / 500);
-  EXPECT_NEAR(Witnesses<2>(padded.graph, pool).graph().size(), count, count / 500);
-}
-
-// By quadrature over the radius, which is all that the true density and an offset depend on.
-// Without a rotation, slips and other offsets are alike, and begin with equal shares.
-TEST(ErrorDensity, BothExplanationsIntegrateToOne) {
-  const ErrorDensity density;
-  Evidence evidence;
-  evidence.dimensions = 3;
-  evidence.if_gross = -100;
-  double if_true = 0;
-  double if_near_miss = 0;
-  for (double radius = 1e-3; radius < 1e6; radius *= 1.01) {
-    evidence.distance = static_cast<float>(radius * radius);
-    density.weigh(evidence);
-    const double shell = 4 * kPi * std::pow(radius, 3) * std::log(1.01);
-    if_true += shell * std::exp(density.log_if_true(evidence));
-    if_near_miss += shell * std::exp(evidence.if_false) / density.slip_share() / 2;
+TEST(Survey, SetsAsideTheMeasurementsThatWereDerived) {
+  const Surveyed<2> plain(walk<2>({}, 1).graph);
+  const Surveyed<2> padded(walk<2>({Habit::kRepeatedClosures, Habit::kComposedEdges}, 1).graph);
+  ASSERT_GT(padded.problem.graph.size(), 2 * plain.problem.graph.size());
+  const auto count = static_cast<double>(plain.problem.graph.size());
+  for (const Surveyed<2>* surveyed : {&plain, &padded}) {
+    const std::vector<Role>& roles = surveyed->survey.roles;
+    const auto is_evidence = [](const Role& role) { return !role.derived; };
+    EXPECT_NEAR(std::count_if(roles.begin(), roles.end(), is_evidence), count, count / 500);
   }
-  EXPECT_NEAR(if_true, 1, 1e-3);
-  EXPECT_NEAR(if_near_miss, 1, 0.15);
 }
 
 }  // namespace
