@@ -108,12 +108,14 @@ TEST_F(Commands, TheMapIsTheOptimumOfTheFileThatHasItsWeights) {
        {"--points 20 --compass" + habits + ",gps",
         "--dimension 3 --points 20 --gravity" + habits + ",gps-lever", "--dimension 3" + habits}) {
     run("certipose simulate --poses 200 --outliers 0.2 -o graph.g2o " + sensors);
+    // In 3D the factors are given, and differ between the two parts that the information couples.
+    const std::string solve =
+        std::string("certipose solve graph.g2o ") +
+        (sensors.find("--dimension 3") == 0 ? "--noise-scale 5,8,0.2,0.4,2,3,1.5 " : "");
     const bool plain = sensors.find("--points") == std::string::npos;
-    EXPECT_THAT(run("certipose solve graph.g2o -o stated.g2o").out,
-                HasSubstr("Add --write-weights"));
+    EXPECT_THAT(run(solve + "-o stated.g2o").out, HasSubstr("Add --write-weights"));
     const Outcome solved =
-        run(std::string("certipose solve graph.g2o --write-weights -o out.g2o --report -") +
-            (plain ? " --open3d out.json" : ""));
+        run(solve + "--write-weights -o out.g2o --report -" + (plain ? " --open3d out.json" : ""));
     EXPECT_THAT(solved.err, Not(HasSubstr("--write-weights")));
     const double cost = json::parse(solved.out)["chi_squared"]["cost"];
     const auto checked = [&](const std::string& file) {
