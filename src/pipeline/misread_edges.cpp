@@ -15,6 +15,7 @@ namespace {
 // A reading mends a cycle whose miss it divides by this, and breaks one whose miss it so
 // multiplies. Chance does either as often as the other.
 constexpr double kMending = 2;
+constexpr std::size_t kLeastMended = 5;
 
 // In stated deviations. A smaller miss is rounding, or says that the cycle is exact by
 // construction.
@@ -60,22 +61,26 @@ class Readings {
     }
   }
 
-  // Any reading that shrinks the angles closes the turns of every cycle. So degrees must also do
-  // better than no turns at all.
+  // Any reading that shrinks the angles closes the turns of every cycle. So degrees must also mend
+  // some cycles that no turns at all would leave open.
   void try_degrees(const WrittenAngles& wide) {
     const Misses unturned = misses(Scope::kAll, [](int, const Pose<D>& motion) {
       return Pose<D>{Matrix<D, D>::Identity(), motion.translation};
     });
     const auto in_degrees = [&](int e, const Pose<D>& motion) {
       const auto position = static_cast<std::size_t>(e);
-      const auto written = std::partition_point(wide.begin(), wide.end(), [&](const auto& entry) { return entry.first < position; });
+      const auto written = std::partition_point(
+          wide.begin(), wide.end(), [&](const auto& entry) { return entry.first < position; });
       Matrix<3, 3> rotation = Matrix<3, 3>::Identity();
       rotation.topLeftCorner<D, D>() = motion.rotation;
-      EulerAngles angles = written != wide.end() && written->first == position ? written->second : angles_of_rotation(rotation);
+      EulerAngles angles = written != wide.end() && written->first == position
+                               ? written->second
+                               : angles_of_rotation(rotation);
       for (double& angle : angles) angle *= kPi / 180;
       return Pose<D>{rotation_of_angles(angles).topLeftCorner<D, D>(), motion.translation};
     };
-    try_in_each_scope(" fit with their angles taken as degrees", "convert the angles to radians", in_degrees, typical_miss(sizes(unturned)));
+    try_in_each_scope(" fit with their angles taken as degrees", "convert the angles to radians",
+                      in_degrees, sizes(unturned));
   }
 
   // Sensors are mostly mounted along the body's axes. The best of those frames starts a fit, which
@@ -88,7 +93,7 @@ class Readings {
       if (typical < least) frame.rotation = rotation;
       least = std::min(least, typical);
     }
-    consider_frame(frame, 1);
+    consider_frame(frame, std::sqrt(kHandicap));  // the best of many
     consider_frame(fitted(frame), kHandicap);
   }
 
@@ -131,18 +136,23 @@ class Readings {
     return std::exp(sum / static_cast<double>(sizes.size()));
   }
 
+  static std::size_t count_mended(const std::vector<double>& before,
+                                  const std::vector<double>& after) {
+    std::size_t count = 0;
+    for (std::size_t c = 0; c < before.size(); ++c)
+      count += kMending * after[c] < before[c] ? 1 : 0;
+    return count;
+  }
+
   // It must mend a quarter of the cycles, and ten for each that it breaks.
   void consider(const Misses& misses, double handicap, const std::string& claim,
                 const std::string& advice) {
     const std::vector<double> read = sizes(misses);
-    std::size_t mended = 0;
-    std::size_t broken = 0;
-    for (std::size_t c = 0; c < read.size(); ++c) {
-      mended += kMending * read[c] < stated_[c] ? 1 : 0;
-      broken += read[c] > kMending * stated_[c] ? 1 : 0;
-    }
+    const std::size_t mended = count_mended(stated_, read);
+    const std::size_t broken = count_mended(read, stated_);
     const double typical = handicap * typical_miss(read);
-    if (4 * mended < read.size() || mended < 10 * broken + 5 || !(typical < least_)) return;
+    if (4 * mended < read.size() || mended < 10 * broken + kLeastMended || !(typical < least_))
+      return;
     least_ = typical;
     best_ = Doubt{DoubtCause::kMistake,
                   claim + ": that mends " + std::to_string(mended) + " of the " +
@@ -151,15 +161,19 @@ class Readings {
                   {}};
   }
 
-  // The typical miss must stay under `ceiling`.
+  // If the misses of a `control` are given, the reading must mend some of those too.
   template <typename Reading>
-  void try_in_each_scope(const char* claim, const char* advice, const Reading& reading, double ceiling = std::numeric_limits<double>::infinity()) {
+  void try_in_each_scope(const char* claim, const char* advice, const Reading& reading,
+                         const std::vector<double>& control = {}) {
     const auto attempt = [&](Scope scope, const std::string& subject) {
       const Misses read = misses(scope, reading);
-      if (typical_miss(sizes(read)) < ceiling) consider(read, scope == Scope::kOdometry ? kHandicap : 1, subject + claim, advice);
+      if (control.empty() || count_mended(control, sizes(read)) >= kLeastMended)
+        consider(read, scope == Scope::kOdometry ? kHandicap : 1, subject + claim, advice);
     };
     attempt(Scope::kAll, "the edges");
-    if (std::none_of(sample_.edges().begin(), sample_.edges().end(), [&](int e) { return odometry_[e]; })) return;
+    if (std::none_of(sample_.edges().begin(), sample_.edges().end(),
+                     [&](int e) { return odometry_[e]; }))
+      return;
     attempt(Scope::kClosures, "the closures");
     attempt(Scope::kOdometry, "the steps of odometry");
   }
