@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "src/geometry/small_cholesky.h"
 #include "src/graph/euler_angles.h"
@@ -197,8 +198,12 @@ class Readings {
     constexpr int kIterations = 6;
     constexpr double kStep = 1e-6;
     constexpr double kDamping = 1e-6;
+    constexpr double kLeastGain = 1.02;
+    double last = std::numeric_limits<double>::infinity();
     for (int iteration = 0; iteration < kIterations; ++iteration) {
       const Misses here = misses_in(frame);
+      const double typical = typical_miss(sizes(here));
+      if (!(kLeastGain * typical < std::exchange(last, typical))) break;
       std::vector<TwistMap<D>> slopes(here.size());
       for (int k = 0; k < kPoseDof<D>; ++k) {
         const Misses there = misses_in(frame * pose_exp(Twist<D>(kStep * Twist<D>::Unit(k))));

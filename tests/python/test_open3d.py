@@ -165,7 +165,7 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
     for source in range(30):
         for target in range(source + 1, min(source + 8, 30)):
             uncertain = target > source + 1
-            spread = np.exp(rng.uniform(-0.5, 1.5)) if uncertain else 1
+            spread = np.exp(rng.uniform(-0.5, 3)) if uncertain else 1
             error = motion(rng, 0.01 * spread, 0.03 * spread)
             transformation = np.linalg.inv(truth[target]) @ truth[source] @ error
             graph.edges.append(
@@ -185,16 +185,17 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
         )
         return np.linalg.norm((true - estimate)[:, :3, 3])
 
-    assert miss(result.poses) < 0.9 * miss(plain.poses)
+    assert miss(result.poses) < 0.7 * miss(plain.poses)
     decisions = result.edges
     assert decisions.kept.tolist() == plain.edges.kept.tolist()
     chi_squared = (
         decisions.translation_residual / decisions.translation_factor / 0.03
     ) ** 2
-    chi_squared += (decisions.rotation_residual / decisions.rotation_factor / 0.01) ** 2
+    turn = 2 * np.sin(decisions.rotation_residual / 2)  # as g2o measures it
+    chi_squared += (turn / decisions.rotation_factor / 0.01) ** 2
     proof = result.certificate.chi_squared
     assert proof.status == "optimal"
-    assert proof.cost == pytest.approx(chi_squared[decisions.kept].sum(), rel=1e-3)
+    assert proof.cost == pytest.approx(chi_squared[decisions.kept].sum(), rel=1e-6)
 
 
 def test_files_agree_with_the_adapter_in_both_directions(tmp_path):
