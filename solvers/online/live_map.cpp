@@ -62,9 +62,8 @@ void LiveMap<D>::remove_node(int node) {
     terms_[term].edge.to = kWorld;
     linearise(term);
   }
-  const bool listed = nodes_[node].moved;
+  if (nodes_[node].moved) moved_.erase(std::find(moved_.begin(), moved_.end(), node));
   nodes_.release(node);
-  if (listed) moved_.erase(std::find(moved_.begin(), moved_.end(), node));
 }
 
 template <int D>
@@ -102,12 +101,6 @@ void LiveMap<D>::make_alternatives(int term, int other) {
   int& next = terms_[term].next_alternative;
   terms_[other].next_alternative = next == kNone ? term : next;
   next = other;
-}
-
-template <int D>
-void LiveMap<D>::set_log_odds(int term, double log_odds) {
-  terms_[term].log_odds = log_odds;
-  terms_[term].judged = true;
 }
 
 template <int D>
@@ -322,19 +315,18 @@ void LiveMap<D>::raise_around(int node) {
 
 template <int D>
 void LiveMap<D>::drop(int term) {
-  const bool fitted = terms_[term].is_fitted();
+  const Measurement<D>& edge = terms_[term].edge;
   terms_[term].kept = false;
   note_change(term);
   note_edit(term);
-  if (!fitted) return;
+  if (terms_[term].role.derived) return;
   tree_.remove_row(term);
-  for (const int end : {terms_[term].edge.from, terms_[term].edge.to}) {
+  for (const int end : {edge.from, edge.to}) {
     --nodes_[end].kept_terms;
-    if (terms_[term].edge.ties) loose_ends_.push_back(end);
+    if (edge.ties) loose_ends_.push_back(end);
   }
   // The world may have been reached through a fixed pose, which is about to go.
-  if (nodes_[terms_[term].edge.from].constant || nodes_[terms_[term].edge.to].constant)
-    loose_ends_.push_back(kWorld);
+  if (nodes_[edge.from].constant || nodes_[edge.to].constant) loose_ends_.push_back(kWorld);
 }
 
 template <int D>
@@ -344,13 +336,12 @@ bool LiveMap<D>::mend() {
   std::sort(ends.begin(), ends.end());
   ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
   for (const int end : ends) {
-    if (!nodes_[end].is_placed()) {
-      if (nodes_[end].component == kNone) continue;  // it is gone
+    if (nodes_[end].is_placed()) {
+      if (!are_linked(firsts.emplace(nodes_[end].component, end).first->second, end)) return false;
+    } else if (nodes_[end].component != kNone) {  // it is not gone, but stands alone
       nodes_[end].component = components_++;
       note_move(end);
-      continue;
     }
-    if (!are_linked(firsts.emplace(nodes_[end].component, end).first->second, end)) return false;
   }
   for (auto held = holds_.begin(); held != holds_.end();) {
     const int anchor = terms_[held->second].edge.to;

@@ -61,7 +61,6 @@ class LiveMap {
     int next_alternative = kNone;  ///< in a ring, if it has any
     bool kept = false;
 
-    bool judged = false;
     bool changed = false;
 
     [[nodiscard]] bool is_fitted() const { return kept && !role.derived; }
@@ -91,7 +90,7 @@ class LiveMap {
   void make_alternatives(int term, int other);
   /// Of a term that is not kept.
   void assume(int term, const Role& role, const Model& model) { terms_[term].assume(role, model); }
-  void set_log_odds(int term, double log_odds);
+  void set_log_odds(int term, double log_odds) { terms_[term].log_odds = log_odds; }
 
   [[nodiscard]] const Gauge<D>& gauge(int component) const;
   /// Whether its placed ends share a frame, or the world holds them in all that it measures.

@@ -1,7 +1,9 @@
 #include "solvers/online/screening.h"
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
+#include <utility>
 
 #include "solvers/selection/map/odds.h"
 #include "solvers/selection/survey/chain.h"
@@ -20,10 +22,8 @@ bool are_near(const LiveMap<D>& map, int node, int other) {
 // The pose from which the term was measured last.
 template <int D>
 int newer_end(const LiveMap<D>& map, const Measurement<D>& edge) {
-  if (edge.source == Source::kSighting) return edge.from;
-  return edge.from != LiveMap<D>::kWorld && map.node(edge.from).place > map.node(edge.to).place
-             ? edge.from
-             : edge.to;
+  const bool backwards = map.node(edge.from).place > map.node(edge.to).place;
+  return map.node(edge.to).is_point || (backwards && !edge.is_from_world()) ? edge.from : edge.to;
 }
 
 // The alternative of a term that is kept, if any is.
@@ -189,9 +189,7 @@ void Screening<D>::attach(LiveMap<D>& map, std::vector<int>& added) {
 template <int D>
 Need Screening<D>::sort_out(const LiveMap<D>& map, const Term& term) const {
   const Measurement<D>& edge = term.edge;
-  const auto& from = map.node(edge.from);
-  const auto& to = map.node(edge.to);
-  if (!from.is_placed() || !to.is_placed()) return Need::kReview;
+  if (!map.node(edge.from).is_placed() || !map.node(edge.to).is_placed()) return Need::kReview;
   const std::optional<Role> role = role_of(map, term);
   if (!role) return Need::kRestart;
   const Tally& tally = tallies_[role->group];
@@ -220,79 +218,71 @@ Need Screening<D>::decide(LiveMap<D>& map, const std::vector<int>& added) {
   while (latest_.size() > kRememberedTerms) latest_.pop_front();
   if (!map.settle()) return Need::kRestart;
 
-  std::vector<Candidate> evicted;
   while (!waiting.empty()) {
-    std::vector<Candidate> admitted = admit_confident(map, waiting);
+    const std::vector<int> admitted = admit_confident(map, waiting);
     if (admitted.empty()) break;
-    if (!map.settle() || !cross_examine(map, admitted, evicted)) return Need::kRestart;
-    for (const Candidate& one : admitted) {
-      if (map.term(one.term).log_odds < 0) need = Need::kReview;  // it is certain, so others err
-      note_admission(map, one.term, waiting);
+    if (!map.settle()) return Need::kRestart;
+    for (const int term : admitted) {
+      if (map.term(term).log_odds < 0) need = Need::kReview;  // it is certain, so others err
+      note_admission(map, term, waiting);
     }
   }
-  waiting.insert(waiting.end(), evicted.begin(), evicted.end());
-  for (const Candidate& one : waiting) {
-    if (outvote_first_sighting(map, one.term)) {
-      if (!map.settle()) return Need::kRestart;
-    } else if (!map.term(one.term).kept) {
-      need = std::max(need, note_rejection(map, one));
+  // A point that rests on one sighting moves to where two others agree that it is.
+  const auto outvotes = [&](int term) {
+    const Term& own = map.term(term);
+    const auto& point = map.node(own.edge.to);
+    if (!point.is_point || point.constant || point.kept_terms != 1) return false;
+    std::array<int, 2> found{-1, -1};  // a rejected one that agrees, and the kept one
+    for (const int other : point.terms) {
+      const Term& rival = map.term(other);
+      if (rival.is_fitted()
+              ? !rival.edge.certain && map.node(rival.edge.from).kept_terms > 1
+              : other != term && !rival.kept && map.predicts(rival.edge) && agree(map, rival, own))
+        found[rival.kept ? 1 : 0] = rival.edge.is_from_world() ? -1 : other;
     }
+    if (found[0] < 0 || found[1] < 0) return false;
+    map.drop(found[1]);
+    map.set_log_odds(found[1], own.log_odds);
+    map.place_by(term);
+    for (const int winner : {term, found[0]}) {
+      map.keep(winner);
+      map.set_log_odds(winner, -map.term(found[1]).log_odds);
+      doubted_.erase(winner);
+    }
+    return true;
+  };
+  for (const Candidate& one : waiting) {
+    if (!map.term(one.term).kept && outvotes(one.term) && !map.settle()) return Need::kRestart;
+    if (!map.term(one.term).kept) need = std::max(need, note_rejection(map, one));
   }
   return need;
 }
 
-// All are weighed against one map before any enters it.
+// All are weighed against one map before any enters it. Of those that can bend it, only the
+// likeliest does, so that the others must stand given that one.
 template <int D>
-auto Screening<D>::admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting)
-    -> std::vector<Candidate> {
+std::vector<int> Screening<D>::admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting) {
   const auto odds_of = [&](const Candidate& one) { return map.term(one.term).log_odds; };
+  const auto is_taken = [&](const Candidate& one) { return kept_alternative(map, one.term) >= 0; };
   for (Candidate& one : waiting) {
-    const bool hopeless =
-        odds_of(one) < -2 * kCloseCall || kept_alternative(map, one.term) != LiveMap<D>::kNone;
-    if (one.evidence.is_checked() && hopeless) continue;
+    if (one.evidence.is_checked() && (odds_of(one) < -2 * kCloseCall || is_taken(one))) continue;
     map.set_log_odds(one.term, log_odds_of(map, map.term(one.term), one));
     map.expect_more_like(map.term(one.term).edge);
   }
   std::stable_sort(waiting.begin(), waiting.end(),
                    [&](const Candidate& a, const Candidate& b) { return odds_of(a) > odds_of(b); });
-  std::vector<Candidate> admitted;
+  std::vector<int> admitted;
+  bool bent = false;
   const auto admit = [&](const Candidate& one) {
-    const bool confident = is_confident(one.evidence, odds_of(one));
     if (!map.term(one.term).edge.certain &&
-        (!confident || kept_alternative(map, one.term) != LiveMap<D>::kNone))
+        (!is_confident(one.evidence, odds_of(one)) || is_taken(one) ||
+         (can_bend(one.evidence) && std::exchange(bent, true))))
       return false;
-    map.keep(one.term);
-    admitted.push_back(one);
+    map.keep(admitted.emplace_back(one.term));
     return true;
   };
   waiting.erase(std::remove_if(waiting.begin(), waiting.end(), admit), waiting.end());
   return admitted;
-}
-
-// Terms that entered together and can bend the map must also stand given one another. The worst
-// leaves until they do. False if the map does not settle.
-template <int D>
-bool Screening<D>::cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitted,
-                                 std::vector<Candidate>& rejected) {
-  while (admitted.size() > 1) {
-    auto worst = admitted.end();
-    double least = 0;
-    for (auto one = admitted.begin(); one != admitted.end(); ++one) {
-      if (!can_bend(one->evidence) || map.term(one->term).edge.certain) continue;
-      Candidate again = *one;
-      map.set_log_odds(one->term, log_odds_of(map, map.term(one->term), again));
-      if (map.term(one->term).log_odds >= least) continue;
-      least = map.term(one->term).log_odds;
-      worst = one;
-    }
-    if (worst == admitted.end()) break;
-    map.drop(worst->term);
-    rejected.push_back(*worst);
-    forget(worst->term);
-    admitted.erase(worst);
-    if (!map.settle()) return false;
-  }
-  return true;
 }
 
 // The map is now sharper at this pose. Close calls nearby and the term's family are weighed again,
@@ -330,43 +320,10 @@ Need Screening<D>::note_rejection(const LiveMap<D>& map, const Candidate& candid
   const bool streak = tally.surprise > 0;
   tally.surprise += std::log((tally.kept + tally.rejected + 1) / std::max(1.0, tally.rejected));
   const bool close_call = can_bend(candidate.evidence) && term.log_odds > 0;
-  if (!close_call && candidate.seconds == 0 && !(streak && tally.surprise > 4 * kCloseCall) &&
-      !term.edge.is_step())
-    return Need::kNothing;
+  const bool is_odd = term.edge.is_step() || (streak && tally.surprise > 4 * kCloseCall);
+  if (!close_call && candidate.seconds == 0 && !is_odd) return Need::kNothing;
   doubted_.insert(candidate.term);
   return Need::kSecondLook;
-}
-
-// A point that rests on one sighting moves to where two others agree that it is.
-template <int D>
-bool Screening<D>::outvote_first_sighting(LiveMap<D>& map, int term) {
-  const Measurement<D>& edge = map.term(term).edge;
-  const auto& point = map.node(edge.to);
-  if (edge.source != Source::kSighting || point.constant || point.kept_terms != 1 ||
-      map.term(term).kept)
-    return false;
-  int first = LiveMap<D>::kNone;
-  int second = LiveMap<D>::kNone;
-  for (const int other : point.terms) {
-    const Term& own = map.term(other);
-    if (own.is_fitted()) first = other;
-    if (!own.kept && own.judged && !own.role.derived && other != term &&
-        agree(map, own, map.term(term)) && map.node(own.edge.from).is_placed() &&
-        map.node(own.edge.from).component == map.node(edge.from).component)
-      second = other;
-  }
-  if (second == LiveMap<D>::kNone || map.term(first).edge.certain ||
-      map.term(first).edge.source != Source::kSighting ||
-      map.node(map.term(first).edge.from).kept_terms == 1)
-    return false;
-  map.drop(first);
-  map.set_log_odds(first, map.term(term).log_odds);
-  map.place_by(term);
-  map.keep(term);
-  map.keep(second);
-  doubted_.erase(second);
-  for (const int winner : {term, second}) map.set_log_odds(winner, -map.term(first).log_odds);
-  return true;
 }
 
 template class Screening<2>;

@@ -75,12 +75,9 @@ class Screening {
   [[nodiscard]] double log_odds_of(const LiveMap<D>& map, const Term& term,
                                    Candidate& candidate) const;
   [[nodiscard]] Need sort_out(const LiveMap<D>& map, const Term& term) const;
-  std::vector<Candidate> admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting);
-  [[nodiscard]] bool cross_examine(LiveMap<D>& map, std::vector<Candidate>& admitted,
-                                   std::vector<Candidate>& rejected);
+  std::vector<int> admit_confident(LiveMap<D>& map, std::vector<Candidate>& waiting);
   void note_admission(LiveMap<D>& map, int term, std::vector<Candidate>& waiting);
   [[nodiscard]] Need note_rejection(const LiveMap<D>& map, const Candidate& candidate);
-  [[nodiscard]] bool outvote_first_sighting(LiveMap<D>& map, int term);
 
   Model model_;
   double length_ = 1;

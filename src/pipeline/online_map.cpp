@@ -79,7 +79,7 @@ OnlineMap<D>::OnlineMap(const typename Ledger<D>::Credible& reviewed, const Prob
     term.assume(survey.roles[e], selection.model);
     term.kept = selection.kept[e] != 0;
     term.log_odds = selection.log_odds[e];
-    term.judged = true;
+
     add_term({tag, choice}, term);
   });
   for (auto node = static_cast<int>(keys_.size()) - 1; node > Map::kWorld; --node) {

@@ -95,11 +95,11 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> live,
 
 // Moves the poses to the optimum under these weights.
 template <int D>
-void refit(const InformedGraph<D>& graph, const EdgeFlags& kept, MapWeights weights,
+void refit(const InformedGraph<D>& graph, const EdgeFlags& kept, const MapWeights& weights,
            RunControl& run, Poses<D>& poses) {
   if (graph.edges.empty()) return;
   NoiseModel<D> noise(graph);
-  noise.weights = std::move(weights);
+  noise.weights = weights;
   GaussNewton<D> fit(noise, kept, run);
   converge(fit, run, poses);
 }
@@ -113,7 +113,7 @@ void refit_as_live(const InformedGraph<D>& graph, RunControl& run, Selection<D>&
     if (role.derived) fitted[weights.size()] = 0;
     weights.push_back(noise_of(selection.model, role));
   }
-  refit(graph, fitted, std::move(weights), run, selection.poses);
+  refit(graph, fitted, weights, run, selection.poses);
 }
 
 }  // namespace
