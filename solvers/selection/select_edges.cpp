@@ -10,7 +10,7 @@ namespace {
 
 constexpr int kMostPasses = 4;
 
-// The trials may take this many multiplications, and those of the growth.
+// The trials may take this many multiplications, and half those of the growth.
 constexpr double kSpareWork = 3e8;
 
 NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
@@ -38,7 +38,7 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
   RunControl& run = inference.run;
-  double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map);
+  double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map) / 2;
   std::vector<Rival<D>> rivals;
   for (int pass = 0; pass < kMostPasses && map && !run.should_stop(); ++pass) {
     rivals.clear();

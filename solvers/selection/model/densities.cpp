@@ -12,10 +12,11 @@ namespace {
 constexpr std::array<double, 3> kNearMisses{20, 70, 250};
 constexpr double kLeastVariance = 50;
 
-// x^(n/2), for a whole n that is not negative.
+// x^(n/2), for a whole n from 0 to 63.
 double half_power(double x, int n) {
-  double power = n % 2 == 0 ? 1 : std::sqrt(x);
-  for (n /= 2; n > 0; n /= 2, x *= x) power *= n % 2 == 0 ? 1 : x;
+  double power = (n & 1) == 0 ? 1 : std::sqrt(x);
+#pragma GCC unroll 5
+  for (int bit = 2; bit < 64; bit *= 2, x *= x) power *= (n & bit) == 0 ? 1 : x;
   return power;
 }
 
@@ -45,8 +46,8 @@ double true_density(const StudentT& tails, const Evidence& evidence,
                     const PerPart<double>& variance) {
   const double shift = 1 / variance[kShift];
   const double turn = 1 / variance[kTurn];
-  return half_power(shift, evidence.dimensions[kShift]) *
-         half_power(turn, evidence.dimensions[kTurn]) *
+  const auto power = [](double x, int n) { return ((n & 1) == 0 ? 1 : x) * ((n & 2) == 0 ? 1 : x * x); };
+  return std::sqrt(power(shift, evidence.dimensions[kShift]) * power(turn, evidence.dimensions[kTurn])) *
          tails.density(shift * evidence.distance[kShift] + turn * evidence.distance[kTurn],
                        evidence.all_dimensions());
 }

@@ -85,9 +85,20 @@ PerDrift Model::true_densities(int group, const Evidence& evidence) const {
     densities.fill(true_density(groups[group].tails, evidence, {1, 1}));
     return densities;
   }
-  for (int k = 0; k < kDrifts; ++k) {
-    densities[k] = true_density(tails_of(group, evidence), evidence,
-                                variances_under(drift_at(k), exposure, evidence));
+  const StudentT& tails = tails_of(group, evidence);
+  PerPart<double> last{1, 1};
+  densities[0] = true_density(tails, evidence, last);
+  for (int k = 2; k < kDrifts; k += 2) {
+    // Most predictions are too sharp for the larger drifts to differ.
+    const PerPart<double> both = variances_under(drift_at(k), exposure, evidence);
+    if (both == last) {
+      densities[k - 1] = densities[std::max(k - 3, 0)];
+      densities[k] = densities[k - 2];
+      continue;
+    }
+    densities[k - 1] = both[kShift] == last[kShift] ? densities[std::max(k - 3, 0)] : true_density(tails, evidence, {both[kShift], 1});
+    densities[k] = both[kTurn] == 1 ? densities[k - 1] : true_density(tails, evidence, both);
+    last = both;
   }
   return densities;
 }
