@@ -46,8 +46,11 @@ double true_density(const StudentT& tails, const Evidence& evidence,
                     const PerPart<double>& variance) {
   const double shift = 1 / variance[kShift];
   const double turn = 1 / variance[kTurn];
-  const auto power = [](double x, int n) { return ((n & 1) == 0 ? 1 : x) * ((n & 2) == 0 ? 1 : x * x); };
-  return std::sqrt(power(shift, evidence.dimensions[kShift]) * power(turn, evidence.dimensions[kTurn])) *
+  const auto power = [](double x, int n) {
+    return ((n & 1) == 0 ? 1 : x) * ((n & 2) == 0 ? 1 : x * x);
+  };
+  return std::sqrt(power(shift, evidence.dimensions[kShift]) *
+                   power(turn, evidence.dimensions[kTurn])) *
          tails.density(shift * evidence.distance[kShift] + turn * evidence.distance[kTurn],
                        evidence.all_dimensions());
 }

@@ -96,7 +96,9 @@ PerDrift Model::true_densities(int group, const Evidence& evidence) const {
       densities[k] = densities[k - 2];
       continue;
     }
-    densities[k - 1] = both[kShift] == last[kShift] ? densities[std::max(k - 3, 0)] : true_density(tails, evidence, {both[kShift], 1});
+    densities[k - 1] = both[kShift] == last[kShift]
+                           ? densities[std::max(k - 3, 0)]
+                           : true_density(tails, evidence, {both[kShift], 1});
     densities[k] = both[kTurn] == 1 ? densities[k - 1] : true_density(tails, evidence, both);
     last = both;
   }

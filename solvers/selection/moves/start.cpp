@@ -14,6 +14,26 @@ constexpr double kPresumed = 4.5;
 constexpr double kFailingDistance = 10;
 constexpr double kMostFailing = 0.1;
 
+// A drive drifts too far for one placement to reach the fixes beyond a stretch of so many poses.
+constexpr int kLongestStretch = 1024;
+
+// Flags the poses after which a drive is cut, so that the world places each stretch by itself. Both
+// sides of a cut have enough fixes to outvote those that stray.
+template <int D>
+std::vector<char> stretch_ends(const WeightedGraph<D>& graph) {
+  std::vector<int> fixed;  // in order
+  for (const Measurement<D>& edge : graph.edges) {
+    if (edge.is_from_world() && edge.ties) fixed.push_back(edge.to);
+  }
+  constexpr std::size_t kEnough = kLongestStretch / 8;
+  std::vector<char> ends(graph.poses);
+  for (std::size_t first = 0, k = kEnough; k + kEnough < fixed.size(); ++k) {
+    if (k < first + kEnough || fixed[k] - fixed[first] < kLongestStretch) continue;
+    ends[fixed[first = k]] = 1;
+  }
+  return ends;
+}
+
 }  // namespace
 
 template <int D>
@@ -22,12 +42,14 @@ Hypothesis<D> cautious_start(const Inference<D>& inference, Model model) {
   EdgeFlags kept(graph.size());
   EdgeFlags in_forest(graph.size());
   DisjointSets pieces(graph.poses);
+  const std::vector<char> ends = stretch_ends(graph);
   for (const bool holds : {true, false}) {
     for (int e = 0; e < graph.size(); ++e) {
       const Measurement<D>& edge = graph.edges[e];
       const Role& role = inference.survey.roles[e];
       if (edge.hold != holds || role.derived ||
-          !(edge.certain || (edge.is_step() && role.step_log_odds > kPresumed && !role.suspect)))
+          !(edge.certain || (edge.is_step() && role.step_log_odds > kPresumed && !role.suspect &&
+                             ends[edge.from] == 0)))
         continue;
       // A point that is placed already would be a hinge.
       const bool places = edge.hold || (role.places && !graph.is_point(edge.to));
