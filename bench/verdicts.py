@@ -1,16 +1,20 @@
-"""Counts right maps and doubtful verdicts on simulated drives that are hard enough to fail."""
+"""Rates of right maps and of doubts, and the calibration of the odds, on simulated drives."""
 
 import argparse
+import bisect
 import json
+import math
 import random
 import subprocess
 import tempfile
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 from bench.g2o import read_map
 from bench.scoring import map_error
 from bench.solvers import BUILT_PROGRAMS
+from bench.tables import markdown_table
 
 HABITS = [
     "gapped-ids",
@@ -29,7 +33,19 @@ HABITS = [
 RIGHT_MAP = 0.01  # of the radius, beyond half as much again as the fair error
 
 
-def draw_drive(seed: int) -> list[str]:
+ODDS = [1, 3, 10, 40, 400, 10_000]  # the lower ends of the classes of decisions
+
+
+@dataclass
+class Outcome:
+    right: bool
+    causes: list[str]  # of doubt
+    decisions: list[
+        tuple[float, bool]
+    ]  # each checked edge's log odds, and whether it is true
+
+
+def draw_drive(seed: int, hard: bool) -> list[str]:
     """The arguments of `simulate`."""
     rng = random.Random(seed)
     habits = [habit for habit in HABITS if rng.random() < 0.2]
@@ -37,11 +53,13 @@ def draw_drive(seed: int) -> list[str]:
         "--seed": seed,
         "--dimension": rng.choice([2, 2, 3]),
         "--poses": rng.choice([100, 200, 400]),
-        "--rotation-noise": rng.choice([0.01, 0.03, 0.1, 0.2]),
+        "--rotation-noise": rng.choice(
+            [0.01, 0.03, 0.1, 0.2] if hard else [0.003, 0.01, 0.03]
+        ),
         "--translation-noise": rng.choice([0.03, 0.1]),
-        "--outliers": rng.choice([0.5, 0.7, 0.9]),
+        "--outliers": rng.choice([0.5, 0.7, 0.9] if hard else [0, 0.3, 0.6]),
         "--false-closures": rng.choice(["aliased", "grouped"]),
-        "--false-odometry": rng.choice([0, 0, 0.02]),
+        "--false-odometry": rng.choice([0, 0, 0.02 * hard]),
     } | ({"--habits": ",".join(habits)} if habits else {})
     return [str(word) for pair in arguments.items() for word in pair]
 
@@ -60,9 +78,7 @@ def keep_true_records(folder: Path) -> None:
             file.write(line)
 
 
-def judge(executable: Path, drive: list[str], folder: Path) -> tuple[bool, list[str]]:
-    """Whether the map is right, and the causes of doubt."""
-
+def judge(executable: Path, drive: list[str], folder: Path) -> Outcome:
     def run(line: str) -> None:
         command = [str(executable.resolve()), *line.split(), "--quiet"]
         subprocess.run(command, cwd=folder, check=True, stderr=subprocess.DEVNULL)
@@ -77,8 +93,47 @@ def judge(executable: Path, drive: list[str], folder: Path) -> tuple[bool, list[
         map_error(read_map(folder / name), truth).share
         for name in ("fair.g2o", "map.g2o")
     )
-    doubts = json.loads((folder / "report.json").read_text())["doubts"]
-    return found <= 1.5 * fair + RIGHT_MAP, [doubt["cause"] for doubt in doubts]
+    report = json.loads((folder / "report.json").read_text())
+    false = set(json.loads((folder / "labels.json").read_text())["outliers"])
+    edges = report["edges"]
+    return Outcome(
+        right=found <= 1.5 * fair + RIGHT_MAP,
+        causes=[doubt["cause"] for doubt in report["doubts"]],
+        decisions=[
+            (log_odds, edge not in false)
+            for edge, log_odds in enumerate(edges["log_odds"])
+            if edges["checked"][edge] and log_odds is not None
+        ],
+    )
+
+
+def verdict_table(outcomes: list[Outcome]) -> str:
+    rows = []
+    for right, name in ((True, "right"), (False, "wrong")):
+        maps = [outcome for outcome in outcomes if outcome.right == right]
+        rows.append([name, str(len(maps)), str(sum(bool(one.causes) for one in maps))])
+    return markdown_table(["maps", "", "called doubtful"], rows)
+
+
+def calibration_table(decisions: list[tuple[float, bool]]) -> str:
+    """For each class of odds, how many decisions they expect to be wrong, and how many are."""
+    ends = [math.log(odds) for odds in ODDS]
+    classes: list[list[tuple[float, bool]]] = [[] for _ in ODDS]
+    for log_odds, true in decisions:
+        doubt = math.exp(-abs(log_odds))
+        classes[bisect.bisect(ends, abs(log_odds)) - 1].append(
+            (doubt / (1 + doubt), (log_odds > 0) != true)
+        )
+    rows = [
+        [
+            f"{odds:,} to 1",
+            f"{len(members):,}",
+            f"{sum(chance for chance, _ in members):.1f}",
+            str(sum(wrong for _, wrong in members)),
+        ]
+        for odds, members in zip(ODDS, classes, strict=True)
+    ]
+    return markdown_table(["odds from", "decisions", "expected wrong", "wrong"], rows)
 
 
 def main() -> None:
@@ -86,18 +141,19 @@ def main() -> None:
     parser.add_argument("--executable", type=Path, default=BUILT_PROGRAMS / "certipose")
     parser.add_argument("--drives", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--usual", action="store_true", help="not hard enough to fail")
     options = parser.parse_args()
-    counts: Counter[tuple[bool, bool]] = Counter()
+    outcomes = []
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(options.first_seed, options.first_seed + options.drives):
-            drive = draw_drive(seed)
-            right, causes = judge(options.executable, drive, Path(folder))
-            counts[right, bool(causes)] += 1
-            if causes or not right:
-                print("right" if right else "WRONG", *causes, *drive, flush=True)
-    for right, name in ((True, "right"), (False, "wrong")):
-        total = counts[right, False] + counts[right, True]
-        print(f"{total} {name} maps, {counts[right, True]} of them doubtful")
+            drive = draw_drive(seed, hard=not options.usual)
+            outcome = judge(options.executable, drive, Path(folder))
+            outcomes.append(outcome)
+            if outcome.causes or not outcome.right:
+                word = "right" if outcome.right else "WRONG"
+                print(word, *outcome.causes, *drive, flush=True)
+    print(verdict_table(outcomes))
+    print(calibration_table([one for outcome in outcomes for one in outcome.decisions]))
 
 
 if __name__ == "__main__":

@@ -38,7 +38,12 @@ Model with_stated_as_prior(Model model, const Survey& survey) {
   return model;
 }
 
-// Least squares loses little to tails that have a variance, so only others leave their weights.
+// Least squares loses little to tails that have a variance and stay within the stated noise.
+bool has_harmful_tails(const Group& group) {
+  const bool overconfident = std::min(group.factors[kShift], group.factors[kTurn]) > 1;
+  return group.tails.freedom() <= (overconfident ? 4 : 2);
+}
+
 template <int D>
 MapWeights learnt_weights(const Survey& survey, const Hypothesis<D>& hypothesis) {
   const Model model = with_stated_as_prior(hypothesis.model, survey);
@@ -47,7 +52,7 @@ MapWeights learnt_weights(const Survey& survey, const Hypothesis<D>& hypothesis)
     if (survey.roles[e].derived) weights[e] = {0, 0};
     if (survey.roles[e].derived) continue;
     const DeviationFactors noise = noise_of(model, survey.roles[e]);
-    const bool heavy = model.groups[survey.roles[e].group].tails.freedom() <= 2;
+    const bool heavy = has_harmful_tails(hypothesis.model.groups[survey.roles[e].group]);
     const double factor =
         hypothesis.kept[e] != 0 && heavy ? 1 / std::sqrt(hypothesis.weights[e]) : 1;
     weights[e] = {factor * noise.translation, factor * noise.rotation};

@@ -15,6 +15,7 @@ constexpr std::size_t kMostRivals = 20;
 
 // Of the learnt over the stated deviation.
 constexpr double kFarNoise = 15;
+constexpr double kRaisedNoise = 1.5;
 
 std::string figure(double value) {
   std::ostringstream text;
@@ -40,6 +41,7 @@ class Judge {
     check_bridges();
     check_parts();
     check_noise();
+    check_creep();
     if (inference_.run.stop()) found_.doubts.push_back(cut_short(inference_.run).doubts.front());
     return std::move(found_);
   }
@@ -183,6 +185,31 @@ class Judge {
     doubt(DoubtCause::kNoise,
           "the measurements fit only under " + figure(most) + " times the noise that they state",
           "if the stated information is right, say so (--noise-scale 1)", {});
+  }
+
+  // Fixes that creep off pass for noise in the odometry, until they are too far to be followed.
+  void check_creep() {
+    const std::vector<Group>& groups = best_.model.groups;
+    const auto was_raised = [](const Group& group) {
+      return group.steps && group.factors[kShift] > kRaisedNoise * group.expected[kShift];
+    };
+    if (std::none_of(groups.begin(), groups.end(), was_raised)) return;
+    std::vector<int> longest;
+    std::vector<int> row;
+    for (int e = 0; e <= graph_.size(); ++e) {
+      if (e < graph_.size() && best_.kept[e] == 0 && graph_.edges[e].is_from_world()) {
+        row.push_back(e);
+        continue;
+      }
+      if (row.size() > longest.size()) longest = row;
+      row.clear();
+    }
+    if (longest.size() < kLongRow / 2) return;
+    doubt(DoubtCause::kNoise,
+          "a row of " + std::to_string(longest.size()) +
+              " priors was rejected, and the others fit only with more noise in the odometry than "
+              "expected: those beside the row may have crept off with it",
+          "reject those that you know to be false (--reject-priors)", longest);
   }
 
   const Inference<D>& inference_;

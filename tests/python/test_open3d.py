@@ -155,7 +155,8 @@ def test_a_broken_graph_is_refused_and_left_alone(spoil, message):
     np.testing.assert_equal((poses(graph), ends(graph)), before)
 
 
-def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
+@pytest.mark.parametrize(("widest", "share"), [(1.5, 0.9), (3, 0.7)])
+def test_heavy_tails_are_weighted_down_and_that_cost_is_proven(widest, share):
     rng = np.random.default_rng(1)
     truth = [motion(rng, 1, 2) for _ in range(30)]
     information = np.diag([0.01**-2] * 3 + [0.03**-2] * 3)
@@ -165,7 +166,7 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
     for source in range(30):
         for target in range(source + 1, min(source + 8, 30)):
             uncertain = target > source + 1
-            spread = np.exp(rng.uniform(-0.5, 3)) if uncertain else 1
+            spread = np.exp(rng.uniform(-0.5, widest)) if uncertain else 1
             error = motion(rng, 0.01 * spread, 0.03 * spread)
             transformation = np.linalg.inv(truth[target]) @ truth[source] @ error
             graph.edges.append(
@@ -185,7 +186,7 @@ def test_heavy_tails_are_weighted_down_and_that_cost_is_proven():
         )
         return np.linalg.norm((true - estimate)[:, :3, 3])
 
-    assert miss(result.poses) < 0.7 * miss(plain.poses)
+    assert miss(result.poses) < share * miss(plain.poses)
     decisions = result.edges
     assert decisions.kept.tolist() == plain.edges.kept.tolist()
     chi_squared = (

@@ -12,8 +12,6 @@ namespace {
 // A neighbourhood has at least this many poses.
 constexpr std::size_t kFewestNeighbours = 2000;
 
-constexpr int kLongRow = 16;
-
 // Measurements that would enter, and for a join the motion that makes them fit.
 template <int D>
 struct Challenger {

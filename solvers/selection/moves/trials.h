@@ -4,6 +4,9 @@
 
 namespace certipose::internal {
 
+/// So many rejected fixes on end are seldom false each by itself.
+inline constexpr int kLongRow = 16;
+
 /// Another choice of measurements.
 template <int D>
 struct Rival {

@@ -107,6 +107,30 @@ TEST(Verdict, ALoneAnchorSaysNothingOfTheNoise) {
   EXPECT_TRUE(result.priors[0].kept);
 }
 
+TEST(Verdict, FixesThatCreepOffAreRejectedOrDoubted) {
+  for (std::uint64_t seed = 1; seed <= 5; ++seed) {
+    std::mt19937_64 random(seed);
+    PoseGraph2 graph;
+    Pose2 truth;
+    Matrix<2, 1> halfway = truth.translation;
+    for (Key i = 0; i < 800; ++i) {
+      const double creep = i >= 300 && i < 500 ? 0.025 * static_cast<double>(i - 300) : 0;
+      const Pose2 fix = pose2(creep, creep, 0) * truth * random_pose<2>(random, 0.05, 0);
+      if (i % 5 == 0)
+        graph.add_prior(position_prior<2>(i, fix.translation, 400 * Matrix<2, 2>::Identity()));
+      if (i == 400) halfway = truth.translation;
+      const Pose2 step = pose2(1, 0, 0.002);
+      graph.add_edge(
+          {i, i + 1, step * random_pose<2>(random, 0.01, 0.001), isotropic<2>(100, 1000)});
+      truth = truth * step;
+    }
+    const Result<2> result = solve(graph);
+    EXPECT_TRUE((result.pose(400).translation - halfway).norm() < 1 ||
+                doubts(result, DoubtCause::kNoise))
+        << seed;
+  }
+}
+
 TEST(Verdict, EveryRivalHasItsDisplacement) {
   SimulationOptions options = scene(Topology::kManhattan, 400, 0.9);
   options.rotation_noise = 0.1;
