@@ -153,7 +153,10 @@ def main() -> None:
                 word = "right" if outcome.right else "WRONG"
                 print(word, *outcome.causes, *drive, flush=True)
     print(verdict_table(outcomes))
-    print(calibration_table([one for outcome in outcomes for one in outcome.decisions]))
+    for doubted, name in ((False, "confident"), (True, "doubtful")):
+        maps = [outcome for outcome in outcomes if bool(outcome.causes) == doubted]
+        print(f"Decisions in {name} maps\n")
+        print(calibration_table([one for outcome in maps for one in outcome.decisions]))
 
 
 if __name__ == "__main__":

@@ -5,8 +5,6 @@
 
 #include <string>
 
-
-
 namespace certipose::python {
 namespace {
 

@@ -3,7 +3,6 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 
-
 #include <cstdint>
 #include <limits>
 
@@ -68,8 +67,10 @@ nb::dict map_fields(const Map& map) {
                           ? nb::none()
                           : nb::cast(cli::name_of(map.verdict, cli::kVerdictNames));
   fields["doubts"] = list_of(map.doubts, [](const Doubt& doubt) {
-    return nb::make_tuple(cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message,
-                          doubt.advice, scalars_of<std::int64_t>(doubt.edges), scalars_of<std::int64_t>(doubt.priors), scalars_of<std::int64_t>(doubt.sightings), scalars_of<std::int64_t>(doubt.directions));
+    return nb::make_tuple(
+        cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message, doubt.advice,
+        scalars_of<std::int64_t>(doubt.edges), scalars_of<std::int64_t>(doubt.priors),
+        scalars_of<std::int64_t>(doubt.sightings), scalars_of<std::int64_t>(doubt.directions));
   });
   fields["termination"] = cli::name_of(map.termination, cli::kTerminationNames);
   return fields;
@@ -112,7 +113,10 @@ nb::dict summary_fields(const Summary& summary) {
   fields["noise_scale"] = noise_scale_fields(summary.noise_scale);
   fields["ambiguities"] = list_of(summary.ambiguities, [](const Ambiguity& ambiguity) {
     return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges),
-                          ambiguity.displacement, scalars_of<double>(ambiguity.positions), scalars_of<std::int64_t>(ambiguity.priors), scalars_of<std::int64_t>(ambiguity.sightings), scalars_of<std::int64_t>(ambiguity.directions));
+                          ambiguity.displacement, scalars_of<double>(ambiguity.positions),
+                          scalars_of<std::int64_t>(ambiguity.priors),
+                          scalars_of<std::int64_t>(ambiguity.sightings),
+                          scalars_of<std::int64_t>(ambiguity.directions));
   });
   fields["error_bars"] = scalars_of<double>(summary.error_bars);
   fields["point_error_bars"] = scalars_of<double>(summary.point_error_bars);

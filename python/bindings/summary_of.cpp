@@ -19,7 +19,8 @@ void copy_field(nb::handle owner, const char* name, Value& value) {
 
 template <typename Scalar, typename Item = Scalar>
 std::vector<Item> column_of(nb::handle owner, const char* name) {
-  const auto column = nb::cast<nb::ndarray<const Scalar, nb::c_contig, nb::device::cpu>>(owner.attr(name));
+  const auto column =
+      nb::cast<nb::ndarray<const Scalar, nb::c_contig, nb::device::cpu>>(owner.attr(name));
   return std::vector<Item>(column.data(), column.data() + column.size());
 }
 
@@ -102,7 +103,8 @@ void copy_findings(nb::handle result, Summary& summary) {
     if (!given.attr("positions").is_none()) rival.positions = column_of<double>(given, "positions");
     copy_measurements(given, rival);
   }
-  for (const nb::handle message : result.attr("warnings")) summary.warnings.push_back({nb::cast<std::string>(message), {}});
+  for (const nb::handle message : result.attr("warnings"))
+    summary.warnings.push_back({nb::cast<std::string>(message), {}});
 }
 
 }  // namespace
@@ -114,7 +116,8 @@ Summary summary_of(nb::handle result) {
   summary.components = positions_of(result, "components");
   summary.point_components = positions_of(result, "point_components");
   for (const auto* components : {&summary.components, &summary.point_components}) {
-    for (const std::size_t component : *components) summary.component_count = std::max(summary.component_count, component + 1);
+    for (const std::size_t component : *components)
+      summary.component_count = std::max(summary.component_count, component + 1);
   }
   copy_field(result, "world_component", summary.world_component);
   summary.edges = decisions_of(result.attr("edges"));
@@ -125,7 +128,8 @@ Summary summary_of(nb::handle result) {
   summary.point_error_bars = column_of<double>(result, "point_error_bars");
   summary.certificate = certificate_of(result.attr("certificate"));
   summary.termination = choice(result.attr("termination"), "termination", cli::kTerminationNames);
-  if (const nb::object scale = result.attr("noise_scale"); !scale.is_none()) summary.noise_scale = noise_scale_of(scale);
+  if (const nb::object scale = result.attr("noise_scale"); !scale.is_none())
+    summary.noise_scale = noise_scale_of(scale);
   copy_findings(result, summary);
   return summary;
 }

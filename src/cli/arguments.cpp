@@ -163,7 +163,8 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
   Section output(app, "Output");
   output.file("--report", command.report, "The full result, as JSON");
   output.flag("-q,--quiet", command.quiet, "Print only warnings and errors");
-  output.flag("-v,--verbose", command.verbose, "Print the whole summary, and each round of the work");
+  output.flag("-v,--verbose", command.verbose,
+              "Print the whole summary, and each round of the work");
   output.flag("--strict", command.strict,
               "Exit with 3 if records were left out, or 4 if the map is doubtful");
 
@@ -200,7 +201,8 @@ void add_rejection_options(CLI::App& app, SolveCommand& command) {
                "Priors never to reject, counted among the priors");
   section.text("--certain-sightings", command.marks.certain_sightings, "LIST", "Likewise");
   section.text("--certain-directions", command.marks.certain_directions, "LIST", "Likewise");
-  section.text("--reject", command.rejections.edges, "LIST", "Edges known to be false; overrides other marks");
+  section.text("--reject", command.rejections.edges, "LIST",
+               "Edges known to be false; overrides other marks");
   section.text("--reject-priors", command.rejections.priors, "LIST", "Likewise");
   section.text("--reject-sightings", command.rejections.sightings, "LIST", "Likewise");
   section.text("--reject-directions", command.rejections.directions, "LIST", "Likewise");
@@ -234,8 +236,11 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
               "Those two get the information under which the map was solved");
   output.file("--html", command.html, "A self-contained page with maps and charts");
   CLI::Option* tum = output.file("--tum", command.tum, "The trajectory, in TUM's format");
-  CLI::Option* times = output.file("--tum-times", command.tum_times, "Its timestamps, one to a line, in place of the ids");
-  output.number("--tum-scale", command.tum_scale, "Or the seconds to an id, such as 1e-9")->needs(tum)->excludes(times->needs(tum));
+  CLI::Option* times = output.file("--tum-times", command.tum_times,
+                                   "Its timestamps, one to a line, in place of the ids");
+  output.number("--tum-scale", command.tum_scale, "Or the seconds to an id, such as 1e-9")
+      ->needs(tum)
+      ->excludes(times->needs(tum));
   output.file("--kitti", command.kitti, "The trajectory, in KITTI's format");
   CLI::Option* covariances = output.text("--covariances", command.covariance_keys, "IDS",
                                          "Poses and points whose covariance the report holds");

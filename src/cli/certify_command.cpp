@@ -5,8 +5,8 @@
 #include "src/cli/output_set.h"
 #include "src/cli/progress_line.h"
 #include "src/cli/stopwatch.h"
-#include "src/report/summary.h"
 #include "src/formats/g2o_writer.h"
+#include "src/report/summary.h"
 
 namespace certipose::cli {
 namespace {
@@ -28,9 +28,14 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
   const std::vector<Key> keys = graph.keys();
   const std::vector<Key> points = graph.point_keys();
   internal::Lines summary = internal::proof_lines(certificate, command.verbose);
-  summary.insert(summary.begin(), "Checked " + internal::size_in_words({D, keys.size(), points.size(), graph.edges().size(), graph.sightings().size()}) + ", in " + duration + ".");
+  summary.insert(summary.begin(),
+                 "Checked " +
+                     internal::size_in_words({D, keys.size(), points.size(), graph.edges().size(),
+                                              graph.sightings().size()}) +
+                     ", in " + duration + ".");
   if (!command.output.empty()) input.warn_if_too_large_for_g2o(keys, points);
-  if (certificate.chi_squared && !certificate.logarithmic && command.reading.convention == Convention::kGtsam) {
+  if (certificate.chi_squared && !certificate.logarithmic &&
+      command.reading.convention == Convention::kGtsam) {
     summary.emplace_back(
         "This is g2o's cost. GTSAM's takes the logarithm for its error, which agrees only to first "
         "order, so with very uneven information its optimum can fail here.");

@@ -5,8 +5,8 @@
 
 #include "src/cli/edge_marks.h"
 #include "src/cli/progress_line.h"
-#include "src/graph/wording.h"
 #include "src/formats/input_file.h"
+#include "src/graph/wording.h"
 
 namespace certipose::cli {
 namespace {

@@ -40,7 +40,8 @@ std::vector<Range> parse_ranges(const std::string& option, const std::string& te
   return ranges;
 }
 
-std::vector<bool> listed_positions(const std::string& option, const std::string& list, std::size_t count) {
+std::vector<bool> listed_positions(const std::string& option, const std::string& list,
+                                   std::size_t count) {
   std::vector<bool> listed(count, list == "all");
   if (list == "all") return listed;
   for (const Range range : parse_ranges(option, list)) {

@@ -17,6 +17,7 @@ struct Range {
 std::vector<Range> parse_ranges(const std::string& option, const std::string& text);
 
 /// For each of `count` positions, whether the list has it. The list may be "all".
-std::vector<bool> listed_positions(const std::string& option, const std::string& list, std::size_t count);
+std::vector<bool> listed_positions(const std::string& option, const std::string& list,
+                                   std::size_t count);
 
 }  // namespace certipose::cli

@@ -20,12 +20,14 @@ std::vector<std::size_t> remaining(const char* option, const std::string& list, 
 }
 
 template <int D>
-Decision rejection_of(const internal::Statement<D>& statement, const Result<D>& result, const Options& options) {
+Decision rejection_of(const internal::Statement<D>& statement, const Result<D>& result,
+                      const Options& options) {
   const auto value = [&](Key key) {
     const bool point = std::binary_search(result.point_keys.begin(), result.point_keys.end(), key);
     return point ? Pose<D>{Matrix<D, D>::Identity(), result.point(key)} : result.pose(key);
   };
-  const Pose<D> fitted = statement.from ? value(*statement.from).between(value(statement.to)) : value(statement.to);
+  const Pose<D> fitted =
+      statement.from ? value(*statement.from).between(value(statement.to)) : value(statement.to);
   const internal::ChiSquaredTerm<D>& term = statement.term;
   Pose<D> miss = term.measured.between(internal::at_lever(fitted, term.lever));
   for (int k = 0; k < D; ++k) {
@@ -46,13 +48,16 @@ Decision rejection_of(const internal::Statement<D>& statement, const Result<D>& 
 }  // namespace
 
 template <int D>
-Result<D> solve_without(const Rejections& rejections, const PoseGraph<D>& graph, const Options& options) {
+Result<D> solve_without(const Rejections& rejections, const PoseGraph<D>& graph,
+                        const Options& options) {
   if ((rejections.edges + rejections.priors + rejections.sightings + rejections.directions).empty())
     return solve(graph, options);
   const auto edges = remaining("--reject", rejections.edges, graph.edges().size());
   const auto priors = remaining("--reject-priors", rejections.priors, graph.priors().size());
-  const auto sightings = remaining("--reject-sightings", rejections.sightings, graph.sightings().size());
-  const auto directions = remaining("--reject-directions", rejections.directions, graph.directions().size());
+  const auto sightings =
+      remaining("--reject-sightings", rejections.sightings, graph.sightings().size());
+  const auto directions =
+      remaining("--reject-directions", rejections.directions, graph.directions().size());
   PoseGraph<D> rest;
   for (const std::size_t e : edges) {
     const std::size_t position = rest.add_edge(graph.edges()[e]);
@@ -67,11 +72,13 @@ Result<D> solve_without(const Rejections& rejections, const PoseGraph<D>& graph,
   for (const Key key : graph.point_keys()) rest.add_point(key);
 
   Result<D> result = solve(rest, options);
-  const auto restore = [&](const auto& items, const std::vector<std::size_t>& positions, std::vector<Decision>& decisions) {
+  const auto restore = [&](const auto& items, const std::vector<std::size_t>& positions,
+                           std::vector<Decision>& decisions) {
     std::vector<Decision> all;
     for (std::size_t k = 0, next = 0; k < items.size(); ++k) {
       const bool solved = next < positions.size() && positions[next] == k;
-      all.push_back(solved ? decisions[next++] : rejection_of(internal::statement_of(items[k]), result, options));
+      all.push_back(solved ? decisions[next++]
+                           : rejection_of(internal::statement_of(items[k]), result, options));
     }
     decisions = std::move(all);
   };

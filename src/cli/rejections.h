@@ -9,6 +9,7 @@ namespace certipose::cli {
 /// Solves the graph without these measurements. The result is that of the whole graph, and has them
 /// as rejected, with no odds of being true. Throws InputError for a list that names no record.
 template <int D>
-Result<D> solve_without(const Rejections& rejections, const PoseGraph<D>& graph, const Options& options);
+Result<D> solve_without(const Rejections& rejections, const PoseGraph<D>& graph,
+                        const Options& options);
 
 }  // namespace certipose::cli

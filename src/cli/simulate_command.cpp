@@ -1,10 +1,10 @@
 #include "src/cli/commands.h"
-#include "src/report/dead_reckoning.h"
 #include "src/cli/json_report.h"
 #include "src/cli/output_set.h"
-#include "src/graph/wording.h"
-#include "src/report/summary.h"
 #include "src/formats/g2o_writer.h"
+#include "src/graph/wording.h"
+#include "src/report/dead_reckoning.h"
+#include "src/report/summary.h"
 
 namespace certipose::cli {
 namespace {
@@ -53,10 +53,13 @@ ExitCode simulate_graph(const SimulateCommand& command) {
   outputs.write(command.labels, [&](auto& file) { write_labels(file, labels); });
 
   const internal::GraphSize size{D, simulation.truth.size(), simulation.true_points.size(),
-                       graph.edges().size(), graph.sightings().size()};
+                                 graph.edges().size(), graph.sightings().size()};
   std::vector<std::string> summary{
-      "Simulated " + internal::size_in_words(size) + ", with " + internal::counted(labels.edges.size(), "false edge") +
-      (size.points > 0 ? " and " + internal::counted(labels.sightings.size(), "false sighting") : "") + "."};
+      "Simulated " + internal::size_in_words(size) + ", with " +
+      internal::counted(labels.edges.size(), "false edge") +
+      (size.points > 0 ? " and " + internal::counted(labels.sightings.size(), "false sighting")
+                       : "") +
+      "."};
   if (!graph.priors().empty()) {
     summary.push_back("GPS gives " + internal::counted(graph.priors().size(), "prior") + ", with " +
                       internal::counted(labels.priors.size(), "false one") + ".");

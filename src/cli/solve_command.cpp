@@ -8,8 +8,8 @@
 #include "src/cli/json_report.h"
 #include "src/cli/number_list.h"
 #include "src/cli/output_set.h"
-#include "src/cli/rejections.h"
 #include "src/cli/progress_line.h"
+#include "src/cli/rejections.h"
 #include "src/cli/stopwatch.h"
 #include "src/cli/timestamps.h"
 #include "src/formats/g2o_writer.h"
@@ -85,13 +85,19 @@ std::vector<Marginal> marginals_or_warning(const PoseGraph<D>& graph, const Resu
   }
 }
 
-internal::Lines summarise(const SolveCommand& command, const Summary& result, const internal::Outline& outline, const std::string& duration) {
+internal::Lines summarise(const SolveCommand& command, const Summary& result,
+                          const internal::Outline& outline, const std::string& duration) {
   internal::Lines lines = internal::verdict_lines(result, outline);
-  lines.push_back("Solved " + internal::size_in_words(internal::size_of(result, outline.dimension)) + ", in " + duration + ".");
-  for (const std::string& line : internal::finding_lines(result, outline, command.verbose)) lines.push_back(line);
+  lines.push_back("Solved " +
+                  internal::size_in_words(internal::size_of(result, outline.dimension)) + ", in " +
+                  duration + ".");
+  for (const std::string& line : internal::finding_lines(result, outline, command.verbose))
+    lines.push_back(line);
   const bool writes_information = !command.output.empty() || !command.open3d.empty();
   if (writes_information && !command.write_weights && internal::is_reweighted(result)) {
-    lines.emplace_back("The map was solved under other weights than the stated ones, which the output holds, so another solver would move it. Add --write-weights to write them.");
+    lines.emplace_back(
+        "The map was solved under other weights than the stated ones, which the output holds, so "
+        "another solver would move it. Add --write-weights to write them.");
   }
   return lines;
 }
@@ -133,7 +139,8 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   if (command.html.empty()) input.file.vertices = {};  // the solver can use their memory
   const auto times = command.tum.empty() ? std::nullopt : timestamps(command, graph.keys());
   const Stopwatch stopwatch;
-  Result<D> result = solve_without(command.rejections, graph, ProgressLine(command).attached_to(command.options));
+  Result<D> result =
+      solve_without(command.rejections, graph, ProgressLine(command).attached_to(command.options));
   internal::name_degrees(graph, input.file.wide_angles, command.options, result);
   const std::string duration = stopwatch.in_words();
   if (const std::optional<Doubt> doubt = input.doubt()) {
@@ -145,7 +152,8 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   const std::vector<Marginal> marginals =
       marginals_or_warning(graph, result, covariance_keys, input);
   const ReportOptions report{command.verbose, &input.file, input.names};
-  const PoseGraph<D> weighted = command.write_weights ? with_solved_weights(graph, result) : PoseGraph<D>();
+  const PoseGraph<D> weighted =
+      command.write_weights ? with_solved_weights(graph, result) : PoseGraph<D>();
   const PoseGraph<D>& written = command.write_weights ? weighted : graph;
 
   outputs.write(command.output, [&](auto& file) {
@@ -158,12 +166,14 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
   outputs.write(command.report, [&](auto& file) {
     write_solve_report(file, input, command.options, result, marginals);
   });
-  outputs.write(command.html, [&](auto& file) {
-    file.write(html_report(graph, result, report));
+  outputs.write(command.html, [&](auto& file) { file.write(html_report(graph, result, report)); });
+  outputs.write(command.tum, [&](auto& file) {
+    internal::write_tum_lines(file, result, times ? &*times : nullptr);
   });
-  outputs.write(command.tum, [&](auto& file) { internal::write_tum_lines(file, result, times ? &*times : nullptr); });
   outputs.write(command.kitti, [&](auto& file) { internal::write_kitti_lines(file, result); });
-  const ExitCode code = outputs.finish(summarise(command, result, internal::outline_of(graph, result, report), duration), command.quiet);
+  const ExitCode code = outputs.finish(
+      summarise(command, result, internal::outline_of(graph, result, report), duration),
+      command.quiet);
   return code == kDone && command.strict ? strict_exit_code(result) : code;
 }
 
@@ -173,7 +183,8 @@ ExitCode run(const SolveCommand& command) {
   OutputSet::Paths inputs = command.graphs;
   inputs.push_back(command.tum_times);
   OutputSet outputs(
-      {command.output, command.open3d, command.report, command.html, command.tum, command.kitti}, inputs);
+      {command.output, command.open3d, command.report, command.html, command.tum, command.kitti},
+      inputs);
   Input input = read_input(command);
   return std::visit([&](const auto& graph) { return solve_graph(command, graph, input, outputs); },
                     input.file.graph);

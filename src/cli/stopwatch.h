@@ -13,7 +13,6 @@ class Stopwatch {
     return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
   }
 
- 
   /// "0.012 s"
   [[nodiscard]] std::string in_words() const { return internal::rounded_text(seconds(), 2) + " s"; }
 

@@ -269,7 +269,8 @@ void GraphBuilder<D>::add_floors() {
       state_.origin = origin;
       const auto plane = planes_.find(sighting.id);
       if (plane == planes_.end() || fixed.count(sighting.id) == 0) {
-        state_.notices.add("sightings of planes that are not under FIX, which are not used", origin);
+        state_.notices.add("sightings of planes that are not under FIX, which are not used",
+                           origin);
         ++state_.records_left_out;
         continue;
       }
@@ -292,9 +293,14 @@ void GraphBuilder<D>::refuse_sightings_from_points() {
   };
   for (std::size_t s = 0; s < sightings_.size(); ++s) {
     const Sighting<D>& sighting = sightings_[s].first;
-    if (!is_only_in(sighting.pose, point_vertices_, vertices_) || !is_only_in(sighting.point, vertices_, point_vertices_)) continue;
+    if (!is_only_in(sighting.pose, point_vertices_, vertices_) ||
+        !is_only_in(sighting.point, vertices_, point_vertices_))
+      continue;
     state_.origin = file_.sighting_origins[s];
-    throw InputError("the point comes first in this record, and the pose second. RTAB-Map writes tags with no orientation so, and leaves out the axes that the position is in; export with Optimizer/LandmarksIgnored, or delete these records");
+    throw InputError(
+        "the point comes first in this record, and the pose second. RTAB-Map writes tags with no "
+        "orientation so, and leaves out the axes that the position is in; export with "
+        "Optimizer/LandmarksIgnored, or delete these records");
   }
 }
 
@@ -315,7 +321,8 @@ void GraphBuilder<D>::separate_points_from_poses() {
   // RTAB-Map writes a pose's GPS fix as a point's prior.
   for (std::size_t p = 0; p < priors_.size(); ++p) {
     PendingPrior& pending = priors_[p];
-    if (is_pose(pending.prior.key) && points_.count(pending.prior.key) == 0) pending.on_point = false;
+    if (is_pose(pending.prior.key) && points_.count(pending.prior.key) == 0)
+      pending.on_point = false;
     if (pending.on_point) points_.try_emplace(pending.prior.key, file_.prior_origins[p]);
   }
   for (const auto& [id, origin] : points_) {
@@ -366,7 +373,7 @@ void GraphBuilder<D>::fix_poses() {
     if (vertex != vertices_.end()) {
       graph_.fix_pose(vertex->first, vertex->second);
     } else if (planes_.count(id) == 0) {
- state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
+      state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
     }
   }
 }
@@ -377,7 +384,8 @@ void GraphBuilder<D>::fix_first_pose() {
   if (keys.empty()) return;
   const auto vertex = vertices_.find(keys.front());
   if (vertex == vertices_.end())
-    throw InputError("the first pose, " + std::to_string(keys.front()) + ", has no vertex to be held at");
+    throw InputError("the first pose, " + std::to_string(keys.front()) +
+                     ", has no vertex to be held at");
   graph_.fix_pose(vertex->first, vertex->second);
 }
 

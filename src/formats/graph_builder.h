@@ -43,7 +43,7 @@ class GraphBuilder {
   void add_alternative(const Edge<D>& edge);
 
   void add_prior(const Prior<D>& prior, Mount mount = {});
-  
+
   /// On a point, unless the id is only a pose's.
   void add_point_prior(const Prior<D>& prior);
 

@@ -285,7 +285,8 @@ class Open3dHandler {
         const Pose3 motion = pose_of_matrix(square<4>(item_.motion, motion_name()));
         in_edges() ? add_edge(motion) : builder_.add_vertex(count, motion);
       } else if (in_edges() && item_.uncertain) {
-        state_.notices.add("uncertain edges that hold NaN (they are pruned, as in Open3D)", state_.origin);
+        state_.notices.add("uncertain edges that hold NaN (they are pruned, as in Open3D)",
+                           state_.origin);
       } else {
         throw InputError("it holds null, which is how Open3D writes NaN");
       }

@@ -176,7 +176,8 @@ template <int D>
 void RecordParser<D>::parse_floor(const RecordType& type, Fields& fields) {
   const Key key = fields.key();
   if (type.role == Role::kPlaneSighting)
-    return builder_.add_plane_sighting({key, fields.key(), parse_plane(fields), parse_upper_triangle<3>(fields)});
+    return builder_.add_plane_sighting(
+        {key, fields.key(), parse_plane(fields), parse_upper_triangle<3>(fields)});
   builder_.add_plane(key, parse_plane(fields));
   fields.skip_rest();
 }

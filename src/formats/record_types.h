@@ -12,7 +12,7 @@ enum class Role {
   kEdge,
   kSwitchableEdge,  ///< a closure, with the id of its switch after those of its poses
   kMaxMixEdge,      ///< a closure, with the scale of its null hypothesis there
-  kTagEdge,  ///< a closure between a tag and a pose, whatever their ids
+  kTagEdge,         ///< a closure between a tag and a pose, whatever their ids
   kMixture,
   kPosePrior,
   kPositionPrior,

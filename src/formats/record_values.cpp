@@ -45,7 +45,8 @@ bool is_positive_definite(const Matrix<N, N>& m) {
 // lands off the diagonal, and a small one on it, which is no information matrix.
 Matrix<3, 3> parse_toro_information(Fields& fields) {
   const Matrix<6, 1> v = parse_vector<6>(fields);
-  const bool mislabelled = !is_positive_definite(in_toro_order(v)) && is_positive_definite(in_g2o_order(v));
+  const bool mislabelled =
+      !is_positive_definite(in_toro_order(v)) && is_positive_definite(in_g2o_order(v));
   return mislabelled ? in_g2o_order(v) : in_toro_order(v);
 }
 
@@ -65,7 +66,8 @@ Information<3> with_halves_swapped(Information<3> information) {
 
 template <int N>
 Matrix<N, N> inverse_of_covariance(const Matrix<N, N>& covariance) {
-  if (!is_positive_definite(covariance)) throw InputError("the covariance is not positive definite");
+  if (!is_positive_definite(covariance))
+    throw InputError("the covariance is not positive definite");
   return covariance.inverse();
 }
 
@@ -105,16 +107,19 @@ void parse_bearing_range(Fields& fields, Sighting<2>& sighting) {
 
 // The plane is n.x + d = 0, so a pose sees the normal R^T n and the offset d + n.t. g2o's error is
 // the normal's azimuth and elevation, in axes whose first is the normal, and then the offset's.
-FloorMeasurements floor_measurements(const PlaneSighting& sighting, const Plane& fixed, const Matrix<3, 1>& near) {
+FloorMeasurements floor_measurements(const PlaneSighting& sighting, const Plane& fixed,
+                                     const Matrix<3, 1>& near) {
   const Vector<3> normal = sighting.plane.head<3>();
-  const Matrix<3, 3> axes = rotation_of_angles({0, -std::atan2(normal.z(), normal.head<2>().norm()), std::atan2(normal.y(), normal.x())});
+  const Matrix<3, 3> axes = rotation_of_angles(
+      {0, -std::atan2(normal.z(), normal.head<2>().norm()), std::atan2(normal.y(), normal.x())});
   Matrix<3, 3> turning = Matrix<3, 3>::Zero();
   turning.bottomRightCorner<2, 2>() = sighting.information.topLeftCorner<2, 2>();
   turning(0, 0) = turning.trace() / 2;  // no small turn moves the normal along itself
   const Vector<3> up = fixed.head<3>();
   const Vector<3> position = near + up * (sighting.plane[3] - fixed[3] - up.dot(near));
-  return {{sighting.pose, up, normal, axes * turning * axes.transpose()},
-          position_prior<3>(sighting.pose, position, sighting.information(2, 2) * up * up.transpose())};
+  return {
+      {sighting.pose, up, normal, axes * turning * axes.transpose()},
+      position_prior<3>(sighting.pose, position, sighting.information(2, 2) * up * up.transpose())};
 }
 
 Plane parse_plane(Fields& fields) {
@@ -125,7 +130,8 @@ Plane parse_plane(Fields& fields) {
 }
 
 template <int D>
-Pose<D> parse_pose(Fields& fields, [[maybe_unused]] Dialect dialect, std::array<double, 3>* angles) {
+Pose<D> parse_pose(Fields& fields, [[maybe_unused]] Dialect dialect,
+                   std::array<double, 3>* angles) {
   const Matrix<3, 1> head = parse_vector<3>(fields);
   if constexpr (D == 2) {
     if (angles != nullptr) *angles = {0, 0, head[2]};
@@ -149,7 +155,8 @@ Information<D> parse_information(Fields& fields, Dialect dialect,
                                             : parse_upper_triangle<3>(fields);
   } else {
     information = parse_upper_triangle<6>(fields);
-    if (dialect == Dialect::kExpmap || (dialect == Dialect::kToro && convention == Convention::kGtsam)) {
+    if (dialect == Dialect::kExpmap ||
+        (dialect == Dialect::kToro && convention == Convention::kGtsam)) {
       information = with_halves_swapped(information);
     } else if (dialect == Dialect::kG2o && convention == Convention::kG2o) {
       information = in_rotation_unit(information, 2);

@@ -69,7 +69,8 @@ struct FloorMeasurements {
 
 /// What a sighting of a fixed plane says of its pose. The prior has no information along the plane,
 /// where it lies over `near`.
-FloorMeasurements floor_measurements(const PlaneSighting& sighting, const Plane& fixed, const Matrix<3, 1>& near);
+FloorMeasurements floor_measurements(const PlaneSighting& sighting, const Plane& fixed,
+                                     const Matrix<3, 1>& near);
 
 /// If the rotation is spelt by angles, `angles` gets its roll, pitch and yaw as written.
 template <int D>

@@ -21,7 +21,8 @@ template <int D>
 void write_tum_lines(OutputFile& file, const Result<D>& result, const std::vector<double>* times) {
   require_pose_for_each_key(result);
   if (times != nullptr && times->size() != result.keys.size()) {
-    throw InputError("there are " + std::to_string(times->size()) + " times for " + std::to_string(result.keys.size()) + " poses");
+    throw InputError("there are " + std::to_string(times->size()) + " times for " +
+                     std::to_string(result.keys.size()) + " poses");
   }
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
     if (times != nullptr && !std::isfinite((*times)[i]))
@@ -59,7 +60,8 @@ void write_tum(const std::filesystem::path& path, const Result<D>& result) {
 }
 
 template <int D>
-void write_tum(const std::filesystem::path& path, const Result<D>& result, const std::vector<double>& times) {
+void write_tum(const std::filesystem::path& path, const Result<D>& result,
+               const std::vector<double>& times) {
   internal::OutputFile file(path);
   internal::write_tum_lines(file, result, &times);
   file.commit();

@@ -8,7 +8,8 @@ namespace certipose::internal {
 
 /// With no times, keys stand for them.
 template <int D>
-void write_tum_lines(OutputFile& file, const Result<D>& result, const std::vector<double>* times = nullptr);
+void write_tum_lines(OutputFile& file, const Result<D>& result,
+                     const std::vector<double>* times = nullptr);
 
 template <int D>
 void write_kitti_lines(OutputFile& file, const Result<D>& result);

@@ -37,7 +37,7 @@ struct Page {
   /// Another map, drawn over the chosen one.
   struct Rival {
     double margin;                   ///< by which the chosen map leads, in log odds
-    double distance;  ///< the farthest that it moves a pose
+    double distance;                 ///< the farthest that it moves a pose
     std::vector<std::size_t> edges;  ///< which it decides otherwise
     std::vector<float> points;
   };
@@ -60,7 +60,7 @@ struct Page {
   std::size_t pose_count = 0;
   std::vector<float> before;  ///< x, y, z of each pose, then of each point
   std::vector<float> after;
-  std::vector<std::string> ids;  ///< likewise
+  std::vector<std::string> ids;   ///< likewise
   std::vector<float> error_bars;  ///< likewise, or empty; infinite where none is proven
   std::vector<std::string> files;
   std::size_t edge_count = 0;

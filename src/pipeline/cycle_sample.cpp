@@ -19,13 +19,15 @@ int number_of(const std::vector<Key>& keys, Key key) {
 // Breadth first. The links lead from `goal` back to `start`, each with the pose that it leaves.
 class PathSearch {
  public:
-  explicit PathSearch(const Incidence& incidence) : incidence_(incidence), came_by_(incidence.links.size(), kUnseen) {}
+  explicit PathSearch(const Incidence& incidence)
+      : incidence_(incidence), came_by_(incidence.links.size(), kUnseen) {}
 
   template <typename Usable>
   std::vector<Incidence::Link> back_from(int goal, int start, const Usable& usable) {
     std::vector<int> queue{start};
     came_by_[start].pose = start;
-    for (std::size_t next = 0; next < queue.size() && queue.size() < kMostVisits && came_by_[goal].pose < 0; ++next) {
+    for (std::size_t next = 0;
+         next < queue.size() && queue.size() < kMostVisits && came_by_[goal].pose < 0; ++next) {
       for (const Incidence::Link& link : incidence_.links[queue[next]]) {
         if (came_by_[link.pose].pose >= 0 || !usable(link.edge)) continue;
         came_by_[link.pose] = {queue[next], link.edge, !link.forward};
@@ -33,7 +35,8 @@ class PathSearch {
       }
     }
     std::vector<Incidence::Link> path;
-    for (int pose = goal; came_by_[goal].pose >= 0 && pose != start; pose = path.back().pose) path.push_back(came_by_[pose]);
+    for (int pose = goal; came_by_[goal].pose >= 0 && pose != start; pose = path.back().pose)
+      path.push_back(came_by_[pose]);
     for (const int pose : queue) came_by_[pose] = kUnseen;
     return path;
   }
@@ -62,11 +65,13 @@ Incidence::Incidence(const PoseGraph<D>& graph, const std::vector<Key>& keys) : 
 // Neighbouring closures are much alike, and so close a cycle under any reading. So each search may
 // use only a share of the closures, which makes cycles of many sizes.
 template <int D>
-CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& keys, const std::vector<bool>& odometry) {
+CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& keys,
+                            const std::vector<bool>& odometry) {
   const std::vector<Edge<D>>& all = graph.edges();
   std::vector<int> closures;
   for (std::size_t e = 0; e < all.size(); ++e) {
-    if (!odometry[e] && all[e].from != all[e].to && all[e].lever.isZero(0)) closures.push_back(static_cast<int>(e));
+    if (!odometry[e] && all[e].from != all[e].to && all[e].lever.isZero(0))
+      closures.push_back(static_cast<int>(e));
   }
   const Incidence incidence(graph, keys);
   PathSearch search(incidence);
@@ -77,8 +82,11 @@ CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& k
   for (int round = 0; round < kMostSearches && steps < kMostSteps && !closures.empty(); ++round) {
     const int closure = closures[random() % closures.size()];
     const unsigned one_in = 1U << (2 * (round % 3));
-    const auto usable = [&](int e) { return e != closure && (odometry[e] || random() % one_in == 0); };
-    std::vector<Incidence::Link> path = search.back_from(number_of(keys, all[closure].to), number_of(keys, all[closure].from), usable);
+    const auto usable = [&](int e) {
+      return e != closure && (odometry[e] || random() % one_in == 0);
+    };
+    std::vector<Incidence::Link> path = search.back_from(
+        number_of(keys, all[closure].to), number_of(keys, all[closure].from), usable);
     if (path.empty()) continue;
     path.insert(path.begin(), {0, closure, true});
     std::vector<int> members;
@@ -98,7 +106,8 @@ CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& k
       cycle.steps.emplace_back(place->second, link.forward);
       reached = reached * (link.forward ? edge.measurement : edge.measurement.inverse());
       turn += rotation_variance<D>(edge.information);
-      shift += translation_variance<D>(edge.information) + rotation_variance<D>(edge.information) * reached.translation.squaredNorm();
+      shift += translation_variance<D>(edge.information) +
+               rotation_variance<D>(edge.information) * reached.translation.squaredNorm();
     }
     cycle.translation_weight = std::isfinite(shift) ? 1 / std::sqrt(shift) : 0;
     cycle.rotation_weight = 1 / std::sqrt(turn);
@@ -112,7 +121,8 @@ std::vector<Twist<D>> CycleSample<D>::misses(const std::vector<Pose<D>>& motions
   misses.reserve(cycles_.size());
   for (const Cycle& cycle : cycles_) {
     Pose<D> reached;
-    for (const auto& [place, forward] : cycle.steps) reached = reached * (forward ? motions[place] : motions[place].inverse());
+    for (const auto& [place, forward] : cycle.steps)
+      reached = reached * (forward ? motions[place] : motions[place].inverse());
     Twist<D>& miss = misses.emplace_back();
     miss.template head<D>() = cycle.translation_weight * reached.translation;
     miss.template tail<kRotationDof<D>>() = cycle.rotation_weight * rotation_log(reached.rotation);

@@ -37,7 +37,8 @@ double rotation_variance(const Information<D>& information) {
 template <int D>
 class CycleSample {
  public:
-  CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& keys, const std::vector<bool>& odometry);
+  CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& keys,
+              const std::vector<bool>& odometry);
 
   /// The positions of the edges on the cycles.
   [[nodiscard]] const std::vector<int>& edges() const { return edges_; }

@@ -12,6 +12,7 @@ namespace certipose::internal {
 /// order, or in degrees. Given `wide_angles`, it can only name degrees.
 template <int D>
 std::optional<Doubt> misread_edges(const PoseGraph<D>& graph, const std::vector<Key>& keys,
-                                   const std::vector<bool>& odometry, const WrittenAngles* wide_angles);
+                                   const std::vector<bool>& odometry,
+                                   const WrittenAngles* wide_angles);
 
 }  // namespace certipose::internal

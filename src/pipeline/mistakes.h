@@ -13,6 +13,7 @@ void name_mistake(const PoseGraph<D>& graph, const Options& options, Result<D>& 
 
 /// The same for degrees alone, with the angles that the graph has lost and its file has.
 template <int D>
-void name_degrees(const PoseGraph<D>& graph, const WrittenAngles& wide_angles, const Options& options, Result<D>& result);
+void name_degrees(const PoseGraph<D>& graph, const WrittenAngles& wide_angles,
+                  const Options& options, Result<D>& result);
 
 }  // namespace certipose::internal

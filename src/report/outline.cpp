@@ -39,10 +39,12 @@ Outline outline_of(const Result<D>& result) {
 }
 
 template <int D>
-Outline outline_of(const PoseGraph<D>& graph, const Result<D>& result, const ReportOptions& options) {
+Outline outline_of(const PoseGraph<D>& graph, const Result<D>& result,
+                   const ReportOptions& options) {
   require_result_of(graph, result);
   for (const MeasurementList& list : kMeasurementLists) {
-    if (options.file != nullptr && (options.file->*list.origins).size() != (result.*list.decisions).size())
+    if (options.file != nullptr &&
+        (options.file->*list.origins).size() != (result.*list.decisions).size())
       throw InputError("the file belongs to another graph");
   }
   Outline outline = outline_of(result);
@@ -54,10 +56,12 @@ Outline outline_of(const PoseGraph<D>& graph, const Result<D>& result, const Rep
   for (std::size_t e = 0; e < result.edges.size(); ++e) {
     const std::size_t alternative = result.edges[e].alternative;
     const Edge<D>& edge = graph.edge(e, alternative);
-    edges.push_back({edge.from, edge.to, informed_coordinates(edge.information), odometry[e] && alternative == 0});
+    edges.push_back({edge.from, edge.to, informed_coordinates(edge.information),
+                     odometry[e] && alternative == 0});
   }
   for (const Sighting<D>& sighting : graph.sightings())
-    sightings.push_back({sighting.pose, sighting.point, informed_coordinates(sighting.information)});
+    sightings.push_back(
+        {sighting.pose, sighting.point, informed_coordinates(sighting.information)});
   for (const Prior<D>& prior : graph.priors())
     priors.push_back({prior.key, prior.key, informed_coordinates(prior.information)});
   for (const Direction<D>& direction : graph.directions())

@@ -34,6 +34,12 @@ class FittedMap {
     return fit_.work() + 16.0 * kDof * kDof * kSamples * static_cast<double>(graph_.size());
   }
 
+  /// Whether the factor has filled beyond so many multiplications, or is not attempted at all.
+  [[nodiscard]] bool is_filled(double most_work) const {
+    const BlockPattern& pattern = fit_.pattern();
+    return pattern.is_expander() || !pattern.factor_fits(kDof) || work() > most_work;
+  }
+
   /// Moves the hypothesis's poses to the optimum. False if a large map was stopped.
   [[nodiscard]] bool fit();
 

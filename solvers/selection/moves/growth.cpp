@@ -28,8 +28,8 @@ constexpr double kNegligibleShare = 0.01;
 // nothing and leave the map in place end growth after as many.
 constexpr int kPatience = 3;
 
-// While most of what enters is a guess, the fits may take this much beyond their usual work.
-constexpr double kWorkOfGuessing = 1e10;
+// After many guesses, a fit may take this many multiplications beyond its usual work.
+constexpr double kWorkOfGuessing = 1e9;
 
 template <int D>
 class Growth {
@@ -74,15 +74,14 @@ class Growth {
   struct Changes {
     Index harmless = 0;
     Index bending = 0;
-    Index guesses = 0;  // those that entered at under 400 to 1 and bend the map, less the others
   };
 
   // False measurements that pass for true join random places, and so fill the factor.
   bool refit(int round, std::optional<FittedMap<D>>& map) {
     map.emplace(inference_, now_);
     const bool fills =
-        is_guessing_ &&
-        work_ + map->work() > kWorkOfGuessing + kUsualWork * static_cast<double>(graph_.size());
+        static_cast<double>(guesses_) > kNegligibleShare * graph_.poses &&
+        map->is_filled(kWorkOfGuessing + kUsualWork * static_cast<double>(graph_.size()));
     if (fills) now_.kept = earlier_kept_;
     if (fills || !map->fit()) {
       map.reset();
@@ -135,7 +134,6 @@ class Growth {
       now_.kept[e] = 0;
       if (!noise_moved) flips_.note_eviction(e);
     }
-    is_guessing_ = static_cast<double>(changes.guesses) > kNegligibleShare * graph_.poses;
     return changes.bending == 0 && teaches_ == learns_ && !noise_moved &&
            static_cast<double>(changes.harmless) <=
                kNegligibleShare * static_cast<double>(most_kept_);
@@ -170,7 +168,7 @@ class Growth {
         continue;
       now_.kept[e] = 1;
       ++(flips_.bends(e, kWeakVagueness) ? changes.bending : changes.harmless);
-      if (flips_.bends(e)) changes.guesses += now_.assessment.log_odds[e] < 2 * kCloseCall ? 1 : -1;
+      if (flips_.bends(e) && now_.assessment.log_odds[e] < kCloseCall) ++guesses_;
     }
     std::vector<Join<D>> made;
     std::copy_if(joins.begin(), joins.end(), std::back_inserter(made),
@@ -235,10 +233,11 @@ class Growth {
   EdgeFlags earlier_kept_;
   Poses<D> earlier_poses_;
   bool joined_ = false;
-  bool is_guessing_ = false;
 
   double work_ = 0;
   Index most_kept_ = 0;
+  Index guesses_ = 0;  // that bend the map and entered as close calls
+
   int noise_steps_ = 0;
   int descents_ = 0;
   int idle_rounds_ = 0;

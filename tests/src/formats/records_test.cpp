@@ -40,7 +40,8 @@ TEST(Records, ToroPlanarInformationHasItsOwnOrder) {
 
 TEST(Records, TheSameNumbersMeanWhatEachDialectSays) {
   const std::string fields = " 0 1 1.5 -2 0.25 10 1 5 20 3 4\n";  // information in either order
-  const PoseGraph2 graph = graph_of<2>("EDGE_SE2" + fields + "EDGE_SE2" + fields + "EDGE2" + fields);
+  const PoseGraph2 graph =
+      graph_of<2>("EDGE_SE2" + fields + "EDGE_SE2" + fields + "EDGE2" + fields);
   EXPECT_EQ(graph.edges().at(1).information(2, 2), 4);
   EXPECT_EQ(graph.edges().at(2).information(2, 2), 20);
 }

@@ -110,7 +110,8 @@ TEST(Open3d, AnUncertainEdgeWithNanIsPruned) {
 }
 
 TEST(Open3d, ALoneNodeIsHeldWhereItIs) {
-  const PoseGraph3 graph = graph_of<3>(R"({"class_name": "PoseGraph", "edges": null, "nodes": [{"pose": )" + kColumns + "}]}");
+  const PoseGraph3 graph = graph_of<3>(
+      R"({"class_name": "PoseGraph", "edges": null, "nodes": [{"pose": )" + kColumns + "}]}");
   EXPECT_EQ(graph.fixed_poses().at(0).translation, Eigen::Vector3d(1, 2, 3));
 }
 

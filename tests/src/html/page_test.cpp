@@ -105,7 +105,8 @@ TEST_P(Page, ShowsDoubtsRivalsAndTheEdgeThatIsClicked) {
                *GetParam() == '2' ? page_of_a_doubtful_line<2>() : page_of_a_doubtful_line<3>());
   probe("doubts");
   EXPECT_EQ(shown("subtitle"),
-            "table=13,5,12,11 halo=true rival=true moves=true bars=true row=13 drag=13 miss=none click=5");
+            "table=13,5,12,11 halo=true rival=true moves=true bars=true row=13 drag=13 miss=none "
+            "click=5");
   EXPECT_EQ(shown("chosen"),
             "Edge 5 at line.g2o:106, from 50 to 60: kept as odometry (part of a doubt). Residual "
             "0.125 in length and 0.5 rad. Odds that it is true: 990 to 1.");

@@ -13,7 +13,6 @@ namespace {
 
 using internal::Twist;
 
-
 constexpr int kDrives = 10;
 
 template <int D>
@@ -37,14 +36,17 @@ Drive<D> winding_drive(int seed, double false_share) {
   for (int k = D; k < kPoseDof<D>; ++k) information(k, k) = 1 / (0.002 * 0.002);
   Drive<D> drive{{Pose<D>()}, {}};
   const auto join = [&](Key from, Key to) {
-    drive.edges.push_back({from, to, drive.truth[from].between(drive.truth[to]) * motion(0.05, 0.002), information});
+    drive.edges.push_back(
+        {from, to, drive.truth[from].between(drive.truth[to]) * motion(0.05, 0.002), information});
   };
   for (Key i = 1; i < kPoses; ++i) {
-    drive.truth.push_back(drive.truth.back() * Pose<D>{motion(0, 0.3).rotation, Matrix<D, 1>::Unit(0)});
+    drive.truth.push_back(drive.truth.back() *
+                          Pose<D>{motion(0, 0.3).rotation, Matrix<D, 1>::Unit(0)});
     join(i - 1, i);
     if (i < 20 || i % 2 == 1) continue;
     join(i - 2 - random() % 18, i);
-    if (std::uniform_real_distribution<double>()(random) < false_share) drive.edges.back().measurement = motion(5, 1);
+    if (std::uniform_real_distribution<double>()(random) < false_share)
+      drive.edges.back().measurement = motion(5, 1);
   }
   return drive;
 }
@@ -65,7 +67,8 @@ std::string mistake_in(const PoseGraph<D>& graph) {
 
 // In how many drives the message holds these words, once `slip` has changed each edge.
 template <int D>
-int count_named(const std::string& words, const std::function<void(Edge<D>&)>& slip, double false_share = 0.1) {
+int count_named(const std::string& words, const std::function<void(Edge<D>&)>& slip,
+                double false_share = 0.1) {
   int named = 0;
   for (int seed = 0; seed < kDrives; ++seed) {
     PoseGraph<D> graph;
@@ -92,14 +95,22 @@ const auto kInvertClosures = [](auto& edge) {
 
 TEST(Mistakes, NoneIsNamedWhereClosuresAreOnlyFalse) {
   for (const double share : {0.0, 0.5, 0.9}) {
-    EXPECT_EQ(count_named<2>("", [](auto&) {}, share), 0) << share;
-    EXPECT_EQ(count_named<3>("", [](auto&) {}, share), 0) << share;
+    EXPECT_EQ(count_named<2>(
+                  "", [](auto&) {}, share),
+              0)
+        << share;
+    EXPECT_EQ(count_named<3>(
+                  "", [](auto&) {}, share),
+              0)
+        << share;
   }
 }
 
 // With no translations, small enough angles close every cycle.
 TEST(Mistakes, AViewGraphIsNotInDegrees) {
-  EXPECT_EQ(count_named<3>("degrees", [](auto& edge) { edge.measurement.translation.setZero(); }, 0.5), 0);
+  EXPECT_EQ(count_named<3>(
+                "degrees", [](auto& edge) { edge.measurement.translation.setZero(); }, 0.5),
+            0);
 }
 
 TEST(Mistakes, InvertedClosures) {
@@ -111,7 +122,8 @@ TEST(Mistakes, AnotherSensorsFrame) {
   EXPECT_GE(count_named<2>("turned by half a turn", in_frame(pose2(0, 0, internal::kPi))), 9);
   EXPECT_GE(count_named<2>("turned by 3", in_frame(pose2(0.5, 0.2, 0.6))), 9);  // 34 degrees
   const Pose3 optical{Eigen::Quaterniond(0.5, -0.5, 0.5, -0.5).toRotationMatrix()};
-  EXPECT_GE(count_named<3>("turned by 120 degrees about (-0.577, 0.577, -0.577)", in_frame(optical)), 9);
+  EXPECT_GE(
+      count_named<3>("turned by 120 degrees about (-0.577, 0.577, -0.577)", in_frame(optical)), 9);
 }
 
 TEST(Mistakes, QuaternionsWithTheScalarFirst) {
@@ -123,7 +135,9 @@ TEST(Mistakes, QuaternionsWithTheScalarFirst) {
 }
 
 TEST(Mistakes, CovariancesInPlaceOfInformation) {
-  const auto slip = [](auto& edge) { edge.information.diagonal() = edge.information.diagonal().cwiseInverse(); };
+  const auto slip = [](auto& edge) {
+    edge.information.diagonal() = edge.information.diagonal().cwiseInverse();
+  };
   EXPECT_GE(count_named<2>("is a covariance", slip, 0), 9);
   EXPECT_GE(count_named<3>("is a covariance", slip, 0), 9);
 }
@@ -145,7 +159,9 @@ TEST(Mistakes, FixesThatAreTurnedAgainstAFixedPose) {
       graph.fix_pose(0, {});
       for (Key i = 2; i < drive.truth.size(); i += 3) {
         const Matrix<2, 1> error{noise(random), noise(random)};
-        graph.add_prior(position_prior<2>(i, (pose2(0, 0, angle) * drive.truth[i]).translation + error, Matrix<2, 2>::Identity() / 0.09));
+        graph.add_prior(position_prior<2>(i,
+                                          (pose2(0, 0, angle) * drive.truth[i]).translation + error,
+                                          Matrix<2, 2>::Identity() / 0.09));
       }
       const std::string message = mistake_in(graph);
       if (message.empty()) continue;

@@ -164,7 +164,7 @@ TEST(Odds, PredictHowManyDecisionsAreWrong) {
   options.rotation_noise = 0.1;
   double expected = 0;
   double wrong = 0;
-  for (options.seed = 1; options.seed <= 20; ++options.seed) {
+  for (options.seed = 1; options.seed <= 30; ++options.seed) {
     const Simulation<2> simulation = simulate<2>(options);
     const Result<2> result = solve(simulation.graph);
     for (std::size_t e = 0; e < result.edges.size(); ++e) {

@@ -16,14 +16,19 @@ PoseGraph<D> with_identity_information(const PoseGraph<D>& graph) {
 
 TEST(Weights, AreLearntWhereNoneAreStatedAndChangeNoDecision) {
   SimulationOptions options = scene(Topology::kManhattan, 600, 0.3);
-  options.rotation_noise = 0.001;
+  options.translation_noise = 0.3;
+  options.rotation_noise = 0.0005;
   Options as_stated;
   as_stated.stated_weights = true;
   double honest = 0;
   double learnt = 0;
   double stated = 0;
   for (options.seed = 1; options.seed <= 6; ++options.seed) {
-    const Simulation<2> walk = simulate<2>(options);
+    Simulation<2> walk = simulate<2>(options);
+    // Weights matter where loops are few and long.
+    walk.graph = edited(walk.graph, [](const Edge<2>& edge, std::size_t e) {
+      return edge.to == edge.from + 1 || e % 10 == 0;
+    });
     const PoseGraph2 graph = with_identity_information(walk.graph);
     const Result<2> by_default = solve(graph);
     const Result<2> by_option = solve(graph, as_stated);
