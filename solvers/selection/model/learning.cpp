@@ -96,7 +96,8 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
     const double total = odds * densities.if_true + mixture(faults, densities.if_false);
     Tallies& own = tallies[one.group];
     own.all[one.rate].add(odds * densities.if_true / total);
-    if (is_vague(one.evidence)) own.vague[one.rate].add(odds * densities.if_true / total);
+    if (model.groups[one.group].is_vague(one.evidence))
+      own.vague[one.rate].add(odds * densities.if_true / total);
     for (int k = 0; k < kFaults; ++k) own.faults[k] += faults[k] * densities.if_false[k] / total;
     return odds * densities.if_true / total;
   };
@@ -120,7 +121,9 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
           std::exp(model.groups[k / kRates].vague_log_odds[k % kRates]);
     }
     for (const auto& [one, densities] : open)
-      add(*one, densities, odds[one->group][is_vague(one->evidence) ? 1 : 0][one->rate], tallies);
+      add(*one, densities,
+          odds[one->group][model.groups[one->group].is_vague(one->evidence) ? 1 : 0][one->rate],
+          tallies);
     for (std::size_t g = 0; g < model.groups.size(); ++g) {
       Group& group = model.groups[g];
       if (group.steps) continue;

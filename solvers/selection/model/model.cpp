@@ -43,9 +43,10 @@ bool Group::is_exact(const Evidence& evidence) const {
 }
 
 // The logarithm of a Gaussian's density is typically -1.4 for each dimension.
-bool is_vague(const Evidence& evidence) {
-  const bool chance_fits = evidence.log_gross > -1.4 * evidence.all_dimensions() - 2 * kCloseCall;
-  return evidence.most_vagueness() > (chance_fits ? kHarmlessVagueness : kWeakVagueness);
+bool Group::is_vague(const Evidence& evidence) const {
+  if (!closes && evidence.most_vagueness() > kWeakVagueness) return true;
+  return evidence.most_vagueness() > kHarmlessVagueness &&
+         evidence.log_gross > -1.4 * evidence.all_dimensions() - 3 * kCloseCall;
 }
 
 double Group::base_log_odds(int rate, const Evidence& evidence) const {

@@ -69,6 +69,9 @@ struct Group {
   PerRate vague_log_odds{};
 
   void forget_rates();
+  /// Whether even a perfect fit would say little. A part of a pose says that little as soon as
+  /// nothing corroborates it.
+  [[nodiscard]] bool is_vague(const Evidence& evidence) const;
   /// A miss that is only the rounding of a file's numbers says nothing of the noise.
   [[nodiscard]] bool is_exact(const Evidence& evidence) const;
   [[nodiscard]] double base_log_odds(int rate, const Evidence& evidence) const;
@@ -80,9 +83,6 @@ inline PerFault heeded(PerFault densities) {
   densities[0] *= std::exp(kCloseCall);
   return densities;
 }
-
-/// Whether even a perfect fit would say little.
-bool is_vague(const Evidence& evidence);
 
 /// The drifts that are considered: in both parts, or in the translation alone.
 inline constexpr int kDrifts = 13;

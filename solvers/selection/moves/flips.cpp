@@ -115,10 +115,15 @@ std::vector<double> Flips<D>::priorities() const {
       continue;
     double& priority = priorities[e] = assessment_.log_odds[e] - handicap(e);
     if (step || held[role.family] != 0) continue;
+    // Where most are false, some reach even odds by chance, and each would mislead the next round.
+    const double base = base_log_odds(now_.model, role, assessment_.edges[e]);
+    if (base < 0 && assessment_.log_odds[e] < kCloseCall / 2 && bends(e, kWeakVagueness)) {
+      priority = kNever;
+      continue;
+    }
     if (role.suspect) priority = std::min(priority, 0.0) + priority / 100;  // last, but in order
     const auto& [rejected, kept] = counts[role.group];
-    priority -= std::max(0.0, base_log_odds(now_.model, role, assessment_.edges[e]) -
-                                  std::log(kept[role.rate] / rejected[role.rate]));
+    priority -= std::max(0.0, base - std::log(kept[role.rate] / rejected[role.rate]));
   }
   return priorities;
 }

@@ -94,11 +94,13 @@ class Growth {
     return true;
   }
 
+  // The longer borderline measurements take turns, the less their moves count.
   void count_idle_rounds(int round) {
     const Index kept = std::count(now_.kept.begin(), now_.kept.end(), 1);
-    const bool idle =
-        round > kPatience && kept <= most_kept_ &&
-        Displacement<D>(graph_, now_.kept, now_.poses).to(earlier_poses_) < kVisible / 3;
+    const bool idle = round > kPatience && kept <= most_kept_ &&
+                      Displacement<D>(graph_, now_.kept, now_.poses).to(earlier_poses_) <
+                          kVisible * (kPatience + barren_rounds_) / (3 * kPatience);
+    barren_rounds_ += kept <= most_kept_ ? 1 : 0;
     idle_rounds_ = idle ? idle_rounds_ + 1 : 0;
     most_kept_ = std::max(most_kept_, kept);
     if (round >= kPatience) earlier_poses_ = now_.poses;
@@ -119,8 +121,11 @@ class Growth {
           flips_.bends(e, kWeakVagueness) || now_.assessment.log_odds[e] < -2 * kCloseCall;
       ++(bent ? changes.bending : changes.harmless);
     }
-    // With nothing surer left, the best of the rest enter, in ever wider bands.
-    if (!is_stale && (changes.bending == 0 || (idle_rounds_ > 0 && !strained_))) {
+    // With next to nothing surer left, the best of the rest enter, in ever wider bands.
+    const bool trickles =
+        joins.empty() && static_cast<double>(changes.bending) <
+                             std::pow(kNegligibleShare, 2) * static_cast<double>(most_kept_);
+    if (!is_stale && (changes.bending == 0 || ((trickles || idle_rounds_ > 0) && !strained_))) {
       double best = kNever;
       for (int e = 0; e < graph_.size(); ++e)
         best = now_.kept[e] == 0 ? std::max(best, priorities[e]) : best;
@@ -168,7 +173,7 @@ class Growth {
         continue;
       now_.kept[e] = 1;
       ++(flips_.bends(e, kWeakVagueness) ? changes.bending : changes.harmless);
-      if (flips_.bends(e) && now_.assessment.log_odds[e] < kCloseCall) ++guesses_;
+      if (flips_.bends(e) && now_.assessment.log_odds[e] < 2 * kCloseCall) ++guesses_;
     }
     std::vector<Join<D>> made;
     std::copy_if(joins.begin(), joins.end(), std::back_inserter(made),
@@ -236,11 +241,12 @@ class Growth {
 
   double work_ = 0;
   Index most_kept_ = 0;
-  Index guesses_ = 0;  // that bend the map and entered as close calls
+  Index guesses_ = 0;  // that bend the map and entered at under 400 to 1
 
   int noise_steps_ = 0;
   int descents_ = 0;
-  int idle_rounds_ = 0;
+  int barren_rounds_ = 0;  // that kept no more than an earlier one
+  int idle_rounds_ = 0;    // the last of those on end, if they left the map in place
   int patience_ = kPatience;
 };
 

@@ -14,9 +14,11 @@ PoseGraph<D> with_identity_information(const PoseGraph<D>& graph) {
   });
 }
 
+// The closures are forty times as noisy as the odometry. The stated weights are a prior, so the map
+// does not quite reach that of honest ones.
 TEST(Weights, AreLearntWhereNoneAreStatedAndChangeNoDecision) {
   SimulationOptions options = scene(Topology::kManhattan, 600, 0.3);
-  options.translation_noise = 0.3;
+  options.translation_noise = 0.01;
   options.rotation_noise = 0.0005;
   Options as_stated;
   as_stated.stated_weights = true;
@@ -25,9 +27,12 @@ TEST(Weights, AreLearntWhereNoneAreStatedAndChangeNoDecision) {
   double stated = 0;
   for (options.seed = 1; options.seed <= 6; ++options.seed) {
     Simulation<2> walk = simulate<2>(options);
-    // Weights matter where loops are few and long.
-    walk.graph = edited(walk.graph, [](const Edge<2>& edge, std::size_t e) {
-      return edge.to == edge.from + 1 || e % 10 == 0;
+    std::mt19937_64 random(options.seed);
+    walk.graph = edited(walk.graph, [&](Edge<2>& edge, std::size_t) {
+      if (edge.to == edge.from + 1) return true;
+      edge.measurement = edge.measurement * random_pose<2>(random, 0.4, 0.02);
+      edge.information = isotropic<2>(1 / 0.4, 1 / 0.02);
+      return true;
     });
     const PoseGraph2 graph = with_identity_information(walk.graph);
     const Result<2> by_default = solve(graph);
@@ -38,8 +43,8 @@ TEST(Weights, AreLearntWhereNoneAreStatedAndChangeNoDecision) {
     learnt += map_error(pose_map(by_default), walk.truth);
     stated += map_error(pose_map(by_option), walk.truth);
   }
-  EXPECT_LT(learnt, 1.2 * honest);
-  EXPECT_GT(stated, 2 * honest);
+  EXPECT_LT(learnt, 2 * honest);
+  EXPECT_GT(stated, 2 * learnt);
 }
 
 TEST(Weights, StayAsStatedWhereThoseAreHonest) {
