@@ -187,7 +187,8 @@ class Judge {
           "if the stated information is right, say so (--noise-scale 1)", {});
   }
 
-  // Fixes that creep off pass for noise in the odometry, until they are too far to be followed.
+  // Fixes that creep off pass for noise in the odometry, until they are too far to be followed
+  // or their return passes for a false step.
   void check_creep() {
     const std::vector<Group>& groups = best_.model.groups;
     const auto was_raised = [](const Group& group) {
@@ -196,15 +197,17 @@ class Judge {
     if (std::none_of(groups.begin(), groups.end(), was_raised)) return;
     std::vector<int> longest;
     std::vector<int> row;
+    bool is_cut = false;
     for (int e = 0; e <= graph_.size(); ++e) {
       if (e < graph_.size() && best_.kept[e] == 0 && graph_.edges[e].is_from_world()) {
         row.push_back(e);
         continue;
       }
+      is_cut = is_cut || (e < graph_.size() && best_.kept[e] == 0 && graph_.edges[e].is_step());
       if (row.size() > longest.size()) longest = row;
       row.clear();
     }
-    if (longest.size() < kLongRow / 2) return;
+    if (longest.size() < (is_cut ? 1 : kLongRow / 2)) return;
     doubt(DoubtCause::kNoise,
           "a row of " + std::to_string(longest.size()) +
               " priors was rejected, and the others fit only with more noise in the odometry than "
