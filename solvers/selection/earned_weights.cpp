@@ -74,10 +74,10 @@ MapWeights given_weights(const InformedGraph<D>& graph, const NoiseFactors& give
 }
 
 template <int D>
-Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, MapWeights weights,
+Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, const MapWeights& weights,
                   Poses<D> poses) {
   NoiseModel<D> noise(inference.graph);
-  noise.weights = std::move(weights);
+  noise.weights = weights;
   GaussNewton<D> fit(noise, kept, inference.run);
   for (int step = 0; step < 8 && !inference.run.should_stop(); ++step) {
     const auto progress = fit.step(poses);
