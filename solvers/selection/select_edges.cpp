@@ -8,8 +8,6 @@
 namespace certipose::internal {
 namespace {
 
-constexpr int kMostPasses = 4;
-
 // The trials may take this many multiplications, and half those of the growth.
 constexpr double kSpareWork = 3e8;
 
@@ -40,8 +38,7 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
   RunControl& run = inference.run;
   double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map) / 2;
   std::vector<Rival<D>> rivals;
-  for (int pass = 0; pass < kMostPasses && map && !run.should_stop(); ++pass) {
-    rivals.clear();
+  while (map && !run.should_stop()) {
     if (!try_rivals(inference, spare_work, best, rivals)) break;
     rivals.clear();
     map.reset();

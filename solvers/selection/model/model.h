@@ -101,7 +101,7 @@ struct Model {
 
   [[nodiscard]] const StudentT& tails_of(int group, const Evidence& evidence) const;
 
-  /// The density of a true miss under each drift .
+  /// The density of a true miss under each drift.
   [[nodiscard]] PerDrift true_densities(int group, const Evidence& evidence) const;
 
   /// How many times likelier the miss is if the measurement is true than if it is false. If the

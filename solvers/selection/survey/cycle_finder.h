@@ -51,8 +51,7 @@ class CycleFinder {
   const Survey& survey_;
   const Track<D>& track_;
   std::vector<Span> spans_;
-  std::vector<int> starts_;  // of each place's spans
-  std::vector<AxisVariances> variances_;
+  std::vector<int> starts_;                      // of each place's spans
   mutable std::optional<BlockPattern> pattern_;  // for triangles
 };
 

@@ -8,6 +8,7 @@
 #include "certipose/online_solver.h"
 #include "tests/scenes.h"
 #include "tests/src/formats/scratch_folder.h"
+#include "tests/src/pipeline/add_step.h"
 
 namespace certipose::test {
 namespace {
@@ -21,18 +22,7 @@ void drive(const PoseGraph<D>& graph, Key first, Key last, OnlineSolver<D>& onli
            const After& after) {
   for (Key key = first; key < last; ++key) {
     online.add_pose(key);
-    for (const Edge<D>& edge : graph.edges()) {
-      if (std::max(edge.from, edge.to) == key) online.add_edge(edge);
-    }
-    for (const Prior<D>& prior : graph.priors()) {
-      if (prior.key == key) online.add_prior(prior);
-    }
-    for (const Sighting<D>& sighting : graph.sightings()) {
-      if (sighting.pose == key) online.add_sighting(sighting);
-    }
-    for (const Direction<D>& direction : graph.directions()) {
-      if (direction.key == key) online.add_direction(direction);
-    }
+    add_step(graph, key, online);
     after(key, online.update_changes());
   }
 }
