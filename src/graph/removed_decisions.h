@@ -6,7 +6,7 @@
 #include <limits>
 #include <optional>
 
-#include "certipose/result.h"
+#include "src/graph/lists.h"
 
 namespace certipose::internal {
 
@@ -24,8 +24,8 @@ std::optional<Result<D>> without_removed(const Result<D>& result) {
     return std::isinf(decision.translation_factor);
   };
   std::optional<Result<D>> rest;
-  for (const auto list :
-       {&Summary::edges, &Summary::priors, &Summary::sightings, &Summary::directions}) {
+  for (const ResultList& members : kResultLists) {
+    const auto list = members.decisions;
     if (std::none_of((result.*list).begin(), (result.*list).end(), is_removed)) continue;
     std::vector<Decision>& decisions = (rest ? *rest : rest.emplace(result)).*list;
     decisions.erase(std::remove_if(decisions.begin(), decisions.end(), is_removed),

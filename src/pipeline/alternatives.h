@@ -13,7 +13,7 @@ namespace certipose::internal {
 /// Returns whether one of those had been kept.
 template <int D>
 bool settle_on(int measurement, std::size_t position, Problem<D>& problem, EdgeFlags& kept) {
-  problem.measurement_of_edge[position] = measurement;
+  problem.numbers[kEdgeList][position] = measurement;
   bool dropped = false;
   for (const int other : problem.alternatives.at(position)) {
     if (other == measurement || other == Problem<D>::kUnused) continue;

@@ -11,6 +11,7 @@ namespace {
 
 using internal::EdgeFlags;
 using internal::Index;
+using internal::kResultLists;
 using internal::Problem;
 
 // Poses whose columns are solved for together.
@@ -36,13 +37,12 @@ class KeptGraph {
       : problem_(internal::make_problem(graph, Options())), kept_(problem_.graph.size(), 1) {
     const std::optional<Result<D>> rest = internal::without_removed(given);
     const Result<D>& result = rest ? *rest : given;
-    const auto differs = [&](const auto& list) {
-      return (result.*list.decisions).size() != (problem_.*list.numbers).size();
-    };
+    bool differs = false;
+    for (int list = 0; list < internal::kListCount; ++list)
+      differs |= (result.*kResultLists[list].decisions).size() != problem_.numbers[list].size();
     if (result.keys != problem_.keys || result.poses.size() != problem_.keys.size() ||
         result.point_keys != problem_.point_keys ||
-        result.points.size() != problem_.point_keys.size() ||
-        std::any_of(Problem<D>::kLists.begin(), Problem<D>::kLists.end(), differs)) {
+        result.points.size() != problem_.point_keys.size() || differs) {
       throw InputError("the result does not belong to this graph");
     }
     for (const auto& [e, measurements] : problem_.alternatives) {
@@ -51,8 +51,8 @@ class KeptGraph {
         throw InputError("the result does not belong to this graph");
       internal::settle_on(measurements[chosen], e, problem_, kept_);
     }
-    for (const auto& list : Problem<D>::kLists)
-      drop_rejected(problem_.*list.numbers, result.*list.decisions, kept_);
+    for (int list = 0; list < internal::kListCount; ++list)
+      drop_rejected(problem_.numbers[list], result.*kResultLists[list].decisions, kept_);
     poses_ = solver_poses(problem_, result);
     roots_ = internal::Frames(problem_.graph, internal::flagged(kept_)).roots;
     constant_ = internal::constant_poses(problem_.graph);

@@ -91,8 +91,8 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
     result.certificate.logarithmic = logarithmic.judge(returned, its_best);
   }
   result.termination = run.stop().value_or(result.termination);
-  for (const auto& list : Problem<D>::kLists)
-    report_factors(weights, problem.*list.numbers, result.*list.decisions);
+  for (int list = 0; list < kListCount; ++list)
+    report_factors(weights, problem.numbers[list], result.*kResultLists[list].decisions);
   if (problem.planar) result.certificate.problem += kPlanarInWords;
   if (!weights.empty()) describe_corrections(selection.noise.scale(), given, result);
   return result;

@@ -10,7 +10,7 @@
 
 namespace certipose::internal {
 
-/// A graph's lists of measurements, in the order of Problem::kLists.
+/// A graph's lists of measurements, in the order of kResultLists.
 enum ListName : char { kEdgeList, kPriorList, kSightingList, kDirectionList };
 inline constexpr std::array<ListName, 4> kListNames{kEdgeList, kPriorList, kSightingList,
                                                     kDirectionList};

@@ -9,28 +9,26 @@ namespace {
 // measurements. An edge is named if any of its alternatives is.
 template <int D, typename Number, typename Finding>
 void name_measurements(const Problem<D>& problem, std::vector<Number> measurements,
-                       Finding& finding) {
+                       std::vector<std::size_t> Finding::*ResultList::*member, Finding& finding) {
   std::sort(measurements.begin(), measurements.end());
   const auto is_named = [&](int e) {
     return e != Problem<D>::kUnused &&
            std::binary_search(measurements.begin(), measurements.end(), static_cast<Number>(e));
   };
-  const auto positions_in = [&](const std::vector<int>& numbers) {
-    std::vector<std::size_t> positions;
+  for (int list = 0; list < kListCount; ++list) {
+    const std::vector<int>& numbers = problem.numbers[list];
+    std::vector<std::size_t>& positions = finding.*(kResultLists[list].*member);
+    positions.clear();
     for (std::size_t k = 0; k < numbers.size() && !measurements.empty(); ++k) {
       if (is_named(numbers[k])) positions.push_back(k);
     }
-    return positions;
-  };
-  std::vector<std::size_t>& edges = finding.edges = positions_in(problem.measurement_of_edge);
+  }
+  std::vector<std::size_t>& edges = finding.edges;
   for (const auto& [e, numbers] : problem.alternatives) {
-    if (!is_named(problem.measurement_of_edge[e]) &&
+    if (!is_named(problem.numbers[kEdgeList][e]) &&
         std::any_of(numbers.begin(), numbers.end(), is_named))
       edges.insert(std::lower_bound(edges.begin(), edges.end(), e), e);
   }
-  finding.priors = positions_in(problem.measurement_of_prior);
-  finding.sightings = positions_in(problem.measurement_of_sighting);
-  finding.directions = positions_in(problem.measurement_of_direction);
 }
 
 }  // namespace
@@ -40,7 +38,7 @@ void add_verdict(const Problem<D>& problem, const Misgivings& misgivings, Result
   for (const RivalMap& rival : misgivings.rivals) {
     Ambiguity& ambiguity =
         result.ambiguities.emplace_back(Ambiguity{rival.margin, {}, rival.displacement});
-    name_measurements(problem, rival.edges, ambiguity);
+    name_measurements(problem, rival.edges, &ResultList::contested, ambiguity);
     for (std::size_t i = 0; i < result.poses.size() && !rival.offsets.empty(); ++i) {
       const Vector<D> offset(&rival.offsets[(i + problem.first_keyed_pose()) * D]);
       const Vector<D> position = result.poses[i].rotation * offset + result.poses[i].translation;
@@ -48,7 +46,8 @@ void add_verdict(const Problem<D>& problem, const Misgivings& misgivings, Result
     }
   }
   result.doubts = misgivings.doubts;
-  for (Doubt& doubt : result.doubts) name_measurements(problem, doubt.edges, doubt);
+  for (Doubt& doubt : result.doubts)
+    name_measurements(problem, doubt.edges, &ResultList::doubted, doubt);
   if (misgivings.judged)
     result.verdict = result.doubts.empty() ? Verdict::kConfident : Verdict::kDoubtful;
 }

@@ -14,7 +14,7 @@ template <int D, typename Visit>
 void for_each_tagged(const Problem<D>& problem, const ListPositions& positions,
                      const Visit& visit) {
   for (const ListName list : kListNames) {
-    const std::vector<int>& numbers = problem.*Problem<D>::kLists[list].numbers;
+    const std::vector<int>& numbers = problem.numbers[list];
     for (std::size_t k = 0; k < numbers.size(); ++k) {
       const auto others =
           list == kEdgeList ? problem.alternatives.find(k) : problem.alternatives.end();

@@ -37,7 +37,7 @@ void refer_to_positions(const ListPositions& positions, Summary& result) {
 template <int D>
 void spread_decisions(const Ledger<D>& ledger, const ListPositions& positions, Summary& result) {
   for (const ListName list : kListNames) {
-    std::vector<Decision>& decisions = result.*Problem<D>::kLists[list].decisions;
+    std::vector<Decision>& decisions = result.*kResultLists[list].decisions;
     if (decisions.size() == ledger.handed_out(list)) continue;
     std::vector<Decision> spread(ledger.handed_out(list), removed_decision());
     for (std::size_t k = 0; k < decisions.size(); ++k) spread[positions[list][k]] = decisions[k];
@@ -48,8 +48,8 @@ void spread_decisions(const Ledger<D>& ledger, const ListPositions& positions, S
     if (remaining[list].size() == positions[list].size()) continue;
     for (const std::size_t position : remaining[list]) {
       if (!ledger.is_false({list, position})) continue;
-      (result.*Problem<D>::kLists[list].decisions)[position] = {
-          false, false, 0, 0, -std::numeric_limits<double>::infinity()};
+      (result.*kResultLists[list].decisions)[position] = {false, false, 0, 0,
+                                                          -std::numeric_limits<double>::infinity()};
     }
   }
 }
@@ -65,10 +65,10 @@ Problem<D> problem_of(const PoseGraph<D>& graph, const Options& options) {
   problem.graph.points = static_cast<int>(problem.point_keys.size());
   problem.graph.poses = static_cast<int>(problem.keys.size()) + problem.graph.points;
   if (problem.graph.poses == 0) throw InputError("the graph has no pose and no usable measurement");
-  problem.measurement_of_edge.assign(graph.edges().size(), Problem<D>::kUnused);
-  problem.measurement_of_prior.assign(graph.priors().size(), Problem<D>::kUnused);
-  problem.measurement_of_sighting.assign(graph.sightings().size(), Problem<D>::kUnused);
-  problem.measurement_of_direction.assign(graph.directions().size(), Problem<D>::kUnused);
+  problem.numbers[kEdgeList].assign(graph.edges().size(), Problem<D>::kUnused);
+  for_each_other_list(graph, [&](int list, const auto& items) {
+    problem.numbers[list].assign(items.size(), Problem<D>::kUnused);
+  });
   return problem;
 }
 
@@ -324,8 +324,7 @@ Trial OnlineState<D>::test(const PoseGraph<D>& single, const std::function<Tag(L
   if (ledger_.is_empty() || !OnlineQueries<D>::test(*state.map_, single, options_, trial)) {
     OnlineState copy = state;
     const Tag tag = add(copy.edit());
-    const Decision decision =
-        (copy.update(false).*Problem<D>::kLists[tag.list].decisions)[tag.position];
+    const Decision decision = (copy.update(false).*kResultLists[tag.list].decisions)[tag.position];
     trial.kept = decision.kept;
     trial.log_odds = decision.log_odds;
   }

@@ -13,9 +13,9 @@ namespace {
 template <int D>
 void report_prices(const Problem<D>& problem, const std::vector<double>& prices,
                    Result<D>& result) {
-  for (const auto& list : Problem<D>::kLists) {
-    const std::vector<int>& numbers = problem.*list.numbers;
-    std::vector<Decision>& decisions = result.*list.decisions;
+  for (int list = 0; list < kListCount; ++list) {
+    const std::vector<int>& numbers = problem.numbers[list];
+    std::vector<Decision>& decisions = result.*kResultLists[list].decisions;
     for (std::size_t k = 0; k < decisions.size(); ++k) {
       if (!decisions[k].kept) decisions[k].price = numbers[k] < 0 ? 0 : prices[numbers[k]];
     }

@@ -106,9 +106,9 @@ class ProblemBuilder {
                          !source_.directions().empty();
     if constexpr (D == 3) problem_.planar = options_.method == Method::kAuto && is_planar(source_);
     if (!options_.rotations_only) problem_.world_origin = centre_of_priors(source_);
-    std::size_t measurements = source_.edges().size() + source_.priors().size() +
-                               source_.fixed_poses().size() + source_.sightings().size() +
-                               source_.directions().size();
+    std::size_t measurements = source_.edges().size() + source_.fixed_poses().size();
+    for_each_other_list(source_,
+                        [&](int /*list*/, const auto& items) { measurements += items.size(); });
     for (const auto& others : source_.alternatives()) measurements += others.second.size();
     if (std::max(measurements, problem_.keys.size() + problem_.point_keys.size()) >
         kMostMeasurements) {
@@ -122,9 +122,8 @@ class ProblemBuilder {
 
     add_edges();
     add_alternatives();
-    problem_.measurement_of_prior = add_all(source_.priors(), Source::kPrior);
-    problem_.measurement_of_sighting = add_all(source_.sightings(), Source::kSighting);
-    problem_.measurement_of_direction = add_all(source_.directions(), Source::kPrior);
+    for_each_other_list(
+        source_, [&](int list, const auto& items) { problem_.numbers[list] = add_all(items); });
     add_fixed_poses();
     mark_what_ties();
     if (problem_.graph.edges.empty()) {
@@ -144,12 +143,12 @@ class ProblemBuilder {
     const std::vector<int> order = sorted_by(edges.size(), 2 * poses, [&](std::size_t e) {
       return problem_.pose_of(std::min(edges[e].from, edges[e].to)) + (odometry_[e] ? 0 : poses);
     });
-    problem_.measurement_of_edge.resize(edges.size());
+    problem_.numbers[kEdgeList].resize(edges.size());
     for (std::size_t k = 0; k < order.size(); ++k) {
       constexpr std::size_t kEdgesAhead = 4;
       prefetch_object(edges[order[std::min(k + kEdgesAhead, order.size() - 1)]]);
       const int e = order[k];
-      problem_.measurement_of_edge[e] =
+      problem_.numbers[kEdgeList][e] =
           add_edge(edges[e], e, odometry_[e] ? Source::kOdometry : Source::kClosure);
     }
   }
@@ -163,14 +162,17 @@ class ProblemBuilder {
   }
 
   template <typename Items>
-  std::vector<int> add_all(const Items& items, Source source) {
+  std::vector<int> add_all(const Items& items) {
     const std::vector<int> order =
         sorted_by(items.size(), problem_.graph.poses, [&](std::size_t k) {
           const Statement<D> statement = statement_of(items[k]);
           return problem_.pose_of(statement.from.value_or(statement.to));
         });
     std::vector<int> numbers(items.size());
-    for (const int k : order) numbers[k] = add(statement_of(items[k]), source, {});
+    for (const int k : order) {
+      const Statement<D> statement = statement_of(items[k]);
+      numbers[k] = add(statement, statement.source, {});
+    }
     return numbers;
   }
 
@@ -189,7 +191,7 @@ class ProblemBuilder {
         unheeded_.count(e);
         continue;
       }
-      std::vector<int>& numbers = problem_.alternatives[e] = {problem_.measurement_of_edge[e]};
+      std::vector<int>& numbers = problem_.alternatives[e] = {problem_.numbers[kEdgeList][e]};
       for (const Edge<D>& other : others) numbers.push_back(add_edge(other, e, Source::kClosure));
       std::vector<int>& rivals = problem_.graph.alternatives.emplace_back();
       std::remove_copy(numbers.begin(), numbers.end(), std::back_inserter(rivals),
@@ -298,9 +300,8 @@ int Problem<D>::pose_of(Key key) const {
 template <int D>
 std::size_t Problem<D>::count(const EdgeFlags* kept) const {
   std::size_t sum = 0;
-  for (const List& list : kLists) {
-    for (const int e : this->*list.numbers)
-      sum += kept == nullptr || e == kUnused || (*kept)[e] != 0 ? 1 : 0;
+  for (const std::vector<int>& list : numbers) {
+    for (const int e : list) sum += kept == nullptr || e == kUnused || (*kept)[e] != 0 ? 1 : 0;
   }
   return sum;
 }

@@ -8,6 +8,7 @@
 #include "certipose/pose_graph.h"
 #include "certipose/result.h"
 #include "solvers/problem/weighted_graph.h"
+#include "src/graph/lists.h"
 #include "src/pipeline/statement.h"
 
 namespace certipose::internal {
@@ -34,13 +35,11 @@ struct Problem {
   bool planar = false;
 
   InformedGraph<D> graph;
-  std::vector<int> measurement_of_edge;
-  std::vector<int> measurement_of_prior;
-  std::vector<int> measurement_of_sighting;
-  std::vector<int> measurement_of_direction;
+  /// For each of the caller's lists, the numbers of its measurements.
+  std::array<std::vector<int>, kListCount> numbers;
   std::vector<Warning> warnings;
   /// kAuto: by an edge's position, the measurements of the edge itself and of its alternatives.
-  /// Once one is chosen, it stands in `measurement_of_edge`.
+  /// Once one is chosen, it stands in `numbers`.
   std::map<std::size_t, std::vector<int>> alternatives;
 
   [[nodiscard]] int first_keyed_pose() const { return has_world ? 1 : 0; }
@@ -56,33 +55,20 @@ struct Problem {
   /// each of their alternatives.
   template <typename Visit>
   void for_each_statement(const PoseGraph<D>& source, const Visit& visit) const {
-    const auto visit_all = [&](const auto& items, const std::vector<int>& numbers) {
-      for (std::size_t k = 0; k < items.size(); ++k) visit(statement_of(items[k]), numbers[k]);
-    };
     for (std::size_t e = 0; e < source.edges().size(); ++e) {
       const auto others = alternatives.find(e);
       if (others == alternatives.end()) {
-        visit(statement_of(source.edges()[e]), measurement_of_edge[e]);
+        visit(statement_of(source.edges()[e]), numbers[kEdgeList][e]);
         continue;
       }
       for (std::size_t k = 0; k < others->second.size(); ++k)
         visit(statement_of(source.edge(e, k)), others->second[k]);
     }
-    visit_all(source.priors(), measurement_of_prior);
-    visit_all(source.sightings(), measurement_of_sighting);
-    visit_all(source.directions(), measurement_of_direction);
+    for_each_other_list(source, [&](int list, const auto& items) {
+      for (std::size_t k = 0; k < items.size(); ++k)
+        visit(statement_of(items[k]), numbers[list][k]);
+    });
   }
-
-  /// The numbers of one list of the graph's measurements, and their decisions.
-  struct List {
-    std::vector<int> Problem::*numbers;
-    std::vector<Decision> Summary::*decisions;
-  };
-  static constexpr std::array<List, 4> kLists{
-      {{&Problem::measurement_of_edge, &Summary::edges},
-       {&Problem::measurement_of_prior, &Summary::priors},
-       {&Problem::measurement_of_sighting, &Summary::sightings},
-       {&Problem::measurement_of_direction, &Summary::directions}}};
 
   /// The caller's measurements, less the solvers' that are not flagged if `kept` is given.
   [[nodiscard]] std::size_t count(const EdgeFlags* kept = nullptr) const;

@@ -77,7 +77,7 @@ class ResultBuilder {
   void place_lone_points() {
     const WeightedGraph<D>& graph = problem_.graph;
     std::map<int, int> likeliest;
-    for (const int e : problem_.measurement_of_sighting) {
+    for (const int e : problem_.numbers[kSightingList]) {
       if (e == Problem<D>::kUnused || roots_[graph.edges[e].to] != graph.edges[e].to) continue;
       int& best = likeliest.emplace(graph.edges[e].to, e).first->second;
       if (log_odds_[e] > log_odds_[best]) best = e;
@@ -121,7 +121,7 @@ class ResultBuilder {
     const auto found = problem_.alternatives.find(e);
     if (found == problem_.alternatives.end()) return 0;
     const std::vector<int>& numbers = found->second;
-    return std::find(numbers.begin(), numbers.end(), problem_.measurement_of_edge[e]) -
+    return std::find(numbers.begin(), numbers.end(), problem_.numbers[kEdgeList][e]) -
            numbers.begin();
   }
 
@@ -130,19 +130,15 @@ class ResultBuilder {
     for (std::size_t e = 0; e < graph_.edges().size(); ++e) {
       const std::size_t alternative = chosen_alternative(e);
       result_.edges.push_back(
-          decide(problem_.measurement_of_edge[e], statement_of(graph_.edge(e, alternative))));
+          decide(problem_.numbers[kEdgeList][e], statement_of(graph_.edge(e, alternative))));
       result_.edges.back().alternative = alternative;
     }
-    const auto decide_each = [&](const auto& items, const std::vector<int>& numbers) {
-      std::vector<Decision> decisions;
+    for_each_other_list(graph_, [&](int list, const auto& items) {
+      std::vector<Decision>& decisions = result_.*kResultLists[list].decisions;
       decisions.reserve(items.size());
       for (std::size_t k = 0; k < items.size(); ++k)
-        decisions.push_back(decide(numbers[k], statement_of(items[k])));
-      return decisions;
-    };
-    result_.priors = decide_each(graph_.priors(), problem_.measurement_of_prior);
-    result_.sightings = decide_each(graph_.sightings(), problem_.measurement_of_sighting);
-    result_.directions = decide_each(graph_.directions(), problem_.measurement_of_direction);
+        decisions.push_back(decide(problem_.numbers[list][k], statement_of(items[k])));
+    });
   }
 
   [[nodiscard]] Decision decide(int number, const Statement<D>& statement) const {

@@ -39,12 +39,10 @@ void warn_of_muted_directions(const Problem<D>& problem, std::vector<Warning>& w
   const auto is_muted_at = [&](int e) {
     return e != Problem<D>::kUnused && is_muted(problem.graph.edges[e], problem.graph.whiteners[e]);
   };
-  for (std::size_t e = 0; e < problem.measurement_of_edge.size(); ++e) {
-    if (is_muted_at(problem.measurement_of_edge[e])) muted.count(e);
-  }
-  for (const auto* numbers : {&problem.measurement_of_prior, &problem.measurement_of_sighting}) {
-    for (const int e : *numbers) {
-      if (is_muted_at(e)) muted.count({});
+  for (const int list : {internal::kEdgeList, internal::kPriorList, internal::kSightingList}) {
+    for (std::size_t k = 0; k < problem.numbers[list].size(); ++k) {
+      if (is_muted_at(problem.numbers[list][k]))
+        muted.count(list == internal::kEdgeList ? std::optional(k) : std::nullopt);
     }
   }
   muted.append_to(warnings);

@@ -5,6 +5,7 @@
 
 #include "certify/chi_squared_term.h"
 #include "certipose/pose_graph.h"
+#include "solvers/measurements/measurement.h"
 
 namespace certipose::internal {
 
@@ -15,11 +16,16 @@ struct Statement {
   Key to = 0;
   ChiSquaredTerm<D> term;
   bool certain = false;
+  Source source = Source::kPrior;  ///< an edge may yet be odometry
 };
 
 template <int D>
 Statement<D> statement_of(const Edge<D>& edge) {
-  return {edge.from, edge.to, {edge.measurement, edge.information, edge.lever}, edge.certain};
+  return {edge.from,
+          edge.to,
+          {edge.measurement, edge.information, edge.lever},
+          edge.certain,
+          Source::kClosure};
 }
 
 template <int D>
@@ -32,7 +38,8 @@ Statement<D> statement_of(const Sighting<D>& sighting) {
   Statement<D> statement{sighting.pose,
                          sighting.point,
                          {at_lever(sighting.sensor, sighting.position)},
-                         sighting.certain};
+                         sighting.certain,
+                         Source::kSighting};
   statement.term.information.template topLeftCorner<D, D>() = sighting.information;
   return statement;
 }

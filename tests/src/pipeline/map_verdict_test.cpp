@@ -24,9 +24,9 @@ PoseGraph2 graph_of_every_kind() {
 
 TEST(MapVerdict, NamesEveryKindOfMeasurementByItsPosition) {
   const Problem<2> problem = make_problem(graph_of_every_kind(), {});
-  const std::vector<int> named{problem.measurement_of_direction[2], problem.measurement_of_prior[3],
-                               problem.measurement_of_prior[0], problem.measurement_of_sighting[1],
-                               problem.measurement_of_edge[3]};
+  const std::vector<int> named{problem.numbers[kDirectionList][2], problem.numbers[kPriorList][3],
+                               problem.numbers[kPriorList][0], problem.numbers[kSightingList][1],
+                               problem.numbers[kEdgeList][3]};
   Misgivings misgivings;
   misgivings.judged = true;
   misgivings.doubts.push_back({DoubtCause::kRivalMap, "", "", {named.begin(), named.end()}});

@@ -21,10 +21,10 @@ Result<D> result_keeping(const PoseGraph<D>& kept, const PoseGraph<D>& all, cons
   const auto reject = [&](const std::vector<int>& numbers, std::size_t first) {
     for (std::size_t k = first; k < numbers.size(); ++k) selection.kept[numbers[k]] = 0;
   };
-  reject(problem.measurement_of_edge, kept.edges().size());
-  reject(problem.measurement_of_prior, kept.priors().size());
-  reject(problem.measurement_of_sighting, kept.sightings().size());
-  reject(problem.measurement_of_direction, kept.directions().size());
+  reject(problem.numbers[kEdgeList], kept.edges().size());
+  reject(problem.numbers[kPriorList], kept.priors().size());
+  reject(problem.numbers[kSightingList], kept.sightings().size());
+  reject(problem.numbers[kDirectionList], kept.directions().size());
   return internal::certified_result(all, problem, selection, run);
 }
 
