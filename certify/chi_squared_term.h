@@ -15,6 +15,7 @@ namespace certipose::internal {
 /// measured has no information.
 ///
 /// Of a direction, which is spatial, e is zero and then R^T w - lever, with w as z's translation.
+/// Of a range, e is the length of E's translation less `distance`, and then zero.
 /// In GTSAM's cost, e is the logarithm of E.
 template <int D>
 struct ChiSquaredTerm {
@@ -26,6 +27,8 @@ struct ChiSquaredTerm {
   /// Singular information may be indefinite by rounding. It then stands for the matrix with this
   /// share more on its diagonal, which is not. Bounds hold for both, and costs allow for the rest.
   double indefiniteness = 0;
+  bool is_range = false;
+  double distance = 0;
 };
 
 template <int D>
@@ -39,7 +42,9 @@ class PoseError {
   PoseError(const ChiSquaredTerm<D>& term, const Pose<D>& relative) : term_(term) {
     const Pose<D> miss = term.measured.between(at_lever(relative, term.lever));
     error.template head<D>() = miss.translation;
-    if (term.is_logarithmic) {
+    if (term.is_range) {
+      error = (miss.translation.norm() - term.distance) * Twist<D>::Unit(0);
+    } else if (term.is_logarithmic) {
       error = pose_log(miss);
     } else if constexpr (D == 2) {
       error[2] = rotation_log(miss.rotation)[0];

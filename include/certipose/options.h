@@ -41,6 +41,15 @@ struct NoiseScale {
   double prior_translation = 1;
   double prior_rotation = 1;  ///< and that of directions
   double sighting = 1;
+  double range = 1;
+  double odometry_scale = 1;  ///< of similarities
+  double closure_scale = 1;
+};
+
+/// A measured range is `scale` times the true one, plus `offset`.
+struct RangeCalibration {
+  double scale = 1;
+  double offset = 0;
 };
 
 /// Where a solve stands. Both texts are for people, and their wording may change.
@@ -105,6 +114,9 @@ struct Options {
 
   /// kAuto, and `certify` under least squares: also proves GTSAM's cost, as `logarithmic`.
   bool prove_logarithmic = false;
+
+  /// What the ranges are corrected for. Unset, kAuto estimates what the data shows of it.
+  std::optional<RangeCalibration> range_calibration = {};
 };
 
 }  // namespace certipose

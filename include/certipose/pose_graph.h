@@ -79,6 +79,29 @@ struct Direction {
   bool certain = false;                                 ///< never rejected
 };
 
+/// The distance between two poses or points, as radio or sound measures it. It may be false.
+template <int D>
+struct Range {
+  Key from = 0;
+  Key to = 0;
+  double distance = 0;
+  double information = 1;  ///< one over its variance
+  /// Where the antenna is on each pose, in the pose's frame. A point has none.
+  Matrix<D, 1> from_lever = Matrix<D, 1>::Zero();
+  Matrix<D, 1> to_lever = Matrix<D, 1>::Zero();
+  bool certain = false;  ///< never rejected
+};
+
+/// What makes an edge a similarity, x -> scale rotation x + translation, as a monocular camera
+/// measures one. The edge's translation is then in the units of its pose `from`.
+template <int D>
+struct EdgeScale {
+  double scale = 1;        ///< the unit of length of pose `to` over that of pose `from`
+  double information = 1;  ///< on its logarithm
+  /// The information's entries between that logarithm and the edge's own coordinates.
+  Matrix<kPoseDof<D>, 1> coupling = Matrix<kPoseDof<D>, 1>::Zero();
+};
+
 /// Measurements of poses and points. Either exists once something names its key, and needs no
 /// value. They share one numbering: a key is a point's if a sighting or `add_point` says so.
 ///
@@ -104,6 +127,16 @@ class PoseGraph {
   /// Returns the direction's position. With directions, the map comes out turned to suit them.
   std::size_t add_direction(const Direction<D>& direction);
 
+  /// Returns the range's position. An unknown beacon is a point, which `add_point` must name.
+  std::size_t add_range(const Range<D>& range);
+
+  /// Adds an edge that also measures a relative scale, and returns its position. Each pose then has
+  /// a scale. Throws InputError if the graph has edges that measure none, as `add_edge` does after.
+  std::size_t add_similarity(const Edge<D>& edge, const EdgeScale<D>& scale);
+
+  /// Holds the scale of a pose among similarities. With none held, a component's first pose has 1.
+  void fix_scale(Key key, double scale);
+
   /// Holds a pose at a value in the world frame. Of a point, it holds the position.
   void fix_pose(Key key, const Pose<D>& pose);
 
@@ -120,6 +153,11 @@ class PoseGraph {
   [[nodiscard]] const std::vector<Sighting<D>>& sightings() const { return sightings_; }
   [[nodiscard]] const std::vector<Direction<D>>& directions() const { return directions_; }
   [[nodiscard]] const std::map<Key, Pose<D>>& fixed_poses() const { return fixed_poses_; }
+
+  [[nodiscard]] const std::vector<Range<D>>& ranges() const { return ranges_; }
+  /// One for each edge, or none if the graph is rigid.
+  [[nodiscard]] const std::vector<EdgeScale<D>>& edge_scales() const { return edge_scales_; }
+  [[nodiscard]] const std::map<Key, double>& fixed_scales() const { return fixed_scales_; }
 
   /// By the position of their edge.
   [[nodiscard]] const std::map<std::size_t, std::vector<Edge<D>>>& alternatives() const {
@@ -144,6 +182,9 @@ class PoseGraph {
   std::vector<Sighting<D>> sightings_;
   std::vector<Direction<D>> directions_;
   std::vector<Key> named_points_;
+  std::vector<Range<D>> ranges_;
+  std::vector<EdgeScale<D>> edge_scales_;
+  std::map<Key, double> fixed_scales_;
 };
 
 using PoseGraph2 = PoseGraph<2>;

@@ -105,6 +105,7 @@ struct Ambiguity {
   std::vector<std::size_t> priors = {};  ///< like `edges`
   std::vector<std::size_t> sightings = {};
   std::vector<std::size_t> directions = {};
+  std::vector<std::size_t> ranges = {};
 };
 
 struct Warning {
@@ -121,6 +122,7 @@ enum class DoubtCause {
   kUnfinished,      ///< the choice of measurements was cut short
   kParts,           ///< the map falls into parts, and what would join them was rejected
   kMistake,         ///< measurements that fit badly would fit if their writer made a usual mistake
+  kMirrorImage,     ///< ranges fit a point or a part of the map as well at another place
 };
 
 struct Doubt {
@@ -131,6 +133,7 @@ struct Doubt {
   std::vector<std::size_t> priors = {};  ///< likewise
   std::vector<std::size_t> sightings = {};
   std::vector<std::size_t> directions = {};
+  std::vector<std::size_t> ranges = {};
 };
 
 /// Whether the map is likely to be the right one. This is a statistical judgement, not a proof.
@@ -174,6 +177,15 @@ struct Summary {
   /// the margin of the optimum has that position within it. Infinite where nothing is proven.
   std::vector<double> error_bars = {};
   std::vector<double> point_error_bars = {};  ///< for each of `point_keys`
+
+  std::vector<Decision> ranges = {};  ///< in the graph's order
+  /// What the ranges were corrected for, in the map and in its proof. Unset if there are none.
+  std::optional<RangeCalibration> range_calibration = {};
+
+  /// Among similarities, the unit of length of each of `keys` in that of the map. A pose then takes
+  /// x to scale rotation x + translation. Empty for a rigid graph.
+  std::vector<double> scales = {};
+  std::vector<double> scale_residuals = {};  ///< likewise for each edge, as a logarithm
 
   /// Positions of the edges that were not kept.
   [[nodiscard]] std::vector<std::size_t> outliers() const;

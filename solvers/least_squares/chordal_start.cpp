@@ -84,9 +84,9 @@ void fit_translations(const WeightedGraph<D>& graph, const BlockPattern& pattern
   prepare_translation_laplacian(graph, solver);
   RowMatrix<double> moves = RowMatrix<double>::Zero(graph.poses, D);
   for (const Measurement<D>& edge : graph.edges) {
-    const Vector<D> miss = (poses[edge.from] * edge.pose).translation -
-                           at_lever(poses[edge.to], edge.lever).translation;
-    const Vector<D> pull = std::pow(edge.translation_weight, 2) * miss;
+    const Vector<D> miss =
+        poses[edge.from].rotation * edge.shift_miss(poses[edge.from].between(poses[edge.to]));
+    const Vector<D> pull = -std::pow(edge.translation_weight, 2) * miss;
     moves.row(edge.to) += pull.transpose();
     moves.row(edge.from) -= pull.transpose();
   }

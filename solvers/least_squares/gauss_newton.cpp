@@ -140,6 +140,7 @@ double GaussNewton<D>::refit_positions(Poses<D>& poses) const {
     edge.pose = linearised_[edge.from].between(linearised_[edge.to]) *
                 pose_exp(relative_twist(pattern_.ends(k)));
     edge.lever.setZero();
+    edge.distance = 0;
   });
   fit_translations(promised, pattern_, run_.pool(), poses);
   hold_constants(poses);

@@ -12,16 +12,18 @@
 #include "solvers/measurements/orientation_kind.h"
 #include "solvers/measurements/pose_kind.h"
 #include "solvers/measurements/position_kind.h"
+#include "solvers/measurements/range_kind.h"
 
 namespace certipose::internal {
 
-/// The last two are spatial. In the plane, a direction is an orientation.
-enum class Kind : char { kPose, kPosition, kOrientation, kHorizontal, kDirection };
+/// A horizontal position and a direction are spatial. In the plane, a direction is an orientation.
+enum class Kind : char { kPose, kPosition, kOrientation, kHorizontal, kDirection, kRange };
 
 /// Returns body(a value of the kind's type). This is the one place that lists the kinds.
 template <int D, typename Body>
 constexpr auto with_kind(Kind kind, const Body& body) {
   if (kind == Kind::kPose) return body(PoseKind<D>());
+  if (kind == Kind::kRange) return body(RangeKind<D>());
   if constexpr (D == 3) {
     if (kind == Kind::kHorizontal) return body(PositionKind<3, 2>());
     if (kind == Kind::kDirection) return body(DirectionKind());
@@ -36,7 +38,7 @@ constexpr Kind kind_measuring(bool translation, bool rotation) {
 
 /// The noise group. A prior or a direction is measured from a pose that stands for the world. A
 /// sighting goes to a point, which is a pose whose rotation nothing measures.
-enum class Source : char { kOdometry, kClosure, kPrior, kSighting };
+enum class Source : char { kOdometry, kClosure, kPrior, kSighting, kRange };
 
 template <int D>
 struct Measurement {
@@ -57,6 +59,7 @@ struct Measurement {
   bool ties = true;
   /// In the frame of `to`. A whole pose has none: its lever is composed into it.
   Vector<D> lever = Vector<D>::Zero();
+  double distance = 0;  ///< of a range
 
   [[nodiscard]] Coordinates measured() const {
     return with_kind<D>(kind, [](auto type) { return decltype(type)::kMeasured; });
@@ -66,10 +69,14 @@ struct Measurement {
   [[nodiscard]] bool measures_rotation() const { return measured().contains(kPoseDof<D> - 1); }
   [[nodiscard]] bool is_direction() const { return D == 3 && kind == Kind::kDirection; }
 
+  [[nodiscard]] bool is_range() const { return kind == Kind::kRange; }
+
   /// `relative` is x_from^-1 x_to.
   [[nodiscard]] Twist<D> error(const Pose<D>& relative) const {
-    return with_kind<D>(kind,
-                        [&](auto type) { return decltype(type)::error(pose, lever, relative); });
+    Twist<D> twist =
+        with_kind<D>(kind, [&](auto type) { return decltype(type)::error(pose, lever, relative); });
+    twist[0] -= distance;
+    return twist;
   }
   [[nodiscard]] TwistMap<D> derivative(const Pose<D>& relative, const Twist<D>& at_error) const {
     return with_kind<D>(kind, [&](auto type) {
@@ -99,7 +106,8 @@ struct Measurement {
     return is_direction() ? std::sqrt(2.0) * (miss * lever).norm() : miss.norm();
   }
   [[nodiscard]] Vector<D> shift_miss(const Pose<D>& relative) const {
-    return at_lever(relative, lever).translation - pose.translation;
+    const Vector<D> miss = at_lever(relative, lever).translation - pose.translation;
+    return distance == 0 ? miss : Vector<D>(miss - distance * RangeKind<D>::bearing(miss));
   }
 };
 

@@ -5,7 +5,7 @@
 
 namespace certipose::internal {
 
-inline constexpr int kSources = 4;
+inline constexpr int kSources = 5;
 
 /// True standard deviations over stated ones: a row for each Source, and columns for translation
 /// and rotation.
@@ -18,13 +18,14 @@ class NoiseFactors : public Eigen::Array<double, kSources, 2, Eigen::DontAlign> 
 
   explicit NoiseFactors(const NoiseScale& scale) {
     *this << scale.odometry_translation, scale.odometry_rotation, scale.closure_translation,
-        scale.closure_rotation, scale.prior_translation, scale.prior_rotation, scale.sighting, 1;
+        scale.closure_rotation, scale.prior_translation, scale.prior_rotation, scale.sighting, 1,
+        scale.range, 1;
   }
 
   [[nodiscard]] NoiseScale scale() const {
     const Table& table = *this;
     return {table(0, 0), table(0, 1), table(1, 0), table(1, 1),
-            table(2, 0), table(2, 1), table(3, 0)};
+            table(2, 0), table(2, 1), table(3, 0), table(4, 0)};
   }
 
   [[nodiscard]] double translation(Source source) const { return (*this)(row_of(source), 0); }

@@ -67,8 +67,8 @@ double typical_length(const WeightedGraph<D>& graph) {
   std::array<double, 2> counts{};
   for (const Measurement<D>& edge : graph.edges) {
     if (!edge.ties) continue;
-    const bool sighting = edge.source == Source::kSighting;
-    sums[sighting] += edge.pose.translation.squaredNorm();
+    const bool sighting = edge.source >= Source::kSighting;
+    sums[sighting] += edge.pose.translation.squaredNorm() + edge.distance * edge.distance;
     ++counts[sighting];
   }
   const bool sighted = !(sums[0] > 0);

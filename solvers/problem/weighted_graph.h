@@ -88,7 +88,7 @@ template <int D>
 WeightedGraph<D> bridged(WeightedGraph<D> graph);
 
 /// The root mean square length of the measured translations, or 1 if they are all zero. Sightings
-/// count only if there is no other.
+/// and ranges count only if there is no other.
 template <int D>
 double typical_length(const WeightedGraph<D>& graph);
 

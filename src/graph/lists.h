@@ -10,7 +10,14 @@
 
 namespace certipose::internal {
 
-enum ListNumber : int { kEdgeList, kPriorList, kSightingList, kDirectionList, kListCount };
+enum ListName : char {
+  kEdgeList,
+  kPriorList,
+  kSightingList,
+  kDirectionList,
+  kRangeList,
+  kListCount
+};
 
 /// Where a result speaks of one list.
 struct ResultList {
@@ -24,6 +31,7 @@ inline constexpr std::array<ResultList, kListCount> kResultLists{{
     {&Summary::priors, &Doubt::priors, &Ambiguity::priors},
     {&Summary::sightings, &Doubt::sightings, &Ambiguity::sightings},
     {&Summary::directions, &Doubt::directions, &Ambiguity::directions},
+    {&Summary::ranges, &Doubt::ranges, &Ambiguity::ranges},
 }};
 
 /// Calls visit(its number, its measurements) for each list but that of the edges, which alone have
@@ -33,6 +41,7 @@ void for_each_other_list(const PoseGraph<D>& graph, const Visit& visit) {
   visit(kPriorList, graph.priors());
   visit(kSightingList, graph.sightings());
   visit(kDirectionList, graph.directions());
+  visit(kRangeList, graph.ranges());
 }
 
 }  // namespace certipose::internal

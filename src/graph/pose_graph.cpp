@@ -30,6 +30,23 @@ std::string describe(const Direction<D>& direction) {
   return "direction on " + std::to_string(direction.key);
 }
 
+constexpr const char* kMixedEdges = ": either all edges measure a scale or none does";
+
+const char* scale_fault(double scale) {
+  return scale >= 1e-50 && scale <= 1e50 ? nullptr : "a scale must be positive, from 1e-50 to 1e50";
+}
+
+const char* weight_fault(double information) {
+  return information >= 0 && information <= 1e50 ? nullptr
+                                                 : "the information must lie between 0 and 1e50";
+}
+
+void refuse_first(const std::string& subject, std::initializer_list<const char*> faults) {
+  for (const char* fault : faults) {
+    if (fault != nullptr) throw InputError(subject + ": " + fault);
+  }
+}
+
 // Throws for the first of `faults`, or for one in the information, which it makes symmetric.
 template <typename Measured>
 void check(Measured& item, std::initializer_list<const char*> faults) {
@@ -82,8 +99,37 @@ std::vector<Key> distinct_ascending(std::vector<Key> keys) {
 
 template <int D>
 std::size_t PoseGraph<D>::add_edge(const Edge<D>& edge) {
+  if (!edge_scales_.empty()) throw InputError(describe(edge) + kMixedEdges);
   edges_.push_back(checked(edge));
   return edges_.size() - 1;
+}
+
+template <int D>
+std::size_t PoseGraph<D>::add_similarity(const Edge<D>& edge, const EdgeScale<D>& scale) {
+  if (edge_scales_.size() != edges_.size()) throw InputError(describe(edge) + kMixedEdges);
+  refuse_first(describe(edge), {scale_fault(scale.scale), weight_fault(scale.information),
+                                weight_fault(scale.coupling.cwiseAbs().sum())});
+  edges_.push_back(checked(edge));
+  edge_scales_.push_back(scale);
+  return edges_.size() - 1;
+}
+
+template <int D>
+void PoseGraph<D>::fix_scale(Key key, double scale) {
+  refuse_first("fixed pose " + std::to_string(key), {scale_fault(scale)});
+  fixed_scales_[key] = scale;
+}
+
+template <int D>
+std::size_t PoseGraph<D>::add_range(const Range<D>& range) {
+  refuse_first("range from " + std::to_string(range.from) + " to " + std::to_string(range.to),
+               {range.distance < 0 ? "a distance cannot be negative" : nullptr,
+                range.distance <= 1e50 ? nullptr : "the distance is NaN or exceeds 1e50",
+                weight_fault(range.information), internal::vector_fault(range.from_lever),
+                internal::vector_fault(range.to_lever),
+                range.from == range.to ? "its ends must differ" : nullptr});
+  ranges_.push_back(range);
+  return ranges_.size() - 1;
 }
 
 template <int D>
@@ -171,6 +217,11 @@ std::vector<Key> PoseGraph<D>::keys() const {
     const bool turns = !prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
     if (turns || !prior.lever.isZero(0) || !is_point(prior.key)) keys.push_back(prior.key);
   }
+  for (const Range<D>& range : ranges_) {
+    if (!range.from_lever.isZero(0) || !is_point(range.from)) keys.push_back(range.from);
+    if (!range.to_lever.isZero(0) || !is_point(range.to)) keys.push_back(range.to);
+  }
+  for (const auto& fixed : fixed_scales_) keys.push_back(fixed.first);
   for (const auto& fixed : fixed_poses_) {
     if (!is_point(fixed.first)) keys.push_back(fixed.first);
   }

@@ -65,7 +65,9 @@ std::string factors_in_words(const NoiseScale& factors, double least) {
         std::pair(factors.closure_rotation, "closure rotation"),
         std::pair(factors.prior_translation, "prior translation"),
         std::pair(factors.prior_rotation, "prior rotation"),
-        std::pair(factors.sighting, "sightings")}) {
+        std::pair(factors.sighting, "sightings"), std::pair(factors.range, "ranges"),
+        std::pair(factors.odometry_scale, "odometry scale"),
+        std::pair(factors.closure_scale, "closure scale")}) {
     if (std::max(factor, 1 / factor) <= least) continue;
     const double unit = std::pow(10, std::floor(std::log10(factor)) - 1);
     words << separator << std::round(factor / unit) * unit << " for " << name;

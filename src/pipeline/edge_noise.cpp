@@ -68,6 +68,10 @@ void flatten(Information<3>& information) {
 template <int D>
 std::optional<Kind> restate_for_solvers(ChiSquaredTerm<D>& term, bool from_world) {
   Information<D>& information = term.information;
+  if (term.is_range) {
+    information.diagonal().template head<D>().setConstant(information(0, 0));
+    return Kind::kRange;
+  }
   if constexpr (D == 3) {
     if (term.is_direction) {
       // The unused axis takes the mean of the others, so that the isotropic weight is theirs.
@@ -129,9 +133,13 @@ EdgeNoise<D> edge_noise(const Information<D>& information, std::optional<Kind> p
   if (translation || !no_rotation) noise.kind = kind_measuring(translation, !no_rotation);
   if (noise.kind && partial) {
     noise.kind = partial;
-    const int unused = partial == Kind::kDirection ? kPoseDof<D> - 1 : D - 1;
-    noise.whitener.row(unused).setZero();
-    noise.whitener.col(unused).setZero();
+    const Coordinates measured =
+        with_kind<D>(*partial, [](auto type) { return decltype(type)::kMeasured; });
+    for (int k = 0; k < kPoseDof<D>; ++k) {
+      if (measured.contains(k)) continue;
+      noise.whitener.row(k).setZero();
+      noise.whitener.col(k).setZero();
+    }
     const bool only_height = partial == Kind::kHorizontal &&
                              noise.fault == InformationFault::kSingular &&
                              information.template topLeftCorner<2, 2>().determinant() > 0;

@@ -7,11 +7,10 @@
 #include <vector>
 
 #include "certipose/online_solver.h"
+#include "src/graph/lists.h"
 
 namespace certipose::internal {
 
-/// A graph's lists of measurements, in the order of kResultLists.
-enum ListName : char { kEdgeList, kPriorList, kSightingList, kDirectionList };
 inline constexpr std::array<ListName, 4> kListNames{kEdgeList, kPriorList, kSightingList,
                                                     kDirectionList};
 

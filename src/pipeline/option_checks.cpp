@@ -28,10 +28,15 @@ void check_options(const Options& options, int dimension) {
   const double margin = options.error_bar_margin.value_or(0);
   require(margin >= 0 && std::isfinite(margin),
           "the margin of the error bars must be finite and not negative");
+  const RangeCalibration calibration = options.range_calibration.value_or(RangeCalibration());
+  require(calibration.scale >= 1e-20 && calibration.scale <= 1e20 &&
+              std::abs(calibration.offset) <= 1e50,
+          "the scale of the ranges must be positive, and their offset finite");
   const NoiseScale scale = options.noise_scale.value_or(NoiseScale());
   for (const double factor :
        {scale.odometry_translation, scale.odometry_rotation, scale.closure_translation,
-        scale.closure_rotation, scale.prior_translation, scale.prior_rotation, scale.sighting}) {
+        scale.closure_rotation, scale.prior_translation, scale.prior_rotation, scale.sighting,
+        scale.range, scale.odometry_scale, scale.closure_scale}) {
     require(factor >= 1e-20 && factor <= 1e20, "a noise scale must lie between 1e-20 and 1e20");
   }
 }

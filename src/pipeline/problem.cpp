@@ -75,7 +75,7 @@ bool is_planar(const PoseGraph3& graph) {
     });
   };
   if (!all_flat(graph.edges()) || !all_flat(graph.priors()) || !all_flat(graph.sightings()) ||
-      !graph.directions().empty())
+      !graph.directions().empty() || !graph.ranges().empty())
     return false;
   for (const auto& others : graph.alternatives()) {
     if (!all_flat(others.second)) return false;
@@ -100,6 +100,7 @@ class ProblemBuilder {
 
   Problem<D> build() {
     problem_.keys = source_.keys();
+    problem_.range_calibration = options_.range_calibration.value_or(RangeCalibration());
     problem_.point_keys = source_.point_keys();
     odometry_ = odometry_flags(source_, problem_.keys, options_.method);
     problem_.has_world = !source_.priors().empty() || !source_.fixed_poses().empty() ||
@@ -170,7 +171,7 @@ class ProblemBuilder {
         });
     std::vector<int> numbers(items.size());
     for (const int k : order) {
-      const Statement<D> statement = statement_of(items[k]);
+      const Statement<D> statement = problem_.corrected(items[k]);
       numbers[k] = add(statement, statement.source, {});
     }
     return numbers;
@@ -250,6 +251,7 @@ class ProblemBuilder {
                                source,
                                statement.certain};
     measurement.kind = *noise_.kind;
+    measurement.distance = term.distance;
     if (!measurement.measures_rotation()) measurement.lever = term.lever;
     if (measurement.kind == Kind::kHorizontal) measurement.pose.translation[D - 1] = 0;
     if (!measurement.measures_rotation() && edge) no_rotation_.count(edge);

@@ -42,6 +42,27 @@ struct Problem {
   /// Once one is chosen, it stands in `numbers`.
   std::map<std::size_t, std::vector<int>> alternatives;
 
+  /// What the ranges of `graph` are corrected for.
+  RangeCalibration range_calibration;
+
+  /// A measurement's statement, with that correction.
+  template <typename Item>
+  [[nodiscard]] Statement<D> corrected(const Item& item) const {
+    Statement<D> statement = statement_of(item);
+    if (statement.term.is_range)
+      statement.term.distance = true_distance(statement.term.distance, range_calibration);
+    return statement;
+  }
+
+  /// Corrects the ranges of `source`, from which this was made, for another calibration.
+  void calibrate(const PoseGraph<D>& source, const RangeCalibration& calibration) {
+    range_calibration = calibration;
+    for (std::size_t k = 0; k < source.ranges().size(); ++k) {
+      const int e = numbers[kRangeList][k];
+      if (e != kUnused) graph.edges[e].distance = corrected(source.ranges()[k]).term.distance;
+    }
+  }
+
   [[nodiscard]] int first_keyed_pose() const { return has_world ? 1 : 0; }
 
   /// `key` must be a pose's or a point's.
@@ -65,8 +86,7 @@ struct Problem {
         visit(statement_of(source.edge(e, k)), others->second[k]);
     }
     for_each_other_list(source, [&](int list, const auto& items) {
-      for (std::size_t k = 0; k < items.size(); ++k)
-        visit(statement_of(items[k]), numbers[list][k]);
+      for (std::size_t k = 0; k < items.size(); ++k) visit(corrected(items[k]), numbers[list][k]);
     });
   }
 

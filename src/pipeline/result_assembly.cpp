@@ -42,6 +42,7 @@ class ResultBuilder {
     result_.certificate = std::move(estimate.certificate);
     result_.translation_stage = estimate.translation_stage;
     result_.termination = estimate.termination;
+    if (!graph_.ranges().empty()) result_.range_calibration = problem_.range_calibration;
     place_components(std::move(estimate.poses));
     decide_all();
     describe(options_,
@@ -137,7 +138,7 @@ class ResultBuilder {
       std::vector<Decision>& decisions = result_.*kResultLists[list].decisions;
       decisions.reserve(items.size());
       for (std::size_t k = 0; k < items.size(); ++k)
-        decisions.push_back(decide(problem_.numbers[list][k], statement_of(items[k])));
+        decisions.push_back(decide(problem_.numbers[list][k], problem_.corrected(items[k])));
     });
   }
 
@@ -155,6 +156,8 @@ class ResultBuilder {
     const Measurement<D>& edge = problem_.graph.edges[number];
     if (edge.kind == Kind::kHorizontal)
       decision.translation_residual = error.translation.template head<2>().norm();
+    if (edge.is_range())
+      decision.translation_residual = std::abs(decision.translation_residual - edge.distance);
     if (!edge.measures_translation()) decision.translation_residual = 0;
     if (!edge.measures_rotation())
       decision.rotation_residual = edge.is_direction() ? edge.error(fitted).norm() : 0;

@@ -32,7 +32,8 @@ PoseGraph<D> with_solved_weights(const PoseGraph<D>& graph, const Result<D>& giv
   if (result.edges.size() != graph.edges().size() ||
       result.priors.size() != graph.priors().size() ||
       result.sightings.size() != graph.sightings().size() ||
-      result.directions.size() != graph.directions().size()) {
+      result.directions.size() != graph.directions().size() ||
+      result.ranges.size() != graph.ranges().size()) {
     throw InputError("the result belongs to another graph");
   }
   // Only the default method, which alone gives a noise scale, keeps a planar graph in its plane.
@@ -65,6 +66,13 @@ PoseGraph<D> with_solved_weights(const PoseGraph<D>& graph, const Result<D>& giv
     direction.information =
         solved_block<D>(direction.information, result.directions[k].rotation_factor, false);
     weighted.add_direction(direction);
+  }
+  for (std::size_t k = 0; k < graph.ranges().size(); ++k) {
+    Range<D> range = graph.ranges()[k];
+    range.distance = internal::true_distance(range.distance,
+                                             result.range_calibration.value_or(RangeCalibration()));
+    range.information /= std::pow(result.ranges[k].translation_factor, 2);
+    weighted.add_range(range);
   }
   for (const auto& [key, pose] : graph.fixed_poses()) weighted.fix_pose(key, pose);
   for (const Key key : graph.keys()) weighted.add_pose(key);

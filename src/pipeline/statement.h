@@ -62,4 +62,16 @@ Statement<D> statement_of(const Direction<D>& direction) {
   return statement;
 }
 
+template <int D>
+Statement<D> statement_of(const Range<D>& range) {
+  Statement<D> statement{range.from, range.to, {}, range.certain, Source::kRange};
+  ChiSquaredTerm<D>& term = statement.term;
+  term.measured.translation = range.from_lever;
+  term.information(0, 0) = range.information;
+  term.lever = range.to_lever;
+  term.is_range = true;
+  term.distance = range.distance;
+  return statement;
+}
+
 }  // namespace certipose::internal

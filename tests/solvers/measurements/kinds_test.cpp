@@ -20,7 +20,8 @@ void expect_a_sound_kind(Kind kind, double turn) {
   const Pose<D> relative = edge.pose * test::random_pose<D>(random, 1, turn);
   const Twist<D> error = edge.error(relative);
   const TwistMap<D> derivative = edge.derivative(relative, error);
-  EXPECT_GT(std::abs(derivative.determinant()), 0.5);
+  EXPECT_GT(std::abs(derivative.determinant()),
+            edge.is_range() ? std::pow(0.02, kPoseDof<D> - 1) : 0.5);
   for (int k = 0; k < kPoseDof<D>; ++k) {
     EXPECT_EQ(error[k] != 0, edge.measured().contains(k));
     const auto moved = [&](double step) {
@@ -32,7 +33,7 @@ void expect_a_sound_kind(Kind kind, double turn) {
 }
 
 TEST(Kinds, ErrorsLieInTheMeasuredCoordinatesAndMatchTheirDerivatives) {
-  for (const Kind kind : {Kind::kPose, Kind::kPosition, Kind::kOrientation}) {
+  for (const Kind kind : {Kind::kPose, Kind::kPosition, Kind::kOrientation, Kind::kRange}) {
     for (const double turn : {1e-4, 0.01, 0.7}) {
       expect_a_sound_kind<2>(kind, turn);
       expect_a_sound_kind<3>(kind, turn);
