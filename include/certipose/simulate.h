@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "certipose/error.h"
+#include "certipose/options.h"
 #include "certipose/pose_graph.h"
 
 namespace certipose {
@@ -101,6 +102,36 @@ struct SimulationOptions {
 
   /// The probability that a direction is replaced by a random one.
   double false_direction_share = 0;
+
+  /// Points around the poses, to which each pose measures a range. Their keys come last.
+  std::size_t range_beacons = 0;
+
+  /// Each robot measures its range to every other at each step. With kNoClosures, nothing else
+  /// joins them.
+  bool robot_ranges = false;
+
+  double range_probability = 1;  ///< that each of those ranges is measured
+  double range_noise = 0.1;      ///< a standard deviation, like those above
+
+  /// The probability that a range is too long by 10 to 50 deviations, as when its path is blocked.
+  double false_range_share = 0;
+
+  RangeCalibration range_calibration = {};  ///< what the ranges are wrong by; none states it
+  bool range_lever = false;                 ///< poses range from the antenna of kGpsLever
+
+  /// Each pose has its own unit of length, and edges are similarities. There are no other
+  /// measurements then.
+  bool similarities = false;
+
+  /// The standard deviation of the logarithm of an edge's scale. Odometry always measures a scale
+  /// of 1, so the true scale walks at random by this much at each step.
+  double scale_noise = 0.01;
+
+  /// kManhattan: that logarithm also rises by this at each step, which no edge states.
+  double scale_drift = 0;
+
+  /// The probability that a closure's scale alone is false, by a factor of 1.6 to 2.7.
+  double false_scale_share = 0;
 };
 
 template <int D>
@@ -112,6 +143,8 @@ struct Simulation {
   std::map<Key, Matrix<D, 1>> true_points = {};
   std::vector<bool> is_false_sighting = {};   ///< for each sighting; they are in order of pose
   std::vector<bool> is_false_direction = {};  ///< for each direction, likewise
+  std::vector<bool> is_false_range = {};      ///< for each range, likewise
+  std::map<Key, double> true_scales = {};     ///< each pose's unit of length, among similarities
 };
 
 /// The same options give the same graph with any standard library, up to rounding in its

@@ -1,7 +1,6 @@
 #include "src/simulation/habits.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <functional>
 
@@ -22,7 +21,6 @@ constexpr double kJumpAngle = 0.5;
 
 constexpr std::size_t kPosesPerFix = 5;
 constexpr double kGpsDeviations = 5;  // of an edge's
-constexpr std::array<double, 3> kAntenna{0.5, 0.2, 1};
 constexpr std::size_t kFixesPerReflection = 5;
 constexpr std::size_t kRunsPerReflection = 8;
 

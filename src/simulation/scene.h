@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -8,6 +9,8 @@
 #include "src/simulation/random.h"
 
 namespace certipose::internal {
+
+inline constexpr std::array<double, 3> kAntenna{0.5, 0.2, 1};
 
 /// A simulated graph whose poses are still known by their positions, not by keys.
 template <int D>

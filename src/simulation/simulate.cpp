@@ -5,7 +5,9 @@
 #include <string>
 
 #include "certipose/io.h"
+#include "src/simulation/drifting_scale.h"
 #include "src/simulation/habits.h"
+#include "src/simulation/ranging.h"
 #include "src/simulation/sensors.h"
 
 namespace certipose {
@@ -46,6 +48,36 @@ void check(const SimulationOptions& options, int dimension) {
     require(options.robots == 1 && options.false_odometry_share == 0 && options.habits.empty(),
             "several robots, false odometry and habits need the Manhattan topology");
   }
+}
+
+void check_ranges(const SimulationOptions& options) {
+  require(is_deviation(options.range_noise), "noise must be 0, or from 1e-20 to 1e20");
+  require(is_share(options.range_probability) && is_share(options.false_range_share),
+          "the probability of a range, and the share of false ones, must be from 0 to 1");
+  const RangeCalibration& calibration = options.range_calibration;
+  require(calibration.scale >= 1e-20 && calibration.scale <= 1e20 &&
+              std::abs(calibration.offset) <= 1e20,
+          "the scale of the ranges must be positive, and their offset finite");
+  require(!options.robot_ranges || options.robots > 1, "ranges between robots need several robots");
+  const std::size_t most = ReadOptions().max_edges / options.poses;
+  require(options.range_beacons <= most && (!options.robot_ranges || options.robots / 2 <= most),
+          "there are more ranges than a file may hold");
+}
+
+void check_scales(const SimulationOptions& options) {
+  constexpr double kMostLogScale = 20;
+  if (!options.similarities) {
+    return require(options.scale_drift == 0 && options.false_scale_share == 0,
+                   "a drifting or false scale needs similarities");
+  }
+  require(is_deviation(options.scale_noise), "noise must be 0, or from 1e-20 to 1e20");
+  require(is_share(options.false_scale_share), "the share of false scales must be from 0 to 1");
+  const bool walk = options.topology == Topology::kManhattan;
+  require(walk || options.scale_drift == 0, "a drifting scale needs the Manhattan topology");
+  const double steps = walk ? static_cast<double>(options.poses) : 1;
+  require(std::abs(options.scale_drift) * steps + options.scale_noise * std::sqrt(steps) <=
+              kMostLogScale,
+          "the scale would drift by more than a factor of e^20: lower its noise or its drift");
 }
 
 // A twist v of the measured pose is the twist Ad(C^-1) v of the frame C at the pivot.
@@ -106,6 +138,8 @@ Simulation<D> with_keys(const Scene<D>& scene, const std::vector<Key>& keys,
 template <int D>
 Simulation<D> simulate(const SimulationOptions& options) {
   internal::check(options, D);
+  internal::check_ranges(options);
+  internal::check_scales(options);
   internal::SimulationRandom random(options.seed);
   internal::Scene<D> scene = options.topology == Topology::kManhattan
                                  ? internal::trajectory_graph<D>(options, random)
@@ -115,6 +149,14 @@ Simulation<D> simulate(const SimulationOptions& options) {
       internal::with_keys(scene, internal::pose_keys(options, random), options);
   internal::add_sightings(options, random, simulation);
   internal::add_directions(options, random, simulation);
+  internal::add_ranges(options, random, simulation);
+  if (options.similarities) {
+    internal::require(simulation.true_points.empty() && simulation.graph.priors().empty() &&
+                          simulation.graph.directions().empty() &&
+                          simulation.graph.ranges().empty(),
+                      "similarities cannot be mixed with points, GPS, directions or ranges");
+    internal::make_similarities(options, random, simulation);
+  }
   return simulation;
 }
 

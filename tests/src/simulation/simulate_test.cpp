@@ -377,6 +377,83 @@ TEST(Sensors, GpsMayComeFromAnAntennaAndLackHeight) {
   }
 }
 
+template <int D>
+void expect_truthful_ranges() {
+  SimulationOptions options;
+  options.poses = 600;
+  options.robots = 3;
+  options.points = 2;
+  options.habits = {Habit::kNoClosures};
+  options.range_beacons = 4;
+  options.robot_ranges = options.range_lever = true;
+  options.range_probability = 0.5;
+  options.false_range_share = 0.3;
+  options.range_calibration = {1.07, 0.4};
+  const Simulation<D> simulation = simulate<D>(options);
+  EXPECT_EQ(simulation.graph.point_keys().size(), 6);
+  EXPECT_EQ(simulation.graph.keys().size(), 600);
+  const auto place = [&](Key key, const Matrix<D, 1>& lever) {
+    return simulation.truth.count(key) == 0
+               ? simulation.true_points.at(key)
+               : internal::at_lever(simulation.truth.at(key), lever).translation;
+  };
+  double squares = 0;
+  double blocked = 0;
+  double between_robots = 0;
+  const std::vector<Range<D>>& ranges = simulation.graph.ranges();
+  for (std::size_t k = 0; k < ranges.size(); ++k) {
+    const Range<D>& range = ranges[k];
+    const double truth =
+        (place(range.from, range.from_lever) - place(range.to, range.to_lever)).norm();
+    const double error = (range.distance - 1.07 * truth - 0.4) * std::sqrt(range.information);
+    EXPECT_EQ(error > 5, simulation.is_false_range[k]);
+    blocked += simulation.is_false_range[k] ? 1 : 0;
+    squares += simulation.is_false_range[k] ? 0 : error * error;
+    between_robots += static_cast<double>(simulation.truth.count(range.to));
+  }
+  const auto count = static_cast<double>(ranges.size());
+  EXPECT_NEAR(count, 1500, 100);
+  EXPECT_NEAR(between_robots, 300, 50);
+  EXPECT_NEAR(blocked / count, 0.3, 0.05);
+  EXPECT_NEAR(squares / (count - blocked), 1, 0.15);
+}
+
+TEST(Simulate, RangesHaveTheirNoiseCalibrationAndLabels) {
+  expect_truthful_ranges<2>();
+  expect_truthful_ranges<3>();
+}
+
+TEST(Simulate, SimilaritiesStateTheirNoiseInTheirOwnUnits) {
+  SimulationOptions options;
+  options.similarities = true;
+  options.scale_drift = 0.002;
+  options.false_scale_share = 0.2;
+  const Simulation<3> simulation = simulate<3>(options);
+  EXPECT_NEAR(std::log(simulation.true_scales.rbegin()->second), 2, 1);
+  double squares = 0;
+  double scale_squares = 0;
+  double count = 0;
+  for (std::size_t e = 0; e < simulation.is_outlier.size(); ++e) {
+    const Edge<3>& edge = simulation.graph.edges()[e];
+    const EdgeScale<3>& scale = simulation.graph.edge_scales()[e];
+    const double unit = simulation.true_scales.at(edge.from);
+    const double miss = std::log(simulation.true_scales.at(edge.to) / unit / scale.scale);
+    EXPECT_EQ(std::abs(miss) > 0.2, simulation.is_outlier[e]);
+    if (simulation.is_outlier[e]) continue;
+    Pose3 truth = simulation.truth.at(edge.from).between(simulation.truth.at(edge.to));
+    truth.translation /= unit;
+    Pose3 error = edge.measurement.between(truth);
+    error.translation /= scale.scale;
+    squares += internal::pose_log(error).dot(edge.information * internal::pose_log(error));
+    scale_squares += scale.information * miss * miss;
+    ++count;
+  }
+  EXPECT_NEAR(squares / count, 6, 0.4);
+  EXPECT_NEAR(scale_squares / count, 1, 0.15);
+  options.gravity = true;
+  EXPECT_THROW((void)simulate<3>(options), InputError);
+}
+
 TEST(Simulate, RefusesOptionsOutOfRange) {
   const std::vector<SimulationOptions> faulty{
       {Topology::kGrid, 1},
