@@ -64,11 +64,14 @@ struct GraphFile {
   /// The angles that a rotation cannot give back, such as those beyond half a turn, ascending by
   /// position. They tell whether a file is in degrees.
   WrittenAngles wide_angles = {};
+  std::vector<Origin> range_origins = {};  ///< in the graph's order
+  /// The scale of each vertex that is a similarity.
+  std::map<Key, double> vertex_scales = {};
 };
 
-/// Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id. The content
-/// tells the format. The path "-" is standard input. Throws InputError, naming file, line and
-/// cause.
+/// Reads g2o, TORO, .pyfg, Open3D or Redwood files, plain or gzipped, and merges them by id. The
+/// content tells the format. The path "-" is standard input. Throws InputError, naming file, line
+/// and cause.
 [[nodiscard]] GraphFile read_graph(const std::vector<std::filesystem::path>& paths,
                                    const ReadOptions& options = {});
 
@@ -82,23 +85,25 @@ template <int D>
 
 /// Writes every pose and point of `result`, the measurements that it kept, and the fixed poses'
 /// ids. Of an edge with alternatives, the one that was kept is written as a plain edge.
+/// Throws InputError for planar similarities, which have no record.
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const Result<D>& result, Convention convention = Convention::kG2o);
 
 /// Writes the whole graph. `vertices` may leave out any pose; fixed poses keep their fixed value.
-/// An edge with alternatives is written as a mixture record.
+/// An edge with alternatives is written as a mixture record. Among similarities, a vertex has the
+/// scale that `scales` gives it, or else 1.
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const std::map<Key, Pose<D>>& vertices = {},
-               Convention convention = Convention::kG2o);
+               Convention convention = Convention::kG2o, const std::map<Key, double>& scales = {});
 
 /// g2o holds ids as int. It cannot read a file with a larger one, though GTSAM can.
 inline constexpr Key kLargestG2oKey = 2'147'483'647;
 
 /// Writes Open3D's pose graph JSON: every pose of `result` and the edges that it kept. Open3D
 /// numbers its nodes from 0, here in ascending order of key, and holds no other measurement.
-/// Throws InputError for an edge with a lever.
+/// Throws InputError for an edge with a lever or a scale.
 void write_open3d(const std::filesystem::path& path, const PoseGraph3& graph,
                   const Result<3>& result);
 
@@ -106,7 +111,8 @@ void write_open3d(const std::filesystem::path& path, const PoseGraph3& graph,
 void write_open3d(const std::filesystem::path& path, const PoseGraph3& graph,
                   const std::map<Key, Pose3>& vertices = {});
 
-/// Writes a TUM trajectory, with keys for timestamps. Planar poses lie at z = 0.
+/// Writes a TUM trajectory, with keys for timestamps. Planar poses lie at z = 0. Like
+/// KITTI's, it holds rigid poses in the map's units, and no scales.
 template <int D>
 void write_tum(const std::filesystem::path& path, const Result<D>& result);
 

@@ -47,22 +47,35 @@ std::string as_whole_number(std::string& text) {
   return {};
 }
 
-NoiseScale parse_noise_scale(const std::string& text) {
-  std::vector<double> factors;
+std::vector<double> parse_numbers(const char* option, const std::string& text) {
+  std::vector<double> numbers;
   for (const std::string& part : split_at_commas(text)) {
     char* end = nullptr;
-    factors.push_back(std::strtod(part.c_str(), &end));
-    if (part.empty() || *end != '\0') {
-      throw CLI::ValidationError("--noise-scale", "'" + part + "' is not a number");
-    }
+    numbers.push_back(std::strtod(part.c_str(), &end));
+    if (part.empty() || *end != '\0')
+      throw CLI::ValidationError(option, "'" + part + "' is not a number");
   }
-  if (factors.size() != 1 && factors.size() != 4 && factors.size() != 6 && factors.size() != 7) {
+  return numbers;
+}
+
+NoiseScale parse_noise_scale(const std::string& text) {
+  std::vector<double> f = parse_numbers("--noise-scale", text);
+  constexpr std::array<std::size_t, 6> kCounts{1, 4, 6, 7, 8, 10};
+  if (std::find(kCounts.begin(), kCounts.end(), f.size()) == kCounts.end()) {
     throw CLI::ValidationError("--noise-scale",
-                               "give 1, 4 or 6 numbers, or 7 with that of sightings");
+                               "give 1, 4 or 6 numbers, or 7 with that of sightings, 8 with that "
+                               "of ranges, or 10 with those of scales");
   }
-  const double rest = factors.size() == 1 ? factors[0] : 1;
-  factors.resize(7, rest);
-  return {factors[0], factors[1], factors[2], factors[3], factors[4], factors[5], factors[6]};
+  const double rest = f.size() == 1 ? f[0] : 1;
+  f.resize(kCounts.back(), rest);
+  return {f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7], f[8], f[9]};
+}
+
+RangeCalibration parse_range_calibration(const std::string& text) {
+  const std::vector<double> numbers = parse_numbers("--range-calibration", text);
+  if (numbers.size() != 2)
+    throw CLI::ValidationError("--range-calibration", "give a scale and an offset, such as 1,0");
+  return {numbers[0], numbers[1]};
 }
 
 // `fold` comes after every fourth name.
@@ -174,6 +187,15 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
   problem.flag("--rotations-only", options.rotations_only, "Rotation averaging");
   problem.flag("--chordal-odometry", options.chordal_odometry,
                "The paper's methods: give odometry the chordal cost");
+  problem
+      .callback<std::string>(
+          "--range-calibration",
+          [&options](const std::string& text) {
+            options.range_calibration = parse_range_calibration(text);
+          },
+          "Ranges read SCALE times the distance, plus OFFSET; else auto\nestimates what the data "
+          "shows")
+      ->type_name("SCALE,OFFSET");
   problem.text("--odometry", command.marks.odometry, "LIST", "Odometry, whatever the ids");
   problem.text("--closures", command.marks.closures, "LIST", "Not odometry, whatever the ids");
 
@@ -201,11 +223,13 @@ void add_rejection_options(CLI::App& app, SolveCommand& command) {
                "Priors never to reject, counted among the priors");
   section.text("--certain-sightings", command.marks.certain_sightings, "LIST", "Likewise");
   section.text("--certain-directions", command.marks.certain_directions, "LIST", "Likewise");
+  section.text("--certain-ranges", command.marks.certain_ranges, "LIST", "Likewise");
   section.text("--reject", command.rejections.edges, "LIST",
                "Edges known to be false; overrides other marks");
   section.text("--reject-priors", command.rejections.priors, "LIST", "Likewise");
   section.text("--reject-sightings", command.rejections.sightings, "LIST", "Likewise");
   section.text("--reject-directions", command.rejections.directions, "LIST", "Likewise");
+  section.text("--reject-ranges", command.rejections.ranges, "LIST", "Likewise");
   section.flag("--trust-odometry", command.marks.trust_odometry, "Never reject odometry");
   section
       .callback<std::string>(
@@ -213,7 +237,8 @@ void add_rejection_options(CLI::App& app, SolveCommand& command) {
           [&options](const std::string& text) { options.noise_scale = parse_noise_scale(text); },
           "auto: true over stated deviation, else estimated; one factor, or\n"
           "translation,rotation for odometry, closures and perhaps priors,\n"
-          "then perhaps one for sightings")
+          "then perhaps one for sightings, one for ranges, and two for the\n"
+          "scales of odometry and closures")
       ->type_name("X,...");
   section.number("--rotation-threshold", options.rotation_threshold,
                  "Not auto: residual in radians that marks an outlier");
@@ -226,7 +251,7 @@ CLI::App* add_solve(CLI::App& app, SolveCommand& command) {
   Section(*solve, "Positionals")
       .callback<std::vector<std::string>>(
           "GRAPH", [&](const auto& names) { command.graphs.assign(names.begin(), names.end()); },
-          "g2o, TORO, Open3D or Redwood files, perhaps gzipped; merged by id")
+          "g2o, TORO, .pyfg, Open3D or Redwood files, perhaps gzipped; merged by id")
       ->type_name("FILE")
       ->required();
   Section output(*solve, "Output");

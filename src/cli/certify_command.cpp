@@ -31,7 +31,8 @@ ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph,
   summary.insert(summary.begin(),
                  "Checked " +
                      internal::size_in_words({D, keys.size(), points.size(), graph.edges().size(),
-                                              graph.sightings().size()}) +
+                                              graph.sightings().size(), graph.ranges().size(),
+                                              !graph.edge_scales().empty()}) +
                      ", in " + duration + ".");
   if (!command.output.empty()) input.warn_if_too_large_for_g2o(keys, points);
   if (certificate.chi_squared && !certificate.logarithmic &&

@@ -31,6 +31,7 @@ struct EdgeMarks {
   bool trust_odometry = false;
   std::string certain_sightings;
   std::string certain_directions;
+  std::string certain_ranges;
 };
 
 /// Lists, as in EdgeMarks, of the measurements that are known to be false.
@@ -39,6 +40,7 @@ struct Rejections {
   std::string priors;
   std::string sightings;
   std::string directions;
+  std::string ranges;
 };
 
 /// What `solve` and `certify` share.

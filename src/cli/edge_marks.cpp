@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "src/cli/graph_copy.h"
 #include "src/cli/number_list.h"
 #include "src/graph/odometry.h"
 
@@ -25,7 +26,7 @@ void add_marked_edges(const EdgeMarks& marks, const PoseGraph<D>& source, PoseGr
     if (trusted) edge.kind = EdgeKind::kOdometry;
     // A file may call an edge certain, as Open3D's do. To name it a closure takes that back.
     edge.certain = certain[e] || trusted || (edge.certain && !closures[e]);
-    graph.add_edge(edge);
+    add_edge_of(source, e, edge, graph);
   }
   // To call an edge certain is to choose it over its alternatives.
   for (const auto& [e, others] : source.alternatives()) {
@@ -51,7 +52,7 @@ template <int D>
 void apply_marks(const EdgeMarks& marks, PoseGraph<D>& graph) {
   if (marks.certain.empty() && marks.odometry.empty() && marks.closures.empty() &&
       marks.certain_priors.empty() && marks.certain_sightings.empty() &&
-      marks.certain_directions.empty() && !marks.trust_odometry) {
+      marks.certain_directions.empty() && marks.certain_ranges.empty() && !marks.trust_odometry) {
     return;
   }
   PoseGraph<D> marked;
@@ -62,9 +63,9 @@ void apply_marks(const EdgeMarks& marks, PoseGraph<D>& graph) {
              [&](const Sighting<D>& sighting) { marked.add_sighting(sighting); });
   add_marked("--certain-directions", marks.certain_directions, graph.directions(),
              [&](const Direction<D>& direction) { marked.add_direction(direction); });
-  for (const auto& [key, pose] : graph.fixed_poses()) marked.fix_pose(key, pose);
-  for (const Key key : graph.keys()) marked.add_pose(key);
-  for (const Key key : graph.point_keys()) marked.add_point(key);
+  add_marked("--certain-ranges", marks.certain_ranges, graph.ranges(),
+             [&](const Range<D>& range) { marked.add_range(range); });
+  copy_variables(graph, marked);
   graph = std::move(marked);
 }
 

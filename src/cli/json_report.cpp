@@ -123,6 +123,7 @@ Json with_measurements(Json json, const Finding& finding) {
   json["priors"] = finding.priors;
   json["sightings"] = finding.sightings;
   json["directions"] = finding.directions;
+  json["ranges"] = finding.ranges;
   return json;
 }
 
@@ -186,8 +187,15 @@ void add_findings(ObjectStream& json, const Summary& result) {
                                        {"closure_rotation", scale->closure_rotation},
                                        {"prior_translation", scale->prior_translation},
                                        {"prior_rotation", scale->prior_rotation},
-                                       {"sighting", scale->sighting}}
+                                       {"sighting", scale->sighting},
+                                       {"range", scale->range},
+                                       {"odometry_scale", scale->odometry_scale},
+                                       {"closure_scale", scale->closure_scale}}
                                 : Json());
+  const auto& calibration = result.range_calibration;
+  json.add(
+      "range_calibration",
+      calibration ? Json{{"scale", calibration->scale}, {"offset", calibration->offset}} : Json());
   json.add_column("ambiguities", result.ambiguities, [](const Ambiguity& ambiguity) {
     return with_measurements(
         {{"score_margin", ambiguity.score_margin}, {"displacement", ambiguity.displacement}},
@@ -196,6 +204,7 @@ void add_findings(ObjectStream& json, const Summary& result) {
   json.add("component_count", result.component_count);
   json.add("world_component", or_null(result.world_component));
   json.add("outliers", result.outliers());
+  json.add_column("scales", result.scales, [](double unit) { return unit; });
 }
 
 void add_vertices(ObjectStream& json, const char* name, const std::vector<Key>& keys,
@@ -239,6 +248,8 @@ void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const Graph
   json.add_column("to", edges, [id](const Edge<D>* edge) { return id(edge->to); });
   add_decisions(json, file.edge_origins, result.edges);
   json.add_column("alternative", result.edges, &Decision::alternative);
+  if (!result.scale_residuals.empty())
+    json.add_column("scale_residual", result.scale_residuals, [](double miss) { return miss; });
   json.close();
   json.open("priors");
   json.add_column("id", graph.priors(), [id](const Prior<D>& prior) { return id(prior.key); });
@@ -252,6 +263,11 @@ void add_measurements(ObjectStream& json, const PoseGraph<D>& graph, const Graph
   json.open("directions");
   json.add_column("id", graph.directions(), [id](const Direction<D>& d) { return id(d.key); });
   add_decisions(json, file.direction_origins, result.directions);
+  json.close();
+  json.open("ranges");
+  json.add_column("id", graph.ranges(), [id](const Range<D>& range) { return id(range.from); });
+  json.add_column("point", graph.ranges(), [id](const Range<D>& range) { return id(range.to); });
+  add_decisions(json, file.range_origins, result.ranges);
   json.close();
 }
 
@@ -291,6 +307,7 @@ void write_labels(internal::OutputFile& file, const Labels& labels) {
   json.add("false_priors", labels.priors);
   json.add("false_sightings", labels.sightings);
   json.add("false_directions", labels.directions);
+  json.add("false_ranges", labels.ranges);
   json.close();
 }
 

@@ -27,6 +27,7 @@ struct Labels {
   std::vector<std::size_t> priors;
   std::vector<std::size_t> sightings;
   std::vector<std::size_t> directions;
+  std::vector<std::size_t> ranges = {};
 };
 
 void write_labels(internal::OutputFile& file, const Labels& labels);

@@ -72,7 +72,7 @@ inline constexpr Names<Habit, 17> kHabitNames{{
 inline constexpr Names<Verdict, 2> kVerdictNames{
     {{"confident", Verdict::kConfident}, {"doubtful", Verdict::kDoubtful}}};
 
-inline constexpr Names<DoubtCause, 7> kDoubtCauseNames{{
+inline constexpr Names<DoubtCause, 8> kDoubtCauseNames{{
     {"rival_map", DoubtCause::kRivalMap},
     {"uncorroborated", DoubtCause::kUncorroborated},
     {"noise", DoubtCause::kNoise},
@@ -80,6 +80,7 @@ inline constexpr Names<DoubtCause, 7> kDoubtCauseNames{{
     {"unfinished", DoubtCause::kUnfinished},
     {"parts", DoubtCause::kParts},
     {"mistake", DoubtCause::kMistake},
+    {"mirror_image", DoubtCause::kMirrorImage},
 }};
 
 inline constexpr Names<Status, 3> kStatusNames{{

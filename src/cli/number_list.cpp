@@ -8,18 +8,18 @@
 namespace certipose::cli {
 namespace {
 
-Range parse_range(const std::string& option, const std::string& text) {
+Interval parse_interval(const std::string& option, const std::string& text) {
   const char* const end = text.data() + text.size();
-  Range range{};
-  auto parsed = std::from_chars(text.data(), end, range.first);
-  range.last = range.first;
+  Interval interval{};
+  auto parsed = std::from_chars(text.data(), end, interval.first);
+  interval.last = interval.first;
   if (parsed.ec == std::errc() && parsed.ptr != end && *parsed.ptr == '-') {
-    parsed = std::from_chars(parsed.ptr + 1, end, range.last);
+    parsed = std::from_chars(parsed.ptr + 1, end, interval.last);
   }
-  if (parsed.ec != std::errc() || parsed.ptr != end || range.last < range.first) {
+  if (parsed.ec != std::errc() || parsed.ptr != end || interval.last < interval.first) {
     throw InputError(option + ": '" + text + "' is neither a number nor a range such as 0-99");
   }
-  return range;
+  return interval;
 }
 
 }  // namespace
@@ -34,22 +34,23 @@ std::vector<std::string> split_at_commas(const std::string& text) {
   return parts;
 }
 
-std::vector<Range> parse_ranges(const std::string& option, const std::string& text) {
-  std::vector<Range> ranges;
-  for (const std::string& part : split_at_commas(text)) ranges.push_back(parse_range(option, part));
-  return ranges;
+std::vector<Interval> parse_intervals(const std::string& option, const std::string& text) {
+  std::vector<Interval> intervals;
+  for (const std::string& part : split_at_commas(text))
+    intervals.push_back(parse_interval(option, part));
+  return intervals;
 }
 
 std::vector<bool> listed_positions(const std::string& option, const std::string& list,
                                    std::size_t count) {
   std::vector<bool> listed(count, list == "all");
   if (list == "all") return listed;
-  for (const Range range : parse_ranges(option, list)) {
-    if (range.last >= count) {
-      throw InputError(option + ": there is no position " + std::to_string(range.last) + " among " +
-                       std::to_string(count) + " records, counted from 0");
+  for (const Interval interval : parse_intervals(option, list)) {
+    if (interval.last >= count) {
+      throw InputError(option + ": there is no position " + std::to_string(interval.last) +
+                       " among " + std::to_string(count) + " records, counted from 0");
     }
-    for (std::size_t i = range.first; i <= range.last; ++i) listed[i] = true;
+    for (std::size_t i = interval.first; i <= interval.last; ++i) listed[i] = true;
   }
   return listed;
 }

@@ -8,13 +8,13 @@ namespace certipose::cli {
 
 std::vector<std::string> split_at_commas(const std::string& text);
 
-struct Range {
+struct Interval {
   std::uint64_t first;
   std::uint64_t last;  ///< included
 };
 
 /// Reads numbers and ranges such as "0-99,105". Throws InputError, naming `option`.
-std::vector<Range> parse_ranges(const std::string& option, const std::string& text);
+std::vector<Interval> parse_intervals(const std::string& option, const std::string& text);
 
 /// For each of `count` positions, whether the list has it. The list may be "all".
 std::vector<bool> listed_positions(const std::string& option, const std::string& list,

@@ -29,15 +29,15 @@ std::vector<Key> chosen_keys(const std::string& list, const PoseGraph<D>& graph)
   std::sort(keys.begin(), keys.end());
   if (list == "all") return keys;
   std::vector<Key> chosen;
-  for (const Range range : parse_ranges("--covariances", list)) {
-    for (const Key end : {range.first, range.last}) {
+  for (const Interval interval : parse_intervals("--covariances", list)) {
+    for (const Key end : {interval.first, interval.last}) {
       if (!std::binary_search(keys.begin(), keys.end(), end)) {
         throw InputError("--covariances: there is no pose with id " + std::to_string(end) +
                          ", nor a point");
       }
     }
-    chosen.insert(chosen.end(), std::lower_bound(keys.begin(), keys.end(), range.first),
-                  std::upper_bound(keys.begin(), keys.end(), range.last));
+    chosen.insert(chosen.end(), std::lower_bound(keys.begin(), keys.end(), interval.first),
+                  std::upper_bound(keys.begin(), keys.end(), interval.last));
   }
   return chosen;
 }
@@ -122,10 +122,10 @@ void check_for_open3d([[maybe_unused]] const PoseGraph<D>& graph, [[maybe_unused
           "Open3D numbers its nodes from 0, so that output has the poses in order of id, without "
           "their ids");
     }
-    const std::size_t others =
-        graph.priors().size() + graph.sightings().size() + graph.directions().size();
+    const std::size_t others = graph.priors().size() + graph.sightings().size() +
+                               graph.directions().size() + graph.ranges().size();
     if (others > 0) {
-      input.warn("priors, sightings and directions, which the Open3D output cannot hold: " +
+      input.warn("priors, sightings, directions and ranges, which the Open3D output cannot hold: " +
                  std::to_string(others));
     }
   }
@@ -136,6 +136,9 @@ ExitCode solve_graph(const SolveCommand& command, const PoseGraph<D>& graph, Inp
                      OutputSet& outputs) {
   const std::vector<Key> covariance_keys = chosen_keys(command.covariance_keys, graph);
   if (!command.open3d.empty()) check_for_open3d(graph, input);
+  if (!graph.edge_scales().empty() && !(command.tum.empty() && command.kitti.empty()))
+    input.warn(
+        "a trajectory holds rigid poses in the map's units; -o and --report have the scales");
   if (command.html.empty()) input.file.vertices = {};  // the solver can use their memory
   const auto times = command.tum.empty() ? std::nullopt : timestamps(command, graph.keys());
   const Stopwatch stopwatch;

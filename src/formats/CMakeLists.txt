@@ -11,11 +11,13 @@ certipose_add_layer(formats USES graph
     open3d_reader.cpp
     open3d_writer.cpp
     output_file.cpp
+    pyfg_records.cpp
     read_graph.cpp
     record_parser.cpp
     record_types.cpp
     record_values.cpp
     redwood_reader.cpp
+    similarity_records.cpp
     trajectory_writer.cpp)
 
 # Both parsers are headers alone, so users of the library need neither.

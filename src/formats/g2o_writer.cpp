@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <array>
+#include <set>
 #include <string>
 
 #include "src/formats/number_text.h"
 #include "src/formats/pose_fields.h"
 #include "src/formats/record_values.h"
+#include "src/formats/similarity_records.h"
 #include "src/graph/removed_decisions.h"
 
 namespace certipose {
@@ -17,10 +19,15 @@ template <int D>
 class G2oWriter {
  public:
   G2oWriter(OutputFile& file, const PoseGraph<D>& graph, Convention convention)
-      : file_(file), graph_(graph), points_(graph.point_keys()), convention_(convention) {}
+      : file_(file), graph_(graph), points_(graph.point_keys()), convention_(convention) {
+    if (D == 2 && is_scaled()) throw InputError("g2o has no record for planar similarities");
+  }
 
-  void write_vertex(Key key, const Pose<D>& pose) {
+  void write_vertex(Key key, const Pose<D>& pose, [[maybe_unused]] double scale) {
     if (is_point(key)) return write_point(key, pose.translation);
+    if constexpr (D == 3) {
+      if (is_scaled()) return write_similarity_vertex(file_, key, pose, scale);
+    }
     begin("VERTEX_SE2", "VERTEX_SE3:QUAT", key);
     write_pose(file_, pose);
     file_.write("\n");
@@ -32,7 +39,11 @@ class G2oWriter {
     file_.write("\n");
   }
 
-  void write(const Edge<D>& edge) {
+  void write_edge(std::size_t position, std::size_t alternative) {
+    const Edge<D>& edge = graph_.edge(position, alternative);
+    if constexpr (D == 3) {
+      if (is_scaled()) return write_similarity_edge(file_, edge, graph_.edge_scales()[position]);
+    }
     if (edge.lever.isZero(0)) {
       begin("EDGE_SE2", "EDGE_SE3:QUAT", edge.from);
       file_.field(edge.to);
@@ -47,6 +58,7 @@ class G2oWriter {
 
   // With equal weights, the components are read back in their order.
   void write_mixture(std::size_t position) {
+    if (is_scaled()) throw InputError("a mixture record cannot hold a similarity");
     const std::size_t count = 1 + graph_.alternatives().at(position).size();
     begin("EDGE_SE2_MIXTURE", "EDGE_SE3:QUAT_MIXTURE", graph_.edge(position).from);
     file_.field(graph_.edge(position).to);
@@ -105,6 +117,32 @@ class G2oWriter {
     file_.write("\n");
   }
 
+  void write(const Range<D>& range) {
+    const bool levers = !range.from_lever.isZero(0) || !range.to_lever.isZero(0);
+    const Key from_offset = levers ? offset_id(at(range.from_lever)) : 0;
+    const Key to_offset = levers ? offset_id(at(range.to_lever)) : 0;
+    file_.write(levers ? "EDGE_RANGE_OFFSET" : "EDGE_RANGE");
+    file_.field(range.from);
+    file_.field(range.to);
+    if (levers) {
+      file_.field(from_offset);
+      file_.field(to_offset);
+    }
+    file_.field(range.distance);
+    file_.field(range.information);
+    file_.write("\n");
+  }
+
+  // A range's record tells neither the dimension nor whether an end is a point. Vertices do.
+  void write_ends_of_ranges(const std::map<Key, Pose<D>>& written) {
+    std::set<Key> ends;
+    for (const Range<D>& range : graph_.ranges()) ends.insert({range.from, range.to});
+    for (const Key key : ends) {
+      if (written.count(key) + graph_.fixed_poses().count(key) > 0) continue;
+      if (is_point(key) || graph_.edges().empty()) write_vertex(key, {}, 1);
+    }
+  }
+
   /// With no decisions, all are kept.
   template <class Item>
   void write_kept(const std::vector<Item>& items, const std::vector<Decision>& decisions = {}) {
@@ -122,6 +160,8 @@ class G2oWriter {
 
  private:
   static Pose<D> at(const Matrix<D, 1>& position) { return {Matrix<D, D>::Identity(), position}; }
+
+  [[nodiscard]] bool is_scaled() const { return !graph_.edge_scales().empty(); }
 
   [[nodiscard]] bool is_point(Key key) const {
     return std::binary_search(points_.begin(), points_.end(), key);
@@ -199,41 +239,57 @@ void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>
   require_result_of(graph, result);
   G2oWriter<D> writer(file, graph, convention);
   for (std::size_t i = 0; i < result.keys.size(); ++i) {
-    writer.write_vertex(result.keys[i], result.poses[i]);
+    writer.write_vertex(result.keys[i], result.poses[i],
+                        result.scales.empty() ? 1 : result.scales[i]);
   }
   for (std::size_t i = 0; i < result.points.size(); ++i) {
     writer.write_point(result.point_keys[i], result.points[i]);
   }
   for (std::size_t e = 0; e < result.edges.size(); ++e) {
-    if (result.edges[e].kept) writer.write(graph.edge(e, result.edges[e].alternative));
+    if (result.edges[e].kept) writer.write_edge(e, result.edges[e].alternative);
   }
   writer.write_kept(graph.sightings(), result.sightings);
   writer.write_kept(graph.priors(), result.priors);
   writer.write_kept(graph.directions(), result.directions);
+  writer.write_kept(graph.ranges(), result.ranges);
   writer.write_fixed_ids();
 }
 
 template <int D>
 void write_graph(OutputFile& file, const PoseGraph<D>& graph,
-                 const std::map<Key, Pose<D>>& vertices, Convention convention) {
+                 const std::map<Key, Pose<D>>& vertices, Convention convention,
+                 const std::map<Key, double>& scales) {
   G2oWriter<D> writer(file, graph, convention);
-  for (const auto& [key, pose] : graph.fixed_poses()) writer.write_vertex(key, pose);
-  for (const auto& [key, pose] : vertices) {
-    if (graph.fixed_poses().count(key) == 0) writer.write_vertex(key, pose);
+  const auto scale_of = [&](Key key) {
+    const std::map<Key, double>& known =
+        graph.fixed_scales().count(key) > 0 ? graph.fixed_scales() : scales;
+    return known.count(key) > 0 ? known.at(key) : 1;
+  };
+  for (const auto& [key, scale] : scales) {
+    if (!(scale > 0 && std::isfinite(scale)))
+      throw InputError("the scale of pose " + std::to_string(key) + " is not positive and finite");
   }
+  for (const auto& [key, pose] : graph.fixed_poses()) writer.write_vertex(key, pose, scale_of(key));
+  for (const auto& [key, pose] : vertices) {
+    if (graph.fixed_poses().count(key) == 0) writer.write_vertex(key, pose, scale_of(key));
+  }
+  writer.write_ends_of_ranges(vertices);
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
-    graph.alternatives().count(e) > 0 ? writer.write_mixture(e) : writer.write(graph.edges()[e]);
+    graph.alternatives().count(e) > 0 ? writer.write_mixture(e) : writer.write_edge(e, 0);
   }
   writer.write_kept(graph.sightings());
   writer.write_kept(graph.priors());
   writer.write_kept(graph.directions());
+  writer.write_kept(graph.ranges());
   writer.write_fixed_ids();
 }
 
 template void write_solution(OutputFile&, const PoseGraph2&, const Result<2>&, Convention);
 template void write_solution(OutputFile&, const PoseGraph3&, const Result<3>&, Convention);
-template void write_graph(OutputFile&, const PoseGraph2&, const std::map<Key, Pose2>&, Convention);
-template void write_graph(OutputFile&, const PoseGraph3&, const std::map<Key, Pose3>&, Convention);
+template void write_graph(OutputFile&, const PoseGraph2&, const std::map<Key, Pose2>&, Convention,
+                          const std::map<Key, double>&);
+template void write_graph(OutputFile&, const PoseGraph3&, const std::map<Key, Pose3>&, Convention,
+                          const std::map<Key, double>&);
 
 }  // namespace internal
 
@@ -247,9 +303,10 @@ void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
 
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
-               const std::map<Key, Pose<D>>& vertices, Convention convention) {
+               const std::map<Key, Pose<D>>& vertices, Convention convention,
+               const std::map<Key, double>& scales) {
   internal::OutputFile file(path);
-  internal::write_graph(file, graph, vertices, convention);
+  internal::write_graph(file, graph, vertices, convention, scales);
   file.commit();
 }
 
@@ -258,8 +315,8 @@ template void write_g2o(const std::filesystem::path&, const PoseGraph2&, const R
 template void write_g2o(const std::filesystem::path&, const PoseGraph3&, const Result<3>&,
                         Convention);
 template void write_g2o(const std::filesystem::path&, const PoseGraph2&,
-                        const std::map<Key, Pose2>&, Convention);
+                        const std::map<Key, Pose2>&, Convention, const std::map<Key, double>&);
 template void write_g2o(const std::filesystem::path&, const PoseGraph3&,
-                        const std::map<Key, Pose3>&, Convention);
+                        const std::map<Key, Pose3>&, Convention, const std::map<Key, double>&);
 
 }  // namespace certipose

@@ -12,6 +12,7 @@ void write_solution(OutputFile& file, const PoseGraph<D>& graph, const Result<D>
 
 template <int D>
 void write_graph(OutputFile& file, const PoseGraph<D>& graph,
-                 const std::map<Key, Pose<D>>& vertices, Convention convention);
+                 const std::map<Key, Pose<D>>& vertices, Convention convention,
+                 const std::map<Key, double>& scales = {});
 
 }  // namespace certipose::internal

@@ -5,14 +5,13 @@
 #include <string>
 
 #include "src/geometry/geometry.h"
+#include "src/graph/symbols.h"
 #include "src/graph/validation.h"
 
 namespace certipose::internal {
 namespace {
 
-// GTSAM's symbol l0, which leaves 56 bits for the number.
-constexpr int kSymbolShift = 56;
-constexpr Key kFirstLandmarkSymbol = Key{'l'} << kSymbolShift;
+constexpr Key kFirstLandmarkSymbol = symbol('l', 0);
 
 // Restates a measurement z of the sensor at x s as one of the pose x, with the same cost. The error
 // z^-1 x s, turned by s's rotation, is that of a lever at s's translation.
@@ -48,6 +47,12 @@ void GraphBuilder<D>::add_vertex(Key key, const Pose<D>& pose) {
 }
 
 template <int D>
+void GraphBuilder<D>::add_scaled_vertex(Key key, const Pose<D>& pose, double scale) {
+  if (vertices_.count(key) == 0) file_.vertex_scales.emplace(key, scale);
+  add_vertex(key, pose);
+}
+
+template <int D>
 void GraphBuilder<D>::add_point(Key key, const Matrix<D, 1>& position) {
   add_value(key, Pose<D>{Matrix<D, D>::Identity(), position}, point_vertices_, state_);
   points_.try_emplace(key, state_.origin);
@@ -69,6 +74,13 @@ void GraphBuilder<D>::add_edge(const Edge<D>& edge) {
   count_measurement();
   if (graph_.edges().size() == graph_.edges().capacity()) reserve_for_file();
   graph_.add_edge(edge);
+  file_.edge_origins.push_back(state_.origin);
+}
+
+template <int D>
+void GraphBuilder<D>::add_similarity(const Edge<D>& edge, const EdgeScale<D>& scale) {
+  count_measurement();
+  graph_.add_similarity(edge, scale);
   file_.edge_origins.push_back(state_.origin);
 }
 
@@ -155,6 +167,7 @@ GraphFile GraphBuilder<D>::finish() {
   refuse_sightings_from_points();
   separate_points_from_poses();
   add_pending();
+  add_ranges();
   fix_poses();
   state_.origin = {last.file, 0};
   if (state_.options.fix_first_pose) fix_first_pose();
@@ -309,7 +322,9 @@ void GraphBuilder<D>::refuse_sightings_from_points() {
 template <int D>
 void GraphBuilder<D>::separate_points_from_poses() {
   const auto on_point = [](const PendingPrior& pending) { return pending.on_point; };
-  if (points_.empty() && std::none_of(priors_.begin(), priors_.end(), on_point)) return;
+  if (points_.empty() && state_.ranges.empty() &&
+      std::none_of(priors_.begin(), priors_.end(), on_point))
+    return;
   std::vector<Key> poses = graph_.keys();
   for (const auto& pending : sightings_) poses.push_back(pending.first.pose);
   for (const Direction<D>& direction : directions_) poses.push_back(direction.key);
@@ -325,8 +340,15 @@ void GraphBuilder<D>::separate_points_from_poses() {
       pending.on_point = false;
     if (pending.on_point) points_.try_emplace(pending.prior.key, file_.prior_origins[p]);
   }
+  for (const RangeRecord& range : state_.ranges) {
+    for (const Key id : {range.from, range.to}) {
+      if (range.letter_marks_points && letter_of(id) == 'L' && !is_pose(id))
+        points_.try_emplace(id, range.origin);
+    }
+  }
   for (const auto& [id, origin] : points_) {
     if (!is_pose(id)) continue;
+    shared_ids_.insert(id);
     point_prefix_ = kFirstLandmarkSymbol;
     state_.notices.add(
         "points that share an id with a pose (all points become GTSAM's symbols l0, l1, ...)",
@@ -366,12 +388,53 @@ void GraphBuilder<D>::add_pending() {
 }
 
 template <int D>
+Key GraphBuilder<D>::end_of_range(Key id, const Matrix<D, 1>& lever) const {
+  const Key key = points_.count(id) > 0 ? point_prefix_ | id : id;
+  if (shared_ids_.count(id) > 0)
+    throw InputError("the range's end " + key_text(id) + " names both a pose and a point");
+  const bool is_point = points_.count(key ^ point_prefix_) > 0;
+  if (is_point && !lever.isZero(0))
+    throw InputError("the range's end " + key_text(id) + " is a point, which has no offset");
+  return key;
+}
+
+template <int D>
+void GraphBuilder<D>::add_ranges() {
+  for (; !state_.ranges.empty(); state_.ranges.pop_front()) {
+    const RangeRecord& record = state_.ranges.front();
+    state_.origin = record.origin;
+    count_measurement();
+    Range<D> range{0, 0, record.distance, record.information};
+    if (record.offsets) {
+      range.from_lever = sensor_offset(record.offsets->first).translation;
+      range.to_lever = sensor_offset(record.offsets->second).translation;
+    }
+    range.from = end_of_range(record.from, range.from_lever);
+    range.to = end_of_range(record.to, range.to_lever);
+    graph_.add_range(range);
+    file_.range_origins.push_back(record.origin);
+  }
+}
+
+// g2o holds all of a vertex, and so its scale too.
+template <int D>
+void GraphBuilder<D>::fix(Key key, const Pose<D>& pose) {
+  graph_.fix_pose(key, pose);
+  const auto stated = file_.vertex_scales.find(key);
+  if (stated == file_.vertex_scales.end()) return;
+  if (!graph_.edge_scales().empty()) return graph_.fix_scale(key, stated->second);
+  if (stated->second != 1 && !graph_.edges().empty())
+    throw InputError("pose " + key_text(key) + " is held with a scale, but the edges are rigid");
+}
+
+template <int D>
 void GraphBuilder<D>::fix_poses() {
   for (const auto& [id, origin] : state_.fixed_keys) {
+    state_.origin = origin;
     auto vertex = vertices_.find(id);
     if (vertex == vertices_.end()) vertex = vertices_.find(point_prefix_ | id);
     if (vertex != vertices_.end()) {
-      graph_.fix_pose(vertex->first, vertex->second);
+      fix(vertex->first, vertex->second);
     } else if (planes_.count(id) == 0) {
       state_.notices.add("ids under FIX that have no pose vertex, and stay free", origin);
     }
@@ -386,7 +449,7 @@ void GraphBuilder<D>::fix_first_pose() {
   if (vertex == vertices_.end())
     throw InputError("the first pose, " + std::to_string(keys.front()) +
                      ", has no vertex to be held at");
-  graph_.fix_pose(vertex->first, vertex->second);
+  fix(vertex->first, vertex->second);
 }
 
 template class GraphBuilder<2>;

@@ -3,6 +3,7 @@
 #include <deque>
 #include <map>
 #include <optional>
+#include <set>
 #include <utility>
 #include <vector>
 
@@ -26,10 +27,12 @@ class GraphBuilder {
   explicit GraphBuilder(ReadState& state) : state_(state) {}
 
   void add_vertex(Key key, const Pose<D>& pose);
+  void add_scaled_vertex(Key key, const Pose<D>& pose, double scale);
   void add_point(Key key, const Matrix<D, 1>& position);
   void add_sensor_offset(Key id, const Pose<D>& offset);
 
   void add_edge(const Edge<D>& edge);
+  void add_similarity(const Edge<D>& edge, const EdgeScale<D>& scale);
   void add_edge_between_sensors(const Edge<D>& edge, Key from_offset, Key to_offset);
 
   /// The edge takes the first matrix for its two poses that no earlier edge has taken.
@@ -79,6 +82,9 @@ class GraphBuilder {
   void refuse_sightings_from_points();
   void separate_points_from_poses();
   void add_pending();
+  [[nodiscard]] Key end_of_range(Key id, const Matrix<D, 1>& lever) const;
+  void add_ranges();
+  void fix(Key key, const Pose<D>& pose);
   void fix_poses();
   void fix_first_pose();
 
@@ -88,6 +94,7 @@ class GraphBuilder {
   std::map<Key, Pose<D>> vertices_;
   std::map<Key, Pose<D>> point_vertices_;
   std::map<Key, Origin> points_;  // where each is first named
+  std::set<Key> shared_ids_;      // of a pose and a point alike
   Key point_prefix_ = 0;          // makes a point's key of its id
   std::vector<IncompleteEdge> incomplete_edges_;
   std::multimap<std::pair<Key, Key>, Information<D>> spare_information_;

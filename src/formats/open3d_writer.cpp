@@ -103,6 +103,8 @@ class Open3dWriter {
 }  // namespace
 
 void require_open3d_edges(const PoseGraph3& graph) {
+  if (!graph.edge_scales().empty())
+    throw InputError("Open3D's format holds rigid edges, and these are similarities");
   const auto require = [](const Edge<3>& edge) {
     if (edge.lever.isZero(0)) return;
     throw InputError("Open3D's format cannot hold the sensor offset of the edge from " +

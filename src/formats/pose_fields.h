@@ -48,6 +48,8 @@ void require_result_of(const PoseGraph<D>& graph, const Result<D>& result) {
       result.priors.size() != graph.priors().size() ||
       result.sightings.size() != graph.sightings().size() ||
       result.directions.size() != graph.directions().size() ||
+      result.ranges.size() != graph.ranges().size() ||
+      result.scales.size() != (graph.edge_scales().empty() ? 0 : result.keys.size()) ||
       result.points.size() != result.point_keys.size()) {
     throw InputError("the result belongs to another graph");
   }

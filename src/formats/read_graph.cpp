@@ -6,6 +6,7 @@
 #include "src/formats/graph_builder.h"
 #include "src/formats/line_reader.h"
 #include "src/formats/open3d_reader.h"
+#include "src/formats/pyfg_records.h"
 #include "src/formats/record_parser.h"
 #include "src/formats/redwood_reader.h"
 
@@ -26,6 +27,10 @@ class GraphReader {
     try {
       for (std::size_t file = 0; file < paths_.size(); ++file) read_file(file);
       if (!given_information_) read_information_beside_logs();
+      if (state_.dimension == 0 && !state_.ranges.empty()) {
+        state_.origin = state_.ranges.front().origin;
+        throw InputError("ranges alone do not tell 2D from 3D; add a vertex");
+      }
       return state_.dimension == 3 ? spatial_.finish() : planar_.finish();
     } catch (const InputError& error) {
       const auto [file, line] = state_.origin;
@@ -41,6 +46,7 @@ class GraphReader {
   void read_file(std::size_t file, bool only_redwood = false) {
     state_.origin = {file, 0};
     state_.share_read = 0;
+    is_pyfg_.reset();
     LineReader lines(paths_[file], state_.options.max_bytes);
     state_.origin.line = 1;
     if (lines.peek(state_.origin.line) == '{' && !only_redwood) {
@@ -97,8 +103,14 @@ class GraphReader {
     if (fields.at_end() && begins_known_tag(tag)) {
       throw InputError("the line is cut off after " + in_quotes(tag));
     }
+    if (is_pyfg_record(tag, fields)) {
+      keep_to_one_format(true);
+      return parse_pyfg_record(tag, fields, state_, planar_, spatial_);
+    }
     const RecordType* type = find_record_type(tag);
     if (type == nullptr || !has_own_layout(*type, fields)) return skip_record(tag);
+    keep_to_one_format(false);
+    if (type->role == Role::kRange) return read_range(*type, fields);
     if (type->role == Role::kFix) return read_fix(fields);
     if (type->role == Role::kSwitch || type->role == Role::kSwitchPrior) {
       return read_switch(type->role, fields);
@@ -107,6 +119,25 @@ class GraphReader {
     if (type->role != Role::kSensorOffset) state_.set_dimension(type->dimension, type->tag);
     type->dimension == 2 ? planar_records_.parse(*type, fields)
                          : spatial_records_.parse(*type, fields);
+  }
+
+  // One holds information where the other holds covariances, so a stray line is likely a slip.
+  void keep_to_one_format(bool is_pyfg) {
+    if (!is_pyfg_) is_pyfg_ = is_pyfg;
+    if (*is_pyfg_ == is_pyfg) return;
+    throw InputError(
+        is_pyfg
+            ? "this record has a symbol, as in .pyfg, but the file began as g2o"
+            : "the file began as .pyfg, but this record has no symbol such as A12, or is g2o's");
+  }
+
+  void read_range(const RecordType& type, Fields& fields) {
+    RangeRecord range{fields.key(), fields.key()};
+    if (type.offsets == Offsets::kUsed) range.offsets = std::pair{fields.key(), fields.key()};
+    range.distance = fields.number();
+    range.information = fields.number();
+    fields.expect_end();
+    state_.add_range(range);
   }
 
   void read_fix(Fields& fields) {
@@ -128,6 +159,7 @@ class GraphReader {
   }
 
   void skip_record(std::string_view tag) {
+    if (is_pyfg_.value_or(false) && is_pyfg_tag(tag)) keep_to_one_format(false);
     if (!is_well_formed_tag(tag)) {
       throw InputError(in_quotes(tag) + " is not a g2o or TORO tag; a record is a tag and " +
                        "numbers, separated by spaces or tabs");
@@ -140,6 +172,7 @@ class GraphReader {
   std::vector<std::filesystem::path> logs_;  // Redwood's, with edges
   bool given_information_ = false;           // some file was a Redwood .info
   bool given_open3d_ = false;
+  std::optional<bool> is_pyfg_;  // the file in hand, once a record tells
   ReadState state_;
   GraphBuilder<2> planar_{state_};
   GraphBuilder<3> spatial_{state_};
@@ -154,7 +187,7 @@ GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const Read
   if (paths.empty()) throw InputError("no input file was given");
   internal::GraphReader reader(paths, options);
   GraphFile file = reader.read();
-  if (file.edge_origins.empty() && file.sighting_origins.empty()) {
+  if (file.edge_origins.empty() && file.sighting_origins.empty() && file.range_origins.empty()) {
     // Open3D writes a fragment of one frame so, and its node stays where it is.
     const auto* nodes = std::get_if<std::map<Key, Pose3>>(&file.vertices);
     if (reader.given_open3d() && nodes != nullptr && nodes->size() == 1) {
@@ -165,7 +198,7 @@ GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const Read
     for (const auto& path : paths) {
       message += (message.empty() ? "" : ", ") + internal::input_name(path);
     }
-    message += ": there are no edges between poses, and no sightings";
+    message += ": there are no edges between poses, no ranges and no sightings";
     if (reader.given_information()) message += "; a Redwood .info needs its .log";
     if (!file.warnings.empty()) message += " (" + file.warnings.front().message + ")";
     throw InputError(message);

@@ -2,6 +2,7 @@
 
 #include "src/formats/mixture.h"
 #include "src/formats/record_values.h"
+#include "src/formats/similarity_records.h"
 #include "src/graph/euler_angles.h"
 
 namespace certipose::internal {
@@ -64,6 +65,12 @@ void RecordParser<D>::parse(const RecordType& type, Fields& fields) {
     case Role::kPlane:
     case Role::kPlaneSighting:
       parse_floor(type, fields);
+      break;
+    case Role::kSimilarityVertex:
+      if constexpr (D == 3) parse_similarity_vertex(fields, builder_);
+      break;
+    case Role::kSimilarityEdge:
+      if constexpr (D == 3) parse_similarity_edge(fields, builder_);
       break;
     default:
       parse_vertex(type, fields);

@@ -3,10 +3,12 @@
 #include <algorithm>
 #include <array>
 
+#include "src/graph/symbols.h"
+
 namespace certipose::internal {
 namespace {
 
-constexpr std::array<RecordType, 49> kRecordTypes{{
+constexpr std::array<RecordType, 53> kRecordTypes{{
     {"EDGE_SE2", Role::kEdge, 2, Dialect::kG2o},
     {"EDGE_SE3:QUAT", Role::kEdge, 3, Dialect::kG2o},
     {"VERTEX_SE2", Role::kVertex, 2, Dialect::kG2o},
@@ -35,6 +37,11 @@ constexpr std::array<RecordType, 49> kRecordTypes{{
     {"PARAMS_SE2OFFSET", Role::kSensorOffset, 2, Dialect::kG2o},
     {"PARAMS_SE3OFFSET", Role::kSensorOffset, 3, Dialect::kG2o},
     {"FIX", Role::kFix, 0, Dialect::kG2o},
+    {"EDGE_SIM3:EXPMAP", Role::kSimilarityEdge, 3, Dialect::kG2o},
+    {"VERTEX_SIM3:EXPMAP", Role::kSimilarityVertex, 3, Dialect::kG2o},
+    // Wang's UWB localisation
+    {"EDGE_RANGE", Role::kRange, 0, Dialect::kG2o},
+    {"EDGE_RANGE_OFFSET", Role::kRange, 0, Dialect::kG2o, Offsets::kUsed},
     // GTSAM
     {"ODOMETRY", Role::kEdge, 2, Dialect::kCovariance},
     {"LANDMARK", Role::kSighting, 2, Dialect::kCovariance},
@@ -67,14 +74,12 @@ constexpr std::array<RecordType, 49> kRecordTypes{{
 // std::toupper would depend on the process locale.
 char upper(char c) { return c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c; }
 
-bool is_letter(char c) { return upper(c) >= 'A' && upper(c) <= 'Z'; }
+}  // namespace
 
 bool spells(std::string_view word, std::string_view tag) {
   return std::equal(word.begin(), word.end(), tag.begin(), tag.end(),
                     [](char c, char capital) { return upper(c) == capital; });
 }
-
-}  // namespace
 
 const RecordType* find_record_type(std::string_view tag) {
   for (const RecordType& type : kRecordTypes) {

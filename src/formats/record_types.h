@@ -28,6 +28,9 @@ enum class Role {
   kSwitch,
   kSwitchPrior,
   kFix,
+  kRange,
+  kSimilarityVertex,
+  kSimilarityEdge,
 };
 
 /// How a record spells its rotation and orders its information.
@@ -48,6 +51,9 @@ struct RecordType {
   Dialect dialect = Dialect::kG2o;
   Offsets offsets = Offsets::kNone;
 };
+
+/// Whether `word` is `tag` in upper or lower case.
+bool spells(std::string_view word, std::string_view tag);
 
 /// The type that `tag` names, in upper or lower case. Null if it is none that we use.
 const RecordType* find_record_type(std::string_view tag);

@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 
 #include "src/geometry/geometry.h"
+#include "src/geometry/small_cholesky.h"
 #include "src/graph/euler_angles.h"
 
 namespace certipose::internal {
@@ -66,9 +67,13 @@ Information<3> with_halves_swapped(Information<3> information) {
 
 template <int N>
 Matrix<N, N> inverse_of_covariance(const Matrix<N, N>& covariance) {
-  if (!is_positive_definite(covariance))
-    throw InputError("the covariance is not positive definite");
-  return covariance.inverse();
+  if constexpr (N <= 3) {
+    if (is_positive_definite(covariance)) return covariance.inverse();
+  } else {
+    const Matrix<N, N> root = upper_inverse(upper_root(covariance));
+    if (root.allFinite()) return root.lazyProduct(root.transpose());
+  }
+  throw InputError("the covariance is not positive definite");
 }
 
 Pose3 pose_of_matrix(const Matrix<4, 4>& matrix) {
@@ -167,6 +172,7 @@ Information<D> parse_information(Fields& fields, Dialect dialect,
 
 template Matrix<2, 2> inverse_of_covariance(const Matrix<2, 2>&);
 template Matrix<3, 3> inverse_of_covariance(const Matrix<3, 3>&);
+template Matrix<6, 6> inverse_of_covariance(const Matrix<6, 6>&);
 template Pose2 parse_pose<2>(Fields&, Dialect, std::array<double, 3>*);
 template Pose3 parse_pose<3>(Fields&, Dialect, std::array<double, 3>*);
 template Information<2> parse_information<2>(Fields&, Dialect, Convention);

@@ -63,14 +63,31 @@ function drawResiduals(parent, residuals, layers) {
   }
 }
 
+function poseAxis({poseCount: count, ids}) {
+  const ticks = [0, count >> 1, count - 1].map(i => [i, ids[i].replace(/^.{3,}(.{6})$/, "…$1")]);
+  return {low: 0, high: count - 1, ticks};
+}
+
+// The vertical axis is logarithmic.
+function drawScales(parent, data) {
+  const MOST_POINTS = 800, logs = data.scales.map(Math.log);
+  parent.hidden = logs.length < 2;
+  if (parent.hidden) return;
+  const low = logs.reduce((a, b) => Math.min(a, b)), high = logs.reduce((a, b) => Math.max(a, b));
+  const margin = 0.05 * (high - low) + 1e-3, stride = Math.ceil(logs.length / MOST_POINTS);
+  const ticks = [low, (low + high) / 2, high].map(v => [v, figure(Math.exp(v))]);
+  const {svg, x, y} = chart(parent, poseAxis(data), {low: low - margin, high: high + margin, ticks});
+  const line = logs.flatMap((v, i) => i % stride === 0 ? [[x(i), y(v)]] : []);
+  shape(svg, "polyline", {points: line.join(" "), fill: "none", stroke: COLOURS[KEPT]});
+}
+
 // A line for each rival, thinned to the farthest move within each of its stretches.
 function drawMoves(parent, data) {
   const MOST_STRETCHES = 400, count = data.poseCount, stride = Math.ceil(count / MOST_STRETCHES);
   const high = Math.max(0, ...data.rivals.map(rival => rival.distance));
   parent.hidden = high === 0 || count < 2;
   if (parent.hidden) return;
-  const ticks = [0, count >> 1, count - 1].map(i => [i, data.ids[i].replace(/^.{3,}(.{6})$/, "…$1")]);
-  const {svg, x, y} = chart(parent, {low: 0, high: count - 1, ticks},
+  const {svg, x, y} = chart(parent, poseAxis(data),
                             {low: 0, high: 1.05 * high, ticks: [0, high / 2, high].map(v => [v, figure(v, 2)])});
   data.rivals.forEach(({points}, k) => {
     const line = [];

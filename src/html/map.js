@@ -4,7 +4,8 @@ const ODOMETRY = 0, KEPT = 1, REJECTED = 2;
 const DOUBTFUL = 3;  // a halo under edges of the other layers
 const SIGHTING = 4, REJECTED_SIGHTING = 5;
 const POINTS = 6;  // dots, not edges
-const COLOURS = ["#46505e", "#0072b2", "#e04a12", "#e6b400", "#6fb58a", "#d1407a", "#0a5c36"];
+const RANGE = 7, REJECTED_RANGE = 8;
+const COLOURS = ["#46505e", "#0072b2", "#e04a12", "#e6b400", "#6fb58a", "#d1407a", "#0a5c36", "#9db4d6", "#c2601e"];
 const RIVAL_COLOURS = ["#b02fc2", "#00a070", "#8a5a1e"];
 const BAR_COLOUR = "#00a5b5";
 const CHOSEN_COLOUR = "#000000";
@@ -22,7 +23,7 @@ const MOST_PIXELS_PER_LAYER = 1500000;
 // much starts switched off, unless it is the map itself.
 const CROWDED = 0.12;
 
-const isRejected = layer => layer === REJECTED || layer === REJECTED_SIGHTING;
+const isRejected = layer => layer === REJECTED || layer === REJECTED_SIGHTING || layer === REJECTED_RANGE;
 
 const rivalColour = number => RIVAL_COLOURS[number % RIVAL_COLOURS.length];
 
@@ -141,7 +142,7 @@ class MapView {
         pixels, e => shown.layers[k] && layer[e] === k, {colour: COLOURS[k], ...styles[k]}));
     layers.push(this.plan(pixels, e => shown.layers[DOUBTFUL] && doubt[e] !== 0,
                           {colour: COLOURS[DOUBTFUL], alpha: 0.7, under: true, lineWidth: 7}));
-    for (const k of [SIGHTING, REJECTED_SIGHTING]) {
+    for (const k of [SIGHTING, REJECTED_SIGHTING, POINTS, RANGE, REJECTED_RANGE]) {
       layers.push(this.plan(pixels, e => shown.layers[k] && layer[e] === k,
                             {colour: COLOURS[k], alpha: 0.4, under: true}));
     }

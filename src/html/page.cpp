@@ -38,6 +38,9 @@ Json page_data(const Page& page) {
             {"rivals", Json::array()},     {"stairs", Json::array()}};
   data["poseCount"] = page.pose_count;
   data["edgeCount"] = page.edge_count;
+  data["firstRange"] = page.first_range;
+  data["scales"] = page.scales;
+  data["scaleResidual"] = page.scale_residuals;
   data["before"] = page.before;
   data["after"] = page.after;
   data["from"] = column(page.edges, &Page::Edge::from);

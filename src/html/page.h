@@ -13,7 +13,9 @@ enum Layer : std::uint8_t {
   kKeptClosure,
   kRejected,
   kKeptSighting = 4,
-  kRejectedSighting
+  kRejectedSighting,
+  kKeptRange = 7,
+  kRejectedRange
 };
 
 /// Why an edge is marked. page.js knows these by number.
@@ -64,7 +66,10 @@ struct Page {
   std::vector<float> error_bars;  ///< likewise, or empty; infinite where none is proven
   std::vector<std::string> files;
   std::size_t edge_count = 0;
-  std::vector<Edge> edges;  ///< so many between poses, then the sightings
+  std::size_t first_range = 0;
+  std::vector<Edge> edges;    ///< so many between poses, then the sightings, then the ranges
+  std::vector<float> scales;  ///< of each pose, or empty
+  std::vector<float> scale_residuals;  ///< of each edge between poses, or empty
   bool has_odds = false;
   std::vector<std::size_t> listed_edges;  ///< positions, closest call first
   std::vector<Rival> rivals;

@@ -1,6 +1,7 @@
 // Fills the page from its data. Text is only ever set as text, never as markup.
 
-const DECISIONS = ["kept as odometry", "kept as a closure", "rejected", "", "kept", "rejected"];
+const DECISIONS = ["kept as odometry", "kept as a closure", "rejected", "", "kept", "rejected", "", "kept",
+                   "rejected"];
 const DOUBTS = ["", "a close call", "part of a doubt", "a rival map decides otherwise"];
 
 const byId = id => document.getElementById(id);
@@ -32,18 +33,24 @@ function oddsInWords(logOdds) {
   return logOdds < 0 ? `1 to ${ratio}` : `${ratio} to 1`;
 }
 
+// Its kind, and its position among those of that kind.
+function edgeName(data, e) {
+  if (e < data.edgeCount) return ["Edge", e];
+  return e < data.firstRange ? ["Sighting", e - data.edgeCount] : ["Range", e - data.firstRange];
+}
+
 // In the order of the table's columns.
 function edgeFacts(data, e) {
-  const sighting = e >= data.edgeCount;
+  const [kind, position] = edgeName(data, e);
   return {
-    position: sighting ? `sighting ${e - data.edgeCount}` : e,
+    position: kind === "Edge" ? e : `${kind.toLowerCase()} ${position}`,
     record: data.line[e] === 0 ? "" : `${data.files[data.file[e]] ?? "line"}:${data.line[e]}`,
     from: data.ids[data.from[e]],
     to: data.ids[data.to[e]],
     decision: DECISIONS[data.layer[e]] + (data.checked[e] ? "" : ", unchecked"),
     odds: data.logOdds ? oddsInWords(Number(data.logOdds[e])) : "not estimated",
     translation: figure(data.translationResidual[e]),
-    rotation: sighting ? "" : figure(data.rotationResidual[e]),
+    rotation: kind === "Edge" ? figure(data.rotationResidual[e]) : "",
     doubt: DOUBTS[data.doubt[e]],
   };
 }
@@ -57,10 +64,11 @@ function showChosen(data, e) {
     return;
   }
   const {record, from, to, decision, odds, translation, rotation, doubt} = edgeFacts(data, e);
-  const name = e < data.edgeCount ? `Edge ${e}` : `Sighting ${e - data.edgeCount}`;
+  const name = edgeName(data, e).join(" ");
+  const scale = e < data.scaleResidual.length ? `, ${figure(data.scaleResidual[e])} in log scale` : "";
   byId("chosen").textContent =
       `${name}${record && ` at ${record}`}, from ${from} to ${to}: ${decision}${doubt && ` (${doubt})`}. ` +
-      `Residual ${translation} in length${rotation && ` and ${rotation} rad`}. ` +
+      `Residual ${translation} in length${scale}${rotation && ` and ${rotation} rad`}. ` +
       `Odds that it is true: ${odds}.`;
 }
 
@@ -83,8 +91,12 @@ function showCalls(data, choose) {
 
 // Returns the function that chooses an edge.
 function showMaps(data, counts) {
-  const names = ["odometry", "kept closures", "rejected edges", "close calls and doubts"];
-  if (counts[POINTS] > 0) names.push("kept sightings", "rejected sightings", "points");
+  const names = ["odometry", "kept closures", "rejected edges", "close calls and doubts",
+                 "kept sightings", "rejected sightings", "points", "kept ranges", "rejected ranges"];
+  const offered = [ODOMETRY, KEPT, REJECTED, DOUBTFUL];
+  if (data.firstRange > data.edgeCount) offered.push(SIGHTING, REJECTED_SIGHTING);
+  if (data.layer.length > data.firstRange) offered.push(RANGE, REJECTED_RANGE);
+  if (counts[POINTS] > 0) offered.push(POINTS);
   const shown = {layers: names.map(() => true), rivals: data.rivals.map((_, k) => k === 0),
                  bars: [true], chosen: null};
   const camera = new Camera(data.dimension, viewFromAbove(data.after, data.poseCount));
@@ -124,8 +136,8 @@ function showMaps(data, counts) {
   }
 
   const plans = views[1].begin(shown);
-  for (const k of [REJECTED, DOUBTFUL]) shown.layers[k] = plans[k].cover < 2 * CROWDED;
-  names.forEach((name, k) => addSwitch("layers", k, COLOURS[k], `${name} (${grouped(counts[k])})`));
+  for (const k of [REJECTED, DOUBTFUL, REJECTED_RANGE]) shown.layers[k] = plans[k].cover < 2 * CROWDED;
+  for (const k of offered) addSwitch("layers", k, COLOURS[k], `${names[k]} (${grouped(counts[k])})`);
   if (data.errorBars.some(radius => radius !== null)) addSwitch("bars", 0, BAR_COLOUR, "proven error bars");
   data.rivals.forEach(({margin, distance}, k) => addSwitch(
       "rivals", k, rivalColour(k),
@@ -150,6 +162,7 @@ function showMaps(data, counts) {
   drawResiduals(byId("translation"), data.translationResidual, data.layer);
   drawResiduals(byId("rotation"), data.rotationResidual.slice(0, data.edgeCount), data.layer);
   drawMoves(byId("moves"), data);
+  drawScales(byId("scales"), data);
   drawStairs(byId("stairs"), data.stairs);
   showCalls(data, showMaps(data, counts));
 }

@@ -49,14 +49,15 @@ Outline outline_of(const PoseGraph<D>& graph, const Result<D>& result,
   }
   Outline outline = outline_of(result);
   outline.options = options;
-  auto& [edges, sightings, priors, directions] = outline.entries.emplace();
+  auto& [edges, sightings, priors, directions, ranges] = outline.entries.emplace();
   const std::vector<bool> odometry =
       odometry_flags(graph, graph.keys(), has_odds(result) ? Method::kAuto : Method::kLeastSquares);
   edges.reserve(result.edges.size());
   for (std::size_t e = 0; e < result.edges.size(); ++e) {
     const std::size_t alternative = result.edges[e].alternative;
     const Edge<D>& edge = graph.edge(e, alternative);
-    edges.push_back({edge.from, edge.to, informed_coordinates(edge.information),
+    const bool scaled = !graph.edge_scales().empty() && graph.edge_scales()[e].information > 0;
+    edges.push_back({edge.from, edge.to, informed_coordinates(edge.information) + (scaled ? 1 : 0),
                      odometry[e] && alternative == 0});
   }
   for (const Sighting<D>& sighting : graph.sightings())
@@ -66,6 +67,8 @@ Outline outline_of(const PoseGraph<D>& graph, const Result<D>& result,
     priors.push_back({prior.key, prior.key, informed_coordinates(prior.information)});
   for (const Direction<D>& direction : graph.directions())
     directions.push_back({direction.key, direction.key, D - 1});
+  for (const Range<D>& range : graph.ranges())
+    ranges.push_back({range.from, range.to, range.information > 0 ? 1 : 0});
   return outline;
 }
 

@@ -8,10 +8,11 @@
 #include <vector>
 
 #include "certipose/report.h"
+#include "src/graph/lists.h"
 
 namespace certipose::internal {
 
-/// One of the graph's four lists of measurements, and where each part of a report has it.
+/// One of the graph's lists of measurements, and where each part of a report has it.
 struct MeasurementList {
   const char* noun;
   std::vector<Decision> Summary::*decisions;
@@ -20,13 +21,14 @@ struct MeasurementList {
   std::vector<Origin> GraphFile::*origins;
 };
 
-inline constexpr std::array<MeasurementList, 4> kMeasurementLists{{
+inline constexpr std::array<MeasurementList, kListCount> kMeasurementLists{{
     {"edge", &Summary::edges, &Doubt::edges, &Ambiguity::edges, &GraphFile::edge_origins},
     {"sighting", &Summary::sightings, &Doubt::sightings, &Ambiguity::sightings,
      &GraphFile::sighting_origins},
     {"prior", &Summary::priors, &Doubt::priors, &Ambiguity::priors, &GraphFile::prior_origins},
     {"direction", &Summary::directions, &Doubt::directions, &Ambiguity::directions,
      &GraphFile::direction_origins},
+    {"range", &Summary::ranges, &Doubt::ranges, &Ambiguity::ranges, &GraphFile::range_origins},
 }};
 
 /// Whether the doubt is that this rival may be the true map.
@@ -49,7 +51,7 @@ struct Outline {
   int dimension = 2;
   ReportOptions options;
   /// For each of kMeasurementLists, if the graph is known. An edge is its reported alternative.
-  std::optional<std::array<std::vector<Entry>, 4>> entries;
+  std::optional<std::array<std::vector<Entry>, kListCount>> entries;
   /// For each of the result's ambiguities, the farthest that it moves a pose; 0 if not known.
   std::vector<double> rival_distances;
 

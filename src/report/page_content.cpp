@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "src/graph/symbols.h"
 #include "src/graph/validation.h"
 #include "src/report/dead_reckoning.h"
 #include "src/report/summary.h"
@@ -46,7 +47,7 @@ void add_positions(const std::map<Key, Pose<D>>& before, const Result<D>& result
     add_point<D>(point, points);
   };
   const auto add_both = [&](Key key, const Pose<D>& after) {
-    page.ids.push_back(std::to_string(key));
+    page.ids.push_back(key_text(key));
     add(alignment * before.at(key), page.before);
     add(after, page.after);
   };
@@ -81,7 +82,8 @@ html::Page::Edge drawn(std::size_t from, std::size_t to, html::Layer layer,
                        const Decision& decision, Origin origin, bool has_odds) {
   // Odometry, or a point's only sighting, that nothing checks has the odds of any, and was no call.
   const bool called =
-      decision.checked || (layer != html::kOdometry && layer != html::kKeptSighting);
+      decision.checked ||
+      (layer != html::kOdometry && layer != html::kKeptSighting && layer != html::kKeptRange);
   const bool close = has_odds && called && std::abs(decision.log_odds) < kCloseLogOdds;
   return {from,
           to,
@@ -95,11 +97,18 @@ html::Page::Edge drawn(std::size_t from, std::size_t to, html::Layer layer,
           decision.checked};
 }
 
-// With the sightings, unless there are no points to draw them to.
-void add_edges(const Summary& result, const Outline& outline, bool with_sightings,
+// A pose's or a point's position among the page's ids.
+std::size_t place_of(Key key, const Summary& result) {
+  return std::binary_search(result.keys.begin(), result.keys.end(), key)
+             ? result.index_of(key)
+             : result.keys.size() + result.index_of_point(key);
+}
+
+// With the sightings and ranges, unless there are no positions to draw them between.
+void add_edges(const Summary& result, const Outline& outline, bool with_positions,
                html::Page& page) {
   const GraphFile* const file = outline.options.file;
-  const auto& [edges, sightings, priors, directions] = *outline.entries;
+  const auto& [edges, sightings, priors, directions, ranges] = *outline.entries;
   for (std::size_t e = 0; e < edges.size(); ++e) {
     const Decision& decision = result.edges[e];
     const html::Layer kept_layer = edges[e].odometry ? html::kOdometry : html::kKeptClosure;
@@ -108,19 +117,25 @@ void add_edges(const Summary& result, const Outline& outline, bool with_sighting
                                file != nullptr ? file->edge_origins[e] : Origin(), page.has_odds));
   }
   page.edge_count = page.edges.size();
-  for (std::size_t s = 0; with_sightings && s < sightings.size(); ++s) {
-    const Decision& decision = result.sightings[s];
-    page.edges.push_back(drawn(result.index_of(sightings[s].from),
-                               page.pose_count + result.index_of_point(sightings[s].to),
-                               decision.kept ? html::kKeptSighting : html::kRejectedSighting,
-                               decision, file != nullptr ? file->sighting_origins[s] : Origin(),
-                               page.has_odds));
-  }
+  const auto add = [&](const std::vector<Outline::Entry>& entries,
+                       const std::vector<Decision>& decisions,
+                       std::vector<Origin> GraphFile::*origins, html::Layer kept,
+                       html::Layer rejected) {
+    for (std::size_t k = 0; with_positions && k < entries.size(); ++k) {
+      page.edges.push_back(drawn(place_of(entries[k].from, result), place_of(entries[k].to, result),
+                                 decisions[k].kept ? kept : rejected, decisions[k],
+                                 file != nullptr ? (file->*origins)[k] : Origin(), page.has_odds));
+    }
+  };
+  add(sightings, result.sightings, &GraphFile::sighting_origins, html::kKeptSighting,
+      html::kRejectedSighting);
+  page.first_range = page.edges.size();
+  add(ranges, result.ranges, &GraphFile::range_origins, html::kKeptRange, html::kRejectedRange);
   const auto mark = [&](const auto& finding, html::Doubt why) {
     for (const std::size_t e : finding.edges) page.edges.at(e).doubt = why;
-    for (const std::size_t s : finding.sightings) {
-      if (with_sightings) page.edges.at(page.edge_count + s).doubt = why;
-    }
+    if (!with_positions) return;
+    for (const std::size_t s : finding.sightings) page.edges.at(page.edge_count + s).doubt = why;
+    for (const std::size_t r : finding.ranges) page.edges.at(page.first_range + r).doubt = why;
   };
   for (const Doubt& doubt : result.doubts) mark(doubt, html::kNamedInDoubt);
   for (const Ambiguity& rival : result.ambiguities) mark(rival, html::kDecidedOtherwise);
@@ -132,16 +147,19 @@ void list_closest_calls(const PoseGraph<D>& graph, html::Page& page) {
   std::vector<std::pair<double, std::size_t>> calls;
   for (std::size_t e = 0; e < page.edges.size(); ++e) {
     const html::Page::Edge& edge = page.edges[e];
-    const bool rejected = edge.layer == html::kRejected || edge.layer == html::kRejectedSighting;
+    const bool rejected = edge.layer == html::kRejected || edge.layer == html::kRejectedSighting ||
+                          edge.layer == html::kRejectedRange;
     if (!rejected && edge.doubt == html::kUndoubted) continue;
     const auto weighted = [&](const auto& information) {
       const auto diagonal = information.diagonal();
       return diagonal.template head<D>().mean() * std::pow(edge.translation_residual, 2) +
              diagonal.template tail<kPoseDof<D> - D>().mean() * std::pow(edge.rotation_residual, 2);
     };
-    const double misfit = e < page.edge_count
-                              ? weighted(graph.edges()[e].information)
-                              : weighted(graph.sightings()[e - page.edge_count].information);
+    const double misfit = e < page.edge_count ? weighted(graph.edges()[e].information)
+                          : e < page.first_range
+                              ? weighted(graph.sightings()[e - page.edge_count].information)
+                              : graph.ranges()[e - page.first_range].information *
+                                    std::pow(edge.translation_residual, 2);
     calls.emplace_back(page.has_odds ? std::abs(edge.log_odds) : misfit, e);
   }
   std::sort(calls.begin(), calls.end());
@@ -194,6 +212,9 @@ html::Page page_content(const PoseGraph<D>& graph, const Result<D>& result,
       for (const double radius : *radii) page.error_bars.push_back(static_cast<float>(radius));
     }
   }
+  for (const double scale : result.scales) page.scales.push_back(static_cast<float>(scale));
+  for (const double miss : result.scale_residuals)
+    page.scale_residuals.push_back(static_cast<float>(miss));
   for (const Stair& stair : result.certificate.stairs) {
     page.stairs.push_back({stair.rank, stair.relaxed_cost, stair.lower_bound});
   }

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <limits>
 
+#include "src/graph/symbols.h"
 #include "src/graph/wording.h"
 
 namespace certipose::internal {
@@ -14,7 +15,7 @@ namespace {
 constexpr std::size_t kMostNamed = 3;
 
 // The 99% quantiles of chi-squared, from one degree of freedom.
-constexpr std::array<double, 6> kGates{6.635, 9.210, 11.345, 13.277, 15.086, 16.812};
+constexpr std::array<double, 7> kGates{6.635, 9.210, 11.345, 13.277, 15.086, 16.812, 18.475};
 
 std::string sentence(const std::string& text) {
   return !text.empty() && text.back() == '.' ? text : text + ".";
@@ -48,8 +49,8 @@ std::string measurement_in_words(const Summary& result, const Outline& outline,
   std::string text = std::string(list.noun) + " " + std::to_string(position) + " (";
   if (outline.entries) {
     const Outline::Entry& entry = (*outline.entries)[list_number][position];
-    text += (entry.from == entry.to ? "on " : std::to_string(entry.from) + " to ") +
-            std::to_string(entry.to) + ", ";
+    text += (entry.from == entry.to ? "on " : key_text(entry.from) + " to ") + key_text(entry.to) +
+            ", ";
   }
   if (const GraphFile* file = outline.options.file)
     text += outline.place((file->*list.origins)[position]) + ", ";
@@ -125,9 +126,9 @@ std::string prices_in_words(const Summary& result, const Outline& outline) {
   const double dimension = outline.dimension;
   const double free_frames =
       static_cast<double>(result.component_count) - (result.world_component ? 1 : 0);
-  double redundancy =
-      -dimension * (dimension + 1) / 2 * (static_cast<double>(result.keys.size()) - free_frames) -
-      dimension * static_cast<double>(result.point_keys.size());
+  double redundancy = -(dimension * (dimension + 1) / 2 + (result.scales.empty() ? 0 : 1)) *
+                          (static_cast<double>(result.keys.size()) - free_frames) -
+                      dimension * static_cast<double>(result.point_keys.size());
   for_each(
       [&](const Decision& decision, int freedom) { redundancy += decision.kept ? freedom : 0; });
   const auto& proof = result.certificate.chi_squared;
@@ -153,6 +154,28 @@ std::string error_bars_in_words(const Summary& result) {
          rounded_text(radii[radii.size() / 2], 2) + " in the median, and at most " +
          rounded_text(radii.back(), 2) + "." +
          (open > 0 ? " None is proven for " + counted(open, "position") + "." : "");
+}
+
+bool corrects_ranges(const Summary& result) {
+  const auto& calibration = result.range_calibration;
+  return calibration && (calibration->scale != 1 || calibration->offset != 0);
+}
+
+std::string calibration_in_words(const RangeCalibration& calibration) {
+  std::string text = "The ranges are corrected: they read ";
+  if (calibration.scale != 1) text += rounded_text(calibration.scale, 4) + " times ";
+  text += "the distance";
+  if (calibration.offset != 0) {
+    text += (calibration.offset > 0 ? " plus " : " minus ") +
+            rounded_text(std::abs(calibration.offset), 3);
+  }
+  return text + ".";
+}
+
+std::string scales_in_words(const std::vector<double>& scales) {
+  const auto [least, most] = std::minmax_element(scales.begin(), scales.end());
+  return "The poses' scales run from " + rounded_text(*least, 3) + " to " + rounded_text(*most, 3) +
+         ".";
 }
 
 Lines caveat_lines(const Summary& result, const Outline& outline) {
@@ -215,16 +238,24 @@ void add_proof(const ChiSquared& proof, const std::string& scope, const char* na
 }  // namespace
 
 GraphSize size_of(const Summary& result, int dimension) {
-  return {dimension, result.keys.size(), result.point_keys.size(), result.edges.size(),
-          result.sightings.size()};
+  return {dimension,
+          result.keys.size(),
+          result.point_keys.size(),
+          result.edges.size(),
+          result.sightings.size(),
+          result.ranges.size(),
+          !result.scales.empty()};
 }
 
 std::string size_in_words(const GraphSize& size) {
-  const std::string items = size.points == 0 ? " and " + counted(size.edges, "edge")
-                                             : ", " + counted(size.points, "point") + ", " +
-                                                   counted(size.edges, "edge") + " and " +
-                                                   counted(size.sightings, "sighting");
-  return counted(size.poses, "pose") + items + " in " + std::to_string(size.dimension) + "D";
+  Lines items;
+  if (size.points > 0) items.push_back(counted(size.points, "point"));
+  items.push_back(counted(size.edges, "edge") + (size.similarities ? " with scale" : ""));
+  if (size.sightings > 0) items.push_back(counted(size.sightings, "sighting"));
+  if (size.ranges > 0) items.push_back(counted(size.ranges, "range"));
+  std::string text = counted(size.poses, "pose");
+  for (const std::string& item : items) text += (&item == &items.back() ? " and " : ", ") + item;
+  return text + " in " + std::to_string(size.dimension) + "D";
 }
 
 bool is_unchecked(const Summary& result) {
@@ -247,7 +278,7 @@ bool is_reweighted(const Summary& result) {
       }
     }
   }
-  return most > 1.01 * least;
+  return most > 1.01 * least || corrects_ranges(result);
 }
 
 Lines verdict_lines(const Summary& result, const Outline& outline) {
@@ -298,6 +329,8 @@ Lines finding_lines(const Summary& result, const Outline& outline, bool verbose)
   Lines lines{rejections_in_words(result, outline)};
   const bool priced = count_in(result, [](const Decision& d) { return d.price.has_value(); }) > 0;
   if (priced) lines.push_back(prices_in_words(result, outline));
+  if (corrects_ranges(result)) lines.push_back(calibration_in_words(*result.range_calibration));
+  if (!result.scales.empty()) lines.push_back(scales_in_words(result.scales));
   if (result.component_count > 1)
     lines.push_back("The map is in " + counted(result.component_count, "component") +
                     ", which share no frame.");

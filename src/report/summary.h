@@ -18,11 +18,13 @@ struct GraphSize {
   std::size_t points = 0;
   std::size_t edges = 0;
   std::size_t sightings = 0;
+  std::size_t ranges = 0;
+  bool similarities = false;
 };
 
 GraphSize size_of(const Summary& result, int dimension);
 
-/// "3 poses and 2 edges in 2D", with the points and sightings if there are any.
+/// "3 poses and 2 edges in 2D", with the points, sightings and ranges if there are any.
 std::string size_in_words(const GraphSize& size);
 
 /// Whether the verdict found no doubt only because nothing checks anything.

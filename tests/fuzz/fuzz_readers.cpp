@@ -18,9 +18,12 @@ void check_round_trip(const certipose::PoseGraph<D>& graph, const std::filesyste
       again.priors().size() != graph.priors().size() ||
       again.sightings().size() != graph.sightings().size() ||
       again.directions().size() != graph.directions().size() ||
+      again.ranges().size() != graph.ranges().size() ||
+      again.edge_scales().size() != graph.edge_scales().size() ||
       again.fixed_poses().size() != graph.fixed_poses().size() ||
-      (!graph.edges().empty() && again.edges().back().measurement.translation !=
-                                     graph.edges().back().measurement.translation)) {
+      (!graph.edges().empty() && graph.edge_scales().empty() &&
+       again.edges().back().measurement.translation !=
+           graph.edges().back().measurement.translation)) {
     std::abort();
   }
 }

@@ -1,0 +1,105 @@
+// g2o keeps the inverse of each similarity that a record spells, so an edge's error is the
+// logarithm of Z^-1 X_from^-1 X_to. It is over (rotation, translation, scale), in the measured
+// pose's frame and units, as the library's is over (translation, rotation, scale).
+#include "src/formats/similarity_records.h"
+
+#include <cmath>
+#include <complex>
+
+#include "src/formats/pose_fields.h"
+#include "src/formats/record_values.h"
+#include "src/geometry/geometry.h"
+
+namespace certipose::internal {
+namespace {
+
+using Complex = std::complex<double>;
+
+// (e^z - 1) / z, without cancellation near 0.
+Complex mean_growth(Complex z) {
+  if (std::abs(z) < 1e-150) return 1;
+  const double half_sine = std::sin(z.imag() / 2);
+  return Complex(std::expm1(z.real()) * std::cos(z.imag()) - 2 * half_sine * half_sine,
+                 std::exp(z.real()) * std::sin(z.imag())) /
+         z;
+}
+
+// The exponential's translation is the mean over t in [0, 1] of exp(t (growth + [turn])) v. Along
+// the turn's axis that multiplies v by a real number, and across it by a complex one.
+Vector<3> along_spiral(const Vector<3>& turn, double growth, const Vector<3>& v, bool inverse) {
+  const double angle = turn.stableNorm();
+  const Vector<3> axis = angle > 0 ? Vector<3>(turn / angle) : Vector<3>::UnitZ();
+  const auto factor = [inverse](Complex z) {
+    return inverse ? 1.0 / mean_growth(z) : mean_growth(z);
+  };
+  const Complex across = factor({growth, angle});
+  const Vector<3> along = axis * axis.dot(v);
+  return factor(growth).real() * along + across.real() * (v - along) +
+         across.imag() * axis.cross(v);
+}
+
+// Returns the scale.
+double parse_logarithm(Fields& fields, Pose3& pose) {
+  const Vector<3> turn = parse_vector<3>(fields);
+  const Vector<3> shift = parse_vector<3>(fields);
+  const double growth = fields.number();
+  const double scale = std::exp(growth);
+  if (!(scale >= 1e-50 && scale <= 1e50))
+    throw InputError("the seventh number is the logarithm of a scale, from 1e-50 to 1e50");
+  pose = {rotation_exp(turn), along_spiral(turn, growth, shift, false)};
+  return scale;
+}
+
+void write_logarithm(OutputFile& file, const Pose3& pose, double scale) {
+  const Vector<3> turn = rotation_log(pose.rotation);
+  const double growth = std::log(scale);
+  write_vector(file, turn);
+  write_vector(file, along_spiral(turn, growth, pose.translation, true));
+  file.field(growth);
+}
+
+}  // namespace
+
+void parse_similarity_vertex(Fields& fields, GraphBuilder<3>& builder) {
+  const Key key = fields.key();
+  Pose3 pose;
+  const double scale = parse_logarithm(fields, pose);
+  parse_vector<4>(fields);  // a camera's intrinsics, which only projections use
+  builder.add_scaled_vertex(key, pose, scale);
+}
+
+void parse_similarity_edge(Fields& fields, GraphBuilder<3>& builder) {
+  Edge<3> edge;
+  edge.from = fields.key();
+  edge.to = fields.key();
+  EdgeScale<3> scale{parse_logarithm(fields, edge.measurement)};
+  const Matrix<7, 7> information = parse_upper_triangle<7>(fields);
+  edge.information = with_halves_swapped(information.topLeftCorner<6, 6>());
+  scale.coupling << information.block<3, 1>(3, 6), information.block<3, 1>(0, 6);
+  scale.information = information(6, 6);
+  builder.add_similarity(edge, scale);
+}
+
+void write_similarity_vertex(OutputFile& file, Key key, const Pose3& pose, double scale) {
+  file.write("VERTEX_SIM3:EXPMAP");
+  file.field(key);
+  write_logarithm(file, pose, scale);
+  file.write(" 1 1 0 0\n");
+}
+
+void write_similarity_edge(OutputFile& file, const Edge<3>& edge, const EdgeScale<3>& scale) {
+  if (!edge.lever.isZero(0)) throw InputError("g2o's record of a similarity cannot hold a lever");
+  file.write("EDGE_SIM3:EXPMAP");
+  file.field(edge.from);
+  file.field(edge.to);
+  write_logarithm(file, edge.measurement, scale.scale);
+  const Information<3> rigid = with_halves_swapped(edge.information);
+  for (int row = 0; row < 6; ++row) {
+    for (int column = row; column < 6; ++column) file.field(rigid(row, column));
+    file.field(scale.coupling[(row + 3) % 6]);
+  }
+  file.field(scale.information);
+  file.write("\n");
+}
+
+}  // namespace certipose::internal
