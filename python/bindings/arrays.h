@@ -1,15 +1,19 @@
-// Between numpy's arrays and the library's types. A pose is a homogeneous matrix.
+// Between numpy's arrays and the library's types. A pose is a homogeneous matrix, whose
+// rotation a similarity multiplies by its scale.
 #pragma once
 
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <Eigen/LU>
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <functional>
 #include <map>
 #include <memory>
 
+#include "certipose/error.h"
 #include "certipose/pose.h"
 
 namespace certipose::python {
@@ -49,6 +53,23 @@ std::map<Key, Pose<D>> pose_map(const Input<Key, -1>& keys, const Matrices<D + 1
   std::map<Key, Pose<D>> map;
   for (std::size_t k = 0; k < keys.shape(0); ++k) map[keys(k)] = pose_at<D>(poses, k);
   return map;
+}
+
+/// Takes the scale out of a similarity's rotation, and returns it.
+template <int D>
+double take_scale(Pose<D>& similarity) {
+  const double scale = std::pow(similarity.rotation.determinant(), 1.0 / D);
+  if (!(scale > 0 && std::isfinite(scale)))
+    throw InputError("a similarity's scale must be positive and finite, and so its determinant");
+  similarity.rotation /= scale;
+  return scale;
+}
+
+template <int D>
+std::map<Key, double> take_scales(std::map<Key, Pose<D>>& similarities) {
+  std::map<Key, double> scales;
+  for (auto& [key, similarity] : similarities) scales[key] = take_scale(similarity);
+  return scales;
 }
 
 /// An array with one row for each item, which `fill(item, row)` writes.
@@ -115,6 +136,12 @@ nb::object keyed_rows(const Map& map, const nb::object& rows) {
 template <int D>
 nb::object pose_dict(const std::map<Key, Pose<D>>& map) {
   return keyed_rows(map, poses_of<D>(map, kValue));
+}
+
+template <int D>
+nb::object similarity_dict(std::map<Key, Pose<D>> map, const std::map<Key, double>& scales) {
+  for (const auto& [key, scale] : scales) map.at(key).rotation *= scale;
+  return pose_dict(map);
 }
 
 }  // namespace certipose::python

@@ -83,6 +83,50 @@ std::size_t add_directions(Target& target, const Input<Key, -1>& keys, const Vec
       [](auto& graph, const Direction<D>& direction) { return graph.add_direction(direction); });
 }
 
+template <int D, typename Target>
+std::size_t add_ranges(Target& target, const Input<Key, -1, 2>& keys,
+                       const Input<double, -1>& distances, const Input<double, -1>& information,
+                       const Vectors<D>& from_levers, const Vectors<D>& to_levers,
+                       const Flags& certain) {
+  return add_all<D>(
+      target, keys.shape(0),
+      [&](std::size_t k) {
+        return Range<D>{keys(k, 0),
+                        keys(k, 1),
+                        distances(k),
+                        information(k),
+                        vector_at<D>(from_levers, k),
+                        vector_at<D>(to_levers, k),
+                        certain(k)};
+      },
+      [](auto& graph, const Range<D>& range) { return graph.add_range(range); });
+}
+
+template <int D, typename Target>
+std::size_t add_similarities(Target& target, const Input<Key, -1, 2>& keys,
+                             const Matrices<D + 1>& measurements,
+                             const Matrices<kPoseDof<D> + 1>& information,
+                             const Input<int, -1>& kinds, const Flags& certain) {
+  constexpr int kDof = kPoseDof<D>;
+  return add_all<D>(
+      target, keys.shape(0),
+      [&](std::size_t k) {
+        const Matrix<kDof + 1, kDof + 1> whole = matrix_at<kDof + 1>(information, k);
+        if ((whole.row(kDof) - whole.col(kDof).transpose()).norm() > 1e-6 * whole.norm())
+          throw InputError("the information is not symmetric");
+        Edge<D> edge{keys(k, 0),
+                     keys(k, 1),
+                     pose_at<D>(measurements, k),
+                     whole.template topLeftCorner<kDof, kDof>(),
+                     static_cast<EdgeKind>(kinds(k)),
+                     certain(k)};
+        const EdgeScale<D> scale{take_scale(edge.measurement), whole(kDof, kDof),
+                                 whole.template topRightCorner<kDof, 1>()};
+        return std::pair(edge, scale);
+      },
+      [](auto& graph, const auto& item) { return graph.add_similarity(item.first, item.second); });
+}
+
 /// Gives a PoseGraph or an OnlineSolver the methods that add measurements.
 template <int D, typename Target>
 void bind_adding(nb::class_<Target>& type) {
@@ -132,6 +176,41 @@ nb::dict edge_fields(const std::vector<Edge<D>>& edges) {
   fields["lever"] = vectors_of<D>(edges, &Edge<D>::lever);
   fields["kinds"] =
       scalars_of<int>(edges, [](const Edge<D>& edge) { return static_cast<int>(edge.kind); });
+  return fields;
+}
+
+/// Among similarities, each matrix holds its scale too.
+template <int D>
+nb::dict graph_edge_fields(const PoseGraph<D>& graph) {
+  constexpr int kSize = kPoseDof<D> + 1;
+  const std::vector<Edge<D>>& edges = graph.edges();
+  nb::dict fields = edge_fields(edges);
+  if (graph.edge_scales().empty()) return fields;
+  const auto scale_of = [&](const Edge<D>& edge) -> const EdgeScale<D>& {
+    return graph.edge_scales()[&edge - edges.data()];
+  };
+  fields["measurements"] = poses_of<D>(edges, [&](const Edge<D>& edge) {
+    return Pose<D>{scale_of(edge).scale * edge.measurement.rotation, edge.measurement.translation};
+  });
+  fields["information"] = matrices_of<kSize>(edges, [&](const Edge<D>& edge) {
+    const EdgeScale<D>& scale = scale_of(edge);
+    Matrix<kSize, kSize> whole;
+    whole << edge.information, scale.coupling, scale.coupling.transpose(), scale.information;
+    return whole;
+  });
+  return fields;
+}
+
+template <int D>
+nb::dict range_fields(const PoseGraph<D>& graph) {
+  const std::vector<Range<D>>& ranges = graph.ranges();
+  nb::dict fields;
+  fields["keys"] = key_pairs(ranges, &Range<D>::from, &Range<D>::to);
+  fields["distances"] = scalars_of<double>(ranges, &Range<D>::distance);
+  fields["information"] = scalars_of<double>(ranges, &Range<D>::information);
+  fields["source_lever"] = vectors_of<D>(ranges, &Range<D>::from_lever);
+  fields["target_lever"] = vectors_of<D>(ranges, &Range<D>::to_lever);
+  fields["certain"] = scalars_of<bool>(ranges, &Range<D>::certain);
   return fields;
 }
 

@@ -1,5 +1,6 @@
 // certipose._core, which only the Python package calls.
 #include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
@@ -28,6 +29,12 @@ auto without_gil(const Work& work) {
 template <int D, typename Work>
 auto on_copy(const PoseGraph<D>& graph, const Work& work) {
   return without_gil([&work, copy = graph] { return work(copy); });
+}
+
+// Among similarities, takes the scales out of the poses.
+template <int D>
+std::map<Key, double> scales_in(const PoseGraph<D>& graph, std::map<Key, Pose<D>>& poses) {
+  return graph.edge_scales().empty() ? std::map<Key, double>() : take_scales(poses);
 }
 
 template <int D>
@@ -99,8 +106,9 @@ void bind_writing(nb::class_<PoseGraph<D>>& type) {
   type.def("write_whole", [](const Graph& graph, const Path& path, const Input<Key, -1>& keys,
                              const Matrices<D + 1>& values, nb::handle name) {
     const Convention convention = convention_named(name);
-    const auto poses = pose_map<D>(keys, values);
-    on_copy(graph, [&](const Graph& copy) { write_g2o(path, copy, poses, convention); });
+    auto poses = pose_map<D>(keys, values);
+    const auto scales = scales_in(graph, poses);
+    on_copy(graph, [&](const Graph& copy) { write_g2o(path, copy, poses, convention, scales); });
   });
   if constexpr (D == 3) {
     type.def("write_open3d_solved",
@@ -125,7 +133,13 @@ void bind_graph(nb::module_& module, const char* name) {
       .def("point_keys", [](const Graph& graph) { return scalars_of<Key>(graph.point_keys()); })
       .def("sightings", &sighting_fields<D>)
       .def("directions", &direction_fields<D>)
-      .def("edges", [](const Graph& graph) { return edge_fields(graph.edges()); })
+      .def("edges", &graph_edge_fields<D>)
+      .def("ranges", &range_fields<D>)
+      .def("add_ranges", &add_ranges<D, Graph>)
+      .def("add_similarities", &add_similarities<D, Graph>)
+      .def("has_similarities", [](const Graph& graph) { return !graph.edge_scales().empty(); })
+      .def("fix_scale", &Graph::fix_scale)
+      .def("fixed_scales", &Graph::fixed_scales)
       .def("alternatives",
            [](const Graph& graph) {
              nb::dict all;
@@ -139,10 +153,11 @@ void bind_graph(nb::module_& module, const char* name) {
         const SimulationOptions options = simulation_options(given);
         Simulation<D> made = without_gil([&] { return simulate<D>(options); });
         return nb::make_tuple(
-            std::move(made.graph), pose_dict(made.truth), scalars_of<bool>(made.is_outlier),
-            scalars_of<bool>(made.is_false_prior),
+            std::move(made.graph), similarity_dict(made.truth, made.true_scales),
+            scalars_of<bool>(made.is_outlier), scalars_of<bool>(made.is_false_prior),
             keyed_rows(made.true_points, vectors_of<D>(made.true_points, kValue)),
-            scalars_of<bool>(made.is_false_sighting), scalars_of<bool>(made.is_false_direction));
+            scalars_of<bool>(made.is_false_sighting), scalars_of<bool>(made.is_false_direction),
+            scalars_of<bool>(made.is_false_range));
       });
   bind_adding<D>(type);
   bind_solving<D>(type);
@@ -162,14 +177,22 @@ void bind_result(nb::module_& module, const char* name) {
              for (std::size_t k = 0; k < points.shape(0); ++k)
                result.points.push_back(vector_at<D>(points, k));
              if (result.poses.size() != result.keys.size() ||
-                 result.points.size() != result.point_keys.size())
+                 result.points.size() != result.point_keys.size() ||
+                 (!result.scales.empty() && (result.scales.size() != result.keys.size() ||
+                                             result.scale_residuals.size() != result.edges.size())))
                throw InputError("the result's arrays differ in length");
+             for (std::size_t k = 0; k < result.scales.size(); ++k)
+               result.poses[k].rotation /= result.scales[k];
              new (place) Result<D>(std::move(result));
            })
       .def("fields",
            [](const Result<D>& result) {
              nb::dict fields = summary_fields(result);
-             fields["poses"] = poses_of<D>(result.poses);
+             fields["poses"] = poses_of<D>(result.poses, [&](const Pose<D>& pose) {
+               const double scale =
+                   result.scales.empty() ? 1 : result.scales[&pose - result.poses.data()];
+               return Pose<D>{scale * pose.rotation, pose.translation};
+             });
              fields["points"] = vectors_of<D>(result.points);
              return fields;
            })
@@ -199,8 +222,8 @@ nb::tuple read_files(const std::vector<Path>& paths, nb::handle convention, bool
   GraphFile file = without_gil([&] { return read_graph(paths, options); });
   nb::list warnings;
   for (const ReadWarning& warning : file.warnings) warnings.append(warning.message);
-  const nb::object vertices =
-      std::visit([](const auto& map) { return pose_dict(map); }, file.vertices);
+  const nb::object vertices = std::visit(
+      [&](const auto& map) { return similarity_dict(map, file.vertex_scales); }, file.vertices);
   return nb::make_tuple(std::move(file.graph), vertices, warnings, file.records_left_out);
 }
 

@@ -31,6 +31,17 @@ NoiseScale noise_scale_of(nb::handle given) {
   return scale;
 }
 
+std::optional<RangeCalibration> range_calibration_of(nb::handle given) {
+  if (given.is_none()) return std::nullopt;
+  if (!nb::hasattr(given, "scale") || !nb::hasattr(given, "offset"))
+    throw InputError(std::string("range_calibration must be a RangeCalibration, not ") +
+                     nb::repr(given).c_str());
+  RangeCalibration calibration;
+  read(given, "scale", calibration.scale);
+  read(given, "offset", calibration.offset);
+  return calibration;
+}
+
 Options solver_options(nb::handle options, const CancelFlag& cancel) {
   Options out;
   read(options, "method", out.method, cli::kMethodNames);
@@ -49,6 +60,7 @@ Options solver_options(nb::handle options, const CancelFlag& cancel) {
   read(options, "prove_rejections", out.prove_rejections);
   read(options, "error_bar_margin", out.error_bar_margin);
   read(options, "prove_logarithmic", out.prove_logarithmic);
+  out.range_calibration = range_calibration_of(options.attr("range_calibration"));
   if (const nb::object scale = options.attr("noise_scale"); !scale.is_none()) {
     out.noise_scale = noise_scale_of(scale);
   }
@@ -83,6 +95,18 @@ SimulationOptions simulation_options(nb::handle options) {
   read(options, "gravity", out.gravity);
   read(options, "compass", out.compass);
   read(options, "false_direction_share", out.false_direction_share);
+  read(options, "range_beacons", out.range_beacons);
+  read(options, "robot_ranges", out.robot_ranges);
+  read(options, "range_probability", out.range_probability);
+  read(options, "range_noise", out.range_noise);
+  read(options, "false_range_share", out.false_range_share);
+  read(options, "range_lever", out.range_lever);
+  read(options, "similarities", out.similarities);
+  read(options, "scale_noise", out.scale_noise);
+  read(options, "scale_drift", out.scale_drift);
+  read(options, "false_scale_share", out.false_scale_share);
+  out.range_calibration =
+      range_calibration_of(options.attr("range_calibration")).value_or(RangeCalibration());
   for (const nb::handle name : options.attr("habits")) {
     out.habits.push_back(choice(name, "a habit", cli::kHabitNames));
   }

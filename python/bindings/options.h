@@ -16,7 +16,7 @@ namespace certipose::python {
 
 using CancelFlag = std::atomic<bool>;
 
-inline constexpr std::array<std::pair<const char*, double NoiseScale::*>, 7> kNoiseScaleFields{{
+inline constexpr std::array<std::pair<const char*, double NoiseScale::*>, 10> kNoiseScaleFields{{
     {"odometry_translation", &NoiseScale::odometry_translation},
     {"odometry_rotation", &NoiseScale::odometry_rotation},
     {"closure_translation", &NoiseScale::closure_translation},
@@ -24,6 +24,9 @@ inline constexpr std::array<std::pair<const char*, double NoiseScale::*>, 7> kNo
     {"prior_translation", &NoiseScale::prior_translation},
     {"prior_rotation", &NoiseScale::prior_rotation},
     {"sighting", &NoiseScale::sighting},
+    {"range", &NoiseScale::range},
+    {"odometry_scale", &NoiseScale::odometry_scale},
+    {"closure_scale", &NoiseScale::closure_scale},
 }};
 
 /// `options` and `cancel` must outlive the result.
@@ -34,6 +37,9 @@ SimulationOptions simulation_options(nanobind::handle options);
 Convention convention_named(nanobind::handle name);
 
 NoiseScale noise_scale_of(nanobind::handle given);
+
+/// Unset for None.
+std::optional<RangeCalibration> range_calibration_of(nanobind::handle given);
 
 /// The value that `given` names. Throws InputError, naming `what`, if it names none.
 template <typename Enum, std::size_t N>

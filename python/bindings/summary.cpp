@@ -70,7 +70,8 @@ nb::dict map_fields(const Map& map) {
     return nb::make_tuple(
         cli::name_of(doubt.cause, cli::kDoubtCauseNames), doubt.message, doubt.advice,
         scalars_of<std::int64_t>(doubt.edges), scalars_of<std::int64_t>(doubt.priors),
-        scalars_of<std::int64_t>(doubt.sightings), scalars_of<std::int64_t>(doubt.directions));
+        scalars_of<std::int64_t>(doubt.sightings), scalars_of<std::int64_t>(doubt.directions),
+        scalars_of<std::int64_t>(doubt.ranges));
   });
   fields["termination"] = cli::name_of(map.termination, cli::kTerminationNames);
   return fields;
@@ -109,14 +110,21 @@ nb::dict summary_fields(const Summary& summary) {
   fields["priors"] = decision_fields(summary.priors);
   fields["sightings"] = decision_fields(summary.sightings);
   fields["directions"] = decision_fields(summary.directions);
+  fields["ranges"] = decision_fields(summary.ranges);
+  const auto& calibration = summary.range_calibration;
+  fields["range_calibration"] =
+      calibration ? nb::object(nb::make_tuple(calibration->scale, calibration->offset))
+                  : nb::none();
+  fields["scales"] = scalars_of<double>(summary.scales);
+  fields["scale_residuals"] = scalars_of<double>(summary.scale_residuals);
   fields["certificate"] = certificate_fields(summary.certificate);
   fields["noise_scale"] = noise_scale_fields(summary.noise_scale);
   fields["ambiguities"] = list_of(summary.ambiguities, [](const Ambiguity& ambiguity) {
-    return nb::make_tuple(ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges),
-                          ambiguity.displacement, scalars_of<double>(ambiguity.positions),
-                          scalars_of<std::int64_t>(ambiguity.priors),
-                          scalars_of<std::int64_t>(ambiguity.sightings),
-                          scalars_of<std::int64_t>(ambiguity.directions));
+    return nb::make_tuple(
+        ambiguity.score_margin, scalars_of<std::int64_t>(ambiguity.edges), ambiguity.displacement,
+        scalars_of<double>(ambiguity.positions), scalars_of<std::int64_t>(ambiguity.priors),
+        scalars_of<std::int64_t>(ambiguity.sightings),
+        scalars_of<std::int64_t>(ambiguity.directions), scalars_of<std::int64_t>(ambiguity.ranges));
   });
   fields["error_bars"] = scalars_of<double>(summary.error_bars);
   fields["point_error_bars"] = scalars_of<double>(summary.point_error_bars);

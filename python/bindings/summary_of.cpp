@@ -84,6 +84,7 @@ void copy_measurements(nb::handle given, Finding& finding) {
   finding.priors = positions_of(given, "priors");
   finding.sightings = positions_of(given, "sightings");
   finding.directions = positions_of(given, "directions");
+  finding.ranges = positions_of(given, "ranges");
 }
 
 void copy_findings(nb::handle result, Summary& summary) {
@@ -124,6 +125,10 @@ Summary summary_of(nb::handle result) {
   summary.priors = decisions_of(result.attr("priors"));
   summary.sightings = decisions_of(result.attr("sightings"));
   summary.directions = decisions_of(result.attr("directions"));
+  summary.ranges = decisions_of(result.attr("ranges"));
+  summary.range_calibration = range_calibration_of(result.attr("range_calibration"));
+  summary.scales = column_of<double>(result, "scales");
+  summary.scale_residuals = column_of<double>(result, "scale_residuals");
   summary.error_bars = column_of<double>(result, "error_bars");
   summary.point_error_bars = column_of<double>(result, "point_error_bars");
   summary.certificate = certificate_of(result.attr("certificate"));

@@ -1,7 +1,8 @@
 """Robust, certifiable pose graph optimisation.
 
 A pose is a homogeneous matrix, 3x3 or 4x4. Information and covariance are over
-(translation, rotation vector in radians).
+(translation, rotation vector in radians). A similarity's matrix has its rotation multiplied by its
+scale, and the logarithm of that scale is one more coordinate.
 """
 
 from importlib import import_module
@@ -20,9 +21,9 @@ from ._files import (
     write_open3d,
     write_tum,
 )
-from ._graph import Directions, Edges, PoseGraph, Priors, Sightings
+from ._graph import Directions, Edges, PoseGraph, Priors, Ranges, Sightings
 from ._online import OnlineSolver
-from ._options import NoiseScale, Options
+from ._options import NoiseScale, Options, RangeCalibration
 from ._result import Ambiguity, Certificate, ChiSquared, Decisions, Doubt, Result
 from ._rotation_averaging import average_rotations
 from ._simulate import Simulation, simulate
@@ -57,6 +58,8 @@ __all__ = [
     "PoseGraph",
     "Positions",
     "Priors",
+    "RangeCalibration",
+    "Ranges",
     "Result",
     "Sightings",
     "Simulation",

@@ -62,7 +62,7 @@ def as_floats(name: str, values: ArrayLike, *shapes: Shape) -> Floats:
         )
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers") from error
-    if array.shape == (0,) and shapes[0][0] == 0:
+    if array.shape == (0,) and shapes[0][:1] == (0,):
         return array.reshape(shapes[0])
     if array.shape not in shapes:
         raise InputError(

@@ -34,7 +34,7 @@ def read_graph(
     convention: Convention = "g2o",
     fix_first_pose: bool = False,
 ) -> GraphFile:
-    """Reads g2o, TORO, Open3D or Redwood files, plain or gzipped, and merges them by id.
+    """Reads g2o, TORO, .pyfg, Open3D or Redwood files, plain or gzipped, and merges them by id.
 
     `fix_first_pose` holds the pose with the lowest id where the file has it.
     """

@@ -19,7 +19,10 @@ EdgeKind = Literal["by-keys", "odometry", "closure"]
 
 @dataclass(frozen=True, eq=False)
 class Edges(Versioned):
-    """A copy of a graph's edges, one to a row, as `add_edges` takes them."""
+    """A copy of a graph's edges, one to a row, as `add_edges` takes them.
+
+    Among similarities, the first five are as `add_similarities` takes them.
+    """
 
     keys: Keys
     measurements: Floats
@@ -59,6 +62,18 @@ class Directions(Versioned):
     world: Floats
     seen: Floats
     information: Floats
+    certain: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges(Versioned):
+    """A copy of a graph's ranges, one to a row, as `add_ranges` takes them."""
+
+    keys: Keys
+    distances: Floats
+    information: Floats
+    source_lever: Floats
+    target_lever: Floats
     certain: Flags
 
 
@@ -311,6 +326,55 @@ class Measurements:
             last = self._native.add_directions(rows, known, vectors, matrices, flags)
         return _ending_at(last, count)
 
+    def add_range(
+        self,
+        source: int,
+        target: int,
+        distance: float,
+        information: float = 1,
+        *,
+        source_lever: ArrayLike | None = None,
+        target_lever: ArrayLike | None = None,
+        certain: bool = False,
+    ) -> int:
+        """Adds the distance between two poses or points, and returns the range's position.
+
+        `information` is one over its variance. A lever is where the antenna sits in that pose's
+        frame. An unknown beacon is a point, which `add_point` must name.
+        """
+        return self.add_ranges(
+            [(source, target)],
+            _arrays.as_floats("distance", distance, ())[None],
+            information,
+            source_lever=source_lever,
+            target_lever=target_lever,
+            certain=certain,
+        )[0]
+
+    def add_ranges(
+        self,
+        keys: ArrayLike,
+        distances: ArrayLike,
+        information: ArrayLike = 1,
+        *,
+        source_lever: ArrayLike | None = None,
+        target_lever: ArrayLike | None = None,
+        certain: ArrayLike = False,
+    ) -> range:
+        """Adds a range for each (source, target) row of `keys`.
+
+        All but `distances` are one value for all, or one for each range.
+        """
+        pairs = _arrays.as_keys(keys, (2,))
+        count = len(pairs)
+        lengths = _arrays.as_floats("distances", distances, (count,))
+        weights = _arrays.as_stack("information", information, np.ones(()), (count,))
+        levers = self._levers(source_lever, count), self._levers(target_lever, count)
+        flags = _arrays.as_flags(certain, count)
+        with self._exclusive():
+            last = self._native.add_ranges(pairs, lengths, weights, *levers, flags)
+        return _ending_at(last, count)
+
     def fix_pose(self, key: int, pose: ArrayLike) -> None:
         """Holds a pose at a value in the world frame. Of a point, it holds the position."""
         value = _arrays.as_poses("pose", pose, self.dimension)
@@ -346,6 +410,51 @@ class PoseGraph(Measurements):
         graph._native = native
         return graph
 
+    def add_similarity(
+        self,
+        source: int,
+        target: int,
+        measurement: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        kind: EdgeKind = "by-keys",
+        certain: bool = False,
+    ) -> int:
+        """Adds an edge whose matrix holds a scale, and returns its position.
+
+        `information` has one more row and column than an edge's, for the scale's logarithm.
+        Either all of a graph's edges are similarities or none is.
+        """
+        matrices = _arrays.as_poses("measurement", measurement, self.dimension)
+        return self.add_similarities(
+            [(source, target)], matrices, information, kind=kind, certain=certain
+        )[0]
+
+    def add_similarities(
+        self,
+        keys: ArrayLike,
+        measurements: ArrayLike,
+        information: ArrayLike | None = None,
+        *,
+        kind: EdgeKind | ArrayLike = "by-keys",
+        certain: ArrayLike = False,
+    ) -> range:
+        """The same for each (source, target) row of `keys`, as `add_edges` does."""
+        pairs = _arrays.as_keys(keys, (2,))
+        count, size = len(pairs), self.dimension
+        poses = _arrays.as_poses("measurements", measurements, size, (count,))
+        identity = np.eye(size * (size + 1) // 2 + 1)
+        matrices = _arrays.as_stack("information", information, identity, (count,))
+        kinds = _kind_numbers(_arrays.one_each("kind", kind, count))
+        flags = _arrays.as_flags(certain, count)
+        last = self._native.add_similarities(pairs, poses, matrices, kinds, flags)
+        return _ending_at(last, count)
+
+    def fix_scale(self, key: int, scale: float) -> None:
+        """Holds a pose's scale among similarities. `fix_pose` holds the rest of it."""
+        value = float(_arrays.as_floats("scale", scale, ()))
+        self._native.fix_scale(_arrays.as_key(key), value)
+
     def keys(self) -> Keys:
         """Every pose's key, in ascending order."""
         return self._native.keys()
@@ -374,6 +483,12 @@ class PoseGraph(Measurements):
     def directions(self) -> Directions:
         return Directions(**self._native.directions())
 
+    def ranges(self) -> Ranges:
+        return Ranges(**self._native.ranges())
+
+    def fixed_scales(self) -> dict[int, float]:
+        return self._native.fixed_scales()
+
     def __getstate__(self) -> dict[str, Any]:
         return versioned_state(
             {
@@ -386,13 +501,25 @@ class PoseGraph(Measurements):
                 "sightings": self.sightings(),
                 "directions": self.directions(),
                 "fixed_poses": self.fixed_poses(),
+                "ranges": self.ranges(),
+                "similarities": self._native.has_similarities(),
+                "fixed_scales": self.fixed_scales(),
             }
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         content = checked_state(self, state)
         PoseGraph.__init__(self, content["dimension"])
-        self.add_edges(**vars(content["edges"]))
+        edges = dict(vars(content["edges"]))
+        if content.get("similarities"):
+            del edges["lever"]
+            self.add_similarities(**edges)
+        else:
+            self.add_edges(**edges)
+        if "ranges" in content:
+            self.add_ranges(**vars(content["ranges"]))
+        for key, scale in content.get("fixed_scales", {}).items():
+            self.fix_scale(key, scale)
         self.add_priors(**vars(content["priors"]))
         self.add_sightings(**vars(content["sightings"]))
         self.add_directions(**vars(content["directions"]))

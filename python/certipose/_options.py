@@ -30,6 +30,17 @@ class NoiseScale(Versioned):
     prior_translation: float = 1
     prior_rotation: float = 1
     sighting: float = 1
+    range: float = 1
+    odometry_scale: float = 1
+    closure_scale: float = 1
+
+
+@dataclass(frozen=True)
+class RangeCalibration(Versioned):
+    """A measured range is `scale` times the true one, plus `offset`."""
+
+    scale: float = 1
+    offset: float = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,3 +65,4 @@ class Options(Versioned):
     prove_rejections: bool = False
     error_bar_margin: float | None = None
     prove_logarithmic: bool = False
+    range_calibration: RangeCalibration | None = None

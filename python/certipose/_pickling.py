@@ -4,7 +4,7 @@ from typing import Any
 
 from ._core import InputError
 
-_VERSION = 2
+_VERSION = 3
 
 
 def versioned_state(content: dict[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._arrays import Flags, Floats, Keys, as_key
-from ._options import NoiseScale
+from ._options import NoiseScale, RangeCalibration
 from ._pickling import Versioned, checked_state, versioned_state
 
 # A notebook stores what it shows, and a larger page takes over 10 MB.
@@ -113,6 +113,7 @@ class Ambiguity(Versioned):
     priors: NDArray[np.int64] = field(default_factory=_no_positions)
     sightings: NDArray[np.int64] = field(default_factory=_no_positions)
     directions: NDArray[np.int64] = field(default_factory=_no_positions)
+    ranges: NDArray[np.int64] = field(default_factory=_no_positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,7 @@ class Doubt(Versioned):
         "unfinished",
         "parts",
         "mistake",
+        "mirror_image",
     ]
     message: str
     advice: str
@@ -134,9 +136,11 @@ class Doubt(Versioned):
     priors: NDArray[np.int64] = field(default_factory=_no_positions)
     sightings: NDArray[np.int64] = field(default_factory=_no_positions)
     directions: NDArray[np.int64] = field(default_factory=_no_positions)
+    ranges: NDArray[np.int64] = field(default_factory=_no_positions)
 
 
 KINDS = ("edges", "priors", "sightings", "directions")
+_LISTS = (*KINDS, "ranges")
 Termination = Literal["converged", "stalled", "rank_limit", "time_limit", "cancelled"]
 
 
@@ -145,7 +149,7 @@ class Result:
     """`poses` and `components` have a row for each of `keys`, which ascend.
 
     So have `points` and `point_components` for each of `point_keys`. The error bars are
-    empty unless they were asked for.
+    empty unless they were asked for. Among similarities, each of `poses` holds its scale.
     """
 
     keys: Keys
@@ -172,13 +176,18 @@ class Result:
     error_bars: Floats = field(default_factory=lambda: np.zeros(0))
     point_error_bars: Floats = field(default_factory=lambda: np.zeros(0))
     _graph: _core._Graph | None = None  # that was solved; a copy has none
+    ranges: Decisions = field(default_factory=lambda: Decisions._unjudged(0))
+    range_calibration: RangeCalibration | None = None
+    scales: Floats = field(default_factory=lambda: np.zeros(0))
+    scale_residuals: Floats = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         # The writers and covariances read the native result, so an edit here would be lost on them.
         for array in (
             self.poses,
             self.points,
-            *(getattr(self, kind).kept for kind in KINDS),
+            self.scales,
+            *(getattr(self, kind).kept for kind in _LISTS),
         ):
             array.flags.writeable = False
 
@@ -186,9 +195,11 @@ class Result:
     def _wrap(cls, native: _core._Result, graph: _core._Graph | None = None) -> Result:
         fields = native.fields()
         fields.update(
-            {kind: Decisions(**fields[kind]) for kind in KINDS},
+            {kind: Decisions(**fields[kind]) for kind in _LISTS},
             certificate=Certificate._wrap(fields["certificate"]),
             noise_scale=fields["noise_scale"] and NoiseScale(**fields["noise_scale"]),
+            range_calibration=fields["range_calibration"]
+            and RangeCalibration(*fields["range_calibration"]),
             ambiguities=[
                 Ambiguity(
                     margin,
@@ -222,7 +233,7 @@ class Result:
         return self._native
 
     def __repr__(self) -> str:
-        kept = np.concatenate([getattr(self, kind).kept for kind in KINDS])
+        kept = np.concatenate([getattr(self, kind).kept for kind in _LISTS])
         proof = self.certificate.chi_squared or self.certificate
         return (
             f"<Result of {len(self.keys)} poses: rejected={np.sum(~kept)} of {len(kept)}, "
@@ -257,8 +268,9 @@ class Result:
 
     @property
     def rotations(self) -> Floats:
-        """The rotation of each of `poses`."""
-        return self.poses[:, :-1, :-1]
+        """The rotation of each of `poses`, without any scale."""
+        blocks = self.poses[:, :-1, :-1]
+        return blocks / self.scales[:, None, None] if len(self.scales) else blocks
 
     def outliers(self) -> NDArray[np.intp]:
         """Positions of the edges that were not kept."""

@@ -10,6 +10,7 @@ import numpy as np
 from . import _core
 from ._arrays import Flags, Floats, checked_dimension
 from ._graph import PoseGraph
+from ._options import RangeCalibration
 from ._pickling import Versioned
 
 Habit = Literal[
@@ -44,6 +45,7 @@ class Simulation(Versioned):
     true_points: dict[int, Floats] = field(default_factory=dict)
     is_false_sighting: Flags = field(default_factory=lambda: np.zeros(0, bool))
     is_false_direction: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    is_false_range: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
 
 def simulate(
@@ -68,6 +70,17 @@ def simulate(
     gravity: bool = False,
     compass: bool = False,
     false_direction_share: float = 0,
+    range_beacons: int = 0,
+    robot_ranges: bool = False,
+    range_probability: float = 1,
+    range_noise: float = 0.1,
+    false_range_share: float = 0,
+    range_calibration: RangeCalibration | None = None,
+    range_lever: bool = False,
+    similarities: bool = False,
+    scale_noise: float = 0.01,
+    scale_drift: float = 0,
+    false_scale_share: float = 0,
 ) -> Simulation:
     """The arguments mean what they mean in certipose/simulate.h."""
     habits = [habits] if isinstance(habits, str) else list(habits)

@@ -171,6 +171,14 @@ void add_convention(Section& section, Convention& convention) {
                  "3D rotation information is over half angles, or over angles");
 }
 
+template <class Calibration>
+void add_range_calibration(Section& section, Calibration& calibration, const char* help) {
+  const auto store = [&calibration](const std::string& text) {
+    calibration = parse_range_calibration(text);
+  };
+  section.callback<std::string>("--range-calibration", store, help)->type_name("SCALE,OFFSET");
+}
+
 void add_graph_options(CLI::App& app, GraphCommand& command) {
   Options& options = command.options;
   Section output(app, "Output");
@@ -187,15 +195,9 @@ void add_graph_options(CLI::App& app, GraphCommand& command) {
   problem.flag("--rotations-only", options.rotations_only, "Rotation averaging");
   problem.flag("--chordal-odometry", options.chordal_odometry,
                "The paper's methods: give odometry the chordal cost");
-  problem
-      .callback<std::string>(
-          "--range-calibration",
-          [&options](const std::string& text) {
-            options.range_calibration = parse_range_calibration(text);
-          },
-          "Ranges read SCALE times the distance, plus OFFSET; else auto\nestimates what the data "
-          "shows")
-      ->type_name("SCALE,OFFSET");
+  add_range_calibration(problem, options.range_calibration,
+                        "Ranges read SCALE times the distance, plus OFFSET; else auto\nestimates "
+                        "what the data shows");
   problem.text("--odometry", command.marks.odometry, "LIST", "Odometry, whatever the ids");
   problem.text("--closures", command.marks.closures, "LIST", "Not odometry, whatever the ids");
 
@@ -324,6 +326,13 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   graph.count("--beacons", options.beacons, "Further points, sighted from every pose");
   graph.flag("--gravity", options.gravity, "3D: every pose sees which way is down");
   graph.flag("--compass", options.compass, "Every pose sees the world's x axis");
+  graph.count("--range-beacons", options.range_beacons,
+              "Points to which each pose measures a range");
+  graph.flag("--robot-ranges", options.robot_ranges, "Each robot measures its range to the others");
+  graph.number("--range-probability", options.range_probability, "That each range is measured");
+  graph.flag("--range-lever", options.range_lever, "Poses range from an antenna off their centre");
+  graph.flag("--similarities", options.similarities,
+             "3D: each pose has a scale, which edges measure");
 
   Section errors(*simulate, "Errors");
   errors.number("--translation-noise", options.translation_noise, "Standard deviation, in length");
@@ -338,6 +347,14 @@ void add_simulate(CLI::App& app, SimulateCommand& command) {
   errors.count("--false-sighting-run", options.false_sighting_run,
                "Successive sightings that name the same wrong one");
   errors.number("--false-directions", options.false_direction_share, "Share that are random");
+  errors.number("--range-noise", options.range_noise, "Standard deviation, in length");
+  errors.number("--false-ranges", options.false_range_share, "Share that are far too long");
+  add_range_calibration(errors, options.range_calibration,
+                        "Ranges read SCALE times the distance, plus OFFSET");
+  errors.number("--scale-noise", options.scale_noise, "Standard deviation of a scale's logarithm");
+  errors.number("--scale-drift", options.scale_drift, "manhattan: its unstated rise at each step");
+  errors.number("--false-scales", options.false_scale_share,
+                "Share of closures with a false scale");
   errors.choices("--habits", options.habits, kHabitNames, "manhattan: what real front ends do");
 }
 

@@ -21,6 +21,8 @@ def content(item):
             "sightings",
             "directions",
             "fixed_poses",
+            "ranges",
+            "fixed_scales",
         ]
         return {name: content(getattr(item, name)()) for name in names}
     if dataclasses.is_dataclass(item):
