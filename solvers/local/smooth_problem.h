@@ -34,6 +34,9 @@ class SmoothProblem {
 
   /// Projects `vector` on the tangent space at x.
   virtual void project(const Point& x, Point& vector) = 0;
+
+  /// Whether the problem has had all the work that it allows for points like x.
+  [[nodiscard]] virtual bool is_spent(const Point& /*x*/) const { return false; }
 };
 
 }  // namespace certipose::internal

@@ -43,7 +43,7 @@ class TrustRegion {
   bool minimise(const LocalGoal& goal) {
     int products_since_update = 0;
     int k = 0;
-    for (; k < goal.iterations && !run_.should_stop(); ++k) {
+    for (; k < goal.iterations && !run_.should_stop() && !problem_.is_spent(x_); ++k) {
       const double value = problem_.linearise(x_, gradient_);
       if (k == 0 || products_since_update > kProductsPerUpdate) {
         problem_.update_preconditioner(x_);

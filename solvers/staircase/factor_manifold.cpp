@@ -71,6 +71,21 @@ Pose<D> FactorManifold<D>::pose(const Point& y, Index pose) const {
 }
 
 template <int D>
+Pose<D> FactorManifold<D>::between(const Point& y, Index from, Index to) const {
+  const Index columns = width(y);
+  if (columns == kRows) return pose(y, from).between(pose(y, to));
+  const Scalar* const near = Lift<D>::scalars(y) + from * block_size_ * columns;
+  const Scalar* const far = Lift<D>::scalars(y) + to * block_size_ * columns;
+  typename Lift<D>::Column shift = Lift<D>::Column::Zero();
+  for (Index k = kRows * columns; k < block_size_ * columns; ++k) {
+    for (int row = 0; row < kRows; ++row)
+      shift[row] += times(near[k + (row - kRows) * columns], conjugate(far[k] - near[k]));
+  }
+  return {nearest_rotation(Lift<D>::matrix(block_product(near, far, columns))),
+          Lift<D>::vector(shift)};
+}
+
+template <int D>
 void FactorManifold<D>::project(const Point& y, Point& vector, double scale) const {
   const Index stride = block_size_ * width(y);
   with_width<kRows>(width(y), [&](auto columns) {

@@ -49,6 +49,9 @@ class FactorManifold {
   /// One pose of a factor of the least width, as it stands. Its rotation may be a reflection.
   [[nodiscard]] Pose<D> pose(const Point& y, Index pose) const;
 
+  /// The relative pose of two poses of a factor of any width, within the span of the first.
+  [[nodiscard]] Pose<D> between(const Point& y, Index from, Index to) const;
+
   /// vector = scale (vector_i - sym(vector_i Y_i^H) Y_i) for each pose i.
   void project(const Point& y, Point& vector, double scale = 1) const;
 

@@ -26,7 +26,8 @@ class Relaxation : public SmoothProblem {
   /// A cost so small that the measurements count as met exactly.
   [[nodiscard]] virtual double negligible_cost() const = 0;
 
-  /// Valid at any y, stationary or not, until the next call of a non-const function.
+  /// Valid at any y, stationary or not, until the next call of a non-const function. Its matrix may
+  /// have further nodes after those of the poses.
   [[nodiscard]] virtual const DualPoint<Scalar>& dual(const Point& y) = 0;
 
   /// Sets the smoothing to suit the residuals at the first iterate.
@@ -34,6 +35,12 @@ class Relaxation : public SmoothProblem {
 
   /// Brings the smoothed cost closer to the true one around the point last passed to `dual`.
   virtual void tighten() {}
+
+  /// Rows that the factor implies, and whose columns count beside those of its rotations.
+  [[nodiscard]] virtual RowMatrix<Scalar> further_rows(const Point& /*y*/) const { return {}; }
+
+  /// If so, a gap is no sign of a wrong map, and a bound is worth having for itself.
+  [[nodiscard]] virtual bool is_seldom_tight() const { return false; }
 
   /// Poses from a factor on its principal axes.
   [[nodiscard]] virtual Poses<D> round(const Point& y) = 0;

@@ -61,8 +61,9 @@ Eigen::VectorXd diagonalise(RowMatrix<Scalar> matrix, RowMatrix<Scalar>& axes) {
 }  // namespace
 
 template <int D>
-double turn_to_principal_axes(const FactorManifold<D>& manifold, double negligible_share,
-                              Point& y) {
+double turn_to_principal_axes(const FactorManifold<D>& manifold,
+                              const RowMatrix<typename Lift<D>::Scalar>& further,
+                              double negligible_share, Point& y) {
   using Scalar = typename Lift<D>::Scalar;
   constexpr int kRows = Lift<D>::kRows;
   const Index width = manifold.width(y);
@@ -70,13 +71,15 @@ double turn_to_principal_axes(const FactorManifold<D>& manifold, double negligib
 
   const auto rows = manifold.matrix(y);
   RowMatrix<Scalar> gram = RowMatrix<Scalar>::Zero(width, width);
-  for (Index i = 0; i < manifold.poses(); ++i) {
-    const Scalar* const block = rows.data() + i * manifold.block_size() * width;
+  const auto add_rows = [&](const Scalar* block, Index count) {
     const auto adjoint = [&](Index column, Index row) {
       return conjugate(block[row * width + column]);
     };
-    add_dense_product(width, kRows, width, adjoint, block, gram.data());
-  }
+    add_dense_product(width, count, width, adjoint, block, gram.data());
+  };
+  for (Index i = 0; i < manifold.poses(); ++i)
+    add_rows(rows.data() + i * manifold.block_size() * width, kRows);
+  add_rows(further.data(), further.rows());
   RowMatrix<Scalar> axes;
   const Eigen::VectorXd spectrum = diagonalise(std::move(gram), axes);
 
@@ -124,8 +127,10 @@ Poses<D> round_to_poses(const FactorManifold<D>& manifold, const Point& y) {
   return poses;
 }
 
-template double turn_to_principal_axes(const FactorManifold<2>&, double, Point&);
-template double turn_to_principal_axes(const FactorManifold<3>&, double, Point&);
+template double turn_to_principal_axes(const FactorManifold<2>&, const RowMatrix<Complex>&, double,
+                                       Point&);
+template double turn_to_principal_axes(const FactorManifold<3>&, const RowMatrix<double>&, double,
+                                       Point&);
 template Poses<2> round_to_poses(const FactorManifold<2>&, const Point&);
 template Poses<3> round_to_poses(const FactorManifold<3>&, const Point&);
 

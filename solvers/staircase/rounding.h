@@ -6,9 +6,11 @@ namespace certipose::internal {
 
 /// Turns the factor's columns to the principal axes of its rotation rows, largest first, which
 /// leaves X as it is, and drops columns that carry a negligible share of what the first one past
-/// rank D does. Returns the stable rank of X's rotation blocks.
+/// rank D does. Returns the stable rank of X's rotation blocks. `further` rows count with those.
 template <int D>
-double turn_to_principal_axes(const FactorManifold<D>& manifold, double negligible_share, Point& y);
+double turn_to_principal_axes(const FactorManifold<D>& manifold,
+                              const RowMatrix<typename Lift<D>::Scalar>& further,
+                              double negligible_share, Point& y);
 
 /// The paper's rounding of a factor on its principal axes: keep the leading columns, and project
 /// each block on SO(D). If the factor has translations, they are (1 / n) R X^Rt.

@@ -10,6 +10,11 @@
 namespace certipose::internal {
 namespace {
 
+template <int D>
+double position_weight(const Measurement<D>& edge) {
+  return edge.is_range() ? 0 : edge.translation_weight * edge.translation_weight;
+}
+
 template <int D, int Size>
 struct EdgeForm {
   using Scalar = typename Lift<D>::Scalar;
@@ -23,7 +28,7 @@ struct EdgeForm {
     weights.setConstant(edge.rotation_weight * edge.rotation_weight * Lift<D>::kMultiplicity / 2);
     if constexpr (Size > kRows) {
       motion.template topRightCorner<kRows, 1>() = Lift<D>::column(edge.pose.translation);
-      weights[kRows] = edge.translation_weight * edge.translation_weight;
+      weights[kRows] = position_weight(edge);
     }
     if constexpr (D == 3) {
       if (!edge.is_direction()) return;
@@ -171,8 +176,8 @@ void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& mani
   for_each_edge(matrix.pattern(), pool, 30 * Size * Size, [&](Index e, OwnEnds own) {
     const Measurement<D>& edge = graph.edges[e];
     Twist<D> weights = Twist<D>::Constant(2 * edge.rotation_weight * edge.rotation_weight);
-    weights.template head<D>().setConstant(2 * edge.translation_weight * edge.translation_weight);
-    const Pose<D> start = manifold.pose(y, edge.to).between(manifold.pose(y, edge.from));
+    weights.template head<D>().setConstant(2 * position_weight(edge));
+    const Pose<D> start = manifold.between(y, edge.to, edge.from);
     Small<double, Size> motion =
         adjoint(start).template bottomRightCorner<Size, Size>().transpose();
     std::optional<Small<double, Size>> lever;
@@ -300,6 +305,7 @@ void SquaredRelaxation<D>::update_gauss_newton(const Point& y) {
   } else {
     add_twist_forms<kRotationDof<D>>(graph_, manifold_, y, run_.pool(), matrix);
   }
+  add_twist_terms(y, matrix);
   matrix.node_block(0) *= 2;  // fixes the gauge, along which there is no gradient
   gauss_newton_->prepare();
   twists_.resize(matrix.rows());
@@ -353,7 +359,7 @@ double SquaredRelaxation<D>::negligible_cost() const {
 
 // For any Hermitian blocks Lambda_i, <Q, X> = sum tr(Lambda_i) + <Q - Lambda, X>.
 template <int D>
-auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
+void SquaredRelaxation<D>::read_multipliers(const Point& y) {
   Point gradient(y.size());
   linearise(y, gradient);
   double trace = 0;
@@ -371,14 +377,21 @@ auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
     rounding *= (graph_.has_levers ? 2 : 1) * summation_error(pattern_.links(i).size());
   }
   dual_.value = trace - summation_error(graph_.poses) * magnitude;
-  if (manifold_.has_translations()) pin_central_translation(y);
+}
+
+template <int D>
+auto SquaredRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
+  read_multipliers(y);
+  pinned_ = manifold_.has_translations();
+  if (pinned_) pin_central_translation(y, dual_.matrix);
   return dual_;
 }
 
 // Moving every translation together changes no cost, so one may be taken as zero. The proof's
 // margin is paid in proportion to the squared distances from it, hence the most central.
 template <int D>
-void SquaredRelaxation<D>::pin_central_translation(const Point& y) {
+void SquaredRelaxation<D>::pin_central_translation(const Point& y,
+                                                   BlockMatrix<Scalar>& matrix) const {
   constexpr int kRow = Lift<D>::kRows;
   const Index width = manifold_.width(y);
   const Eigen::Map<const RowMatrix<Scalar>, 0, Eigen::OuterStride<>> translations(
@@ -388,27 +401,30 @@ void SquaredRelaxation<D>::pin_central_translation(const Point& y) {
   Index pin = 0;
   (translations.rowwise() - centre).rowwise().squaredNorm().minCoeff(&pin);
 
-  auto block = dual_.matrix.node_block(pin);
+  auto block = matrix.node_block(pin);
   block.row(kRow).head(kRow).setZero();
   block.col(kRow).head(kRow).setZero();
-  for (const Link& link : pattern_.links(pin)) {
+  for (const Link& link : matrix.pattern().links(pin)) {
     if (link.outgoing) {
-      dual_.matrix.edge_block(link.edge).row(kRow).setZero();
+      matrix.edge_block(link.edge).row(kRow).setZero();
     } else {
-      dual_.matrix.edge_block(link.edge).col(kRow).setZero();
+      matrix.edge_block(link.edge).col(kRow).setZero();
     }
   }
-  pinned_ = true;
 }
 
 template <int D>
 Poses<D> SquaredRelaxation<D>::round(const Point& y) {
   gauss_newton_.reset();  // a proof follows, which can use its memory
   Poses<D> poses = round_to_poses(manifold_, y);
-  if (manifold_.width(y) == Lift<D>::kRows) return poses;
+  return manifold_.width(y) == Lift<D>::kRows ? poses : polish(poses, value(y));
+}
+
+template <int D>
+Poses<D> SquaredRelaxation<D>::polish(const Poses<D>& poses, double relaxed_cost) {
   Point polished = manifold_.lift(poses);
   if (manifold_.has_translations()) optimise_translations(polished);
-  minimise_by_trust_region(*this, {1e-6 * value(y), 20}, run_, polished);
+  minimise_by_trust_region(*this, {1e-6 * relaxed_cost, 20}, run_, polished);
   return round_to_poses(manifold_, polished);
 }
 

@@ -9,9 +9,10 @@ namespace certipose::internal {
 
 /// Least squares, on poses or on rotations alone. With Z_i the rows of pose i, M the measurement
 /// as a homogeneous matrix, B the lever as one and W its weights, an edge costs
-/// |B^H Z_j - M^H Z_i|_W^2. The sum is <Q, X>, linear in X, and needs no smoothing.
+/// |B^H Z_j - M^H Z_i|_W^2. The sum is <Q, X>, linear in X, and needs no smoothing. Ranges are
+/// left to a subclass.
 template <int D>
-class SquaredRelaxation final : public Relaxation<D> {
+class SquaredRelaxation : public Relaxation<D> {
  public:
   using Scalar = typename Lift<D>::Scalar;
 
@@ -32,7 +33,7 @@ class SquaredRelaxation final : public Relaxation<D> {
   const DualPoint<Scalar>& dual(const Point& y) override;
   Poses<D> round(const Point& y) override;
 
- private:
+ protected:
   using Block = typename Lift<D>::Block;
   using Relaxation<D>::graph_;
   using Relaxation<D>::pattern_;
@@ -40,9 +41,14 @@ class SquaredRelaxation final : public Relaxation<D> {
   using Relaxation<D>::manifold_;
   using Relaxation<D>::dual_;
 
+  /// Adds a subclass's share of the Gauss-Newton matrix.
+  virtual void add_twist_terms(const Point& /*y*/, BlockMatrix<double>& /*matrix*/) const {}
+
   void fill_data_matrix(BlockMatrix<Scalar>& matrix) const;
   void optimise_translations(Point& y);
-  void pin_central_translation(const Point& y);
+  void read_multipliers(const Point& y);  // completes the dual point, but for the pin
+  void pin_central_translation(const Point& y, BlockMatrix<Scalar>& matrix) const;
+  Poses<D> polish(const Poses<D>& poses, double relaxed_cost);
   void update_gauss_newton(const Point& y);
   void precondition_by_gauss_newton(const Point& y, const Point& tangent, Point& out);
 

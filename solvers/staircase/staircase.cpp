@@ -23,6 +23,10 @@ constexpr int kMostRounds = 60;
 // Most such are solved in this many rounds, and the rest could take minutes.
 constexpr int kMostLooseRounds = 6;
 
+// Least squares over true edges is nearly always tight at the least rank. Where it is not tight by
+// this one, climbing on would take the default method long and prove nothing of the poses.
+constexpr int kRankLimitPerDimension = 3;
+
 // A wrong minimum gives way at once, so a search for a cheaper map goes on only while a few
 // iterations gain this share of the cost.
 
@@ -73,13 +77,14 @@ class Staircase {
   StaircaseResult<D> climb(const Poses<D>& start) {
     begin(start);
     const double first_cost = proof_.cost;
-    searching_ = seeks_only_a_map(run_.options(), manifold_.poses());
+    searching_ =
+        !relaxation_.is_seldom_tight() && seeks_only_a_map(run_.options(), manifold_.poses());
     for (int round = 0; round < kMostRounds && idle_rounds_ < kPatience; ++round) {
       if (is_solved() || run_.should_stop()) break;
       const double before = iterate_cost_;
       const bool settled = minimise_at_this_rank();
       record_iterate();
-      if (is_solved() || run_.should_stop()) break;
+      if (is_solved() || run_.should_stop() || relaxation_.is_spent(y_)) break;
       if (proof_.cost < (1 - tolerance_) * first_cost) searching_ = false;
       if (searching_ && round > 0 && iterate_cost_ > (1 - kLeastSearchGain) * before) break;
       const Check check = check_dual(false);
@@ -145,7 +150,10 @@ class Staircase {
   }
 
   [[nodiscard]] Index room_to_rise() const {
-    const Index limit = run_.options().max_rank / Lift<D>::kMultiplicity;
+    Index limit = run_.options().max_rank;
+    if (limit == 0 && run_.options().method == Method::kAuto && !relaxation_.is_seldom_tight())
+      limit = Index{kRankLimitPerDimension} * D;
+    limit /= Lift<D>::kMultiplicity;
     const Index full = manifold_.poses() * Lift<D>::kRows + 1;
     return (limit > 0 ? std::min(limit, full) : full) - manifold_.width(y_);
   }
@@ -161,7 +169,8 @@ class Staircase {
   }
 
   void record_iterate() {
-    const double stable_rank = turn_to_principal_axes(manifold_, negligible_share_, y_);
+    const double stable_rank =
+        turn_to_principal_axes(manifold_, relaxation_.further_rows(y_), negligible_share_, y_);
     iterate_cost_ = relaxation_.cost(y_);
     record_factor(y_, iterate_cost_, stable_rank);
     Poses<D> poses = relaxation_.round(y_);
@@ -289,7 +298,8 @@ class Staircase {
     manifold_.matrix(padded).leftCols(width) = manifold_.matrix(y_);
     for (Index k = 0; k < added; ++k) {
       manifold_.matrix(tangent).col(width + k) =
-          directions[k].vector * std::sqrt(directions[k].curvature / directions[0].curvature);
+          directions[k].vector.head(manifold_.rows()) *
+          std::sqrt(directions[k].curvature / directions[0].curvature);
     }
     tangent *= std::sqrt(static_cast<double>(manifold_.poses()) / static_cast<double>(added));
 
