@@ -26,6 +26,7 @@ struct Spring {
   Vector<kSize> weights = Vector<kSize>::Zero();
   double deficit = 0;
   double error = 0;
+  bool is_range = false;
 
   Spring(const OutsideTerm<D>& outside, const Pose<D>& from, const Pose<D>& to) {
     const ChiSquaredTerm<D>& term = outside.term;
@@ -38,8 +39,11 @@ struct Spring {
     columns.at_from(kRows, kRows) = -place;
     columns.at_to(kRows, kRows) = place;
     const Matrix<D, D> turn = to.rotation - from.rotation * term.measured.rotation;
-    const Vector<D> shift = place * (to.translation - from.translation) + to.rotation * term.lever -
-                            from.rotation * term.measured.translation;
+    Vector<D> shift = place * (to.translation - from.translation) + to.rotation * term.lever -
+                      from.rotation * term.measured.translation;
+    // A range misses by no less than it did, less the change in its baseline, in whichever column.
+    is_range = term.is_range;
+    if (is_range) shift = (shift.norm() - term.distance) * Vector<D>::Unit(0);
     miss << Lift<D>::block(turn).adjoint(), Lift<D>::column(shift).adjoint();
     if (outside.is_horizontal) miss.col(kRows - 1).setZero();
 
@@ -49,7 +53,7 @@ struct Spring {
     if (coupled && !(split.tau >= 0 && std::isfinite(split.kappa))) return;
     if (coupled && split.kappa < 0) deficit = -10 * split.kappa;  // no squared turn exceeds pi^2
     const double kappa = std::max(0.0, split.kappa);
-    double tau = term.is_direction ? kappa : split.tau;
+    double tau = is_range ? term.information(0, 0) : term.is_direction ? kappa : split.tau;
     if (outside.is_horizontal)
       tau = least_eigenvalue<2>(term.information.template topLeftCorner<2, 2>());
     weights.setConstant(term.is_direction ? 0 : kappa * Lift<D>::kMultiplicity / 2);
@@ -66,15 +70,16 @@ struct Spring {
     // out.
     const auto& from = sum.gauge(columns.ends.from);
     const auto& to = sum.gauge(columns.ends.to);
-    if (from.frame != to.frame || from.idle) return 0;
+    if (from.frame != to.frame) return 0;
     Small<Scalar, kSize, kRows> rest = miss;
     if constexpr (D == 3) {
       if (sum.columns() == Columns::kHorizontal) rest.col(2).setZero();
-      if (sum.columns() == Columns::kVertical) rest.template leftCols<2>().setZero();
+      if (sum.columns() == Columns::kVertical && !is_range) rest.template leftCols<2>().setZero();
     }
     compliance.diagonal() *= 1 + kGrowthRounding;
     double energy = 0;
     for (int k = 0; k < kSize; ++k) {
+      if (from.idle && !columns.at_from.col(k).template head<kRows>().isZero(0)) continue;
       if (to.idle && !columns.at_to.col(k).template head<kRows>().isZero(0)) continue;
       if (from.origin != to.origin && columns.at_to(kRows, k) != 0.0) continue;
       if (!(weights[k] > kUnderflow)) continue;
@@ -108,8 +113,11 @@ std::vector<double> CostGrowth<D>::bounds_with(const std::vector<OutsideTerm<D>>
   std::vector<double> bounds(outside.size());
   for (const MinorantSum<D>* sum : sums) {
     const auto compliances = sum->compliances(loads, stop);
-    for (std::size_t k = 0; k < bounds.size(); ++k)
-      bounds[k] += springs[k].least_energy(*sum, compliances[k]);
+    for (std::size_t k = 0; k < bounds.size(); ++k) {
+      const double energy = springs[k].least_energy(*sum, compliances[k]);
+      const bool softest = springs[k].is_range && sum != sums.front();
+      bounds[k] = softest ? std::min(bounds[k], energy) : bounds[k] + energy;
+    }
   }
   for (std::size_t k = 0; k < bounds.size(); ++k) {
     const double reach =

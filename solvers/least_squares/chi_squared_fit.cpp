@@ -29,6 +29,16 @@ constexpr double kVisibleGain = 1e-11;
 // equations, and none in the gradient. So they stay where they are, and no optimum moves.
 constexpr double kDampingShare = 1e-11;
 
+// The normal equations lack a range's curvature across its baseline. Where steps fail for that,
+// this share of its information stands in, and more as needed. With all of it, they lie above the
+// cost.
+constexpr double kFirstAcrossShare = 1e-5;
+
+template <int D>
+Vector<D> bearing_of(const ChiSquaredTerm<D>& range, const Pose<D>& relative) {
+  return RangeKind<D>::bearing(RangeKind<D>::baseline(range.measured, range.lever, relative));
+}
+
 template <int D>
 constexpr Index kGrain = D == 2 ? 400 : 150;
 
@@ -42,7 +52,8 @@ Vector<2> damping_of(const Information<D>& information, double length) {
                                    turning > 0 ? turning : shifting * length * length);
 }
 
-// The derivatives of an edge's error in the twists of its two poses.
+// The derivatives of an edge's error in the twists of its two poses. Of a range, they are those of
+// its baseline, in axes that do not turn with either.
 template <int D>
 struct LinearTerm {
   TwistMap<D> at_from;
@@ -60,6 +71,8 @@ struct LinearTerm {
     const Matrix<D, D> turn = at_to.template topLeftCorner<D, D>();
     at_to.template topRightCorner<D, kTurn>() += turn * swing(term.lever);
     at_from = -at_to.lazyProduct(adjoint(relative.inverse()));
+    if (term.is_range)
+      at_from.template topRightCorner<D, kTurn>() = -swing(term.measured.translation);
   }
 };
 
@@ -78,6 +91,7 @@ ChiSquaredFit<D>::ChiSquaredFit(const ChiSquaredGraph<D>& graph, const BlockPatt
   const double length = typical_length(graph);
   for (Index e = 0; e < graph.size(); ++e) {
     const Information<D>& information = graph.terms[e].information;
+    has_ranges_ = has_ranges_ || graph.terms[e].is_range;
     const bool repeats = e > 0 && information == graph.terms[e - 1].information;
     damping_[e] = repeats ? damping_[e - 1] : damping_of<D>(information, length);
   }
@@ -102,8 +116,16 @@ void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& so
   matrix.set_zero();
   for_each_edge(pattern_, run_.pool(), 10 * Size * Size * Size, [&](Index e, OwnEnds own) {
     const auto [from, to] = pattern_.ends(e);
-    const LinearTerm<D> term(graph_.terms[e], poses[from].between(poses[to]));
+    const Pose<D> relative = poses[from].between(poses[to]);
+    const LinearTerm<D> term(graph_.terms[e], relative);
     Block information = graph_.terms[e].information.template topLeftCorner<Size, Size>();
+    if (graph_.terms[e].is_range) {
+      const Vector<D> bearing = bearing_of(graph_.terms[e], relative);
+      const double across = (Size == D ? 1 : across_) * information(0, 0);
+      information.template topLeftCorner<D, D>() =
+          Matrix<D, D>((information(0, 0) - across) * bearing * bearing.transpose());
+      for (int k = 0; k < D; ++k) information(k, k) += across;
+    }
     for (int k = 0; k < Size; ++k) information(k, k) += damping_[e][k < D ? 0 : 1];
     const auto add_at = [&](int end, const Block& slope) {
       Block weighted = slope.transpose().lazyProduct(information);
@@ -136,7 +158,8 @@ Eigen::VectorXd ChiSquaredFit<D>::descent(const Poses<D>& poses) const {
     const ChiSquaredTerm<D>& term = graph_.terms[e];
     const Pose<D> relative = poses[from].between(poses[to]);
     const PoseError<D> at(term, relative);
-    const Twist<D> slope = term.information * at.error;
+    Twist<D> slope = term.information * at.error;
+    if (term.is_range) slope.template head<D>() = Vector<D>(slope[0] * bearing_of(term, relative));
     const Vector<D> force =
         relative.rotation.transpose() * (term.measured.rotation * slope.template head<D>());
     Twist<D> wrench;
@@ -169,7 +192,8 @@ double ChiSquaredFit<D>::find_step(const Eigen::VectorXd& downhill) {
   return step_.dot(downhill);
 }
 
-// Given the rotations, the cost is quadratic in the translations, so this finds their optimum.
+// Given the rotations, the cost is quadratic in the translations, so this finds their optimum. With
+// ranges it only lowers the cost.
 template <int D>
 double ChiSquaredFit<D>::refit_translations(Poses<D>& poses) {
   if (!translation_solver_) translation_solver_.emplace(pattern_, Fixed<D>(), run_.pool());
@@ -199,11 +223,21 @@ double ChiSquaredFit<D>::advance(double before, double promised, Poses<D>& poses
     if (after < before || (!visible && after < (1 + kVisibleGain) * before)) {
       poses.swap(moved);
       step_ *= share;
+      adapt_damping(halvings);
       return after;
     }
     if (!visible) break;
   }
   return std::numeric_limits<double>::infinity();
+}
+
+// Returns whether it has risen.
+template <int D>
+bool ChiSquaredFit<D>::adapt_damping(int halvings) {
+  if (halvings == 0) across_ /= 4;
+  if (!has_ranges_ || halvings < 2 || across_ == 1) return false;
+  across_ = std::min(1.0, std::max(kFirstAcrossShare, across_) * (1 << halvings));
+  return true;
 }
 
 template <int D>
@@ -241,7 +275,7 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
     if (std::isfinite(after)) {
       current = after;
     } else if (afresh && secants_.empty()) {
-      break;
+      if (!(promised > kVisibleGain * current) || !adapt_damping(kMostHalvings)) break;
     } else {
       secants_.clear();
     }

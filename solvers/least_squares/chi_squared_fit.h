@@ -56,6 +56,7 @@ class ChiSquaredFit {
 
   double refit_translations(Poses<D>& poses);
   double advance(double before, double promised, Poses<D>& poses);
+  bool adapt_damping(int halvings);
 
   [[nodiscard]] bool is_constant(Index pose) const {
     return !constant_.empty() && constant_[pose] != 0;
@@ -69,6 +70,8 @@ class ChiSquaredFit {
   std::vector<Vector<2>> damping_;  // of each edge's translation and rotation
   LinearSolver<double> solver_;
   bool is_factorised_ = false;
+  bool has_ranges_ = false;
+  double across_ = 0;  // the share of a range's information that damps steps across its baseline
   std::optional<LinearSolver<double>> translation_solver_;
   Eigen::VectorXd step_;
 

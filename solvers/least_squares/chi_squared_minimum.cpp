@@ -2,6 +2,7 @@
 
 #include <limits>
 
+#include "certify/range_minorant.h"
 #include "solvers/least_squares/pooling.h"
 #include "solvers/problem/connectivity.h"
 #include "solvers/problem/negligible.h"
@@ -44,11 +45,13 @@ double least_share(const ChiSquaredGraph<D>& graph,
     if (edge.hold) continue;
     const ChiSquaredTerm<D>& term = graph.terms[e];
     const bool same_error = !edge.is_direction() && edge.lever == term.lever &&
+                            edge.distance == term.distance &&
                             edge.pose.rotation == term.measured.rotation &&
                             edge.pose.translation == term.measured.translation;
     if (!same_error) return 0;
     if (edge.measures_translation()) {
-      share = std::min(share, splits[e].tau / std::pow(edge.translation_weight, 2));
+      const double tau = term.is_range ? term.information(0, 0) : splits[e].tau;
+      share = std::min(share, tau / std::pow(edge.translation_weight, 2));
     }
     if (edge.measures_rotation()) {
       share = std::min(share, splits[e].kappa / std::pow(edge.rotation_weight, 2));
@@ -96,11 +99,6 @@ bool ChiSquaredMinimum<D>::is_proven() const {
 }
 
 template <int D>
-void ChiSquaredMinimum<D>::carry_over(double isotropic_bound) {
-  lower_bound_ = std::max(lower_bound_, isotropic_share_ * isotropic_bound);
-}
-
-template <int D>
 double ChiSquaredMinimum<D>::descend(double gain, int most_steps, Poses<D>& poses) const {
   return ChiSquaredFit<D>(graph_, pattern_, run_)
       .minimise(gain * run_.options().tolerance, poses, most_steps);
@@ -119,6 +117,10 @@ Minorants<D> ChiSquaredMinimum<D>::minorants(const GlobalBound<D>& bound, Recipe
     const ChiSquaredTerm<D>& term = graph_.terms[e];
     if constexpr (D == 3) {
       if (graph_.edges[e].kind == Kind::kHorizontal) return horizontal_minorant(term, to);
+    }
+    if (term.is_range) {
+      return range_minorant(term.measured, term.lever, term.distance, term.information(0, 0), from,
+                            to);
     }
     Minorant<D> minorant = chi_squared_minorant(term, splits[e], from, to, level);
     if (pooled && !term.is_direction && !term.is_logarithmic)
@@ -175,8 +177,9 @@ void ChiSquaredMinimum<D>::prove() {
 template <int D>
 void ChiSquaredMinimum<D>::escape(Poses<D> start) {
   if (is_over()) return;
-  const bool worth_trying =
-      graph_.size() <= kMostEdgesToTryAnyStart || !are_wound_alike(graph_, pattern_, poses_, start);
+  const bool worth_trying = graph_.size() <= kMostEdgesToTryAnyStart ||
+                            !are_wound_alike(graph_, pattern_, poses_, start) ||
+                            chi_squared(graph_, start, run_.pool()) < cost_;
   if (worth_trying && !(descend(kEnoughToCompare, kStepsForAProof, start) >=
                         (1 - run_.options().tolerance / 10) * cost_)) {
     if (const double cost = descend(kEnoughForMostProofs, kStepsForTheMap, start);

@@ -26,7 +26,9 @@ class ChiSquaredMinimum {
 
   /// The cost of any poses is at least this share of their isotropic cost.
   [[nodiscard]] double isotropic_share() const { return isotropic_share_; }
-  void carry_over(double isotropic_bound);
+  void carry_over(double isotropic_bound) { raise_bound(isotropic_share_ * isotropic_bound); }
+  /// To one that was proven elsewhere.
+  void raise_bound(double bound) { lower_bound_ = std::max(lower_bound_, bound); }
 
   /// Seeks a bound within the tolerance, from the plain minorants and then from tighter ones.
   void prove();

@@ -25,10 +25,10 @@ enum class Effort {
   kAnyBound,
 };
 
-/// Of a pose, and not of a point.
+/// Of a pose, and not of a point or along a range.
 template <int D>
 bool measures_position_alone(const Measurement<D>& edge) {
-  return edge.source != Source::kSighting && edge.measures_translation() &&
+  return edge.source < Source::kSighting && edge.measures_translation() &&
          !edge.measures_rotation();
 }
 

@@ -8,6 +8,8 @@ certipose_add_layer(staircase USES certify least_squares local
     factor_manifold.cpp
     frontal_cholesky.cpp
     joint_factor.cpp
+    range_bound.cpp
+    range_relaxation.cpp
     robust_relaxation.cpp
     robust_translations.cpp
     rounding.cpp

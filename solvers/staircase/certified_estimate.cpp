@@ -2,12 +2,15 @@
 
 #include <memory>
 
+#include "certify/range_minorant.h"
+#include "certipose/error.h"
 #include "solvers/least_squares/chordal_start.h"
 #include "solvers/least_squares/global_bound.h"
 #include "solvers/least_squares/levelling.h"
 #include "solvers/local/local_solver.h"
 #include "solvers/problem/connectivity.h"
 #include "solvers/staircase/joint_factor.h"
+#include "solvers/staircase/range_relaxation.h"
 #include "solvers/staircase/robust_relaxation.h"
 #include "solvers/staircase/robust_translations.h"
 #include "solvers/staircase/squared_relaxation.h"
@@ -46,6 +49,11 @@ template <int D>
 std::unique_ptr<Relaxation<D>> make_relaxation(const LeveredGraph<D>& graph,
                                                const BlockPattern& pattern,
                                                std::optional<Loss> loss, RunControl& run) {
+  if (has_ranges(graph)) {
+    if (!loss) return std::make_unique<RangeRelaxation<D>>(graph, pattern, run);
+    throw InputError(
+        "the paper's robust methods take no ranges: use the default method, or least squares");
+  }
   if (loss) return std::make_unique<RobustRelaxation<D>>(graph, pattern, *loss, run);
   return std::make_unique<SquaredRelaxation<D>>(graph, pattern, run);
 }
@@ -73,7 +81,9 @@ class CertifiedProblem {
         relaxation_(make_relaxation(graph_, pattern_, loss_, run)) {}
 
   [[nodiscard]] Poses<D> linear_start() {
-    return with_best_translations(chordal_rotations(graph_, pattern_, run_.pool()));
+    Poses<D> poses = chordal_rotations(graph_, pattern_, run_.pool());
+    if (has_ranges(graph_)) poses = centred_start(graph_, pattern_, run_.pool(), std::move(poses));
+    return with_best_translations(std::move(poses));
   }
 
   // Under least squares, a retraction finds them.
@@ -93,7 +103,8 @@ class CertifiedProblem {
   // gradient than for the rank.
   [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
     if (loss_) return climb(start);
-    const bool direct = admits_mirror_image(graph_) || margin_is_dear(start, cost(start));
+    const bool direct = relaxation_->is_seldom_tight() || admits_mirror_image(graph_) ||
+                        margin_is_dear(start, cost(start));
     if (!direct) {
       if (auto result = try_first_stair(*relaxation_, start, run_)) return std::move(*result);
     }
@@ -105,7 +116,8 @@ class CertifiedProblem {
         result.termination = *run_.stop();
         return result;
       }
-      if (gain == kEnoughForAnyProof && seeks_only_a_map(run_.options(), graph_.poses)) {
+      if (gain == kEnoughForAnyProof && !relaxation_->is_seldom_tight() &&
+          seeks_only_a_map(run_.options(), graph_.poses)) {
         // If the linear start leads to the same minimum, nothing suggests that there is another.
         StaircaseResult<D> other = descend(linear_start(), kEnoughForMostProofs);
         const double lead = result.certificate.cost - other.certificate.cost;
@@ -249,10 +261,9 @@ template <int D>
 Minorant<D> isotropic_minorant_of(const Measurement<D>& edge, const Pose<D>& from,
                                   const Pose<D>& to) {
   const double kappa = std::pow(edge.rotation_weight, 2);
-  if (!edge.is_direction()) {
-    return isotropic_minorant(edge.pose, edge.lever, kappa, std::pow(edge.translation_weight, 2),
-                              from, to);
-  }
+  const double tau = std::pow(edge.translation_weight, 2);
+  if (edge.is_range()) return range_minorant(edge.pose, edge.lever, edge.distance, tau, from, to);
+  if (!edge.is_direction()) return isotropic_minorant(edge.pose, edge.lever, kappa, tau, from, to);
   ChiSquaredTerm<D> term{{}, Information<D>::Zero(), edge.lever, true};
   term.measured.translation = edge.pose.rotation * edge.lever;
   for (int k = D; k < kPoseDof<D>; ++k) term.information(k, k) = kappa;

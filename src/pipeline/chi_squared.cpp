@@ -1,6 +1,7 @@
 #include "src/pipeline/chi_squared.h"
 
 #include "certify/minorant.h"
+#include "solvers/staircase/range_bound.h"
 #include "src/pipeline/description.h"
 #include "src/pipeline/edge_noise.h"
 
@@ -58,6 +59,12 @@ ChiSquaredProblem<D>::ChiSquaredProblem(const PoseGraph<D>& graph, const Problem
   coverage.used = problem.count(&kept);
   coverage.fixed_poses = !graph.fixed_poses().empty();
   words_ = chi_squared_in_words(run.options(), coverage);
+}
+
+template <int D>
+void ChiSquaredProblem<D>::settle(ChiSquaredMinimum<D>& best, Poses<D> start) const {
+  best.escape(std::move(start));
+  bound_with_ranges(graph_, pattern_, run_, best);
 }
 
 template <int D>

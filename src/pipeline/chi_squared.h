@@ -36,6 +36,9 @@ class ChiSquaredProblem {
     return {graph_, pattern_, std::move(start), run_};
   }
 
+  /// The last resort for a proof: another start, and then any bound.
+  void settle(ChiSquaredMinimum<D>& best, Poses<D> start) const;
+
   /// What that says of any poses.
   [[nodiscard]] ChiSquared judge(const Poses<D>& poses, const ChiSquaredMinimum<D>& best) const;
 

@@ -11,10 +11,6 @@
 namespace certipose::internal {
 namespace {
 
-// Least squares over true edges is nearly always tight at the least rank. Where it is not tight by
-// this one, climbing on would take long and prove nothing of the poses.
-constexpr int kRankLimitPerDimension = 3;
-
 // Where the information is isotropic, the minimum of chi-squared is that of the isotropic cost too,
 // and one proof serves both. Otherwise chi-squared comes first, and the staircase climbs only if
 // that proof fails, in search of a cheaper map. Returns the isotropic estimate.
@@ -32,13 +28,12 @@ Estimate<D> prove_both_costs(const ChiSquaredProblem<D>& full, ChiSquaredMinimum
   best.prove();
   if (estimate.certificate.status != Status::kOptimal && !run.must_abandon(kept.size())) {
     Options certifying = run.options();
-    if (certifying.max_rank == 0)
-      certifying.max_rank = best.is_proven() ? D : kRankLimitPerDimension * D;
+    if (certifying.max_rank == 0 && best.is_proven()) certifying.max_rank = D;
     RunControl stage = run.with(certifying);
     estimate = certified_estimate(kept, Method::kLeastSquares, stage, &best.poses());
     best.carry_over(estimate.certificate.lower_bound);
   }
-  if (!best.is_proven()) best.escape(estimate.poses);
+  if (!best.is_proven()) full.settle(best, estimate.poses);
   return estimate;
 }
 
@@ -87,7 +82,7 @@ Result<D> certified_result(const PoseGraph<D>& graph, const Problem<D>& problem,
     ChiSquaredMinimum<D> its_best = logarithmic.minimise(best.poses());
     its_best.carry_over(result.certificate.lower_bound);
     its_best.prove();
-    its_best.escape(selection.poses);
+    logarithmic.settle(its_best, selection.poses);
     result.certificate.logarithmic = logarithmic.judge(returned, its_best);
   }
   result.termination = run.stop().value_or(result.termination);

@@ -86,6 +86,12 @@ GivenPoses<D>::GivenPoses(const PoseGraph<D>& graph, const Problem<D>& problem,
   }
   hold_fixed_poses(graph, problem, unplaced, poses_);
   for (const auto& edge : problem.graph.edges) unplaced[edge.to] &= static_cast<char>(!edge.hold);
+  for (const auto& edge : problem.graph.edges) {
+    if (!edge.is_range() || (unplaced[edge.from] == 0 && unplaced[edge.to] == 0)) continue;
+    throw InputError("point " +
+                     std::to_string(problem.key_of(unplaced[edge.to] != 0 ? edge.to : edge.from)) +
+                     ": it has no value, and ranges may put it in more than one place");
+  }
   place_points(problem.graph, unplaced, poses_);
 }
 

@@ -80,7 +80,7 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
     internal::ChiSquaredMinimum<D> best = full.minimise(as_given ? given.numbered() : found);
     best.carry_over(certificate.lower_bound);
     best.prove();
-    best.escape(as_given ? found : given.numbered());
+    full.settle(best, as_given ? found : given.numbered());
     return best;
   };
   const auto verdict = [&](const internal::ChiSquaredProblem<D>& full,
