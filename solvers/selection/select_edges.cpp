@@ -2,7 +2,10 @@
 
 #include "solvers/selection/earned_weights.h"
 #include "solvers/selection/map/odds.h"
+#include "solvers/selection/moves/calibration.h"
+#include "solvers/selection/moves/following.h"
 #include "solvers/selection/moves/growth.h"
+#include "solvers/selection/moves/mirrors.h"
 #include "solvers/selection/moves/start.h"
 
 namespace certipose::internal {
@@ -10,6 +13,9 @@ namespace {
 
 // The trials may take this many multiplications, and half those of the growth.
 constexpr double kSpareWork = 3e8;
+
+// Those of mirror images may take as many, and so many fits.
+constexpr double kMirrorFits = 40;
 
 NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
   std::vector<Index> sizes(model.groups.size());
@@ -28,25 +34,41 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
   return noise;
 }
 
-}  // namespace
-
+// `ranged` is the inference's graph if that has ranges, which it may correct.
 template <int D>
-Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best,
-                                std::optional<FittedMap<D>>& map) {
+Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, Hypothesis<D>& best,
+                      std::optional<FittedMap<D>>& map) {
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
   RunControl& run = inference.run;
-  double spare_work = kSpareWork + grow(inference, Learning::kOn, best, map) / 2;
+  Selection<D> selection;
+  double spare_work = kSpareWork + (ranged != nullptr ? grow_with_ranges(inference, best, map)
+                                                      : grow(inference, Learning::kOn, best, map)) /
+                                       2;
+  std::vector<double> measured;
+  for (Index e = 0; ranged != nullptr && e < graph.size(); ++e)
+    measured.push_back(graph.edges[e].distance);
   std::vector<Rival<D>> rivals;
+  std::optional<Doubt> mirror;
+  double mirror_work = kSpareWork + (map ? kMirrorFits * map->work() : 0);
   while (map && !run.should_stop()) {
-    if (!try_rivals(inference, spare_work, best, rivals)) break;
+    if (ranged != nullptr && !run.options().range_calibration)
+      calibrate_ranges(inference, measured, selection.calibration, *ranged, best, map);
+    if (!map) break;
+    const bool moved = ranged != nullptr && try_mirrors(inference, *map, mirror_work, best, mirror);
+    if (!moved && !try_rivals(inference, spare_work, best, rivals)) break;
     rivals.clear();
+    mirror.reset();
     map.reset();
     spare_work -= grow(inference, Learning::kOn, best, map);
   }
 
-  Selection<D> selection;
   selection.misgivings = map ? judge_map(inference, best, *map, rivals) : cut_short(run);
+  if (ranged != nullptr && map) {
+    for (const std::optional<Doubt>& doubt : {doubt_lost_rows(inference, best, *map), mirror}) {
+      if (doubt) selection.misgivings.doubts.push_back(*doubt);
+    }
+  }
   selection.kept = best.kept;
   selection.log_odds = best.assessment.log_odds;
   selection.log_odds.resize(graph.size());
@@ -70,6 +92,19 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
   selection.model = best.model;
   selection.survey = survey;
   return selection;
+}
+
+}  // namespace
+
+template <int D>
+Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best,
+                                std::optional<FittedMap<D>>& map) {
+  const auto& edges = inference.graph.edges;
+  if (std::none_of(edges.begin(), edges.end(), std::mem_fn(&Measurement<D>::is_range)))
+    return conclude<D>(inference, nullptr, best, map);
+  InformedGraph<D> ranged = inference.graph;
+  std::optional<FittedMap<D>> own;
+  return conclude<D>({ranged, inference.survey, inference.run}, &ranged, best, own);
 }
 
 template <int D>

@@ -18,6 +18,7 @@ struct Selection {
   Misgivings misgivings;
   Model model;
   Survey survey;
+  RangeCalibration calibration = {};  ///< that the ranges need, beyond any that they have had
 };
 
 /// Decides which measurements are true. docs/default-method.md states the model.

@@ -54,9 +54,10 @@ struct Problem {
     return statement;
   }
 
-  /// Corrects the ranges of `source`, from which this was made, for another calibration.
-  void calibrate(const PoseGraph<D>& source, const RangeCalibration& calibration) {
-    range_calibration = calibration;
+  /// Corrects the ranges of `source`, from which this was made, beyond their present correction.
+  void calibrate(const PoseGraph<D>& source, const RangeCalibration& further) {
+    range_calibration.offset += range_calibration.scale * further.offset;
+    range_calibration.scale *= further.scale;
     for (std::size_t k = 0; k < source.ranges().size(); ++k) {
       const int e = numbers[kRangeList][k];
       if (e != kUnused) graph.edges[e].distance = corrected(source.ranges()[k]).term.distance;

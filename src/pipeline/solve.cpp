@@ -116,6 +116,7 @@ Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
     internal::Selection<D> selection = internal::select_edges(problem.graph, run);
     // The proofs' Eigen arrays cannot take over idle pages, which would add to the peak.
     run.pool().memory()->pages().clear();
+    problem.calibrate(graph, selection.calibration);
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     Result<D> result = internal::certified_result(graph, problem, selection, run);
     internal::name_mistake(graph, options, result);

@@ -173,6 +173,9 @@ void FittedMap<D>::respond(double* wrenches, Index width) const {
   };
   each_pose(true);
   fit_.solve(wrenches, width);
+  // A point may spin wildly, which would pass for a shift as soon as it has moved a little.
+  for (Index point = graph_.poses - graph_.points; point < graph_.poses; ++point)
+    std::fill_n(wrenches + (point * kDof + D) * width, (kDof - D) * width, 0.0);
   each_pose(false);
 }
 
@@ -400,6 +403,28 @@ VarianceEvidence FittedMap<D>::variance_evidence() const {
   evidence.information = -wrenches.transpose().lazyProduct(twists);
   evidence.information.diagonal() += evidence.observed;
   return evidence;
+}
+
+template <int D>
+std::pair<Matrix<3, 3>, Vector<3>> FittedMap<D>::regression(
+    const std::function<Matrix<kDof, 3>(int)>& slopes) const {
+  Matrix<3, 3> normal = Matrix<3, 3>::Zero();
+  Vector<3> gradient = Vector<3>::Zero();
+  RowMatrix<double> wrenches = RowMatrix<double>::Zero(Index{graph_.poses} * kDof, 3);
+  for (int term = 0; term < fit_.pattern().edges(); ++term) {
+    const auto [from, to] = fit_.pattern().ends(term);
+    const int e = fit_.graph_edge(term);
+    const Matrix<kDof, 3> own = noise_.whitener(e).lazyProduct(slopes(e));
+    normal += own.transpose().lazyProduct(own);
+    gradient += own.transpose() * fit_.term(term).residual;
+    const Matrix<kDof, 3> wrench = slopes_[term].transpose().lazyProduct(own);
+    wrenches.block<kDof, 3>(Index{to} * kDof, 0) += wrench;
+    wrenches.block<kDof, 3>(Index{from} * kDof, 0) -= wrench;
+  }
+  RowMatrix<double> twists = wrenches;
+  respond(twists.data(), 3);
+  normal -= wrenches.transpose().lazyProduct(twists);
+  return {normal, gradient};
 }
 
 // The wrench on its far end. With r its whitened error and C the covariance of that, it is

@@ -59,6 +59,11 @@ class FittedMap {
   /// What the residuals of the last assessment say of the noise.
   [[nodiscard]] VarianceEvidence variance_evidence() const;
 
+  /// The normal matrix and the gradient of three more unknowns, with the poses eliminated.
+  /// `slopes` gives the derivative of a measurement's error in them.
+  [[nodiscard]] std::pair<Matrix<3, 3>, Vector<3>> regression(
+      const std::function<Matrix<kDof, 3>(int)>& slopes) const;
+
   /// Of a measurement that the map does not hold, whose ends have this relative pose, with this
   /// covariance in the frame of its far end.
   [[nodiscard]] Evidence weigh(int e, const Pose<D>& relative, const TwistMap<D>& covariance) const;

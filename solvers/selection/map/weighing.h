@@ -58,6 +58,7 @@ struct Scale {
     const Twist<D> white = upper_solve(root, error);
 
     Evidence evidence;
+    if (edge.is_range()) evidence.excess = error[0] < 0 ? 1 : -1;
     PerAxis reach{};
     PerPart<double> volume{1, 1};
     PerPart<double> own_peak{1, 1};

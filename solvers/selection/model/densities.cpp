@@ -68,6 +68,7 @@ PerFault false_densities(const Evidence& evidence) {
     densities[1 + k] = can_slip ? true_density(shape, evidence, {shift, 1}) : in_all;
     densities[1 + kNearMisses.size() + k] = in_all;
   }
+  for (double& density : densities) density *= 1 + evidence.excess * (2 * kTooLongShare - 1);
   return densities;
 }
 

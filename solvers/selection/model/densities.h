@@ -41,6 +41,9 @@ double true_density(const StudentT& tails, const Evidence& evidence,
 inline constexpr int kFaults = 7;
 using PerFault = std::array<double, kFaults>;
 
+/// A blocked or reflected path is longer than the direct one, so most false ranges are too long.
+inline constexpr double kTooLongShare = 0.9;
+
 PerFault false_densities(const Evidence& evidence);
 
 inline double mixture(const PerFault& shares, const PerFault& densities) {

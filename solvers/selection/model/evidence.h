@@ -33,7 +33,8 @@ struct Evidence {
   PerPart<float> distance{};       ///< squared, and Mahalanobis's
   PerPart<float> vagueness{1, 1};  ///< the miss's variance over that of the measurement alone
   PerPart<std::uint8_t> dimensions{};
-  float log_gross = 0;  ///< the density of the miss, were the measurement grossly false
+  std::int8_t excess = 0;  ///< of a range: 1 if it is too long, and -1 if it is too short
+  float log_gross = 0;     ///< the density of the miss, were the measurement grossly false
 
   /// False if nothing predicts the measurement.
   [[nodiscard]] bool is_checked() const { return all_dimensions() > 0; }

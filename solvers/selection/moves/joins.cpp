@@ -7,6 +7,7 @@
 #include "solvers/problem/disjoint_sets.h"
 #include "solvers/problem/hashing.h"
 #include "solvers/selection/map/odds.h"
+#include "solvers/selection/moves/range_joins.h"
 #include "src/parallel/vectorised_loop.h"
 
 namespace certipose::internal {
@@ -311,7 +312,7 @@ std::vector<Join<D>> propose_joins(const Inference<D>& inference, const Hypothes
   for (int e = 0; e < inference.graph.size(); ++e) {
     const Measurement<D>& edge = inference.graph.edges[e];
     const Role& role = inference.survey.roles[e];
-    if (!role.derived && !map.predicts(edge))
+    if (!role.derived && !edge.is_range() && !map.predicts(edge))
       crossing.emplace_back(std::minmax(map.roots()[edge.from], map.roots()[edge.to]), role.family,
                             e);
   }
@@ -340,6 +341,12 @@ std::vector<Join<D>> propose_joins(const Inference<D>& inference, const Hypothes
     if (candidates[join.fixed] == 1 || candidates[join.moving] == 1)
       join.log_odds = std::max(join.log_odds, 1.0);
   });
+  // Ranges say the least, so they wait for any other measurements that settle a piece.
+  const auto is_due = [](const Join<D>& join) { return join.settles && join.log_odds > 0; };
+  if (std::none_of(joins.begin(), joins.end(), is_due)) {
+    for (Join<D>& join : propose_range_joins(inference, hypothesis, map, barred))
+      joins.push_back(std::move(join));
+  }
   joins.erase(std::remove_if(joins.begin(), joins.end(),
                              [](const Join<D>& join) { return join.edges.empty(); }),
               joins.end());

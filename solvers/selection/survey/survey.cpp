@@ -97,6 +97,10 @@ class Surveyor {
       survey_.extent =
           std::max(pose == 0 ? 0 : survey_.extent, track_.poses[pose].translation.norm());
     }
+    for (const Measurement<D>& edge : graph_.edges) {
+      survey_.extent = std::max(survey_.extent, edge.distance);
+      has_ranges_ = has_ranges_ || edge.is_range();
+    }
     survey_.extent += 4 * survey_.length;
   }
 
@@ -195,6 +199,8 @@ class Surveyor {
       if (&group == steps_ && group.stated[part] > 0)
         group.most[part] =
             3 * std::max(track_.roughness[part], kLeastExpected[part]) / group.stated[part];
+      // Yet ranges resolve only long stretches, over which its bias passes for more noise.
+      if (has_ranges_) group.most[part] = std::max(group.most[part], 1.0);
       if (given) {
         group.expected[part] = (*given)(group.source, part);
         group.learns[part] = false;
@@ -361,6 +367,7 @@ class Surveyor {
   DisjointSets names_;                     // of the families
   std::vector<std::vector<int>> members_;  // of each group
   EdgeFlags is_alternative_;
+  bool has_ranges_ = false;
   Group* steps_ = nullptr;  // that of the chain
 
   std::vector<TestedCycle> tested_;
