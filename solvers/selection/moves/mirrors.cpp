@@ -51,7 +51,9 @@ class MirrorSearch {
       // With the poses held, a point's other place can only seem worse than it is.
       const bool is_point = candidate.piece != kLonePoints && graph_.is_point(candidate.piece);
       double margin = candidate.margin;
-      if (!is_point || std::abs(margin) > kCloseCall) {
+      const bool is_symmetric =
+          candidate.piece == kLonePoints && !has_world_ && keeps_to_mirror(candidate.ranges);
+      if (!is_symmetric && (!is_point || std::abs(margin) > kCloseCall)) {
         if (most_work < 0 || inference_.run.should_stop()) continue;
         Hypothesis<D> rival = moved(candidate);
         std::optional<FittedMap<D>> map;
@@ -143,9 +145,9 @@ class MirrorSearch {
     return found;
   }
 
-  // A pose stays a rotation if its own frame is reflected too.
-  [[nodiscard]] Hypothesis<D> reflected(const std::vector<int>& ranges) const {
-    const Mirror<D> mirror = sample(kLonePoints, ranges).fixed_mirror();
+  // The mirror, as the poses at the ends of these ranges see it.
+  [[nodiscard]] Pose<D> own_reflection(const Mirror<D>& mirror,
+                                       const std::vector<int>& ranges) const {
     Mirror<D> own;
     own.normal *= 1e-9;
     for (const int e : ranges) {
@@ -153,9 +155,33 @@ class MirrorSearch {
       own.normal += best_.poses[pose].rotation.transpose() * mirror.normal;
     }
     own.normal.normalize();
+    return own.reflection();
+  }
+
+  // Whether the steps leave the mirror by no more than their noise. That noise then decides between
+  // the two images, and often by a wide margin.
+  [[nodiscard]] bool keeps_to_mirror(const std::vector<int>& ranges) const {
+    const Pose<D> own = own_reflection(sample(kLonePoints, ranges).fixed_mirror(), ranges);
+    double squares = 0;
+    double freedom = 0;
+    for (const int e : flagged(best_.kept)) {
+      const Measurement<D>& step = graph_.edges[e];
+      if (!step.is_step()) continue;
+      const Twist<D> across = step.error(own * step.pose * own) / 2;
+      squares += std::min((graph_.whiteners[e] * across).squaredNorm(),
+                          (map_.whitener(e) * across).squaredNorm());
+      freedom += D;
+    }
+    return squares < 1.5 * freedom;
+  }
+
+  // A pose stays a rotation if its own frame is reflected too.
+  [[nodiscard]] Hypothesis<D> reflected(const std::vector<int>& ranges) const {
+    const Mirror<D> mirror = sample(kLonePoints, ranges).fixed_mirror();
+    const Pose<D> own = own_reflection(mirror, ranges);
     Hypothesis<D> rival = best_;
     for (int i = has_world_ ? 1 : 0; i < graph_.poses; ++i)
-      rival.poses[i] = mirror.reflection() * best_.poses[i] * own.reflection();
+      rival.poses[i] = mirror.reflection() * best_.poses[i] * own;
     return rival;
   }
 

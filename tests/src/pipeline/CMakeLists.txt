@@ -7,3 +7,4 @@ certipose_add_tests(pipeline_test
 certipose_add_tests(bounds_test prices_test.cpp soundness_test.cpp tightness_test.cpp)
 certipose_add_tests(online_test online_queries_test.cpp online_solver_test.cpp)
 target_compile_definitions(online_test PRIVATE CERTIPOSE_SAVED_SOLVER="${CMAKE_CURRENT_SOURCE_DIR}/version1.solver.gz")
+certipose_add_tests(ranges_test ranges_test.cpp)
