@@ -132,7 +132,7 @@ DualVerdict<Scalar> DualCheck<Scalar>::check_by_inverse(const DualPoint<Scalar>&
     verdict.proven_shift = query.shift;
     return verdict;
   }
-  const double start = std::max(kShiftGrowth * query.shift, -last_curvature_);
+  const double start = std::max(kShiftGrowth * query.shift, -last_curvature_ / query.fall);
   verdict.proven_shift = prove_from(dual, start, 1e30 * start);
   if (!verdict.proven_shift) return verdict;
 

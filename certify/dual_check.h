@@ -29,6 +29,7 @@ struct DualQuery {
   bool any_bound = false;  ///< whether to prove a weaker bound then, where that takes extra work
   int restarts = 6;        ///< of the Lanczos iteration
   StopRequest stop = {};   ///< once it holds, no further proof is tried
+ double fall = 1;  ///< the factor by which the curvature may have shrunk since the last check
 };
 
 /// Checks dual points that share a pattern: Spectra finds the least eigenvalues, and a Cholesky

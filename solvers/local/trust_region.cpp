@@ -12,8 +12,10 @@ constexpr int kMostProducts = 100;
 // An update of the preconditioner costs about this many Hessian products.
 constexpr int kProductsPerUpdate = 12;
 
-// Of the squared residual of the Newton equations, in the preconditioner's norm.
-constexpr double kResidualReduction = 0.08;
+// A problem that is spent gets a few short steps. They take out the stiff part of the gradient, which
+// a long step leaves behind, and which costs little yet spoils the multipliers.
+constexpr int kSettlingSteps = 3;
+constexpr int kSettlingProducts = 2;
 
 // The quadratic model along a step s: value + slope + curvature / 2.
 struct Step {
@@ -43,13 +45,14 @@ class TrustRegion {
   bool minimise(const LocalGoal& goal) {
     int products_since_update = 0;
     int k = 0;
-    for (; k < goal.iterations && !run_.should_stop() && !problem_.is_spent(x_); ++k) {
+    for (int settling = 0; k < goal.iterations && !run_.should_stop(); ++k) {
+      if (problem_.is_spent(x_) && ++settling > kSettlingSteps) break;
       const double value = problem_.linearise(x_, gradient_);
       if (k == 0 || products_since_update > kProductsPerUpdate) {
         problem_.update_preconditioner(x_);
         products_since_update = 0;
       }
-      const Step step = solve_model(goal.sharp_preconditioner ? 2 * goal.decrease : 0);
+      const Step step = solve_model(goal.residual_reduction, goal.sharp_preconditioner ? 2 * goal.decrease : 0);
       products_since_update += step.products;
       const double decrease = step.predicted_decrease(1);
       if (!(decrease > 0) || !advance(value, step)) break;
@@ -62,7 +65,7 @@ class TrustRegion {
  private:
   // Steihaug and Toint: conjugate gradients, until they leave the region or find no curvature.
   // No step is sought below the least energy.
-  Step solve_model(double least_energy) {
+  Step solve_model(double reduction, double least_energy) {
     Step step;
     step_.setZero();
     residual_ = gradient_;
@@ -72,7 +75,7 @@ class TrustRegion {
     if (radius_ == 0) radius_ = 4 * std::sqrt(energy);
     direction_ *= -1;
 
-    const double enough = kResidualReduction * energy;
+    const double enough = reduction * energy;
     double step_step = 0;  // inner products in the preconditioner's norm
     double step_direction = 0;
     double direction_direction = energy;
@@ -91,8 +94,9 @@ class TrustRegion {
       step_step += length * (2 * step_direction + length * direction_direction);
       if (step.on_boundary) break;
 
-      problem_.precondition(x_, residual_, work_);
-      const double ratio = residual_.dot(work_) / energy;
+      if (step.products >= kSettlingProducts && problem_.is_spent(x_)) break;
+
+ problem_.precondition(x_, residual_, work_); const double ratio = residual_.dot(work_) / energy;
       energy *= ratio;
       direction_ = ratio * direction_ - work_;
       step_direction = ratio * (step_direction + length * direction_direction);

@@ -103,10 +103,9 @@ class CertifiedProblem {
   // gradient than for the rank.
   [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
     if (loss_) return climb(start);
-    const bool direct = relaxation_->is_seldom_tight() || admits_mirror_image(graph_) ||
+    const bool direct = admits_mirror_image(graph_) ||
                         margin_is_dear(start, cost(start));
-    if (!direct) {
-      if (auto result = try_first_stair(*relaxation_, start, run_)) return std::move(*result);
+    if (!direct && !relaxation_->is_seldom_tight()) { if (auto result = try_first_stair(*relaxation_, start, run_)) return std::move(*result);
     }
     for (const double gain : {kEnoughForMostProofs, kEnoughForAnyProof}) {
       if (!direct && gain == kEnoughForMostProofs) continue;

@@ -12,7 +12,7 @@ namespace {
 
 // The default method's allowance, in columns of Hessian products. Small graphs get more, as far as
 // they take no longer than one with so many poses and measurements.
-constexpr Index kColumnsAllowed = 600;
+constexpr Index kColumnsAllowed = 320;
 constexpr Index kSizeOfASmallGraph = 10'000;
 
 // A baseline counts as at least this share of its range, since the cost has a cusp at zero.
@@ -20,13 +20,13 @@ constexpr double kShortestShare = 1e-3;
 
 // The shares of the tension's magnitude, and of the information, that the Gauss-Newton matrix takes
 // for the curvature across a baseline.
-constexpr double kAcrossShare = 0.03;
+constexpr double kAcrossShare = 0.01;
 constexpr double kLeastAcrossShare = 1e-7;
 
 // The least share of the multipliers' magnitudes that stiffens the tilts, and the share of a tilted
 // baseline's own stiffness that they take.
-constexpr double kLeastTiltShare = 0.02;
-constexpr double kTiltedShare = 0.3;
+constexpr double kLeastTiltShare = 0.04;
+constexpr double kTiltedShare = 0.5;
 
 template <typename Scalar>
 double real_product(const Scalar* a, const Scalar* b, Index width) {

@@ -41,6 +41,13 @@ constexpr double kQuickProofOperations = 1e8;
 
 constexpr int kIterationsPerRound = 30;
 
+// A relaxation that is seldom tight needs several stairs, and its checks cost as much as many steps.
+// So each stair is taken with more care, and each search for directions with less.
+constexpr double kLooseCare = 0.003;
+constexpr double kLooseReduction = 0.02;
+constexpr int kLooseRestarts = 1;
+constexpr double kLooseFall = 100;
+
 // The width about doubles on each stair. Past a few dozen vectors, Lanczos costs more than a
 // stair.
 constexpr Index kFewestDirections = 5;
@@ -72,6 +79,7 @@ class Staircase {
         negligible_cost_(relaxation.negligible_cost()),
         check_(run.pool()) {
     proof_.cost = proof_.relaxed_cost = kInfinity;
+ if (relaxation.is_seldom_tight()) care_ = kLooseCare;
   }
 
   StaircaseResult<D> climb(const Poses<D>& start) {
@@ -165,7 +173,8 @@ class Staircase {
     LocalGoal goal;
     goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
     goal.iterations = searching_ ? kIterationsPerSearch : kIterationsPerRound * (1 + idle_rounds_);
-    return minimise(relaxation_, goal, run_, y_);
+    if (relaxation_.is_seldom_tight()) goal.residual_reduction = kLooseReduction;
+ return minimise(relaxation_, goal, run_, y_);
   }
 
   void record_iterate() {
@@ -247,6 +256,11 @@ class Staircase {
     query.directions = static_cast<int>(
         std::clamp<Index>(manifold_.width(y_), kFewestDirections, kMostDirections));
     query.any_bound = last;
+    if (relaxation_.is_seldom_tight()) {
+      query.any_bound = last || manifold_.width(y_) > Lift<D>::kRows;
+      query.restarts = kLooseRestarts;
+      query.fall = kLooseFall;
+    }
     DualVerdict<Scalar> verdict = check_and_record(dual, query);
 
     const double curvature = std::min(0.0, verdict.least_curvature.value_or(-query.shift));
@@ -326,8 +340,8 @@ class Staircase {
 
   StaircaseResult<D> conclude() {
     if (!is_solved() && !searching_ && (!run_.stop() || proof_is_quick())) {
-      record_iterate();
-      check_dual(true);
+      if (!relaxation_.is_spent(y_)) record_iterate();
+ check_dual(true);
     }
     record_stair();
     proof_.status = earned_status(proof_, tolerance_, negligible_cost_);

@@ -21,18 +21,12 @@ Result<D> result_keeping(const PoseGraph<D>& kept, const PoseGraph<D>& all, cons
   const auto reject = [&](const std::vector<int>& numbers, std::size_t first) {
     for (std::size_t k = first; k < numbers.size(); ++k) selection.kept[numbers[k]] = 0;
   };
-  reject(problem.numbers[kEdgeList], kept.edges().size());
-  reject(problem.numbers[kPriorList], kept.priors().size());
-  reject(problem.numbers[kSightingList], kept.sightings().size());
-  reject(problem.numbers[kDirectionList], kept.directions().size());
+  reject(problem.numbers[internal::kEdgeList], kept.edges().size());
+  reject(problem.numbers[internal::kPriorList], kept.priors().size());
+  reject(problem.numbers[internal::kSightingList], kept.sightings().size());
+  reject(problem.numbers[internal::kDirectionList], kept.directions().size());
+  reject(problem.numbers[internal::kRangeList], kept.ranges().size());
   return internal::certified_result(all, problem, selection, run);
-}
-
-template <int D>
-PoseMap<D> with_points(const Result<D>& result) {
-  PoseMap<D> poses = pose_map(result);
-  for (const Key key : result.point_keys) poses[key].translation = result.point(key);
-  return poses;
 }
 
 // Returns the prices as shares of what the cheapest poses that are found make the measurements
@@ -95,6 +89,37 @@ TEST(Prices, NeverExceedWhatLettingAMeasurementInCosts) {
   }
   EXPECT_GT(shares_of_true_prices<2>(Flaw::kSingular).back(), 0.1);
   EXPECT_GT(shares_of_true_prices<3>(Flaw::kSingular).back(), 0.1);
+}
+
+// The range is too long or too short, from a pose or from a point. Every other graph keeps ranges.
+template <int D>
+double greatest_share_of_a_ranges_price() {
+  std::mt19937_64 random(D);
+  Options options;
+  options.prove_rejections = true;
+  double greatest = 0;
+  for (unsigned trial = 0; trial < 32; ++trial) {
+    SmallWorld<D> world(0.03, Flaw::kNone, random);
+    PoseGraph<D> kept = world.graph(trial | 1);
+    if (trial % 2 == 0) add_beacons(0.03, random, world.truth, kept);
+    PoseGraph<D> all = kept;
+    Range<D> range{trial % 3 == 0 ? kSmallPoint : 0, 2};
+    range.to_lever[0] = 0.2;
+    range.distance = range_length(range, world.truth) * (trial % 5 < 2 ? 0.3 : 2);
+    all.add_range(range);
+    const Result<D> result = result_keeping(kept, all, world.truth, options);
+    PoseMap<D> best;
+    const double rise = certify(all, world.truth, {}, best).chi_squared->best_cost -
+                        result.certificate.chi_squared->best_cost;
+    EXPECT_LE(*result.ranges.back().price, rise) << D << "D, trial " << trial;
+    greatest = std::max(greatest, *result.ranges.back().price / rise);
+  }
+  return greatest;
+}
+
+TEST(Prices, NeverExceedWhatLettingARangeInCosts) {
+  EXPECT_GT(greatest_share_of_a_ranges_price<2>(), 0.3);
+  EXPECT_GT(greatest_share_of_a_ranges_price<3>(), 0.3);
 }
 
 // Two springs in series, with nothing to turn.

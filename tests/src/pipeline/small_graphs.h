@@ -11,6 +11,22 @@ namespace certipose::test {
 inline constexpr Key kSmallPoses = 4;
 inline constexpr Key kSmallPoint = 9;
 
+inline constexpr Key kBeacon = 20;
+
+template <int D>
+double range_length(const Range<D>& range, const PoseMap<D>& poses) {
+  return (internal::at_lever(poses.at(range.to), range.to_lever).translation -
+          internal::at_lever(poses.at(range.from), range.from_lever).translation)
+      .norm();
+}
+
+template <int D>
+PoseMap<D> with_points(const Result<D>& result) {
+  PoseMap<D> poses = pose_map(result);
+  for (const Key key : result.point_keys) poses[key].translation = result.point(key);
+  return poses;
+}
+
 /// GTSAM's logarithm is taken from the series of its exponential.
 template <int D>
 double pose_cost(const Pose<D>& measured, const Information<D>& information,
@@ -58,6 +74,8 @@ double stated_cost(const PoseGraph<D>& graph, const PoseMap<D>& poses, bool loga
     }
     sum += miss.dot(direction.information * miss);
   }
+  for (const Range<D>& range : graph.ranges())
+    sum += range.information * std::pow(range_length(range, poses) - range.distance, 2);
   return sum;
 }
 
@@ -77,6 +95,30 @@ double random_search(PoseMap<D>& poses, Key first, double step, std::mt19937_64&
     least = std::min(least, trial);
   }
   return least;
+}
+
+/// Two beacons, ranged from each pose's antenna and from each other, and two poses from each other.
+/// The second beacon comes first in its ranges.
+template <int D>
+void add_beacons(double noise, std::mt19937_64& random, PoseMap<D>& truth, PoseGraph<D>& graph) {
+  std::normal_distribution<double> normal;
+  for (const Key beacon : {kBeacon, kBeacon + 1}) {
+    truth[beacon].translation = random_pose<D>(random, 3, 0).translation;
+    graph.add_point(beacon);
+  }
+  const auto add = [&](Key from, Key to) {
+    Range<D> range{from, to, 0, 1 + static_cast<double>(random() % 4)};
+    if (from < kBeacon) range.from_lever = random_pose<D>(random, 0.4, 0).translation;
+    if (to < kBeacon) range.to_lever = random_pose<D>(random, 0.4, 0).translation;
+    range.distance = std::abs(range_length(range, truth) + noise * normal(random));
+    graph.add_range(range);
+  };
+  for (Key key = 0; key < kSmallPoses; ++key) {
+    add(key, kBeacon);
+    add(kBeacon + 1, key);
+  }
+  add(kBeacon, kBeacon + 1);
+  add(0, 2);
 }
 
 enum class Flaw { kNone, kSingular, kSixDigits, kIndefinite };
