@@ -167,7 +167,7 @@ class Judge {
     doubt(DoubtCause::kParts,
           "the map falls into parts, and the measurements between them (" +
               std::to_string(between.size()) + ") were rejected",
-          "if one of them is true, mark it (--certain)", between);
+          "mark any that is true (--certain), or all as false (--reject)", between);
   }
 
   // Less noise than stated is usual, and only makes the tests stricter. More lets false edges in.
@@ -184,7 +184,9 @@ class Judge {
     if (most < kFarNoise) return;
     doubt(DoubtCause::kNoise,
           "the measurements fit only under " + figure(most) + " times the noise that they state",
-          "if the stated information is right, say so (--noise-scale 1)", {});
+          "give the true noise over the stated (--noise-scale), which is 1 if the information is "
+          "right",
+          {});
   }
 
   // Fixes that creep off pass for noise in the odometry, until they are too far to be followed
@@ -208,11 +210,20 @@ class Judge {
       row.clear();
     }
     if (longest.size() < (is_cut ? 1 : kLongRow / 2)) return;
+    // It is the kept ones that bend the map.
+    const int reach = 2 * std::max(kLongRow, static_cast<int>(longest.size()));
+    std::vector<int> suspects;
+    for (int e = std::max(0, longest.front() - reach);
+         e <= longest.back() + reach && e < graph_.size(); ++e) {
+      if (graph_.edges[e].is_from_world() && !graph_.edges[e].certain) suspects.push_back(e);
+    }
     doubt(DoubtCause::kNoise,
           "a row of " + std::to_string(longest.size()) +
               " priors was rejected, and the others fit only with more noise in the odometry than "
               "expected: those beside the row may have crept off with it",
-          "reject those that you know to be false (--reject-priors)", longest);
+          "mark each prior in and beside the row as true (--certain-priors) or false "
+          "(--reject-priors)",
+          suspects);
   }
 
   const Inference<D>& inference_;
