@@ -11,6 +11,7 @@ certipose_add_layer(pipeline USES staircase formats online
     map_verdict.cpp
     marginals.cpp
     misread_edges.cpp
+    misread_information.cpp
     mistakes.cpp
     odometry_carry.cpp
     online_file.cpp

@@ -116,7 +116,7 @@ CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& k
 }
 
 template <int D>
-std::vector<Twist<D>> CycleSample<D>::misses(const std::vector<Pose<D>>& motions) const {
+std::vector<Twist<D>> CycleSample<D>::unweighted_misses(const std::vector<Pose<D>>& motions) const {
   std::vector<Twist<D>> misses;
   misses.reserve(cycles_.size());
   for (const Cycle& cycle : cycles_) {
@@ -124,10 +124,51 @@ std::vector<Twist<D>> CycleSample<D>::misses(const std::vector<Pose<D>>& motions
     for (const auto& [place, forward] : cycle.steps)
       reached = reached * (forward ? motions[place] : motions[place].inverse());
     Twist<D>& miss = misses.emplace_back();
-    miss.template head<D>() = cycle.translation_weight * reached.translation;
-    miss.template tail<kRotationDof<D>>() = cycle.rotation_weight * rotation_log(reached.rotation);
+    miss << reached.translation, rotation_log(reached.rotation);
   }
   return misses;
+}
+
+template <int D>
+std::vector<Twist<D>> CycleSample<D>::misses(const std::vector<Pose<D>>& motions) const {
+  std::vector<Twist<D>> misses = unweighted_misses(motions);
+  for (std::size_t c = 0; c < misses.size(); ++c) {
+    misses[c].template head<D>() *= cycles_[c].translation_weight;
+    misses[c].template tail<kRotationDof<D>>() *= cycles_[c].rotation_weight;
+  }
+  return misses;
+}
+
+// An edge's noise is in the frame of the pose that it measures.
+template <int D>
+std::vector<Covariance<D>> CycleSample<D>::covariances(
+    const std::vector<Pose<D>>& motions, const std::vector<Covariance<D>>& noise) const {
+  std::vector<Covariance<D>> covariances(cycles_.size(), Covariance<D>::Zero());
+  for (std::size_t c = 0; c < cycles_.size(); ++c) {
+    Pose<D> reached;
+    for (const auto& [place, forward] : cycles_[c].steps) {
+      const Pose<D> next = reached * (forward ? motions[place] : motions[place].inverse());
+      const TwistMap<D> carry = adjoint(forward ? next : reached);
+      covariances[c] += TwistMap<D>(carry.lazyProduct(noise[place])).lazyProduct(carry.transpose());
+      reached = next;
+    }
+  }
+  return covariances;
+}
+
+template <int D>
+std::size_t CycleSample<D>::count_separate(const std::vector<bool>& chosen) const {
+  std::vector<bool> taken(edges_.size());
+  std::size_t count = 0;
+  for (std::size_t c = 0; c < cycles_.size(); ++c) {
+    const auto& steps = cycles_[c].steps;
+    const std::size_t shared = std::count_if(steps.begin(), steps.end(),
+                                             [&](const auto& step) { return taken[step.first]; });
+    if (!chosen[c] || 2 * shared > steps.size()) continue;
+    for (const auto& step : steps) taken[step.first] = true;
+    ++count;
+  }
+  return count;
 }
 
 template Incidence::Incidence(const PoseGraph2&, const std::vector<Key>&);

@@ -46,6 +46,16 @@ class CycleSample {
   /// What each cycle misses by if `edges` measure these motions, in stated deviations.
   [[nodiscard]] std::vector<Twist<D>> misses(const std::vector<Pose<D>>& motions) const;
 
+  /// The same in lengths and radians, in the frame of the cycle's first pose.
+  [[nodiscard]] std::vector<Twist<D>> unweighted_misses(const std::vector<Pose<D>>& motions) const;
+
+  /// The covariance of each of those, if `edges` have this noise.
+  [[nodiscard]] std::vector<Covariance<D>> covariances(
+      const std::vector<Pose<D>>& motions, const std::vector<Covariance<D>>& noise) const;
+
+  /// How many of the chosen cycles are separate loops: each has half of its edges to itself.
+  [[nodiscard]] std::size_t count_separate(const std::vector<bool>& chosen) const;
+
  private:
   struct Cycle {
     std::vector<std::pair<int, bool>> steps;  // a place in `edges_`, and whether it runs forward

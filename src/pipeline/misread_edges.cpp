@@ -35,7 +35,6 @@ class Readings {
            const std::vector<bool>& odometry)
       : graph_(graph), odometry_(odometry), sample_(graph, keys, odometry) {
     stated_ = sizes(misses(Scope::kAll, [](int, const Pose<D>& motion) { return motion; }));
-    least_ = typical_miss(stated_) / kHandicap;
   }
 
   [[nodiscard]] bool is_empty() const { return stated_.empty(); }
@@ -95,7 +94,12 @@ class Readings {
       least = std::min(least, typical);
     }
     consider_frame(frame, std::sqrt(kHandicap));  // the best of many
-    consider_frame(fitted(frame), kHandicap);
+    // A free frame takes up the drift of any one loop, however many cycles run round it.
+    frame = fitted(frame);
+    const std::vector<double> read = sizes(misses_in(frame));
+    std::vector<bool> mended(read.size());
+    for (std::size_t c = 0; c < read.size(); ++c) mended[c] = kMending * read[c] < stated_[c];
+    if (sample_.count_separate(mended) >= kLeastMended) consider_frame(frame, kHandicap);
   }
 
   [[nodiscard]] const std::optional<Doubt>& best() const { return best_; }
@@ -152,7 +156,8 @@ class Readings {
     const std::size_t mended = count_mended(stated_, read);
     const std::size_t broken = count_mended(read, stated_);
     const double typical = handicap * typical_miss(read);
-    if (4 * mended < read.size() || mended < 10 * broken + kLeastMended || !(typical < least_))
+    if (4 * mended < read.size() || mended < 10 * broken + kLeastMended ||
+        !(kHandicap * typical_miss(read) < typical_miss(stated_)) || !(typical < least_))
       return;
     least_ = typical;
     best_ = Doubt{DoubtCause::kMistake,
@@ -255,9 +260,27 @@ class Readings {
   const std::vector<bool>& odometry_;
   CycleSample<D> sample_;
   std::vector<double> stated_;
-  double least_ = 0;
+  double least_ = std::numeric_limits<double>::infinity();
   std::optional<Doubt> best_;
 };
+
+// Long loops miss under any reading, but the numbers may speak for themselves. The difference of
+// two headings in radians stays within a turn, even if it is not wrapped.
+std::optional<Doubt> implausible_radians(const WrittenAngles& wide,
+                                         const std::vector<bool>& odometry) {
+  std::size_t steps = 0;
+  for (const auto& [position, angles] : wide) {
+    const double widest = std::max({std::abs(angles[0]), std::abs(angles[1]), std::abs(angles[2])});
+    if (widest > 360) return std::nullopt;
+    steps += odometry[position] && widest > 3 * kPi ? 1 : 0;
+  }
+  if (steps < kLeastMended) return std::nullopt;
+  return Doubt{DoubtCause::kMistake,
+               "the angles make sense only if taken as degrees: " + counted(steps, "step") +
+                   " of odometry would each turn more than once",
+               "convert the angles to radians",
+               {}};
+}
 
 }  // namespace
 
@@ -266,9 +289,11 @@ std::optional<Doubt> misread_edges(const PoseGraph<D>& graph, const std::vector<
                                    const std::vector<bool>& odometry,
                                    const WrittenAngles* wide_angles) {
   Readings<D> readings(graph, keys, odometry);
+  if (!readings.is_empty())
+    readings.try_degrees(wide_angles != nullptr ? *wide_angles : WrittenAngles());
+  if (wide_angles != nullptr)
+    return readings.best() ? readings.best() : implausible_radians(*wide_angles, odometry);
   if (readings.is_empty()) return std::nullopt;
-  readings.try_degrees(wide_angles != nullptr ? *wide_angles : WrittenAngles());
-  if (wide_angles != nullptr) return readings.best();
   readings.try_inverses();
   readings.try_quaternion_orders();
   readings.try_frames();

@@ -1,12 +1,13 @@
 #include "src/pipeline/mistakes.h"
 
 #include <algorithm>
-#include <array>
+#include <map>
 
 #include "src/graph/odometry.h"
 #include "src/graph/wording.h"
 #include "src/pipeline/cycle_sample.h"
 #include "src/pipeline/misread_edges.h"
+#include "src/pipeline/misread_information.h"
 
 namespace certipose::internal {
 namespace {
@@ -15,12 +16,16 @@ namespace {
 constexpr double kBadFit = 3;
 constexpr double kManyRejected = 0.1;
 
+// So do closures from this multiple, if the odometry's is that much less.
+constexpr double kWorseFit = 2;
+
 // Where the stated noise is loose, a bad fit shows only in that one part's factor is so many times
 // the other's.
 constexpr double kLopsided = 10;
 
+// The readings are those of rigid edges.
 bool was_judged(const Summary& result, const Options& options) {
-  return options.method == Method::kAuto && result.noise_scale &&
+  return options.method == Method::kAuto && result.noise_scale && result.scales.empty() &&
          result.termination != Termination::kTimeLimit &&
          result.termination != Termination::kCancelled;
 }
@@ -39,6 +44,7 @@ bool edges_fit_badly(const Summary& result) {
          count_rejected(result.edges) > kManyRejected * std::max(loops, 0.0) ||
          std::max({noise.odometry_translation, noise.odometry_rotation, noise.closure_translation,
                    noise.closure_rotation}) > kBadFit ||
+         noise.closure_translation > kWorseFit * std::max(1.0, noise.odometry_translation) ||
          noise.odometry_translation > kLopsided * noise.odometry_rotation ||
          noise.closure_translation > kLopsided * noise.closure_rotation;
 }
@@ -46,82 +52,6 @@ bool edges_fit_badly(const Summary& result) {
 void add_mistake(Doubt doubt, Summary& result) {
   result.doubts.insert(result.doubts.begin(), std::move(doubt));
   result.verdict = Verdict::kDoubtful;
-}
-
-// The stated deviation of a typical edge of the group, in each part. Unset if it has no edge.
-template <int D>
-std::optional<std::array<double, 2>> typical_deviations(const PoseGraph<D>& graph,
-                                                        const std::vector<bool>& odometry,
-                                                        bool of_odometry) {
-  std::array<std::vector<double>, 2> variances;
-  for (std::size_t e = 0; e < odometry.size(); ++e) {
-    if (odometry[e] != of_odometry) continue;
-    variances[0].push_back(translation_variance<D>(graph.edges()[e].information));
-    variances[1].push_back(rotation_variance<D>(graph.edges()[e].information));
-  }
-  if (variances[0].empty()) return std::nullopt;
-  std::array<double, 2> deviations{};
-  for (const int part : {0, 1}) {
-    const auto median =
-        variances[part].begin() + static_cast<std::ptrdiff_t>(variances[part].size() / 2);
-    std::nth_element(variances[part].begin(), median, variances[part].end());
-    deviations[part] = std::sqrt(*median);
-  }
-  return deviations;
-}
-
-// The learnt noise is the true one. A reading is named if it halves the logarithm by which the
-// stated noise is off: in size for a covariance, and in the proportion of the two parts for a swap.
-template <int D>
-std::optional<Doubt> misread_information(const PoseGraph<D>& graph, const Summary& result,
-                                         const Options& options) {
-  const NoiseScale& noise = *result.noise_scale;
-  const std::array<std::array<double, 2>, 2> factors{
-      {{noise.closure_translation, noise.closure_rotation},
-       {noise.odometry_translation, noise.odometry_rotation}}};
-  const auto is_far = [](const std::array<double, 2>& pair) {
-    return std::abs(std::log(pair[0])) + std::abs(std::log(pair[1])) > std::log(kLopsided);
-  };
-  if (options.noise_scale || options.rotations_only ||
-      std::none_of(factors.begin(), factors.end(), is_far))
-    return std::nullopt;
-  const std::vector<bool> odometry = odometry_flags(graph, result.keys, Method::kAuto);
-  // g2o's deviations in 3D are of half the angle.
-  constexpr double kUnit = D == 3 ? 2 : 1;
-  double groups = 0;
-  std::array<double, 2> size{};  // as stated, and as read
-  std::array<double, 2> proportion{};
-  double shared = 0;  // a swap leaves the product of the two deviations as it is
-  for (const int group : {0, 1}) {
-    const auto deviations = typical_deviations(graph, odometry, group == 1);
-    if (!deviations) continue;
-    const auto [shift, turn] = *deviations;
-    const auto [shift_factor, turn_factor] = factors[group];
-    const auto off = [](double ratio) { return std::abs(std::log(ratio)); };
-    ++groups;
-    shared += off(shift_factor * turn_factor) / 2;
-    size[0] += (off(shift_factor) + off(turn_factor)) / 2;
-    size[1] +=
-        (off(shift_factor * shift * shift) + off(turn_factor * std::pow(turn / kUnit, 2))) / 2;
-    proportion[0] += off(shift_factor / turn_factor);
-    proportion[1] += off(shift_factor / turn_factor * std::pow(kUnit * shift / turn, 2));
-  }
-  const auto is_mended = [&](const std::array<double, 2>& misfit) {
-    return misfit[0] > groups * std::log(kLopsided) && 2 * misfit[1] < misfit[0];
-  };
-  if (is_mended(size)) {
-    return Doubt{
-        DoubtCause::kMistake,
-        "the edges state their noise well if each matrix is a covariance, and not information",
-        "write the inverse of each covariance",
-        {}};
-  }
-  if (!is_mended(proportion) || shared > groups * std::log(kLopsided)) return std::nullopt;
-  return Doubt{DoubtCause::kMistake,
-               "the edges state their noise well with the information on rotation and on "
-               "translation swapped",
-               "write the translation's block first",
-               {}};
 }
 
 template <int D>
@@ -254,7 +184,7 @@ void name_mistake(const PoseGraph<D>& graph, const Options& options, Result<D>& 
                           nullptr);
   if (!doubt && !options.rotations_only) doubt = turned_fixes(graph, result);
   if (doubt) return add_mistake(*doubt, result);
-  doubt = misread_information(graph, result, options);
+  if (!options.noise_scale && !options.rotations_only) doubt = misread_information(graph, result);
   if (!doubt) return;
   if (result.verdict == Verdict::kDoubtful) return add_mistake(*doubt, result);
   result.warnings.push_back({doubt->message + " (" + doubt->advice + ")", {}});

@@ -205,6 +205,16 @@ TEST_F(Commands, AnglesInDegreesAreNamed) {
   EXPECT_THAT(doubt["message"].get<std::string>(), HasSubstr("taken as degrees"));
 }
 
+// No loop closes under any reading, so only the angles themselves tell.
+TEST_F(Commands, StepsThatTurnSeveralTimesAreInDegrees) {
+  std::string graph;
+  for (int i = 0; i < 12; ++i)
+    graph += "EDGE_SE2 " + std::to_string(i) + " " + std::to_string(i + 1) +
+             " 1 0 30 1e4 0 0 1e4 0 1e4\n";
+  const json doubt = report(graph + "EDGE_SE2 0 12 0 0 0 1e4 0 0 1e4 0 1e4\n", "")["doubts"].at(0);
+  EXPECT_THAT(doubt["message"].get<std::string>(), HasSubstr("taken as degrees: 12 steps"));
+}
+
 TEST_F(Commands, TheSummaryIsShortUnlessVerbose) {
   folder.write("graph.g2o", kSquare);
   const std::string brief = run("certipose solve graph.g2o").out;

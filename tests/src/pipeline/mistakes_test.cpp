@@ -147,6 +147,42 @@ TEST(Mistakes, SwappedBlocks) {
   EXPECT_GE(count_named<3>("swapped", slip, 0), 9);
 }
 
+// The heading's information lands on x, and that of y on the heading.
+TEST(Mistakes, APlanarMatrixWithTheHeadingFirst) {
+  const auto slip = [](Edge<2>& edge) {
+    std::swap(edge.information(0, 0), edge.information(2, 2));
+  };
+  EXPECT_GE(count_named<2>("swapped", slip, 0), 9);
+}
+
+TEST(Mistakes, InformationOutOfProportionIsNoSwap) {
+  for (const double factor : {1e-6, 1e-4, 1e-2}) {
+    const auto loosen = [factor](Edge<3>& edge) {
+      edge.information.bottomRightCorner<3, 3>() *= factor;
+    };
+    EXPECT_EQ(count_named<3>("", loosen), 0) << factor;
+  }
+}
+
+// Biased odometry misses the few closures at the end of a ring, which some frame would always mend.
+TEST(Mistakes, TheDriftOfOneLoopIsNoSensorsFrame) {
+  constexpr Key kLap = 100;
+  for (int seed = 0; seed < kDrives; ++seed) {
+    std::mt19937 random(seed);
+    std::normal_distribution<double> normal(0, 0.002);
+    const Pose2 step = pose2(1, 0, 2 * internal::kPi / kLap);
+    const auto noisy = [&](const Pose2& pose) {
+      return pose * pose2(normal(random), normal(random), normal(random) / 10);
+    };
+    const Information<2> information = 1e8 * Information<2>::Identity();
+    PoseGraph2 graph;
+    for (Key i = 0; i < kLap + 8; ++i)
+      graph.add_edge({i, i + 1, noisy(step * pose2(0, 0, 1e-4)), information});
+    for (Key i = 0; i < 6; ++i) graph.add_edge({i, i + kLap + 2, noisy(step * step), information});
+    EXPECT_EQ(mistake_in(graph), "") << seed;
+  }
+}
+
 TEST(Mistakes, FixesThatAreTurnedAgainstAFixedPose) {
   for (const double angle : {0.0, 1.0}) {
     int named = 0;
