@@ -69,6 +69,19 @@ TEST_F(PageWithPoints, DrawsThemAndTheirSightings) {
   EXPECT_THAT(document, HasSubstr("<td>sighting "));
 }
 
+TEST_F(PageWithPoints, DrawsRangesAndTheirBeacons) {
+  const Outcome outcome =
+      shell(folder,
+            "certipose simulate -q --poses 60 --range-beacons 4 --false-ranges 0.1 | "
+            "certipose solve - --html report.html");
+  ASSERT_EQ(outcome.code, 0) << outcome.err;
+  probe("ranges");
+  EXPECT_EQ(shown("subtitle"), "kept=true rejected=true points=true");
+  EXPECT_THAT(shown("chosen"), testing::MatchesRegex("(Range|Edge) [0-9]+ at standard input:.*"));
+  EXPECT_THAT(document, HasSubstr("<td>range "));
+  EXPECT_THAT(document, testing::Not(HasSubstr("kept sightings (")));
+}
+
 // Twelve poses on a line, with closures from the first. Edge 5 lies in the middle of the map.
 template <int D>
 std::string page_of_a_doubtful_line() {

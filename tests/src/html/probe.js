@@ -69,9 +69,12 @@ function doubts() {
   note("click", chosen());
 }
 
-function points() {
+const points = () => layersWithPoints([0x6f, 0xb5, 0x8a], [0xd1, 0x40, 0x7a]);
+const ranges = () => layersWithPoints([0x9d, 0xb4, 0xd6], [0xc2, 0x60, 0x1e]);
+
+function layersWithPoints(kept, rejected) {
   const boxes = document.querySelectorAll("#layers input");
-  const colours = {kept: [0x6f, 0xb5, 0x8a], rejected: [0xd1, 0x40, 0x7a], points: [0x0a, 0x5c, 0x36]};
+  const colours = {kept, rejected, points: [0x0a, 0x5c, 0x36]};
   after(reset);
   Object.entries(colours).forEach(([name, colour], k) => {
     const shown = () => count((p, i) => colour.every((value, c) => Math.abs(p[i + c] - value) < 6));

@@ -1,0 +1,75 @@
+// Ranges and similarities, through the command's options and outputs.
+#include <gmock/gmock.h>
+
+#include <nlohmann/json.hpp>
+
+#include "certipose/io.h"
+#include "tests/src/cli/shell.h"
+
+namespace certipose::test {
+namespace {
+
+using nlohmann::json;
+using testing::HasSubstr;
+
+class Kinds : public testing::Test {
+ protected:
+  Outcome run(const std::string& command) {
+    Outcome outcome = shell(folder, command);
+    EXPECT_EQ(outcome.code, 0) << command << "\n" << outcome.err;
+    return outcome;
+  }
+
+  json solved(const std::string& options) {
+    return json::parse(run("certipose solve graph.g2o --report - " + options).out);
+  }
+
+  ScratchFolder folder;
+};
+
+TEST_F(Kinds, FalseRangesAreRejectedAndTheRestWritten) {
+  run("certipose simulate --poses 150 --range-beacons 4 --false-ranges 0.2 --range-lever "
+      "--range-calibration 1.07,0 -o graph.g2o --labels labels.json");
+  const json report = solved("-o out.g2o");
+  const json labels = json::parse(folder.read("labels.json"))["false_ranges"];
+  const std::vector<bool> kept = report["ranges"]["kept"];
+  ASSERT_GT(labels.size(), 50);
+  for (const std::size_t k : labels) EXPECT_FALSE(kept[k]) << k;
+  const std::size_t count = std::count(kept.begin(), kept.end(), true);
+  EXPECT_GT(count + labels.size() + 10, kept.size());
+  EXPECT_EQ(read_graph({folder / "out.g2o"}).range_origins.size(), count);
+  EXPECT_NEAR(report["range_calibration"]["scale"], 1.07, 0.02);
+  EXPECT_THAT(run("certipose solve graph.g2o").out,
+              HasSubstr("The ranges are corrected: they read 1.0"));
+}
+
+// A beacon at (3, 4), held there, and ranges that read twice the distance plus 1. The last is
+// false.
+const std::string kPyfgCorner =
+    "VERTEX_SE2:PRIOR 0 A0 0 0 0 1e-6 0 0 1e-6 0 1e-6\nVERTEX_XY:PRIOR 0 L0 3 4 1e-6 0 1e-6\n"
+    "EDGE_SE2 1 A0 A1 3 0 0 1e-6 0 0 1e-6 0 1e-6\nEDGE_SE2 2 A1 A2 3 0 0 1e-6 0 0 1e-6 0 1e-6\n"
+    "EDGE_RANGE 0 A0 L0 11 0.01\nEDGE_RANGE 1 L0 A1 9 0.01\nEDGE_RANGE 2 A2 L0 11 0.01\n"
+    "EDGE_RANGE 2 A2 A0 17 0.01\n";
+
+TEST_F(Kinds, RangesTakeMarksACalibrationAndTheirNoise) {
+  folder.write("graph.g2o", kPyfgCorner);
+  const std::string given = "--range-calibration 2,1 --noise-scale 1,1,1,1,1,1,1,1.5 ";
+  const json report = solved(given + "--reject-ranges 1,3 --certain-ranges 0");
+  const json& ranges = report["ranges"];
+  EXPECT_EQ(ranges["kept"], json({true, false, true, false}));
+  EXPECT_EQ(ranges["line"], json({5, 6, 7, 8}));
+  EXPECT_EQ(ranges["id"][1], std::to_string(Key{'L'} << 56));
+  EXPECT_EQ(ranges["point"][1], std::to_string((Key{'A'} << 56) + 1));
+  EXPECT_EQ(ranges["log_odds"][0], "Infinity");
+  for (const int k : {0, 1, 2, 3})
+    EXPECT_NEAR(ranges["translation_residual"][k], k == 3 ? 2 : 0, 1e-3);
+  EXPECT_EQ(report["range_calibration"], json::parse(R"({"scale": 2, "offset": 1})"));
+  EXPECT_EQ(report["noise_scale"]["range"], 1.5);
+  EXPECT_EQ(solved(given)["ranges"]["kept"], json({true, true, true, false}));
+  for (const char* wrong :
+       {"--range-calibration 2", "--range-calibration 0,0", "--reject-ranges 4"})
+    EXPECT_EQ(shell(folder, std::string("certipose solve graph.g2o ") + wrong).code, 2) << wrong;
+}
+
+}  // namespace
+}  // namespace certipose::test
