@@ -199,20 +199,20 @@ class Judge {
     if (std::none_of(groups.begin(), groups.end(), was_raised)) return;
     std::vector<int> longest;
     std::vector<int> row;
-    bool is_cut = false;
+    std::vector<int> suspects;  // to begin with, the steps that were cut
     for (int e = 0; e <= graph_.size(); ++e) {
       if (e < graph_.size() && best_.kept[e] == 0 && graph_.edges[e].is_from_world()) {
         row.push_back(e);
         continue;
       }
-      is_cut = is_cut || (e < graph_.size() && best_.kept[e] == 0 && graph_.edges[e].is_step());
+      if (e < graph_.size() && best_.kept[e] == 0 && graph_.edges[e].is_step())
+        suspects.push_back(e);
       if (row.size() > longest.size()) longest = row;
       row.clear();
     }
-    if (longest.size() < (is_cut ? 1 : kLongRow / 2)) return;
+    if (longest.size() < (suspects.empty() ? kLongRow / 2 : 1)) return;
     // It is the kept ones that bend the map.
     const int reach = 2 * std::max(kLongRow, static_cast<int>(longest.size()));
-    std::vector<int> suspects;
     for (int e = std::max(0, longest.front() - reach);
          e <= longest.back() + reach && e < graph_.size(); ++e) {
       if (graph_.edges[e].is_from_world() && !graph_.edges[e].certain) suspects.push_back(e);
@@ -221,8 +221,7 @@ class Judge {
           "a row of " + std::to_string(longest.size()) +
               " priors was rejected, and the others fit only with more noise in the odometry than "
               "expected: those beside the row may have crept off with it",
-          "mark each prior in and beside the row as true (--certain-priors) or false "
-          "(--reject-priors)",
+          "mark each as true (--certain-priors, --certain) or false (--reject-priors, --reject)",
           suspects);
   }
 

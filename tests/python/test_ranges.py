@@ -51,3 +51,28 @@ def test_a_calibration_is_checked_and_copied():
     assert copy.deepcopy(options) == options
     with pytest.raises(cp.InputError, match="must be a RangeCalibration"):
         cp.solve(cp.simulate(2, poses=10).graph, cp.Options(range_calibration=(1, 0)))
+
+
+def test_decisions_and_the_calibration_reach_python_and_its_pickles(tmp_path):
+    world = cp.simulate(
+        2,
+        poses=150,
+        range_beacons=4,
+        false_range_share=0.2,
+        range_calibration=cp.RangeCalibration(1.07),
+    )
+    result = cp.solve(world.graph)
+    assert not result.ranges.kept[world.is_false_range].any()
+    assert result.ranges.kept[~world.is_false_range].mean() > 0.97
+    assert result.range_calibration.scale == pytest.approx(1.07, abs=0.02)
+    copied = pickle.loads(pickle.dumps(result))
+    assert copied.range_calibration == result.range_calibration
+    assert "The ranges are corrected" in copied.summary()
+    cp.write_g2o(tmp_path / "map.g2o", world.graph, copied)
+    written = cp.read_graph(tmp_path / "map.g2o").graph.ranges()
+    assert len(written.keys) == result.ranges.kept.sum()
+
+    given = cp.RangeCalibration(1.07, 0.01)
+    options = cp.Options(range_calibration=given, noise_scale=cp.NoiseScale(range=2))
+    result = cp.solve(world.graph, options)
+    assert (result.range_calibration, result.noise_scale.range) == (given, 2)
