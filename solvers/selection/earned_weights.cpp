@@ -100,11 +100,18 @@ MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hy
   if (options.noise_scale)
     return given_weights(inference.graph, NoiseFactors(*options.noise_scale));
   if (!map) return {};
+  MapWeights weights = learnt_weights(inference.survey, hypothesis);
+  const auto is_as_first = [&](const DeviationFactors& factors) {
+    return std::abs(factors.translation / weights[0].translation - 1) +
+               std::abs(factors.rotation / weights[0].translation - 1) <
+           1e-9;
+  };
+  if (std::all_of(weights.begin(), weights.end(), is_as_first)) return {};
+
   const Displacement<D> displacement(inference.graph, hypothesis.kept, hypothesis.poses);
   const double tolerance = kTolerableError * displacement.uncertainty(*map);
   poses = refitted(inference, kept, {}, hypothesis.poses);
   if (!(displacement.to(poses) > tolerance)) return {};
-  MapWeights weights = learnt_weights(inference.survey, hypothesis);
   Poses<D> reweighted = refitted(inference, kept, weights, hypothesis.poses);
   if (!(Displacement<D>(inference.graph, kept, poses).to(reweighted) > tolerance)) return {};
   poses = std::move(reweighted);

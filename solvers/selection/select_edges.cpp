@@ -56,7 +56,7 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
       calibrate_ranges(inference, measured, selection.calibration, *ranged, best, map);
     if (!map) break;
     const bool moved = ranged != nullptr && try_mirrors(inference, *map, mirror_work, best, mirror);
-    if (!moved && !try_rivals(inference, spare_work, best, rivals)) break;
+    if (!moved && !try_rivals(inference, *map, spare_work, best, rivals)) break;
     rivals.clear();
     mirror.reset();
     map.reset();

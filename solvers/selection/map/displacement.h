@@ -8,6 +8,8 @@ namespace certipose::internal {
 
 /// Two maps differ visibly from this displacement.
 inline constexpr double kVisible = 0.01;
+/// A change that moves the map by less is not worth a fit.
+inline constexpr double kInvisible = kVisible / 10;
 
 template <int D>
 class Displacement {

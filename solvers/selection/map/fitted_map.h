@@ -45,6 +45,8 @@ class FittedMap {
 
   /// For each pose, the lowest that shares its frame.
   [[nodiscard]] const std::vector<int>& roots() const { return frames_.roots; }
+  [[nodiscard]] bool holds(int e) const { return term_of_[e] >= 0; }
+
   /// Whether the map predicts the measurement at all.
   [[nodiscard]] bool predicts(const Measurement<D>& edge) const {
     const std::vector<int>& roots = edge.ties ? frames_.roots : fit_.roots();

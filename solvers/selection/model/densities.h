@@ -14,6 +14,11 @@ class StudentT {
 
   [[nodiscard]] int freedom() const { return freedom_; }
   [[nodiscard]] double density(double squared_distance, int dimensions) const;
+  /// The densities of a miss whose variance in each part is so many times that of the evidence.
+  template <std::size_t N>
+  [[nodiscard]] std::array<double, N> densities(
+      const Evidence& evidence, const PerPart<std::array<double, N>>& variances) const;
+
   /// The expected precision of a sample at this distance: its weight in a fit.
   [[nodiscard]] double weight(double squared_distance, int dimensions) const {
     return (freedom_ + dimensions) / (freedom_ + squared_distance);

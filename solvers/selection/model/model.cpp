@@ -87,22 +87,13 @@ PerDrift Model::true_densities(int group, const Evidence& evidence) const {
     return densities;
   }
   const StudentT& tails = tails_of(group, evidence);
-  PerPart<double> last{1, 1};
-  densities[0] = true_density(tails, evidence, last);
-  for (int k = 2; k < kDrifts; k += 2) {
-    // Most predictions are too sharp for the larger drifts to differ.
-    const PerPart<double> both = variances_under(drift_at(k), exposure, evidence);
-    if (both == last) {
-      densities[k - 1] = densities[std::max(k - 3, 0)];
-      densities[k] = densities[k - 2];
-      continue;
-    }
-    densities[k - 1] = both[kShift] == last[kShift]
-                           ? densities[std::max(k - 3, 0)]
-                           : true_density(tails, evidence, {both[kShift], 1});
-    densities[k] = both[kTurn] == 1 ? densities[k - 1] : true_density(tails, evidence, both);
-    last = both;
+  PerPart<std::array<double, kDrifts - 1>> variances;
+  for (int k = 1; k < kDrifts; ++k) {
+    const PerPart<double> own = variances_under(drift_at(k), exposure, evidence);
+    for (const Part part : kBothParts) variances[part][k - 1] = own[part];
   }
+  densities[0] = tails.density(evidence.whole_distance(), evidence.all_dimensions());
+  std::copy_n(tails.densities(evidence, variances).begin(), kDrifts - 1, densities.begin() + 1);
   return densities;
 }
 

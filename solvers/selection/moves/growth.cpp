@@ -97,9 +97,10 @@ class Growth {
   // The longer borderline measurements take turns, the less their moves count.
   void count_idle_rounds(int round) {
     const Index kept = std::count(now_.kept.begin(), now_.kept.end(), 1);
-    const bool idle = round > kPatience && kept <= most_kept_ &&
-                      Displacement<D>(graph_, now_.kept, now_.poses).to(earlier_poses_) <
-                          kVisible * (kPatience + barren_rounds_) / (3 * kPatience);
+    const double moved =
+        round > kPatience ? Displacement<D>(graph_, now_.kept, now_.poses).to(earlier_poses_) : 1;
+    const bool idle =
+        kept <= most_kept_ && moved < kVisible * (kPatience + barren_rounds_) / (3 * kPatience);
     barren_rounds_ += kept <= most_kept_ ? 1 : 0;
     idle_rounds_ = idle ? idle_rounds_ + 1 : 0;
     most_kept_ = std::max(most_kept_, kept);
@@ -139,9 +140,18 @@ class Growth {
       now_.kept[e] = 0;
       if (!noise_moved) flips_.note_eviction(e);
     }
-    return changes.bending == 0 && teaches_ == learns_ && !noise_moved &&
-           static_cast<double>(changes.harmless) <=
-               kNegligibleShare * static_cast<double>(most_kept_);
+    if (teaches_ != learns_ || noise_moved) return false;
+    const double negligible = kNegligibleShare * static_cast<double>(most_kept_);
+    if (static_cast<double>(changes.harmless) > negligible) return false;
+    if (changes.bending == 0) return true;
+    // In a large map, some close call always turns.
+    if (joined_ || static_cast<double>(changes.bending) > negligible / 50) return false;
+    std::vector<int> flips;
+    for (int e = 0; e < graph_.size(); ++e) {
+      if (map.holds(e) != (now_.kept[e] != 0)) flips.push_back(e);
+    }
+    return Displacement<D>(graph_, now_.kept, now_.poses).along(map.responses({flips}), 0) <
+           kInvisible;
   }
 
   // Whether it moved, and whether the evidence assumed so much more that it would admit what is
@@ -161,7 +171,12 @@ class Growth {
       flips_.pardon();
     }
     reweigh(inference_, assumed, now_);
-    return {change > kSettledNoise, fell && change > 0.5};
+    // With nothing in question, the noise need only be about right.
+    const auto& odds = now_.assessment.log_odds;
+    bool is_plain = true;
+    for (int e = 0; e < graph_.size() && is_plain; ++e)
+      is_plain = inference_.survey.roles[e].derived || (now_.kept[e] != 0 && odds[e] > 0);
+    return {change > (is_plain ? 2 : 1) * kSettledNoise, fell && change > 0.5};
   }
 
   // All that pass and are harmless, and the others above this priority.

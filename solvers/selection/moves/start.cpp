@@ -61,49 +61,124 @@ Hypothesis<D> cautious_start(const Inference<D>& inference, Model model) {
           std::vector<float>(graph.size(), 1)};
 }
 
+namespace {
+
+// The squared distance for each dimension that nine in ten of the kept closures stay within.
 template <int D>
-void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis,
-                    std::optional<FittedMap<D>>& map) {
-  const InformedGraph<D>& graph = inference.graph;
+double usual_miss(const InformedGraph<D>& graph, const Hypothesis<D>& hypothesis, Part part) {
+  std::vector<double> misses{0};
+  for (const int e : flagged(hypothesis.kept)) {
+    const Evidence& evidence = hypothesis.assessment.edges[e];
+    if (evidence.dimensions[part] > 0 && graph.edges[e].is_closure())
+      misses.push_back(double{evidence.distance[part]} / evidence.dimensions[part]);
+  }
+  const auto most = misses.begin() + static_cast<Index>(9 * (misses.size() - 1) / 10);
+  std::nth_element(misses.begin(), most, misses.end());
+  return *most;
+}
+
+// Whether the map speaks against few of the families that it holds beyond the `cautious`, and
+// nothing among them that misses grossly bends it.
+template <int D>
+bool is_sound(const Inference<D>& inference, const EdgeFlags& cautious,
+              const Hypothesis<D>& hypothesis) {
   const Survey& survey = inference.survey;
-  const bool has_steps = std::any_of(graph.edges.begin(), graph.edges.end(),
-                                     [](const auto& edge) { return edge.is_step(); });
+  std::array<double, 2> counts{};
+  for (int family = 0; family < survey.families.size(); ++family) {
+    const int e = survey.families[family].middle();
+    const Evidence& evidence = hypothesis.assessment.families[family];
+    if (hypothesis.kept[e] <= cautious[e]) continue;
+    if (survey.roles[e].rate < 2 && evidence.most_vagueness() > kHarmlessVagueness &&
+        evidence.whole_distance() > kGrossDistance * kGrossDistance)
+      return false;
+    if (survey.families[family].size() > 1)
+      ++counts[evidence.whole_distance() > kFailingDistance * evidence.all_dimensions() ? 1 : 0];
+  }
+  return counts[1] <= kMostFailing * counts[0];
+}
+
+// False if that would take more multiplications than `most_work` for each measurement, or is
+// stopped.
+template <int D>
+bool fit_and_assess(const Inference<D>& inference, double most_work, Hypothesis<D>& hypothesis,
+                    std::optional<FittedMap<D>>& map) {
+  map.emplace(inference, hypothesis);
+  if (map->work() > most_work * static_cast<double>(inference.graph.size()) || !map->fit())
+    return false;
+  draw_nulls(inference, hypothesis);
+  map->assess(true);
+  return true;
+}
+
+// Errors that neighbours share cancel in short cycles. So where many closures miss, the noise first
+// rises towards the stated one. Noise shows in the turns too, which slips leave right.
+template <int D>
+bool trust_all(const Inference<D>& inference, Hypothesis<D>& hypothesis,
+               std::optional<FittedMap<D>>& map) {
+  const EdgeFlags cautious = hypothesis.kept;
+  bool any = false;
+  for (int e = 0; e < inference.graph.size(); ++e) {
+    const Measurement<D>& edge = inference.graph.edges[e];
+    if (inference.survey.roles[e].derived || !(edge.is_closure() || edge.is_step())) continue;
+    hypothesis.kept[e] = 1;
+    any = any || (edge.is_closure() && cautious[e] == 0);
+  }
+  if (!any || !fit_and_assess(inference, 10 * kUsualWork, hypothesis, map)) return false;
+  const double excess = usual_miss(inference.graph, hypothesis, kShift) / 2;
+  if (excess > kFailingDistance) {
+    if (usual_miss(inference.graph, hypothesis, kTurn) < excess) return false;
+    for (Group& group : hypothesis.model.groups) {
+      for (const Part part : kBothParts) {
+        double& factor = group.factors[part];
+        const double most = std::min(1.0, kMostExpected[part] / group.stated[part]);
+        if (group.learns[part] && factor < most)
+          factor = std::min(most, factor * std::sqrt(excess));
+      }
+    }
+    if (!fit_and_assess(inference, 10 * kUsualWork, hypothesis, map)) return false;
+  }
+  return is_sound(inference, cautious, hypothesis);
+}
+
+template <int D>
+bool trust_confirmed(const Inference<D>& inference, bool has_steps, Hypothesis<D>& hypothesis,
+                     std::optional<FittedMap<D>>& map) {
+  const InformedGraph<D>& graph = inference.graph;
   const EdgeFlags cautious = hypothesis.kept;
   // Families between pieces of odometry need a vote of their own.
   DisjointSets pieces(graph.poses);
-  for (int e = 0; e < graph.size(); ++e) {
-    if (hypothesis.kept[e] != 0) pieces.unite(graph.edges[e].from, graph.edges[e].to);
-  }
+  for (const int e : flagged(cautious)) pieces.unite(graph.edges[e].from, graph.edges[e].to);
   bool any = false;
   for (int e = 0; e < graph.size(); ++e) {
     const Measurement<D>& edge = graph.edges[e];
-    if (survey.roles[e].rate < 2 || (has_steps && pieces.find(edge.from) != pieces.find(edge.to)))
+    if (inference.survey.roles[e].rate < 2 ||
+        (has_steps && pieces.find(edge.from) != pieces.find(edge.to)))
       continue;
     hypothesis.kept[e] = 1;
     any = true;
   }
-  const Poses<D> poses = hypothesis.poses;
-  if (any && (!has_steps || map.emplace(inference, hypothesis).work() <
-                                kUsualWork * static_cast<double>(graph.size()))) {
-    if (!map) map.emplace(inference, hypothesis);
-    if (map->fit()) {
-      draw_nulls(inference, hypothesis);
-      map->assess(true);
-      std::array<double, 2> counts{};
-      for (int family = 0; family < survey.families.size(); ++family) {
-        const int e = survey.families[family].middle();
-        const Evidence& evidence = hypothesis.assessment.families[family];
-        const bool loop = survey.families[family].size() > 1;
-        if (loop && hypothesis.kept[e] > cautious[e])
-          ++counts[evidence.whole_distance() > kFailingDistance * evidence.all_dimensions() ? 1
-                                                                                            : 0];
-      }
-      if (counts[1] <= kMostFailing * counts[0]) return;
-    }
+  return any && fit_and_assess(inference, has_steps ? kUsualWork : 1e100, hypothesis, map) &&
+         is_sound(inference, cautious, hypothesis);
+}
+
+}  // namespace
+
+template <int D>
+void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis,
+                    std::optional<FittedMap<D>>& map) {
+  const auto& edges = inference.graph.edges;
+  const bool has_steps =
+      std::any_of(edges.begin(), edges.end(), std::mem_fn(&Measurement<D>::is_step));
+  const Hypothesis<D> cautious = hypothesis;
+  if (has_steps && inference.survey.looks_sound && inference.graph.alternatives.empty()) {
+    if (trust_all(inference, hypothesis, map)) return;
+    map.reset();
+    hypothesis = cautious;
   }
+  if (trust_confirmed(inference, has_steps, hypothesis, map)) return;
   map.reset();
-  hypothesis.kept = cautious;
-  hypothesis.poses = poses;
+  hypothesis.kept = cautious.kept;
+  hypothesis.poses = cautious.poses;
 }
 
 template void trust_families(const Inference<2>&, Hypothesis<2>&, std::optional<FittedMap<2>>&);

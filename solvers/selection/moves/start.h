@@ -9,9 +9,9 @@ namespace certipose::internal {
 template <int D>
 Hypothesis<D> cautious_start(const Inference<D>& inference, Model model);
 
-/// Adds every family that short cycles confirm well, all at once. That spares a sound graph most of
-/// its rounds. If the map then speaks against few of them, it is left in `map`, assessed. Otherwise
-/// the hypothesis is as it was.
+/// Adds every edge at once if the graph looks sound, or else every family that short cycles confirm
+/// well. That spares most rounds. If the map then speaks against few of them, it is left in `map`,
+/// assessed. Otherwise the hypothesis is as it was.
 template <int D>
 void trust_families(const Inference<D>& inference, Hypothesis<D>& hypothesis,
                     std::optional<FittedMap<D>>& map);

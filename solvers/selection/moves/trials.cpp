@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "solvers/selection/map/displacement.h"
 #include "solvers/selection/map/odds.h"
 #include "solvers/selection/moves/growth.h"
 #include "solvers/selection/moves/joins.h"
@@ -42,6 +43,25 @@ EdgeFlags corroborated(const Inference<D>& inference, const Hypothesis<D>& hypot
     first = last + 1;
   }
   return core;
+}
+
+// Whether what the core leaves out moves the map, or holds any of its poses alone.
+template <int D>
+bool could_matter(const Inference<D>& inference, const FittedMap<D>& map,
+                  const Hypothesis<D>& hypothesis, const EdgeFlags& core) {
+  std::vector<int> cut;
+  for (int e = 0; e < inference.graph.size(); ++e) {
+    if (core[e] == hypothesis.kept[e]) continue;
+    const Evidence& family = hypothesis.assessment.families[inference.survey.roles[e].family];
+    if (!map.holds(e) ||
+        (!family.is_checked() && !inference.graph.is_point(inference.graph.edges[e].to)))
+      return true;
+    if (family.is_checked()) cut.push_back(e);
+  }
+  if (core == hypothesis.kept) return false;
+
+  return Displacement<D>(inference.graph, hypothesis.kept, hypothesis.poses)
+             .along(map.responses({cut}), 0) > kInvisible;
 }
 
 // The rejected families that fit the core better than they fit the whole, best first.
@@ -221,8 +241,8 @@ class Neighbourhood {
 }  // namespace
 
 template <int D>
-bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>& hypothesis,
-                std::vector<Rival<D>>& rivals) {
+bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double& most_work,
+                Hypothesis<D>& hypothesis, std::vector<Rival<D>>& rivals) {
   const InformedGraph<D>& graph = inference.graph;
   bool any_rejected = false;
   for (int e = 0; e < graph.size(); ++e)
@@ -230,7 +250,7 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
   if (!any_rejected || most_work < 0) return false;
   Hypothesis<D> core{hypothesis.model, corroborated(inference, hypothesis), hypothesis.poses,
                      hypothesis.weights};
-  if (core.kept == hypothesis.kept) return false;
+  if (!could_matter(inference, whole, hypothesis, core.kept)) return false;
   inference.run.report("challenging", "leaving out uncorroborated edges");
   FittedMap<D> map(inference, core);
   if (!map.fit()) return false;
@@ -287,7 +307,9 @@ bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>&
   return changed;
 }
 
-template bool try_rivals(const Inference<2>&, double&, Hypothesis<2>&, std::vector<Rival<2>>&);
-template bool try_rivals(const Inference<3>&, double&, Hypothesis<3>&, std::vector<Rival<3>>&);
+template bool try_rivals(const Inference<2>&, const FittedMap<2>&, double&, Hypothesis<2>&,
+                         std::vector<Rival<2>>&);
+template bool try_rivals(const Inference<3>&, const FittedMap<3>&, double&, Hypothesis<3>&,
+                         std::vector<Rival<3>>&);
 
 }  // namespace certipose::internal

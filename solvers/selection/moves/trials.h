@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solvers/selection/map/hypothesis.h"
+#include "solvers/selection/map/fitted_map.h"
 
 namespace certipose::internal {
 
@@ -18,9 +18,10 @@ struct Rival {
 /// Growth is greedy: a false family that nothing corroborates may keep true ones out. This cuts all
 /// such families, lets each rejected one that then fits move first, and regrows its neighbourhood.
 /// True if one won, which leaves the hypothesis to be grown again. Lists those that lost narrowly.
-/// The multiplications that it takes come off `most_work`, and it stops when that is spent.
+/// `whole` is its map. The multiplications that it takes come off `most_work`, and it stops when
+/// that is spent.
 template <int D>
-bool try_rivals(const Inference<D>& inference, double& most_work, Hypothesis<D>& hypothesis,
-                std::vector<Rival<D>>& rivals);
+bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double& most_work,
+                Hypothesis<D>& hypothesis, std::vector<Rival<D>>& rivals);
 
 }  // namespace certipose::internal

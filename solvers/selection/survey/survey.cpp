@@ -58,6 +58,7 @@ class Surveyor {
                      [&](auto* a, auto* b) { return rank(a) > rank(b); });
     for (const Cycles* cycles : order) close_cycles(*cycles, cycles == order.front());
     name_families();
+    for (const Cycles& cycles : each) check_loops(cycles);
     suspect_steps(graph_, track_.chain, tested_, survey_);
     return std::move(survey_);
   }
@@ -348,6 +349,28 @@ class Surveyor {
         evidence.whole_distance() > kClosingDistance * evidence.all_dimensions())
       tested_.push_back({{first, second}, cycle.stretches, closes});
     return closes;
+  }
+
+  void check_loops(const Cycles& found) {
+    const Group& group = model_.groups[found.group];
+    if (!group.closes || steps_ == nullptr) return;
+    const CycleModel cycles{steps_->factors, group.factors};
+    const auto distance = [&](int k) {
+      const std::optional<Cycle> loop = found.finder.loop(k);
+      return loop ? cycles.evidence(*loop).whole_distance() : 0;
+    };
+    const auto is_confirmed = [&](int k) { return survey_.roles[found.finder.edge(k)].rate > 1; };
+    std::vector<double> confirmed;
+    for (int k = 0; k < found.finder.size(); k += 1 + found.finder.size() / 256) {
+      if (is_confirmed(k)) confirmed.push_back(distance(k));
+    }
+    confirmed.push_back(kClosingDistance);
+    const double worst = *std::max_element(confirmed.begin(), confirmed.end());
+    const double most =
+        10 * std::min(worst,
+                      kGrossDistance * (1 + std::min(median_of(confirmed), 4 * kClosingDistance)));
+    for (int k = 0; k < found.finder.size() && survey_.looks_sound; ++k)
+      survey_.looks_sound = distance(k) < most;
   }
 
   void name_families() {

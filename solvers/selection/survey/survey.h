@@ -57,6 +57,8 @@ struct Survey {
   std::vector<int> sites;  ///< the poses, less those at which a robot stays on
   double length = 1;       ///< of a typical measurement
   double extent = 1;       ///< of the map, roughly
+  /// No closure outside the large families misses the odometry by much more than those do.
+  bool looks_sound = true;
 };
 
 /// The factors on a measurement's stated deviations.
