@@ -209,7 +209,7 @@ double ChiSquaredFit<D>::refit_translations(Poses<D>& poses) {
 // Where a step swings long chains or meets very stiff directions, its turns are right and its
 // translations are not.
 template <int D>
-double ChiSquaredFit<D>::advance(double before, double promised, Poses<D>& poses) {
+double ChiSquaredFit<D>::advance(double before, double promised, bool afresh, Poses<D>& poses) {
   Poses<D> moved(poses.size());
   double share = 1;
   for (int halvings = 0; halvings < kMostHalvings && !run_.should_stop(); ++halvings, share /= 2) {
@@ -219,7 +219,10 @@ double ChiSquaredFit<D>::advance(double before, double promised, Poses<D>& poses
     double after = cost(moved);
     const bool visible = promised > kVisibleGain * before;
     const double expected = share * (2 - share) * promised;
-    if (visible && !(before - after > expected / 4)) after = refit_translations(moved);
+    if (visible && !(before - after > expected / 4)) {
+      if (!afresh) break;  // a new factorisation costs less than mending the step of an old one
+      after = refit_translations(moved);
+    }
     if (after < before || (!visible && after < (1 + kVisibleGain) * before)) {
       poses.swap(moved);
       step_ *= share;
@@ -266,7 +269,7 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
       promised = find_step(downhill);
       if (!(promised > share * current)) break;
     }
-    const double after = advance(current, promised, poses);
+    const double after = advance(current, promised, afresh, poses);
     const bool slow = steps > 0 && afresh && promised < kNearMinimum * current;
     earlier = std::isfinite(after) && (slow || !secants_.empty()) ? std::move(downhill)
                                                                   : Eigen::VectorXd();

@@ -55,7 +55,7 @@ class ChiSquaredFit {
   double find_step(const Eigen::VectorXd& downhill);
 
   double refit_translations(Poses<D>& poses);
-  double advance(double before, double promised, Poses<D>& poses);
+  double advance(double before, double promised, bool afresh, Poses<D>& poses);
   bool adapt_damping(int halvings);
 
   [[nodiscard]] bool is_constant(Index pose) const {

@@ -123,9 +123,13 @@ class Growth {
       ++(bent ? changes.bending : changes.harmless);
     }
     // With next to nothing surer left, the best of the rest enter, in ever wider bands.
-    const bool trickles =
-        joins.empty() && static_cast<double>(changes.bending) <
-                             std::pow(kNegligibleShare, 2) * static_cast<double>(most_kept_);
+    const auto waiting = std::count_if(joins.begin(), joins.end(), [&](const Join<D>& join) {
+      return join.settles && priority(join) > kNever;
+    });
+    const bool trickles = joins.empty()
+                              ? static_cast<double>(changes.bending) <
+                                    std::pow(kNegligibleShare, 2) * static_cast<double>(most_kept_)
+                              : 4 * changes.bending < waiting;
     if (!is_stale && (changes.bending == 0 || ((trickles || idle_rounds_ > 0) && !strained_))) {
       double best = kNever;
       for (int e = 0; e < graph_.size(); ++e)
@@ -145,10 +149,13 @@ class Growth {
     if (static_cast<double>(changes.harmless) > negligible) return false;
     if (changes.bending == 0) return true;
     // In a large map, some close call always turns.
-    if (joined_ || static_cast<double>(changes.bending) > negligible / 50) return false;
+    if (static_cast<double>(changes.bending) > negligible / 50) return false;
     std::vector<int> flips;
     for (int e = 0; e < graph_.size(); ++e) {
-      if (map.holds(e) != (now_.kept[e] != 0)) flips.push_back(e);
+      if (map.holds(e) == (now_.kept[e] != 0)) continue;
+      if (!map.predicts(graph_.edges[e]) && !graph_.is_point(map.roots()[graph_.edges[e].to]))
+        return false;
+      flips.push_back(e);
     }
     return Displacement<D>(graph_, now_.kept, now_.poses).along(map.responses({flips}), 0) <
            kInvisible;
