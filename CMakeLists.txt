@@ -37,7 +37,8 @@ include(cmake/layers.cmake)
 # Each folder may use only folders that come before it here.
 foreach(folder src/parallel src/geometry src/sparse certify solvers/measurements solvers/problem
                solvers/least_squares solvers/local solvers/staircase solvers/selection solvers/online
-               src/graph src/formats src/html src/report src/pipeline src/simulation)
+               solvers/similarity src/graph src/formats src/html src/report src/pipeline
+               src/simulation)
   add_subdirectory(${folder})
 endforeach()
 certipose_gather_layers(certipose)

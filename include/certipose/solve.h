@@ -33,6 +33,15 @@ template <int D>
 [[nodiscard]] Certificate certify(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses,
                                   const Options& options, std::map<Key, Pose<D>>& best);
 
+/// The same for a graph of similarities, whose poses each need a scale too. `chi_squared` judges
+/// both, under a bound that is true but seldom tight. The rest of the certificate takes the scales
+/// as given. The other calls that judge poses, or give their covariances, refuse such a graph.
+template <int D>
+[[nodiscard]] Certificate certify_similarities(const PoseGraph<D>& graph,
+                                               const std::map<Key, Pose<D>>& poses,
+                                               const std::map<Key, double>& scales,
+                                               const Options& options = {});
+
 /// The marginal covariance of each of `keys` in its own frame, from the stated information of the
 /// measurements that `result` kept. It is relative to the world frame in the world component, and
 /// to the component's first pose elsewhere.
@@ -55,6 +64,16 @@ template <int D>
 [[nodiscard]] std::vector<Matrix<D, D>> point_covariances(const PoseGraph<D>& graph,
                                                           const Result<D>& result,
                                                           const std::vector<Key>& keys);
+
+/// Over a pose's coordinates, in its own unit of length, and then the logarithm of its scale.
+template <int D>
+using SimilarityCovariance = Matrix<kPoseDof<D> + 1, kPoseDof<D> + 1>;
+
+/// The same for poses among similarities. It is relative to what is fixed, or else to the pose and
+/// the scale of the component's first pose.
+template <int D>
+[[nodiscard]] std::vector<SimilarityCovariance<D>> similarity_covariances(
+    const PoseGraph<D>& graph, const Result<D>& result, const std::vector<Key>& keys);
 
 /// The graph with the information under which `result` was solved: each measurement's stated
 /// deviations times its decision's factors. Over the kept ones, the map is the optimum of this

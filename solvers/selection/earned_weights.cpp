@@ -9,16 +9,6 @@ namespace {
 // Stated deviations are seldom in better proportion than this, and maps are little harmed by it.
 constexpr double kTolerableRatio = 12;
 
-// Stated weights stay while their map lies within this share of the noise's own error of the learnt
-// one. That adds a sixth to the expected error.
-constexpr double kTolerableError = 0.6;
-
-// After Breiman's garrote, on the logarithm: a tolerable ratio becomes 1, and a gross one stays.
-double shrunk(double ratio) {
-  const double excess = std::pow(std::log(kTolerableRatio) / std::log(ratio), 4);
-  return std::pow(ratio, std::max(0.0, 1 - excess));
-}
-
 // Each group's factors, in the stated proportion to those of the steps, or else of the largest,
 // unless that is far off.
 Model with_stated_as_prior(Model model, const Survey& survey) {
@@ -87,6 +77,12 @@ Poses<D> refitted(const Inference<D>& inference, const EdgeFlags& kept, const Ma
 }
 
 }  // namespace
+
+// After Breiman's garrote, on the logarithm.
+double shrunk(double ratio) {
+  const double excess = std::pow(std::log(kTolerableRatio) / std::log(ratio), 4);
+  return std::pow(ratio, std::max(0.0, 1 - excess));
+}
 
 // Under the learnt model, another map's expected squared error is that of the learnt map plus the
 // squared distance between the two.

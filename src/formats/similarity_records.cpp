@@ -4,58 +4,30 @@
 #include "src/formats/similarity_records.h"
 
 #include <cmath>
-#include <complex>
 
 #include "src/formats/pose_fields.h"
 #include "src/formats/record_values.h"
-#include "src/geometry/geometry.h"
+#include "src/geometry/similarity.h"
 
 namespace certipose::internal {
 namespace {
 
-using Complex = std::complex<double>;
-
-// (e^z - 1) / z, without cancellation near 0.
-Complex mean_growth(Complex z) {
-  if (std::abs(z) < 1e-150) return 1;
-  const double half_sine = std::sin(z.imag() / 2);
-  return Complex(std::expm1(z.real()) * std::cos(z.imag()) - 2 * half_sine * half_sine,
-                 std::exp(z.real()) * std::sin(z.imag())) /
-         z;
-}
-
-// The exponential's translation is the mean over t in [0, 1] of exp(t (growth + [turn])) v. Along
-// the turn's axis that multiplies v by a real number, and across it by a complex one.
-Vector<3> along_spiral(const Vector<3>& turn, double growth, const Vector<3>& v, bool inverse) {
-  const double angle = turn.stableNorm();
-  const Vector<3> axis = angle > 0 ? Vector<3>(turn / angle) : Vector<3>::UnitZ();
-  const auto factor = [inverse](Complex z) {
-    return inverse ? 1.0 / mean_growth(z) : mean_growth(z);
-  };
-  const Complex across = factor({growth, angle});
-  const Vector<3> along = axis * axis.dot(v);
-  return factor(growth).real() * along + across.real() * (v - along) +
-         across.imag() * axis.cross(v);
-}
-
 // Returns the scale.
 double parse_logarithm(Fields& fields, Pose3& pose) {
-  const Vector<3> turn = parse_vector<3>(fields);
-  const Vector<3> shift = parse_vector<3>(fields);
-  const double growth = fields.number();
-  const double scale = std::exp(growth);
+  ScaledTwist<3> twist;
+  twist.segment<3>(3) = parse_vector<3>(fields);
+  twist.head<3>() = parse_vector<3>(fields);
+  twist[6] = fields.number();
+  const double scale = std::exp(twist[6]);
   if (!(scale >= 1e-50 && scale <= 1e50))
     throw InputError("the seventh number is the logarithm of a scale, from 1e-50 to 1e50");
-  pose = {rotation_exp(turn), along_spiral(turn, growth, shift, false)};
+  pose = similarity_exp<3>(twist).pose;
   return scale;
 }
 
 void write_logarithm(OutputFile& file, const Pose3& pose, double scale) {
-  const Vector<3> turn = rotation_log(pose.rotation);
-  const double growth = std::log(scale);
-  write_vector(file, turn);
-  write_vector(file, along_spiral(turn, growth, pose.translation, true));
-  file.field(growth);
+  const ScaledTwist<3> twist = similarity_log<3>({pose, scale});
+  for (const int k : {3, 4, 5, 0, 1, 2, 6}) file.field(twist[k]);
 }
 
 }  // namespace

@@ -1,3 +1,4 @@
 certipose_add_layer(geometry USES parallel
   SOURCES
-    geometry.cpp)
+    geometry.cpp
+    similarity.cpp)

@@ -1,4 +1,4 @@
-certipose_add_layer(pipeline USES staircase formats online
+certipose_add_layer(pipeline USES staircase formats online similarity
   SOURCES
     chi_squared.cpp
     covariances.cpp
@@ -24,6 +24,9 @@ certipose_add_layer(pipeline USES staircase formats online
     prices.cpp
     problem.cpp
     result_assembly.cpp
+    similarities.cpp
+    similarity_problem.cpp
+    similarity_selection.cpp
     solve.cpp
     solved_weights.cpp
     world_frame.cpp)

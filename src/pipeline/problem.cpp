@@ -311,6 +311,11 @@ std::size_t Problem<D>::count(const EdgeFlags* kept) const {
 template <int D>
 Problem<D> make_problem(const PoseGraph<D>& graph, const Options& options) {
   check_options(options, D);
+  if (!graph.edge_scales().empty())
+    throw InputError(
+        "this takes a rigid graph: similarities have solve, certify_similarities and "
+        "similarity_covariances");
+  if (!graph.fixed_scales().empty()) throw InputError("a scale is fixed, but no edge measures one");
   return ProblemBuilder<D>(graph, options).build();
 }
 

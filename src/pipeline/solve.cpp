@@ -8,6 +8,7 @@
 #include "src/pipeline/mistakes.h"
 #include "src/pipeline/pose_numbering.h"
 #include "src/pipeline/result_assembly.h"
+#include "src/pipeline/similarities.h"
 #include "src/pipeline/warning_tally.h"
 
 namespace certipose {
@@ -108,6 +109,7 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
 
 template <int D>
 Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
+  if (!graph.edge_scales().empty()) return internal::solve_similarities(graph, options);
   internal::RunControl run(options);
   const internal::PageStock::Scope recycling(run.pool().memory()->pages());
   Problem<D> problem = internal::make_problem(graph, options);

@@ -2,6 +2,7 @@
 #include "src/graph/removed_decisions.h"
 #include "src/pipeline/edge_noise.h"
 #include "src/pipeline/problem.h"
+#include "src/pipeline/similarities.h"
 
 namespace certipose {
 namespace {
@@ -27,6 +28,7 @@ Matrix<D, D> solved_block(const Matrix<D, D>& stated, double factor, bool planar
 
 template <int D>
 PoseGraph<D> with_solved_weights(const PoseGraph<D>& graph, const Result<D>& given) {
+  if (!graph.edge_scales().empty()) return internal::similarities_with_solved_weights(graph, given);
   const auto rest = internal::without_removed(given);
   const Result<D>& result = rest ? *rest : given;
   if (result.edges.size() != graph.edges().size() ||

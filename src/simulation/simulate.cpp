@@ -72,6 +72,8 @@ void check_scales(const SimulationOptions& options) {
   }
   require(is_deviation(options.scale_noise), "noise must be 0, or from 1e-20 to 1e20");
   require(is_share(options.false_scale_share), "the share of false scales must be from 0 to 1");
+  require(!has(options, Habit::kComposedEdges) && !has(options, Habit::kRepeatedClosures),
+          "composed and repeated edges are not simulated as similarities");
   const bool walk = options.topology == Topology::kManhattan;
   require(walk || options.scale_drift == 0, "a drifting scale needs the Manhattan topology");
   const double steps = walk ? static_cast<double>(options.poses) : 1;

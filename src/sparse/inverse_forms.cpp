@@ -158,5 +158,8 @@ template std::vector<Small<double, 1>> inverse_forms(
 template std::vector<Small<double, 4>> inverse_forms(
     const SparseCholesky<double>&, const BlockPattern&,
     const std::vector<SparseColumns<double, 4, 4>>&, ThreadPool&, const StopRequest&);
+template std::vector<Small<double, 8>> inverse_forms(
+    const SparseCholesky<double>&, const BlockPattern&,
+    const std::vector<SparseColumns<double, 4, 8>>&, ThreadPool&, const StopRequest&);
 
 }  // namespace certipose::internal

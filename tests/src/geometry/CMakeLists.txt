@@ -1,1 +1,1 @@
-certipose_add_tests(geometry_test geometry_test.cpp)
+certipose_add_tests(geometry_test geometry_test.cpp similarity_test.cpp)
