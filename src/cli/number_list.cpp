@@ -4,22 +4,26 @@
 #include <charconv>
 
 #include "certipose/error.h"
+#include "src/graph/symbols.h"
 
 namespace certipose::cli {
 namespace {
 
-Interval parse_interval(const std::string& option, const std::string& text) {
+std::optional<std::uint64_t> number_or_symbol(std::string_view text) {
   const char* const end = text.data() + text.size();
-  Interval interval{};
-  auto parsed = std::from_chars(text.data(), end, interval.first);
-  interval.last = interval.first;
-  if (parsed.ec == std::errc() && parsed.ptr != end && *parsed.ptr == '-') {
-    parsed = std::from_chars(parsed.ptr + 1, end, interval.last);
-  }
-  if (parsed.ec != std::errc() || parsed.ptr != end || interval.last < interval.first) {
+  std::uint64_t number = 0;
+  const auto parsed = std::from_chars(text.data(), end, number);
+  if (parsed.ec != std::errc() || parsed.ptr != end) return internal::symbol_named(text);
+  return number;
+}
+
+Interval parse_interval(const std::string& option, const std::string& text) {
+  const std::size_t dash = text.find('-');
+  const auto first = number_or_symbol(text.substr(0, dash));
+  const auto last = dash == std::string::npos ? first : number_or_symbol(text.substr(dash + 1));
+  if (!first || !last || *last < *first)
     throw InputError(option + ": '" + text + "' is neither a number nor a range such as 0-99");
-  }
-  return interval;
+  return {*first, *last};
 }
 
 }  // namespace

@@ -13,7 +13,7 @@ struct Interval {
   std::uint64_t last;  ///< included
 };
 
-/// Reads numbers and ranges such as "0-99,105". Throws InputError, naming `option`.
+/// Reads numbers and ranges such as "0-99,105", or symbols. Throws InputError, naming `option`.
 std::vector<Interval> parse_intervals(const std::string& option, const std::string& text);
 
 /// For each of `count` positions, whether the list has it. The list may be "all".

@@ -23,6 +23,9 @@ const MOST_PIXELS_PER_LAYER = 1500000;
 // much starts switched off, unless it is the map itself.
 const CROWDED = 0.12;
 
+// So few points are beacons, which have their ids beside them.
+const MOST_NAMED_POINTS = 20;
+
 const isRejected = layer => layer === REJECTED || layer === REJECTED_SIGHTING || layer === REJECTED_RANGE;
 
 const rivalColour = number => RIVAL_COLOURS[number % RIVAL_COLOURS.length];
@@ -267,6 +270,9 @@ class MapView {
     const {context, pixels: p} = this;
     Object.assign(context, {globalCompositeOperation: "source-over", globalAlpha: 1, fillStyle: COLOURS[POINTS]});
     for (let k = 2 * this.edges.poseCount; k < p.length; k += 2) context.fillRect(p[k] - 2, p[k + 1] - 2, 4, 4);
+    const {ids, poseCount} = this.edges;
+    if (ids.length - poseCount > MOST_NAMED_POINTS) return;
+    for (let i = poseCount; i < ids.length; ++i) context.fillText(ids[i], p[2 * i] + 5, p[2 * i + 1] - 5);
   }
 
   drawScaleBar(scale, height) {

@@ -56,6 +56,9 @@ void add_positions(const std::map<Key, Pose<D>>& before, const Result<D>& result
   if (rotations_only) return;
   for (std::size_t i = 0; i < result.points.size(); ++i) {
     add_both(result.point_keys[i], {Matrix<D, D>::Identity(), result.points[i]});
+    // Nothing places a beacon before the solve, so it is drawn where it was found.
+    if (before.at(result.point_keys[i]).translation.isZero(0))
+      std::copy(page.after.end() - 3, page.after.end(), page.before.end() - 3);
   }
 }
 

@@ -98,7 +98,8 @@ std::string rejections_in_words(const Summary& result, const Outline& outline) {
   for (const MeasurementList& list : kMeasurementLists) {
     const std::vector<Decision>& decisions = result.*list.decisions;
     if (&decisions == &result.edges || decisions.empty()) continue;
-    others.push_back(grouped(count_in(decisions, is_rejected)) + " of " +
+    const std::size_t rejected = count_in(decisions, is_rejected);
+    others.push_back((rejected == 0 ? "none" : grouped(rejected)) + " of " +
                      counted(decisions.size(), list.noun));
   }
   for (const std::string& other : others)

@@ -82,7 +82,7 @@ TEST_F(Commands, PointsAndDirectionsReachEveryOutput) {
   EXPECT_THAT(checked, StartsWith("Checked 4 poses, 1 point, 5 edges and 4 sightings in 2D"));
   EXPECT_THAT(checked, HasSubstr("Proven optimal"));
   EXPECT_THAT(run("certipose solve graph.g2o --certain 0 --noise-scale 1").out,
-              HasSubstr("1 of 5 sightings, and 0 of 1 direction."));
+              HasSubstr("1 of 5 sightings, and none of 1 direction."));
   EXPECT_EQ(report(kSquareWithPoint, "--certain-sightings 4")["sightings"]["kept"][4], true);
 }
 

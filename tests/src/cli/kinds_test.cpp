@@ -66,6 +66,7 @@ TEST_F(Kinds, RangesTakeMarksACalibrationAndTheirNoise) {
   EXPECT_EQ(report["range_calibration"], json::parse(R"({"scale": 2, "offset": 1})"));
   EXPECT_EQ(report["noise_scale"]["range"], 1.5);
   EXPECT_EQ(solved(given)["ranges"]["kept"], json({true, true, true, false}));
+  EXPECT_EQ(solved(given + "--covariances A1-A2,L0")["covariances"].size(), 3);
   for (const char* wrong :
        {"--range-calibration 2", "--range-calibration 0,0", "--reject-ranges 4"})
     EXPECT_EQ(shell(folder, std::string("certipose solve graph.g2o ") + wrong).code, 2) << wrong;
