@@ -85,7 +85,7 @@ std::optional<Anchor<D>> anchor_of(const PoseGraph<D>& graph, const std::vector<
 struct Fix {
   Vector<2> measured;
   Vector<2> reckoned;
-  double heading_variance;
+  double heading_variance;  // that those edges state
 };
 
 // The nearest fixes, until they span enough to give a heading. Farther ones would add drift.
@@ -100,7 +100,7 @@ std::vector<Fix> fixes_near(const Anchor<D>& anchor, const PoseGraph<D>& graph,
   }
   const Incidence incidence(graph, result.keys);
   std::vector<bool> reached(result.keys.size());
-  std::vector<Anchor<D>> queue{anchor};
+  std::vector<Anchor<D>> queue{{anchor.key, anchor.pose, 0}};
   reached[result.index_of(anchor.key)] = true;
   std::vector<Fix> fixes;
   for (std::size_t next = 0; next < queue.size(); ++next) {
@@ -163,7 +163,13 @@ std::optional<Doubt> turned_fixes(const PoseGraph<D>& graph, const Summary& resu
     before += (fix.measured - fix.reckoned).squaredNorm();
     after += (fix.measured - pose2(0, 0, angle).rotation * fix.reckoned).squaredNorm();
   }
-  const double least = std::max(5 * kPi / 180, kBadFit * std::sqrt(fixes.back().heading_variance));
+  // Loose information would excuse any turn. The learnt noise is that of short loops, so it gets
+  // room.
+  const NoiseScale& noise = *result.noise_scale;
+  const double factor = std::min(1.0, kBadFit * noise.odometry_rotation);
+  const double drift =
+      std::sqrt(anchor->variance + factor * factor * fixes.back().heading_variance);
+  const double least = std::max(5 * kPi / 180, kBadFit * drift);
   if (!(std::abs(angle) > least && kBadFit * kBadFit * after < before)) return std::nullopt;
   return Doubt{DoubtCause::kMistake,
                "the position priors fit in a frame that is turned by " +
