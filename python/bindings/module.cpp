@@ -44,14 +44,17 @@ void bind_solving(nb::class_<PoseGraph<D>>& type) {
     const Options options = solver_options(given, cancel);
     return on_copy(graph, [&](const Graph& copy) { return solve(copy, options); });
   });
-  type.def("certify",
-           [](const Graph& graph, const Input<Key, -1>& keys, const Matrices<D + 1>& values,
-              nb::handle given, const CancelFlag& cancel) {
-             const Options options = solver_options(given, cancel);
-             const auto poses = pose_map<D>(keys, values);
-             return certificate_fields(
-                 on_copy(graph, [&](const Graph& copy) { return certify(copy, poses, options); }));
-           });
+  type.def(
+      "certify", [](const Graph& graph, const Input<Key, -1>& keys, const Matrices<D + 1>& values,
+                    nb::handle given, const CancelFlag& cancel) {
+        const Options options = solver_options(given, cancel);
+        auto poses = pose_map<D>(keys, values);
+        const auto scales = scales_in(graph, poses);
+        return certificate_fields(on_copy(graph, [&](const Graph& copy) {
+          return copy.edge_scales().empty() ? certify(copy, poses, options)
+                                            : certify_similarities(copy, poses, scales, options);
+        }));
+      });
   type.def("certify_with_best", [](const Graph& graph, const Input<Key, -1>& keys,
                                    const Matrices<D + 1>& values, nb::handle given,
                                    const CancelFlag& cancel) {
@@ -77,6 +80,11 @@ void bind_solving(nb::class_<PoseGraph<D>>& type) {
   type.def(
       "covariances", [](const Graph& graph, const Result<D>& result, const Input<Key, -1>& given) {
         const std::vector<Key> keys(given.data(), given.data() + given.size());
+        if (!graph.edge_scales().empty()) {
+          return matrices_of<kPoseDof<D> + 1>(on_copy(graph, [&](const Graph& copy) {
+            return similarity_covariances(copy, result, keys);
+          }));
+        }
         return matrices_of<kPoseDof<D>>(on_copy(
             graph, [&](const Graph& copy) { return marginal_covariances(copy, result, keys); }));
       });

@@ -38,6 +38,7 @@ def certify(
     `options.method` names the cost, with "auto" standing for least squares.
     The result's `chi_squared` then has the verdict under g2o's cost.
     A point may be given by its position. With no value, it lies where it costs least.
+    Among similarities, each matrix holds its scale.
     """
     keys, values = as_keyed_poses(poses, graph.dimension, graph.point_keys())
     cancel = CancelFlag(False)
@@ -61,7 +62,10 @@ def certify_with_best(
 
 
 def marginal_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:
-    """The covariance of each of `keys` in its own frame, over (translation, rotation vector)."""
+    """The covariance of each of `keys` in its own frame, over (translation, rotation vector).
+
+    Among similarities, the logarithm of the scale follows.
+    """
     return graph._native.covariances(result._native_in(graph.dimension), as_keys(keys))
 
 

@@ -6,24 +6,44 @@
 #include "src/cli/progress_line.h"
 #include "src/cli/stopwatch.h"
 #include "src/formats/g2o_writer.h"
+#include "src/formats/read_graph.h"
 #include "src/report/summary.h"
 
 namespace certipose::cli {
 namespace {
 
+// Fills `best` if the command has an output for it.
+template <int D>
+Certificate judge_vertices(const CertifyCommand& command, const PoseGraph<D>& graph,
+                           const GraphFile& estimate, std::map<Key, Pose<D>>& best) {
+  const auto& poses = std::get<std::map<Key, Pose<D>>>(estimate.vertices);
+  ProgressLine progress(command);
+  const Options options = progress.attached_to(command.options);
+  std::map<Key, double> scales = estimate.vertex_scales;
+  if (!graph.edge_scales().empty()) {
+    if (!command.output.empty())
+      throw InputError("-o: better poses are not sought among similarities; use solve");
+    for (const auto& vertex : poses) scales.try_emplace(vertex.first, 1);
+    return certify_similarities(graph, poses, scales, options);
+  }
+  for (const auto& [key, scale] : scales) {
+    if (scale != 1)
+      throw InputError("pose " + std::to_string(key) + " has a scale, but the edges are rigid");
+  }
+  return command.output.empty() ? certify(graph, poses, options)
+                                : certify(graph, poses, options, best);
+}
+
 template <int D>
 ExitCode certify_poses(const CertifyCommand& command, const PoseGraph<D>& graph, Input& input,
                        OutputSet& outputs) {
   // One file may hold both, and standard input can be read only once.
-  const std::map<Key, Pose<D>> poses = command.poses == command.graphs.front()
-                                           ? std::get<std::map<Key, Pose<D>>>(input.file.vertices)
-                                           : read_poses<D>(command.poses, command.reading);
+  const bool apart = command.poses != command.graphs.front();
+  const GraphFile other =
+      apart ? internal::read_vertices<D>(command.poses, command.reading) : GraphFile();
   const Stopwatch stopwatch;
   std::map<Key, Pose<D>> best;
-  const Certificate certificate =
-      command.output.empty()
-          ? certify(graph, poses, ProgressLine(command).attached_to(command.options))
-          : certify(graph, poses, ProgressLine(command).attached_to(command.options), best);
+  const Certificate certificate = judge_vertices(command, graph, apart ? other : input.file, best);
   const std::string duration = stopwatch.in_words();
   const std::vector<Key> keys = graph.keys();
   const std::vector<Key> points = graph.point_keys();

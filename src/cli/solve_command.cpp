@@ -53,6 +53,13 @@ Marginal marginal_of(Key key, const Matrix<N, N>& covariance) {
 template <int D>
 std::vector<Marginal> marginals_of(const PoseGraph<D>& graph, const Result<D>& result,
                                    const std::vector<Key>& keys) {
+  std::vector<Marginal> marginals;
+  marginals.reserve(keys.size());
+  if (!result.scales.empty() && !keys.empty()) {
+    for (const auto& covariance : similarity_covariances(graph, result, keys))
+      marginals.push_back(marginal_of(keys[marginals.size()], covariance));
+    return marginals;
+  }
   const auto is_point = [&](Key key) {
     return std::binary_search(result.point_keys.begin(), result.point_keys.end(), key);
   };
@@ -65,8 +72,6 @@ std::vector<Marginal> marginals_of(const PoseGraph<D>& graph, const Result<D>& r
   if (!points.empty()) of_points = point_covariances(graph, result, points);
   auto pose = of_poses.begin();
   auto point = of_points.begin();
-  std::vector<Marginal> marginals;
-  marginals.reserve(keys.size());
   for (const Key key : keys)
     marginals.push_back(is_point(key) ? marginal_of(key, *point++) : marginal_of(key, *pose++));
   return marginals;

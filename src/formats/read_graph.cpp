@@ -1,8 +1,9 @@
+#include "src/formats/read_graph.h"
+
 #include <optional>
 #include <string>
 #include <utility>
 
-#include "certipose/io.h"
 #include "src/formats/graph_builder.h"
 #include "src/formats/line_reader.h"
 #include "src/formats/open3d_reader.h"
@@ -207,17 +208,25 @@ GraphFile read_graph(const std::vector<std::filesystem::path>& paths, const Read
 }
 
 template <int D>
-std::map<Key, Pose<D>> read_poses(const std::filesystem::path& path, const ReadOptions& options) {
+GraphFile internal::read_vertices(const std::filesystem::path& path, const ReadOptions& options) {
   ReadOptions unfixed = options;
   unfixed.fix_first_pose = false;
   GraphFile file = internal::GraphReader({path}, unfixed).read();
-  auto* poses = std::get_if<std::map<Key, Pose<D>>>(&file.vertices);
+  const auto* poses = std::get_if<std::map<Key, Pose<D>>>(&file.vertices);
   if (poses == nullptr || poses->empty()) {
     throw InputError(internal::input_name(path) + ": there are no " + std::to_string(D) +
                      "D vertices");
   }
-  return std::move(*poses);
+  return file;
 }
+
+template <int D>
+std::map<Key, Pose<D>> read_poses(const std::filesystem::path& path, const ReadOptions& options) {
+  return std::get<std::map<Key, Pose<D>>>(internal::read_vertices<D>(path, options).vertices);
+}
+
+template GraphFile internal::read_vertices<2>(const std::filesystem::path&, const ReadOptions&);
+template GraphFile internal::read_vertices<3>(const std::filesystem::path&, const ReadOptions&);
 
 template std::map<Key, Pose2> read_poses<2>(const std::filesystem::path&, const ReadOptions&);
 template std::map<Key, Pose3> read_poses<3>(const std::filesystem::path&, const ReadOptions&);

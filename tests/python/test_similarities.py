@@ -100,3 +100,25 @@ def test_what_is_no_similarity_is_refused(matrix, cause):
 def test_rigid_edges_do_not_mix_with_similarities(ring):
     with pytest.raises(cp.InputError, match="either all edges measure a scale"):
         ring[0].add_edge(0, 1, np.eye(4))
+
+
+def test_a_result_holds_its_scales_and_is_judged_with_them(tmp_path):
+    world = cp.simulate(3, poses=120, similarities=True, scale_noise=0.03)
+    result = cp.solve(world.graph, cp.Options(noise_scale=cp.NoiseScale()))
+    assert result.edges.kept.all() and np.ptp(result.scales) > 0.05
+    np.testing.assert_allclose(np.linalg.det(result.poses), result.scales**3)
+    np.testing.assert_allclose(np.linalg.det(result.rotations), 1)
+    poses = dict(zip(result.keys.tolist(), result.poses))
+    cost = cp.certify(world.graph, poses).chi_squared.cost
+    assert cost == pytest.approx(chi_squared(world.graph, poses))
+    assert cost < chi_squared(world.graph, world.truth)
+
+    copied = pickle.loads(pickle.dumps(result))
+    cp.write_g2o(tmp_path / "map.g2o", world.graph, copied)
+    written = cp.read_graph(tmp_path / "map.g2o").vertices
+    np.testing.assert_allclose(written[100], result.pose(100), atol=1e-9)
+    covariances = [
+        cp.marginal_covariances(world.graph, r, [100]) for r in (result, copied)
+    ]
+    assert covariances[0].shape == (1, 7, 7)
+    np.testing.assert_allclose(*covariances, atol=1e-9)

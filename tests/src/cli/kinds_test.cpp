@@ -72,5 +72,49 @@ TEST_F(Kinds, RangesTakeMarksACalibrationAndTheirNoise) {
     EXPECT_EQ(shell(folder, std::string("certipose solve graph.g2o ") + wrong).code, 2) << wrong;
 }
 
+TEST_F(Kinds, SimilaritiesAreSolvedWrittenAndJudged) {
+  run("certipose simulate --similarities --dimension 3 --poses 200 --outliers 0.2 --scale-noise "
+      "0.03 "
+      "--translation-noise 0.02 -o graph.g2o --truth truth.g2o --labels labels.json");
+  const Outcome outcome =
+      run("certipose solve graph.g2o -o out.g2o --write-weights --report report.json --covariances "
+          "5 --tum map");
+  const json report = json::parse(folder.read("report.json"));
+  EXPECT_EQ(report["outliers"], json::parse(folder.read("labels.json"))["outliers"]);
+  EXPECT_EQ(report["covariances"][0]["matrix"].size(), 7);
+  EXPECT_THAT(outcome.out, HasSubstr("The poses' scales run from"));
+  EXPECT_THAT(outcome.err, HasSubstr("a trajectory holds rigid poses"));
+  const GraphFile written = read_graph({folder / "out.g2o"});
+  ASSERT_EQ(report["scales"].size(), 200);
+  for (const auto& [key, scale] : written.vertex_scales)
+    EXPECT_NEAR(report["scales"][key], scale, 1e-12);
+
+  const auto cost = [&](const std::string& poses) -> double {
+    return json::parse(
+        run("certipose certify out.g2o --report - " + poses).out)["chi_squared"]["cost"];
+  };
+  EXPECT_NEAR(cost("out.g2o") / report["chi_squared"]["cost"].get<double>(), 1, 1e-6);
+  EXPECT_GT(cost("truth.g2o"), cost("out.g2o"));
+  EXPECT_EQ(shell(folder, "certipose certify out.g2o out.g2o -o better.g2o").code, 2);
+  EXPECT_EQ(shell(folder, "certipose solve graph.g2o --open3d out.json").code, 2);
+}
+
+// Each step doubles the unit of length, so two steps of 1 make 3. The last edge says 4, and a scale
+// of 1.
+TEST_F(Kinds, MarksKeepTheScalesOfEdges) {
+  PoseGraph3 graph;
+  const auto ahead = [](double length) { return Pose3{Matrix<3, 3>::Identity(), {length, 0, 0}}; };
+  graph.add_similarity({0, 1, ahead(1)}, {2});
+  graph.add_similarity({1, 2, ahead(1)}, {2});
+  graph.add_similarity({0, 2, ahead(4)}, {1});
+  graph.fix_pose(0, {});
+  graph.fix_scale(0, 10);
+  write_g2o(folder / "graph.g2o", graph);
+  const json report = solved("--certain 0,1 --reject 2");
+  EXPECT_NEAR(report["scales"][2], 40, 1e-6);
+  EXPECT_NEAR(report["edges"]["translation_residual"][2], 1, 1e-6);
+  EXPECT_NEAR(report["edges"]["scale_residual"][2], std::log(4), 1e-6);
+}
+
 }  // namespace
 }  // namespace certipose::test
