@@ -136,5 +136,23 @@ TEST(FittedMap, APieceThatSwungAboutAPointReturnsWithoutBendingTheMap) {
   }
 }
 
+// Nothing measures a point's rotation, whose vast variance must not leak into its position.
+TEST(FittedMap, APointThatTheFitMovesIsPredictedAsSharplyAsOneThatStays) {
+  SimulationOptions scene = test::scene(Topology::kManhattan, 200, 0);
+  scene.beacons = 2;
+  const Simulation<2> simulation = simulate<2>(scene);
+  const Surveyed<2> surveyed(simulation.graph, with_stated_noise());
+  Hypothesis<2> hypothesis = true_map(surveyed, simulation);
+  for (const auto& [key, point] : simulation.true_points)
+    hypothesis.poses.push_back(pose2(point.x() + 1, point.y(), 0));
+  const std::vector<int>& sightings = surveyed.problem.numbers[kSightingList];
+  const int rejected = sightings[sightings.size() / 2];
+  hypothesis.kept[rejected] = 0;
+  fit_and_assess(surveyed, hypothesis);
+  const double after_moving = hypothesis.assessment.edges[rejected].most_vagueness();
+  fit_and_assess(surveyed, hypothesis);
+  EXPECT_NEAR(after_moving / hypothesis.assessment.edges[rejected].most_vagueness(), 1, 0.1);
+}
+
 }  // namespace
 }  // namespace certipose::internal
