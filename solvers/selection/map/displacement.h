@@ -9,7 +9,7 @@ namespace certipose::internal {
 /// Two maps differ visibly from this displacement.
 inline constexpr double kVisible = 0.01;
 /// A change that moves the map by less is not worth a fit.
-inline constexpr double kInvisible = kVisible / 10;
+inline constexpr double kInvisible = kVisible / 5;
 
 template <int D>
 class Displacement {

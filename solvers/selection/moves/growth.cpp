@@ -57,7 +57,7 @@ class Growth {
 
       EdgeFlags before = now_.kept;
       const bool must_end =
-          round == kMostRounds || idle_rounds_ > kPatience + 1 || inference_.run.should_stop();
+          round == kMostRounds || idle_rounds_ > kPatience || inference_.run.should_stop();
       const bool settled = must_end || move(*map);
       if (inference_.run.options().progress) report(round, before);
       if (settled) break;

@@ -45,7 +45,8 @@ EdgeFlags corroborated(const Inference<D>& inference, const Hypothesis<D>& hypot
   return core;
 }
 
-// Whether what the core leaves out moves the map, or holds any of its poses alone.
+// Whether what the core leaves out moves the map, or holds any of its poses alone. A trial changes
+// one neighbourhood, and those of a large map move it independently.
 template <int D>
 bool could_matter(const Inference<D>& inference, const FittedMap<D>& map,
                   const Hypothesis<D>& hypothesis, const EdgeFlags& core) {
@@ -53,15 +54,14 @@ bool could_matter(const Inference<D>& inference, const FittedMap<D>& map,
   for (int e = 0; e < inference.graph.size(); ++e) {
     if (core[e] == hypothesis.kept[e]) continue;
     const Evidence& family = hypothesis.assessment.families[inference.survey.roles[e].family];
-    if (!map.holds(e) ||
-        (!family.is_checked() && !inference.graph.is_point(inference.graph.edges[e].to)))
-      return true;
+    if (!family.is_checked() && !inference.graph.is_point(inference.graph.edges[e].to)) return true;
     if (family.is_checked()) cut.push_back(e);
   }
   if (core == hypothesis.kept) return false;
 
   return Displacement<D>(inference.graph, hypothesis.kept, hypothesis.poses)
-             .along(map.responses({cut}), 0) > kInvisible;
+             .along(map.responses({cut}), 0) >
+         kInvisible * std::sqrt(1.0 + inference.graph.poses / double{kFewestNeighbours});
 }
 
 // The rejected families that fit the core better than they fit the whole, best first.
