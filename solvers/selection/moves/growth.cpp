@@ -148,14 +148,22 @@ class Growth {
     const double negligible = kNegligibleShare * static_cast<double>(most_kept_);
     if (static_cast<double>(changes.harmless) > negligible) return false;
     if (changes.bending == 0) return true;
-    // In a large map, some close call always turns.
-    if (static_cast<double>(changes.bending) > negligible / 50) return false;
+    return static_cast<double>(changes.bending) <= negligible / 50 &&
+           is_invisible(map, priorities, joins);
+  }
+
+  // In a large map some close call always turns. Whether nothing else waits, and those that have
+  // turned leave the map as it looks.
+  [[nodiscard]] bool is_invisible(const FittedMap<D>& map, const std::vector<double>& priorities,
+                                  const std::vector<Join<D>>& joins) const {
+    const auto moves_poses = [&](const Join<D>& join) {
+      return !graph_.is_point(join.moving) && priority(join) > kNever;
+    };
+    if (std::any_of(joins.begin(), joins.end(), moves_poses)) return false;
     std::vector<int> flips;
     for (int e = 0; e < graph_.size(); ++e) {
-      if (map.holds(e) == (now_.kept[e] != 0)) continue;
-      if (!map.predicts(graph_.edges[e]) && !graph_.is_point(map.roots()[graph_.edges[e].to]))
-        return false;
-      flips.push_back(e);
+      if (now_.kept[e] == 0 && priorities[e] > kNever) return false;
+      if (map.holds(e) != (now_.kept[e] != 0)) flips.push_back(e);
     }
     return Displacement<D>(graph_, now_.kept, now_.poses).along(map.responses({flips}), 0) <
            kInvisible;
