@@ -73,7 +73,9 @@ TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
 TEST(LargeGraphs, CancellingAtAnyStageLeavesPosesAndClaimsNothingUnearned) {
   SimulationOptions walk = scene(Topology::kManhattan, 13'000, 0.3, 2);
   walk.robots = 3;
-  const PoseGraph2 graph = simulate<2>(walk).graph;
+  PoseGraph2 graph = simulate<2>(walk).graph;
+  // A closure that nothing checks calls for the trials.
+  graph.add_edge({5, 9'000'000, pose2(1, 0, 0), graph.edges()[0].information, EdgeKind::kClosure});
   std::vector<std::string> stages;
   Options options;
   options.progress = [&](const Progress& progress) { stages.emplace_back(progress.stage); };
