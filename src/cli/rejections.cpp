@@ -42,10 +42,10 @@ Decision rejection_of(const internal::Statement<D>& statement, const Result<D>& 
     const bool point = std::binary_search(result.point_keys.begin(), result.point_keys.end(), key);
     return point ? Pose<D>{Matrix<D, D>::Identity(), result.point(key)} : result.pose(key);
   };
-  Pose<D> fitted =
+  const Pose<D> fitted =
       statement.from ? value(*statement.from).between(value(statement.to)) : value(statement.to);
-  if (statement.from) fitted.translation /= scale_at(result, *statement.from);
-  const internal::ChiSquaredTerm<D>& term = statement.term;
+  internal::ChiSquaredTerm<D> term = statement.term;
+  if (statement.from) term.measured.translation *= scale_at(result, *statement.from);
   Pose<D> miss = term.measured.between(internal::at_lever(fitted, term.lever));
   if (term.is_range) {
     const RangeCalibration calibration =

@@ -66,11 +66,13 @@ Incidence::Incidence(const PoseGraph<D>& graph, const std::vector<Key>& keys) : 
 // use only a share of the closures, which makes cycles of many sizes.
 template <int D>
 CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& keys,
-                            const std::vector<bool>& odometry) {
+                            const std::vector<bool>& odometry,
+                            const std::vector<Decision>& decisions) {
+  const auto is_kept = [&](std::size_t e) { return decisions.empty() || decisions[e].kept; };
   const std::vector<Edge<D>>& all = graph.edges();
   std::vector<int> closures;
   for (std::size_t e = 0; e < all.size(); ++e) {
-    if (!odometry[e] && all[e].from != all[e].to && all[e].lever.isZero(0))
+    if (!odometry[e] && is_kept(e) && all[e].from != all[e].to && all[e].lever.isZero(0))
       closures.push_back(static_cast<int>(e));
   }
   const Incidence incidence(graph, keys);
@@ -83,7 +85,7 @@ CycleSample<D>::CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& k
     const int closure = closures[random() % closures.size()];
     const unsigned one_in = 1U << (2 * (round % 3));
     const auto usable = [&](int e) {
-      return e != closure && (odometry[e] || random() % one_in == 0);
+      return e != closure && is_kept(e) && (odometry[e] || random() % one_in == 0);
     };
     std::vector<Incidence::Link> path = search.back_from(
         number_of(keys, all[closure].to), number_of(keys, all[closure].from), usable);

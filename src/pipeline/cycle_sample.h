@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "certipose/pose_graph.h"
+#include "certipose/result.h"
 #include "src/geometry/geometry.h"
 
 namespace certipose::internal {
@@ -37,8 +38,9 @@ double rotation_variance(const Information<D>& information) {
 template <int D>
 class CycleSample {
  public:
+  /// Given `decisions`, it uses only the edges that were kept.
   CycleSample(const PoseGraph<D>& graph, const std::vector<Key>& keys,
-              const std::vector<bool>& odometry);
+              const std::vector<bool>& odometry, const std::vector<Decision>& decisions = {});
 
   /// The positions of the edges on the cycles.
   [[nodiscard]] const std::vector<int>& edges() const { return edges_; }

@@ -20,7 +20,7 @@ constexpr double kOutOfProportion = 3;
 
 // A reading must raise the log likelihood by so much for each cycle, and in all. The cycles share
 // edges, and so say less than their number.
-constexpr double kLeastGain = 0.4;
+constexpr double kLeastCycleGain = 0.4;
 constexpr double kLeastTotalGain = 15;
 
 // A swap must gain this share of what the best proportion of the stated blocks would.
@@ -52,7 +52,7 @@ Information<D> swapped(const Information<D>& stated) {
 
 // As the solver does, it takes only the diagonal of a matrix that is not positive definite.
 template <int D>
-Covariance<D> inverse_of(const Information<D>& matrix) {
+Covariance<D> inverse_or_diagonal(const Information<D>& matrix) {
   const Information<D> root = upper_inverse(upper_root(matrix));
   if (root.allFinite()) return root.lazyProduct(root.transpose());
   return matrix.diagonal().cwiseAbs().cwiseInverse().asDiagonal();
@@ -61,7 +61,7 @@ Covariance<D> inverse_of(const Information<D>& matrix) {
 // What was meant, if the writer gave a covariance.
 template <int D>
 Information<D> inverted(const Information<D>& stated) {
-  return inverse_of<D>(in_unit<D>(stated, 2));
+  return inverse_or_diagonal<D>(in_unit<D>(stated, 2));
 }
 
 // Planar matrices often leave the heading apart from x and y, which they couple or treat alike.
@@ -134,7 +134,8 @@ class CycleLikelihood {
 
   CycleLikelihood(const PoseGraph<D>& graph, const Summary& result)
       : graph_(graph),
-        sample_(graph, result.keys, odometry_flags(graph, result.keys, Method::kAuto)) {
+        sample_(graph, result.keys, odometry_flags(graph, result.keys, Method::kAuto),
+                result.edges) {
     for (const int e : sample_.edges()) motions_.push_back(graph.edges()[e].measurement);
     misses_ = sample_.unweighted_misses(motions_);
     // A planar graph in 3D never misses in three coordinates, which then say nothing of its noise.
@@ -154,7 +155,7 @@ class CycleLikelihood {
     std::vector<Covariance<D>> noise;
     for (const int e : sample_.edges()) {
       Covariance<D>& covariance =
-          noise.emplace_back(inverse_of<D>(reading(graph_.edges()[e].information)));
+          noise.emplace_back(inverse_or_diagonal<D>(reading(graph_.edges()[e].information)));
       covariance.template bottomRows<kRotationDof<D>>() *= proportion;
       covariance.template rightCols<kRotationDof<D>>() *= proportion;
     }
@@ -255,7 +256,8 @@ bool shows_covariances(const CycleLikelihood<D>& cycles) {
 // matrices do in any proportion.
 template <int D>
 bool shows_swap(const CycleLikelihood<D>& cycles) {
-  const double least = std::max(kLeastGain, kLeastTotalGain / static_cast<double>(cycles.count()));
+  const double least =
+      std::max(kLeastCycleGain, kLeastTotalGain / static_cast<double>(cycles.count()));
   const double stated = cycles.under(as_stated<D>).log_likelihood;
   const double best_stated = cycles.in_any_proportion(as_stated<D>);
   const auto mends = [&](double proportion) {

@@ -16,7 +16,7 @@ namespace {
 constexpr double kBadFit = 3;
 constexpr double kManyRejected = 0.1;
 
-// So do closures from this multiple, if the odometry's is that much less.
+// So do closures that exceed theirs at all, if their factor is so many times the odometry's.
 constexpr double kWorseFit = 2;
 
 // Where the stated noise is loose, a bad fit shows only in that one part's factor is so many times
@@ -44,7 +44,7 @@ bool edges_fit_badly(const Summary& result) {
          count_rejected(result.edges) > kManyRejected * std::max(loops, 0.0) ||
          std::max({noise.odometry_translation, noise.odometry_rotation, noise.closure_translation,
                    noise.closure_rotation}) > kBadFit ||
-         noise.closure_translation > kWorseFit * std::max(1.0, noise.odometry_translation) ||
+         noise.closure_translation > std::max(1.0, kWorseFit * noise.odometry_translation) ||
          noise.odometry_translation > kLopsided * noise.odometry_rotation ||
          noise.closure_translation > kLopsided * noise.closure_rotation;
 }

@@ -112,7 +112,7 @@ TEST_F(Kinds, MarksKeepTheScalesOfEdges) {
   write_g2o(folder / "graph.g2o", graph);
   const json report = solved("--certain 0,1 --reject 2");
   EXPECT_NEAR(report["scales"][2], 40, 1e-6);
-  EXPECT_NEAR(report["edges"]["translation_residual"][2], 1, 1e-6);
+  EXPECT_NEAR(report["edges"]["translation_residual"][2], 10, 1e-5);  // in the map's unit
   EXPECT_NEAR(report["edges"]["scale_residual"][2], std::log(4), 1e-6);
 }
 
