@@ -37,7 +37,7 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
 // `ranged` is the inference's graph if that has ranges, which it may correct.
 template <int D>
 Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, Hypothesis<D>& best,
-                      std::optional<FittedMap<D>>& map) {
+                      std::optional<FittedMap<D>>& map, bool draft = false) {
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
   RunControl& run = inference.run;
@@ -51,7 +51,7 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
   std::vector<Rival<D>> rivals;
   std::optional<Doubt> mirror;
   double mirror_work = kSpareWork + (map ? kMirrorFits * map->work() : 0);
-  while (map && !run.should_stop()) {
+  while (map && !draft && !run.should_stop()) {
     if (ranged != nullptr && !run.options().range_calibration)
       calibrate_ranges(inference, measured, selection.calibration, *ranged, best, map);
     if (!map) break;
@@ -63,7 +63,7 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
     spare_work -= grow(inference, Learning::kOn, best, map);
   }
 
-  selection.misgivings = map ? judge_map(inference, best, *map, rivals) : cut_short(run);
+  selection.misgivings = map && !draft ? judge_map(inference, best, *map, rivals) : cut_short(run);
   if (ranged != nullptr && map) {
     for (const std::optional<Doubt>& doubt : {doubt_lost_rows(inference, best, *map), mirror}) {
       if (doubt) selection.misgivings.doubts.push_back(*doubt);
@@ -108,7 +108,7 @@ Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& be
 }
 
 template <int D>
-Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
+Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run, bool draft) {
   run.report("selecting edges", "short cycles");
   Model model;
   const Survey survey = survey_graph(graph, nullptr, model, run);
@@ -116,14 +116,15 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run) {
   Hypothesis<D> best = cautious_start(inference, std::move(model));
   std::optional<FittedMap<D>> map;
   trust_families(inference, best, map);
-  return conclude_selection(inference, best, map);
+  return draft ? conclude<D>(inference, nullptr, best, map, true)
+               : conclude_selection(inference, best, map);
 }
 
 template Selection<2> conclude_selection(const Inference<2>&, Hypothesis<2>&,
                                          std::optional<FittedMap<2>>&);
 template Selection<3> conclude_selection(const Inference<3>&, Hypothesis<3>&,
                                          std::optional<FittedMap<3>>&);
-template Selection<2> select_edges(const InformedGraph<2>&, RunControl&);
-template Selection<3> select_edges(const InformedGraph<3>&, RunControl&);
+template Selection<2> select_edges(const InformedGraph<2>&, RunControl&, bool);
+template Selection<3> select_edges(const InformedGraph<3>&, RunControl&, bool);
 
 }  // namespace certipose::internal

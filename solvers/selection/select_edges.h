@@ -21,9 +21,10 @@ struct Selection {
   RangeCalibration calibration = {};  ///< that the ranges need, beyond any that they have had
 };
 
-/// Decides which measurements are true. docs/default-method.md states the model.
+/// Decides which measurements are true. docs/default-method.md states the model. A `draft`
+/// ends with the growth: it tries no rivals, and its verdict is that it is unfinished.
 template <int D>
-Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run);
+Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run, bool draft = false);
 
 /// Goes on from any hypothesis: grows it, tries its rivals, and judges its map. `map` is as for
 /// `grow`.

@@ -153,13 +153,11 @@ ScaledChoice choice_of(const SimilarityProblem<D>& problem, const Result<D>& giv
     poses.push_back({result.poses[i], result.scales[i]});
   ScaledChoice choice;
 
-  for (std::size_t e = 0; e < given.edges.size(); ++e) {
-    const Decision& decision = given.edges[e];
-    if (std::isinf(decision.translation_factor)) continue;  // removed online
+  for (const Decision& decision : result.edges) {
     choice.kept.push_back(static_cast<char>(decision.kept));
-    choice.factors.push_back(
-        {decision.translation_factor, decision.rotation_factor, decision.rotation_factor});
+    choice.factors.push_back({decision.translation_factor, decision.rotation_factor});
   }
+  if (result.noise_scale) add_scale_factors(problem.graph, *result.noise_scale, choice.factors);
   return choice;
 }
 
@@ -200,8 +198,6 @@ Result<D> solve_similarities(const PoseGraph<D>& graph, const Options& options) 
   SimilaritySelection<D> found;
   if (options.method == Method::kAuto) {
     found = select_similarities(problem, run);
-    // A decision reports one factor for the rotation and the scale.
-    for (ScaledFactors& factors : found.choice.factors) factors.scale = factors.rotation;
   } else {
     found.choice = all_as_stated(problem.graph);
     found.poses = least_squares_start(problem, run);

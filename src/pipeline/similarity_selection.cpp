@@ -65,16 +65,17 @@ class Alternation {
 
   SimilaritySelection<D> select() {
     start_from_rotations();
+    select_given_scales(true);
     bool settled = false;
-    for (int turn = 0; turn < kMostTurns && !settled; ++turn) {
+    for (int turn = 1; turn <= kMostTurns && !settled && !run_.should_stop(); ++turn) {
+      const bool moved = fit_together(turn < kMostTurns);
+      settled = turn > 1 && !moved;
+      if (settled || turn == kMostTurns || run_.should_stop()) break;
       const EdgeFlags before = found_.choice.kept;
-      if (!select_given_scales(turn == 0)) break;
-      if (run_.should_stop() || found_.choice.kept == before) {
-        settled = true;
-      } else {
-        settled = !fit_together(turn + 1 < kMostTurns);
-      }
+      if (!select_given_scales(false)) break;
+      settled = found_.choice.kept == before;
     }
+    prefer_stated_weights();
     doubt(settled);
     return std::move(found_);
   }
@@ -111,7 +112,7 @@ class Alternation {
       options.rotations_only = options.stated_weights = true;
       RunControl stage = run_.with(options);
       rigid_ = make_problem(problem_.rigid(std::vector<double>(graph_.poses, 1)), options);
-      selection_ = select_edges(rigid_.graph, stage);
+      selection_ = select_edges(rigid_.graph, stage, true);
       read_selection();
       candidates = std::exchange(found_.choice.kept, {});
       const Survey& survey = selection_.survey;
@@ -145,10 +146,10 @@ class Alternation {
     return added;
   }
 
-  // False if time ran out, and an earlier turn stands.
+  // The first is a draft. False if time ran out, and an earlier turn stands.
   bool select_given_scales(bool is_first) {
     Problem<D> rigid = make_problem(problem_.rigid_for_selection(scales_), run_.options());
-    Selection<D> selection = select_edges(rigid.graph, run_);
+    Selection<D> selection = select_edges(rigid.graph, run_, is_first);
     if (run_.stop() && !is_first) return false;
     rigid_ = std::move(rigid);
     selection_ = std::move(selection);
@@ -165,7 +166,6 @@ class Alternation {
     }
     contested_ = join_pieces(kept, candidates, found_.log_odds);
     choose_weights();
-    prefer_stated_weights();
     return true;
   }
 
@@ -183,8 +183,8 @@ class Alternation {
     return factors;
   }
 
-  // Finds the scales of the whole map, which its translations bear on too. Returns whether the
-  // selection should be made again under them.
+  // Finds the scales of the whole map, which its translations bear on too. Returns whether that map
+  // differs visibly from the last.
   bool fit_together(bool may_admit) {
     run_.report("selecting edges", "scales");
     JointFit<D> fit(graph_, found_.choice, run_);
@@ -196,11 +196,10 @@ class Alternation {
     if (wider.kept != found_.choice.kept)
       JointFit<D>(graph_, wider, run_).minimise(poses, kRoughTolerance, kMostRoughSteps);
     if (run_.should_stop()) return false;
-    double most = 0;
-    for (int i = 0; i < graph_.poses; ++i)
-      most = std::max(most, std::abs(std::log(poses[i].scale / scales_[i])));
+    const bool moved = fitted_.empty() || shape_distance(poses, fitted_) > kVisible;
     scales_ = scales_of(poses);
-    return most > kVisible;
+    fitted_ = std::move(poses);
+    return moved;
   }
 
   // The selection took the scales for exact, so their error may have passed for that of an edge.
@@ -277,8 +276,10 @@ class Alternation {
     const auto is_unfinished = [](const Doubt& one) {
       return one.cause == DoubtCause::kUnfinished;
     };
-    if (run_.stop() && std::none_of(doubts.begin(), doubts.end(), is_unfinished))
+    if (run_.stop()) {
+      doubts.erase(std::remove_if(doubts.begin(), doubts.end(), is_unfinished), doubts.end());
       doubts.push_back(cut_short(run_).doubts.front());
+    }
     if (!settled && !run_.stop()) {
       doubts.push_back({DoubtCause::kRivalMap,
                         "the scales and the choice of edges do not settle",
@@ -296,7 +297,7 @@ class Alternation {
                ") fit but for their scales, which the others neither confirm nor rule out",
            "mark each as true (--certain) or false (--reject)", numbers});
     }
-    if (!run_.options().noise_scale &&
+    if (!run_.options().noise_scale && !run_.stop() &&
         std::max(scale_fit_.noise(true), scale_fit_.noise(false)) > kFarScaleNoise) {
       doubts.push_back({DoubtCause::kNoise,
                         "the scales fit only under over 15 times the noise that they state",
@@ -305,8 +306,8 @@ class Alternation {
     }
   }
 
-  // Those of the rigid selection. The scales keep their stated proportion to the other parts of the
-  // odometry, or else of the closures, unless that is far off.
+  // Those of the rigid selection. If it keeps the stated ones, they stay unless the scale's is far
+  // out of proportion to those of the odometry, or else of the closures.
   void choose_weights() {
     const Options& options = run_.options();
     NoiseScale& noise = found_.noise = selection_.noise.scale();
@@ -316,21 +317,22 @@ class Alternation {
                                    [](const ScaledEdge<D>& edge) { return edge.is_step; });
     const double shift = steps ? noise.odometry_translation : noise.closure_translation;
     const double turn = steps ? noise.odometry_rotation : noise.closure_rotation;
-    const auto of_scale = [&](double learnt) {
-      if (options.noise_scale) return learnt;
-      if (!selection_.weights.empty()) return shift * shrunk(learnt / shift);
-      return shrunk(learnt / std::clamp(learnt, std::min(shift, turn), std::max(shift, turn)));
+    const auto is_far = [&](double learnt) {
+      return shrunk(learnt / std::clamp(learnt, std::min(shift, turn), std::max(shift, turn))) != 1;
     };
-    const std::array scale_factors{of_scale(noise.closure_scale), of_scale(noise.odometry_scale)};
+    const bool departs = !options.stated_weights && !options.noise_scale &&
+                         ((steps && is_far(noise.odometry_scale)) || is_far(noise.closure_scale));
+    const double common = departs ? std::sqrt(shift * turn) : 1;
     std::vector<ScaledFactors>& factors = found_.choice.factors;
-    factors.assign(graph_.size(), {});
-    for (Index e = 0; e < graph_.size() && !options.stated_weights; ++e) {
-      factors[e].scale =
-          scale_factors[graph_.edges[e].is_step || graph_.edges[e].is_composed ? 1 : 0];
-      if (number(e) < 0 || selection_.weights.empty()) continue;
+    factors.assign(graph_.size(), {common, common});
+    for (Index e = 0; e < graph_.size() && !selection_.weights.empty(); ++e) {
+      if (number(e) < 0) continue;
       factors[e].translation = selection_.weights[number(e)].translation;
       factors[e].rotation = selection_.weights[number(e)].rotation;
     }
+    if (options.stated_weights && is_stated_but_for_scales(noise))
+      noise.odometry_scale = noise.closure_scale = 1;
+    add_scale_factors(graph_, noise, factors);
   }
 
   // How far the noise alone puts a map from the truth. It gives the fit the learnt weights.
@@ -359,7 +361,8 @@ class Alternation {
     if (run_.options().noise_scale || run_.should_stop() ||
         std::all_of(factors.begin(), factors.end(), is_stated))
       return;
-    const std::vector<ScaledFactors> stated(factors.size());
+    std::vector<ScaledFactors> stated(factors.size());
+    add_scale_factors(graph_, found_.noise, stated);
     JointFit<D> fit(graph_, {found_.choice.kept, stated}, run_);
     fit.minimise(found_.poses, kRoughTolerance, kMostRoughSteps);
     Similarities<D> other = found_.poses;
@@ -379,6 +382,7 @@ class Alternation {
   DifferenceGraph growths_;
   ScaleFit scale_fit_;
   std::vector<double> scales_;  // under which the next selection is made
+  Similarities<D> fitted_;      // the map that they come from
 
   // The last selection, and its log odds for each of the caller's edges.
   Problem<D> rigid_;

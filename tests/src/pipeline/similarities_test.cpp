@@ -267,6 +267,29 @@ TEST(Similarities, TheNoiseIsLearntAndTheMapIsTheOptimumUnderItsWeights) {
   expect_minimum(with_solved_weights(graph, result), result, 333);
 }
 
+TEST(Similarities, APlaceholderForTheScalesInformationGivesWayUnlessItIsAskedFor) {
+  SimulationOptions simulated = monocular(500, 1);
+  simulated.scale_drift = 0;
+  const PoseGraph2 honest = simulate<2>(simulated).graph;
+  const PoseGraph2 graph = rebuilt(honest, [](std::size_t, Edge<2>&, EdgeScale<2>& scale) {
+    scale.information = 1;
+    return true;
+  });
+  const Result<2> best = solve(honest, plain());
+  Options options;
+  const auto error = [&] {
+    const Result<2> result = solve(graph, options);
+    expect_minimum(with_solved_weights(graph, result), result, 250);
+    return distance(result, best);
+  };
+  const double learnt = error();
+  options.noise_scale.emplace().odometry_scale = 0.01;
+  options.noise_scale->closure_scale = 0.01;
+  EXPECT_LT(error(), 1e-3);
+  options.stated_weights = true;
+  EXPECT_GT(error(), 5 * learnt);
+}
+
 TEST(Similarities, NeitherUnitsNorThreadsChangeTheMap) {
   SimulationOptions simulated = monocular(300, 4);
   simulated.outlier_share = 0.3;
