@@ -1,6 +1,8 @@
 #include "solvers/similarity/scale_fit.h"
 
 #include <cmath>
+#include <limits>
+#include <queue>
 #include <utility>
 
 #include "solvers/problem/connectivity.h"
@@ -163,6 +165,20 @@ double weighted_median(std::vector<std::pair<double, double>>& values, double to
   return values.back().first;
 }
 
+// The median of the most values that lie within `width` of one another.
+double densest(std::vector<double>& values, double width) {
+  std::sort(values.begin(), values.end());
+  std::size_t most = 0;
+  double centre = 0;
+  for (std::size_t first = 0, last = 0; last < values.size(); ++last) {
+    while (values[last] - values[first] > width) ++first;
+    if (last - first < most) continue;
+    most = last - first + 1;
+    centre = values[(first + last) / 2];
+  }
+  return centre;
+}
+
 // The residuals of the least sum of magnitudes, by reweighted least squares. That is convex and
 // needs no noise, and leaves a cycle's miss on one term: on a closure before a step, and on one
 // that is not trusted before one that is.
@@ -273,6 +289,60 @@ void ScaleFit::fit(const EdgeFlags& candidates, const std::vector<double>& other
     const double change = reweigh(terms, other_log_odds);
     if (std::max(change, 4 * learn(terms, other_log_odds)) < kSettledChange) return;
   }
+}
+
+// Pieces are placed one by one against those before, from the held ones or else the largest. The
+// one with the most edges to them comes next.
+double ScaleFit::align_pieces(const EdgeFlags& kept, std::vector<double>& scales) const {
+  DisjointSets sets(graph_.nodes);
+  for (const int e : flagged(kept)) sets.unite(graph_.edges[e].from, graph_.edges[e].to);
+  const std::vector<int> roots = sets.names();
+  std::vector<int> between;
+  std::vector<Ends> ends;
+  for (std::size_t e = 0; e < graph_.edges.size(); ++e) {
+    const Difference& edge = graph_.edges[e];
+    if (roots[edge.from] == roots[edge.to] || !is_informative(edge)) continue;
+    between.push_back(static_cast<int>(e));
+    ends.push_back({roots[edge.from], roots[edge.to]});
+  }
+  if (between.empty()) return 0;
+  const BlockPattern pieces(graph_.nodes, std::move(ends));
+  std::vector<double> ranks(graph_.nodes);
+  for (const int root : roots) ranks[root] += 0.5 / graph_.nodes;
+  std::vector<char> held(graph_.nodes);
+  for (const auto& entry : graph_.held) {
+    held[roots[entry.first]] = 1;
+    ranks[roots[entry.first]] = std::numeric_limits<double>::infinity();
+  }
+  std::priority_queue<std::pair<double, int>> queue;
+  for (int node = 0; node < graph_.nodes; ++node) {
+    if (roots[node] == node) queue.emplace(ranks[node], node);
+  }
+  std::vector<std::optional<double>> shifts(graph_.nodes);
+  double most = 0;
+  while (!queue.empty()) {
+    const int piece = queue.top().second;
+    queue.pop();
+    if (shifts[piece]) continue;
+    std::vector<double> votes;
+    double width = 0;
+    for (const Link& link : pieces.links(piece)) {
+      if (!shifts[link.neighbour]) {
+        queue.emplace(++ranks[link.neighbour], link.neighbour);
+        continue;
+      }
+      const Difference& edge = graph_.edges[between[link.edge]];
+      const double miss = edge.value + std::log(scales[edge.from] / scales[edge.to]);
+      votes.push_back(*shifts[link.neighbour] + (roots[edge.to] == piece ? miss : -miss));
+      width += std::sqrt(kGrossDistance * variance(between[link.edge]));
+    }
+    shifts[piece] = votes.empty() || held[piece] != 0
+                        ? 0
+                        : densest(votes, width / static_cast<double>(votes.size()));
+    most = std::max(most, std::abs(*shifts[piece]));
+  }
+  for (int node = 0; node < graph_.nodes; ++node) scales[node] *= std::exp(*shifts[roots[node]]);
+  return most;
 }
 
 // In a least-squares fit, false terms would hide one another and pass for noise. Of these

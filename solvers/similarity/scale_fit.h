@@ -50,6 +50,11 @@ class ScaleFit {
   /// That all of the edge is true, given the log odds that the rest is.
   [[nodiscard]] double log_odds(Index e, double other_log_odds) const;
 
+  /// No fit relates the pieces that the kept edges leave apart. This gives each the unit that most
+  /// of its rejected edges agree on, so that a selection can try them. Returns the largest change
+  /// in the logarithm of a scale.
+  double align_pieces(const EdgeFlags& kept, std::vector<double>& scales) const;
+
   /// Whether the other edges predict its scale so vaguely that it can bend the map.
   [[nodiscard]] bool can_bend(Index e) const {
     return evidence_[e].most_vagueness() > kHarmlessVagueness;

@@ -73,7 +73,8 @@ class Alternation {
       if (settled || turn == kMostTurns || run_.should_stop()) break;
       const EdgeFlags before = found_.choice.kept;
       if (!select_given_scales(false)) break;
-      settled = found_.choice.kept == before;
+      std::vector<double> aligned = scales_;
+      settled = found_.choice.kept == before && scale_fit_.align_pieces(before, aligned) < kVisible;
     }
     prefer_stated_weights();
     doubt(settled);
@@ -122,10 +123,9 @@ class Alternation {
         trusted[e] = static_cast<char>(role.derived || survey.families[role.family].size() > 1);
       }
     }
-    // An edge between two pieces is all that their relative scale can come from.
-    join_pieces(candidates, EdgeFlags(graph_.size(), 1), other_log_odds_);
     scale_fit_.fit(candidates, other_log_odds_, trusted);
     scales_ = scales_from_logarithms(scale_fit_.values());
+    scale_fit_.align_pieces(candidates, scales_);
   }
 
   // Adds the likeliest of the offered edges that join what the kept ones leave apart.
@@ -199,7 +199,7 @@ class Alternation {
     const bool moved = fitted_.empty() || shape_distance(poses, fitted_) > kVisible;
     scales_ = scales_of(poses);
     fitted_ = std::move(poses);
-    return moved;
+    return scale_fit_.align_pieces(wider.kept, scales_) > kVisible || moved;
   }
 
   // The selection took the scales for exact, so their error may have passed for that of an edge.
