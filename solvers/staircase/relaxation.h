@@ -42,6 +42,9 @@ class Relaxation : public SmoothProblem {
   /// If so, a gap is no sign of a wrong map, and a bound is worth having for itself.
   [[nodiscard]] virtual bool is_seldom_tight() const { return false; }
 
+  /// Once it is spent, grants as much work again if it may.
+  virtual bool renew_allowance() { return false; }
+
   /// Poses from a factor on its principal axes.
   [[nodiscard]] virtual Poses<D> round(const Point& y) = 0;
 

@@ -41,12 +41,15 @@ constexpr double kQuickProofOperations = 1e8;
 
 constexpr int kIterationsPerRound = 30;
 
-// A relaxation that is seldom tight needs several stairs, and its checks cost as much as many steps.
-// So each stair is taken with more care, and each search for directions with less.
+// A relaxation that is seldom tight needs several stairs, and its checks cost as much as many
+// steps. So each stair is taken with more care, and each search for directions with less.
 constexpr double kLooseCare = 0.003;
 constexpr double kLooseReduction = 0.02;
 constexpr int kLooseRestarts = 1;
 constexpr double kLooseFall = 100;
+
+// A bound under this share of the cost is a reason to ask for more work.
+constexpr double kUsefulShare = 0.7;
 
 // The width about doubles on each stair. Past a few dozen vectors, Lanczos costs more than a
 // stair.
@@ -79,7 +82,7 @@ class Staircase {
         negligible_cost_(relaxation.negligible_cost()),
         check_(run.pool()) {
     proof_.cost = proof_.relaxed_cost = kInfinity;
- if (relaxation.is_seldom_tight()) care_ = kLooseCare;
+    if (relaxation.is_seldom_tight()) care_ = kLooseCare;
   }
 
   StaircaseResult<D> climb(const Poses<D>& start) {
@@ -92,12 +95,15 @@ class Staircase {
       const double before = iterate_cost_;
       const bool settled = minimise_at_this_rank();
       record_iterate();
-      if (is_solved() || run_.should_stop() || relaxation_.is_spent(y_)) break;
+      if (is_solved() || run_.should_stop()) break;
       if (proof_.cost < (1 - tolerance_) * first_cost) searching_ = false;
       if (searching_ && round > 0 && iterate_cost_ > (1 - kLeastSearchGain) * before) break;
       const Check check = check_dual(false);
       record_stair();
       if (is_solved()) break;
+      if (relaxation_.is_spent(y_) &&
+          (proof_.lower_bound > kUsefulShare * iterate_cost_ || !relaxation_.renew_allowance()))
+        break;
       loose_rounds_ = is_tight() ? 0 : loose_rounds_ + 1;
       if (run_.options().method == Method::kAuto && loose_rounds_ == kMostLooseRounds) break;
       if (leap()) continue;
@@ -174,7 +180,7 @@ class Staircase {
     goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
     goal.iterations = searching_ ? kIterationsPerSearch : kIterationsPerRound * (1 + idle_rounds_);
     if (relaxation_.is_seldom_tight()) goal.residual_reduction = kLooseReduction;
- return minimise(relaxation_, goal, run_, y_);
+    return minimise(relaxation_, goal, run_, y_);
   }
 
   void record_iterate() {
@@ -339,9 +345,10 @@ class Staircase {
   }
 
   StaircaseResult<D> conclude() {
-    if (!is_solved() && !searching_ && (!run_.stop() || proof_is_quick())) {
-      if (!relaxation_.is_spent(y_)) record_iterate();
- check_dual(true);
+    if (!is_solved() && !searching_ && !relaxation_.is_spent(y_) &&
+        (!run_.stop() || proof_is_quick())) {
+      record_iterate();
+      check_dual(true);
     }
     record_stair();
     proof_.status = earned_status(proof_, tolerance_, negligible_cost_);
