@@ -8,6 +8,7 @@
 #include "src/pipeline/edge_noise.h"
 #include "src/pipeline/option_checks.h"
 #include "src/pipeline/warning_tally.h"
+#include "src/sparse/counting_sort.h"
 
 namespace certipose::internal {
 namespace {
@@ -25,19 +26,6 @@ std::size_t position_among(const std::vector<Key>& keys, Key key) {
   if (offset < keys.size() && keys[offset] == key) return offset;
   const auto found = std::lower_bound(keys.begin(), keys.end(), key);
   return *found == key ? found - keys.begin() : keys.size();
-}
-
-// The numbers below `count`, in a stable order of their places, which lie below `places`.
-template <typename Place>
-std::vector<int> sorted_by(std::size_t count, Index places, const Place& place_of) {
-  if (count == 0) return {};
-  std::vector<int> starts(places + 1);
-  std::vector<int> own(count);
-  for (std::size_t k = 0; k < count; ++k) ++starts[(own[k] = static_cast<int>(place_of(k))) + 1];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<int> order(count);
-  for (std::size_t k = 0; k < count; ++k) order[starts[own[k]]++] = static_cast<int>(k);
-  return order;
 }
 
 template <int D>

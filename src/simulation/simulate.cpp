@@ -9,6 +9,7 @@
 #include "src/simulation/habits.h"
 #include "src/simulation/ranging.h"
 #include "src/simulation/sensors.h"
+#include "src/sparse/counting_sort.h"
 
 namespace certipose {
 namespace internal {
@@ -96,15 +97,11 @@ Information<D> stated_information(const typename Scene<D>::Link& link,
   return carry.transpose() * diagonal.asDiagonal() * carry;
 }
 
-// The order in which a robot would meet the links, by a counting sort.
+// The order in which a robot would meet the links.
 template <int D>
-std::vector<std::size_t> by_later_pose(const Scene<D>& scene) {
-  std::vector<std::size_t> next_place(scene.poses.size() + 1);
-  for (const auto& link : scene.links) ++next_place[link.to + 1];
-  std::partial_sum(next_place.begin(), next_place.end(), next_place.begin());
-  std::vector<std::size_t> order(scene.links.size());
-  for (std::size_t l = 0; l < order.size(); ++l) order[next_place[scene.links[l].to]++] = l;
-  return order;
+std::vector<int> by_later_pose(const Scene<D>& scene) {
+  return internal::sorted_by(scene.links.size(), scene.poses.size(),
+                             [&](std::size_t l) { return scene.links[l].to; });
 }
 
 template <int D>
@@ -115,7 +112,7 @@ Simulation<D> with_keys(const Scene<D>& scene, const std::vector<Key>& keys,
     simulation.truth.emplace_hint(simulation.truth.end(), keys[i], scene.poses[i]);
   }
   simulation.graph.reserve_edges(scene.links.size());
-  for (const std::size_t l : by_later_pose(scene)) {
+  for (const int l : by_later_pose(scene)) {
     const auto& link = scene.links[l];
     simulation.graph.add_edge(
         {keys[link.from], keys[link.to], link.measurement, stated_information<D>(link, options)});

@@ -1,8 +1,9 @@
 #include "src/sparse/block_pattern.h"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
+
+#include "src/sparse/counting_sort.h"
 
 namespace certipose::internal {
 namespace {
@@ -12,16 +13,13 @@ constexpr double kMostFactorOperations = 2e12;
 }  // namespace
 
 BlockPattern::BlockPattern(Index nodes, std::vector<Ends> ends)
-    : ends_(std::move(ends)), starts_(nodes + 1), links_(2 * ends_.size()) {
-  for (const Ends& edge : ends_) {
-    ++starts_[edge.from];
-    ++starts_[edge.to];
-  }
-  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-  for (int e = static_cast<int>(edges()) - 1; e >= 0; --e) {
-    links_[--starts_[ends_[e].from]] = {ends_[e].to, e, true};
-    links_[--starts_[ends_[e].to]] = {ends_[e].from, e, false};
-  }
+    : ends_(std::move(ends)), links_(2 * ends_.size()) {
+  const auto node_of = [&](std::size_t k) {
+    return k % 2 == 0 ? ends_[k / 2].from : ends_[k / 2].to;
+  };
+  starts_ = counting_sort(links_.size(), nodes, node_of, [&](int k, int at) {
+    links_[at] = {node_of(k ^ 1), k / 2, k % 2 == 0};
+  });
 }
 
 Index BlockPattern::node_at_share(Index part, Index parts) const {

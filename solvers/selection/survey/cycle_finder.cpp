@@ -2,22 +2,26 @@
 
 #include <numeric>
 
+#include "src/sparse/counting_sort.h"
+
 namespace certipose::internal {
 
 template <int D>
 CycleFinder<D>::CycleFinder(const InformedGraph<D>& graph, const Survey& survey,
                             const Track<D>& track, const std::vector<int>& edges)
-    : graph_(graph), survey_(survey), track_(track), starts_(graph.poses + 1) {
+    : graph_(graph), survey_(survey), track_(track), spans_(edges.size()) {
   const std::vector<int>& place_of = track.chain.place_of;
-  spans_.reserve(edges.size());
-  for (const int e : edges) {
+  const auto span_of = [&](std::size_t k) {
+    const int e = edges[k];
     const auto [low, high] =
         std::minmax(place_of[graph.edges[e].from], place_of[graph.edges[e].to]);
-    spans_.push_back({low, high, e});
-    ++starts_[low + 1];
-  }
-  std::sort(spans_.begin(), spans_.end());
-  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    return Span{low, high, e};
+  };
+  starts_ = counting_sort(
+      edges.size(), graph.poses, [&](std::size_t k) { return span_of(k).low; },
+      [&](int k, int at) { spans_[at] = span_of(k); });
+  for (int low = 0; low < graph.poses; ++low)
+    std::sort(spans_.begin() + starts_[low], spans_.begin() + starts_[low + 1]);
 }
 
 template <int D>

@@ -8,6 +8,7 @@
 #include "solvers/selection/survey/axes.h"
 #include "solvers/selection/survey/cycle_finder.h"
 #include "solvers/selection/survey/suspicion.h"
+#include "src/sparse/counting_sort.h"
 
 namespace certipose::internal {
 namespace {
@@ -400,17 +401,14 @@ class Surveyor {
 
 Families::Families(std::vector<Role>& roles) : members_(roles.size()) {
   std::vector<int> numbers(roles.size(), -1);
+  int count = 0;
   for (Role& role : roles) {
-    if (numbers[role.family] < 0) {
-      numbers[role.family] = static_cast<int>(starts_.size());
-      starts_.push_back(0);
-    }
-    ++starts_[role.family = numbers[role.family]];
+    if (numbers[role.family] < 0) numbers[role.family] = count++;
+    role.family = numbers[role.family];
   }
-  starts_.push_back(0);
-  std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-  for (auto e = static_cast<int>(roles.size()) - 1; e >= 0; --e)
-    members_[--starts_[roles[e].family]] = e;
+  starts_ = counting_sort(
+      roles.size(), count, [&](std::size_t e) { return roles[e].family; },
+      [&](int e, int at) { members_[at] = e; });
 }
 
 DeviationFactors noise_of(const Model& model, const Role& role) {
