@@ -52,7 +52,7 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<
       pool_(pool),
       constant_(constant),
       gauges_(pattern.nodes()),
-      matrix_(pattern, Fixed<kSize>(), pool.memory()),
+      matrix_(pattern, Fixed<kSize>()),
       rounding_(Eigen::VectorXd::Constant(pattern.nodes() * kSize, kUnderflow)),
       gradient_(Rows::Zero(rounding_.size(), kRows)),
       gradient_error_(rounding_) {

@@ -28,7 +28,7 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
       translations_(noise.has_translations()),
       solver_(pattern_, translations_ ? BlockSize<double>(Fixed<kDof>()) : Fixed<kRotationDof<D>>(),
               run.pool()),
-      terms_(edges_.size(), run.pool().memory()),
+      terms_(edges_.size()),
       descent_(pattern_.nodes() * kDof) {}
 
 template <int D>

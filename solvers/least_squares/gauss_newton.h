@@ -104,7 +104,7 @@ class GaussNewton {
   bool translations_;  // without any, the solver has only the blocks of the rotations
   LinearSolver<double> solver_;
   Poses<D> linearised_;
-  std::pmr::vector<Term> terms_;
+  LargeVector<Term> terms_;
   Eigen::VectorXd descent_;  // minus half the gradient
   Eigen::VectorXd twists_;   // the step
 };

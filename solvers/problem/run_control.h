@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
@@ -20,8 +21,11 @@ class RunControl {
   /// than a tenth of a second.
   static constexpr Index kMostEdgesInAMoment = 20'000;
 
-  explicit RunControl(const Options& options)
-      : options_(options), shared_(std::make_shared<Shared>(options)) {}
+  /// `clock`, if given, tells the run's seconds in place of the real one, to any thread.
+  explicit RunControl(const Options& options, std::function<double()> clock = {})
+      : options_(options), shared_(std::make_shared<Shared>(options)) {
+    shared_->clock = std::move(clock);
+  }
 
   /// The same run, for a stage that needs other settings.
   [[nodiscard]] RunControl with(const Options& options) const {
@@ -80,7 +84,7 @@ class RunControl {
     }
 
     [[nodiscard]] double seconds() const {
-      return std::chrono::duration<double>(Clock::now() - start).count();
+      return clock ? clock() : std::chrono::duration<double>(Clock::now() - start).count();
     }
 
     bool should_stop(double time_limit) {
@@ -99,6 +103,7 @@ class RunControl {
     ThreadPool pool;
     const std::atomic<bool>* cancel;
     Clock::time_point start = Clock::now();
+    std::function<double()> clock;
     double reserve = 0;
     std::atomic<double> last_check{0};
     std::atomic<double> longest_gap{0};

@@ -334,8 +334,7 @@ auto RangeRelaxation<D>::dual(const Point& y) -> const DualPoint<Scalar>& {
       ends.push_back({baseline.ends.to, sphere++});
     }
     sphere_pattern_.emplace(poses + spheres, std::move(ends));
-    sphere_dual_.emplace(
-        DualPoint<Scalar>{{*sphere_pattern_, Fixed<kSize>(), run_.pool().memory()}, kRows, 0, {}});
+    sphere_dual_.emplace(DualPoint<Scalar>{{*sphere_pattern_, Fixed<kSize>()}, kRows, 0, {}});
   }
   DualPoint<Scalar>& dual = *sphere_dual_;
   BlockMatrix<Scalar>& matrix = dual.matrix;

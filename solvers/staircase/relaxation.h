@@ -63,8 +63,8 @@ class Relaxation : public SmoothProblem {
         pattern_(pattern),
         run_(run),
         manifold_(graph.poses, translations, run.pool()),
-        dual_{BlockMatrix<Scalar>(pattern, manifold_.block_size(), run.pool().memory()),
-              Lift<D>::kRows, 0, Eigen::VectorXd(manifold_.rows())} {}
+        dual_{BlockMatrix<Scalar>(pattern, manifold_.block_size()), Lift<D>::kRows, 0,
+              Eigen::VectorXd(manifold_.rows())} {}
 
   [[nodiscard]] double negligible_residual() const {
     return internal::negligible_residual<D>(graph_, manifold_.has_translations());

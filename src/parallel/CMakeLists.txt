@@ -2,6 +2,5 @@ certipose_add_layer(parallel
   SOURCES
     pages.cpp
     processor_quota.cpp
-    recycler.cpp
     thread_pool.cpp)
 target_link_libraries(certipose_parallel PRIVATE Threads::Threads)

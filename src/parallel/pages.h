@@ -3,7 +3,6 @@
 #pragma once
 
 #include <cstddef>
-#include <mutex>
 #include <vector>
 
 namespace certipose::internal {
@@ -18,43 +17,6 @@ void release_block(void* start, std::size_t bytes);
 
 /// Asks for huge pages within memory from any allocator.
 void prefer_huge_pages(const void* start, std::size_t bytes);
-
-/// The huge pages of freed blocks, which new blocks take over, so that the kernel need not clear
-/// others. They are never more than were once in use together. A block that came from a stock may
-/// outlive it, and any block of a huge page or more may go to one.
-class PageStock {
- public:
-  /// While this lives, `acquire_block` and `release_block` use the stock on this thread.
-  class Scope {
-   public:
-    explicit Scope(PageStock& stock);
-    ~Scope();
-    Scope(const Scope&) = delete;
-    Scope& operator=(const Scope&) = delete;
-
-   private:
-    PageStock* outer_;
-  };
-
-  PageStock() = default;
-  ~PageStock() { clear(); }
-  PageStock(const PageStock&) = delete;
-  PageStock& operator=(const PageStock&) = delete;
-
-  [[nodiscard]] void* acquire(std::size_t bytes);
-  void release(void* start, std::size_t bytes) noexcept;
-  void clear();
-  [[nodiscard]] std::size_t idle_bytes() const;
-
- private:
-  struct Block {
-    char* start;
-    std::size_t bytes;
-  };
-
-  mutable std::mutex mutex_;
-  std::vector<Block> idle_;  // the last to be freed comes last
-};
 
 template <typename Item>
 struct BlockAllocator {
@@ -76,5 +38,37 @@ struct BlockAllocator {
 /// For an array with a sizeable item for each pose or edge.
 template <typename Item>
 using LargeVector = std::vector<Item, BlockAllocator<Item>>;
+
+/// An array of numbers that start with no value, so that its pages are first touched by the threads
+/// that fill it.
+template <typename Number>
+class Workspace {
+ public:
+  Workspace() = default;
+  ~Workspace() { release(); }
+  Workspace(const Workspace&) = delete;
+  Workspace& operator=(const Workspace&) = delete;
+
+  /// Loses the contents if it has to grow.
+  Number* reserve(std::size_t count) {
+    if (count * sizeof(Number) > bytes_) {
+      release();
+      data_ = acquire_block(count * sizeof(Number));
+      bytes_ = count * sizeof(Number);
+    }
+    return data();
+  }
+
+  [[nodiscard]] Number* data() const { return static_cast<Number*>(data_); }
+
+ private:
+  void release() {
+    if (bytes_ > 0) release_block(data_, bytes_);
+    bytes_ = 0;
+  }
+
+  void* data_ = nullptr;
+  std::size_t bytes_ = 0;
+};
 
 }  // namespace certipose::internal

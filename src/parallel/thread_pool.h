@@ -12,7 +12,7 @@
 #include <thread>
 #include <vector>
 
-#include "src/parallel/recycler.h"
+#include "src/parallel/pages.h"
 
 namespace certipose::internal {
 
@@ -37,19 +37,20 @@ class ThreadPool {
   /// For whatever long work runs on this pool.
   StopRequest stop;
 
-  /// For large arrays that are made again and again, as a `std::pmr::vector` or a `Workspace`. They
-  /// must not outlive the pool.
-  [[nodiscard]] Recycler* memory() { return &recycler_; }
+  /// How many chunks the loops have had so far, a short one counting for its share. That measures
+  /// work, whatever the clock and the number of threads.
+  [[nodiscard]] double chunks_run() const { return static_cast<double>(work_) / kWorkOfChunk; }
 
   /// The grain at which a chunk outweighs the cost of handing it over.
   [[nodiscard]] static Index grain_for(Index operations_per_item) {
-    return 1 + 100'000 / (1 + operations_per_item);
+    return 1 + kWorkOfChunk / (1 + operations_per_item);
   }
 
   /// Calls body(begin, end) on chunks of `grain` items that cover [0, count). A loop started from
   /// within a body runs serially.
   template <typename Body>
   void for_chunks(Index count, Index grain, const Body& body) {
+    work_.fetch_add(count * kWorkOfChunk / grain, std::memory_order_relaxed);
     const auto chunk = [&](Index c) { body(c * grain, std::min(count, (c + 1) * grain)); };
     run((count + grain - 1) / grain, &chunk,
         [](const void* erased, Index c) { (*static_cast<decltype(&chunk)>(erased))(c); });
@@ -79,6 +80,8 @@ class ThreadPool {
   void offer(std::function<void()> errand);
 
  private:
+  static constexpr Index kWorkOfChunk = 100'000;
+
   using Call = void (*)(const void*, Index);
 
   void run(Index chunks, const void* body, Call call);
@@ -88,7 +91,7 @@ class ThreadPool {
   void take_errand();
 
   int threads_;
-  Recycler recycler_;
+  std::atomic<Index> work_{0};
   std::vector<std::thread> workers_;
   std::mutex mutex_;
   std::condition_variable wake_;

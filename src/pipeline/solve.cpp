@@ -63,7 +63,6 @@ Certificate judge(const PoseGraph<D>& graph, const std::map<Key, Pose<D>>& poses
   if (best_poses != nullptr && !squared)
     throw InputError("better poses are sought under least squares only");
   internal::RunControl run(judged);
-  const internal::PageStock::Scope recycling(run.pool().memory()->pages());
   const Problem<D> problem = internal::make_problem(graph, judged);
   const internal::GivenPoses<D> given(graph, problem, poses);
   internal::Estimate<D> estimate =
@@ -111,13 +110,10 @@ template <int D>
 Result<D> solve(const PoseGraph<D>& graph, const Options& options) {
   if (!graph.edge_scales().empty()) return internal::solve_similarities(graph, options);
   internal::RunControl run(options);
-  const internal::PageStock::Scope recycling(run.pool().memory()->pages());
   Problem<D> problem = internal::make_problem(graph, options);
   run.reserve(kWindingUp * run.seconds());
   if (options.method == Method::kAuto) {
     internal::Selection<D> selection = internal::select_edges(problem.graph, run);
-    // The proofs' Eigen arrays cannot take over idle pages, which would add to the peak.
-    run.pool().memory()->pages().clear();
     problem.calibrate(graph, selection.calibration);
     internal::choose_alternatives(problem, selection.log_odds, selection.kept);
     Result<D> result = internal::certified_result(graph, problem, selection, run);

@@ -10,15 +10,14 @@
 namespace certipose::internal {
 
 /// A Hermitian matrix with a square block for each node, and one at (from, to) for each edge.
-/// Blocks of repeated edges add. The pattern and the memory must outlive the matrix.
+/// Blocks of repeated edges add. The pattern must outlive the matrix.
 template <typename Scalar>
 class BlockMatrix {
  public:
-  BlockMatrix(const BlockPattern& pattern, BlockSize<Scalar> block_size,
-              std::pmr::memory_resource* memory = std::pmr::new_delete_resource())
+  BlockMatrix(const BlockPattern& pattern, BlockSize<Scalar> block_size)
       : pattern_(&pattern),
         block_size_(block_size),
-        values_((pattern.nodes() + pattern.edges()) * block_size * block_size, memory) {}
+        values_((pattern.nodes() + pattern.edges()) * block_size * block_size) {}
 
   [[nodiscard]] const BlockPattern& pattern() const { return *pattern_; }
   [[nodiscard]] BlockSize<Scalar> block_size() const { return block_size_; }
@@ -76,7 +75,7 @@ class BlockMatrix {
  private:
   const BlockPattern* pattern_;
   BlockSize<Scalar> block_size_;
-  std::pmr::vector<Scalar> values_;
+  LargeVector<Scalar> values_;
 };
 
 }  // namespace certipose::internal

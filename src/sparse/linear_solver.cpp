@@ -11,6 +11,10 @@ constexpr int kMostIterations = 2000;
 // up.
 constexpr double kQuickWork = 2e8;
 
+// Conjugate gradients ask whether to stop at each iteration beyond this many multiplications, which
+// take a few milliseconds. A stage may make dozens of solves before it asks for itself.
+constexpr double kQuickSolveWork = 2e6;
+
 // The squared residual, in the preconditioner's norm, falls by this factor.
 constexpr double kResidualReduction = 1e-10;
 
@@ -33,7 +37,7 @@ Eigen::RowVectorXd ratios(const Eigen::RowVectorXd& above, const Eigen::RowVecto
 template <typename Scalar>
 LinearSolver<Scalar>::LinearSolver(const BlockPattern& pattern, BlockSize<Scalar> block_size,
                                    ThreadPool& pool, bool iterative)
-    : pool_(pool), matrix_(pattern, block_size, pool.memory()), iterative_(iterative) {}
+    : pool_(pool), matrix_(pattern, block_size), iterative_(iterative) {}
 
 template <typename Scalar>
 bool LinearSolver<Scalar>::is_direct() const {
@@ -85,9 +89,11 @@ void LinearSolver<Scalar>::solve(Scalar* x, Index width) const {
   precondition(direction.data(), width);
   Eigen::RowVectorXd energy = column_products(residual, direction);
   const Eigen::RowVectorXd goal = kResidualReduction * energy;
-  const double work_per_solve = this->work() * static_cast<double>(width);
+  const double work_per_iteration =
+      static_cast<double>(width * matrix_.block_size() * matrix_.block_size() *
+                          (matrix_.pattern().nodes() + 2 * matrix_.pattern().edges()));
   for (int k = 0; k < kMostIterations && (energy.array() > goal.array()).any(); ++k) {
-    if (k > 0 && pool_.stop && work_per_solve > kQuickWork && pool_.stop()) break;
+    if (k * work_per_iteration > kQuickSolveWork && pool_.stop && pool_.stop()) break;
     matrix_.multiply(direction.data(), work.data(), width, pool_);
     work += shift_.asDiagonal() * direction;
     const Eigen::RowVectorXd step = ratios(energy, column_products(direction, work));

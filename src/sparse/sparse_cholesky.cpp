@@ -101,6 +101,7 @@ class SupernodeMaker {
       const bool ready = shared_.finished[update.source].load(std::memory_order_acquire);
       if (!ready && !shared_.wait_for(update.source)) return false;
       apply(update);
+      if (node.work > kWorkBetweenChecks && must_stop_after(update)) return false;
     }
     return factorise(Index{node.height} * Size);
   }
@@ -108,6 +109,15 @@ class SupernodeMaker {
  private:
   using Dense = DenseUpdate<Scalar>;
   static_assert(Index{Supernode::kWidest} * Size <= Dense::kGreatestDepth);
+
+  // A supernode near the root of a filled factor takes many milliseconds.
+  bool must_stop_after(const Update& update) {
+    const Supernode& source = layout_.list[update.source];
+    unchecked_ += 1.0 * source.width * (update.end - update.begin) * (source.height - update.begin);
+    if (unchecked_ < 10 * kWorkBetweenChecks) return false;
+    unchecked_ = 0;
+    return shared_.stop && shared_.stop();
+  }
 
   [[nodiscard]] Scalar* values(const Supernode& node) const {
     return shared_.values + node.first_block * Size * Size;
@@ -202,6 +212,7 @@ class SupernodeMaker {
   int* places_;
   Scalar* target_ = nullptr;
   Index width_ = 0;
+  double unchecked_ = 0;
   Scalar adjoint_[Supernode::kWidest * Size * Size];
 };
 
@@ -273,11 +284,7 @@ CERTIPOSE_KERNEL void add_magnitude_products(const Elimination& plan, Index part
 template <typename Scalar>
 SparseCholesky<Scalar>::SparseCholesky(const BlockPattern& pattern, BlockSize<Scalar> block_size,
                                        ThreadPool& pool)
-    : pattern_(pattern),
-      block_size_(block_size),
-      pool_(pool),
-      values_(pool.memory()),
-      strips_(pool.memory()) {
+    : pattern_(pattern), block_size_(block_size), pool_(pool) {
   if (pattern.elimination().entries >= Elimination::kMostEntries) {
     throw Error("a sparse factor is too large to index");
   }
@@ -301,7 +308,7 @@ bool SparseCholesky<Scalar>::factorise(const BlockMatrix<Scalar>& matrix,
   const double work = plan.operations * block_work + 1e3 * static_cast<double>(pattern_.nodes());
   const auto threads = static_cast<Index>(std::clamp<double>(work / kTaskWork, 1, pool_.threads()));
   const Index room = pattern_.nodes() * (block_size_ + 1);
-  Workspace<int> indices(pool_.memory());
+  Workspace<int> indices;
   indices.reserve(threads * room);
 
   std::atomic<std::size_t> next{0};

@@ -106,9 +106,7 @@ FittedMap<D>::FittedMap(const Inference<D>& inference, Hypothesis<D>& hypothesis
       noise_(weighted_noise(inference, hypothesis)),
       fit_(noise_, hypothesis.kept, run_),
       frames_(graph_, fit_.graph_edges(), fit_.pattern()),
-      term_of_(graph_.size(), -1),
-      slopes_(run_.pool().memory()),
-      samples_(run_.pool().memory()) {
+      term_of_(graph_.size(), -1) {
   for (int term = 0; term < fit_.pattern().edges(); ++term) term_of_[fit_.graph_edge(term)] = term;
 }
 

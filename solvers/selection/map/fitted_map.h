@@ -108,8 +108,8 @@ class FittedMap {
   GaussNewton<D> fit_;
   Frames frames_;
   std::vector<int> term_of_;                  // each measurement, or -1
-  std::pmr::vector<TwistMap<D>> slopes_;      // of each term's whitened residual
-  std::pmr::vector<Samples> samples_;         // of each pose
+  LargeVector<TwistMap<D>> slopes_;           // of each term's whitened residual
+  LargeVector<Samples> samples_;              // of each pose
   std::vector<PerPart<float>> redundancies_;  // of each term
 };
 
