@@ -22,34 +22,29 @@ struct SpectraOperator {
   void perform_op(const double* x, double* y) const { apply(x, y); }
 };
 
-// Spectra hands out converged vectors only, and keeps the basis that holds the rest protected.
-class RitzSolver : public Spectra::SymEigsSolver<SpectraOperator> {
- public:
-  using SymEigsSolver::SymEigsSolver;
-
-  [[nodiscard]] Eigen::MatrixXd ritz_vectors() const {
-    const Spectra::TridiagEigen<double> projected(m_fac.matrix_H());
-    const std::vector<Eigen::Index> order =
-        Spectra::argsort(Spectra::SortRule::LargestAlge, projected.eigenvalues(), m_ncv);
-    Eigen::MatrixXd vectors(m_n, m_nev);
-    for (Eigen::Index k = 0; k < m_nev; ++k) {
-      vectors.col(k).noalias() = m_fac.matrix_V() * projected.eigenvectors().col(order[k]);
-    }
-    return vectors;
-  }
-};
-
 }  // namespace
 
+// Spectra hands out only the vectors that meet its tolerance. So each pass accepts all, and the
+// next starts from their sum. The last vector is mostly the last to converge.
 Eigen::MatrixXd largest_ritz_vectors(const SymmetricOperator& apply, Eigen::Index size, int count,
                                      int restarts) {
+  constexpr double kAcceptAll = 1e100;
   SpectraOperator op{apply, size};
   const Eigen::Index wanted = std::min<Eigen::Index>(count, size - 1);
   try {
-    RitzSolver solver(op, wanted, std::min(size, 2 * wanted + 12));
-    solver.init();
-    solver.compute(Spectra::SortRule::LargestAlge, restarts, kTolerance);
-    return solver.ritz_vectors();
+    Spectra::SymEigsSolver<SpectraOperator> solver(op, wanted, std::min(size, 2 * wanted + 12));
+    Eigen::VectorXd work(size);
+    for (solver.init();; solver.init(work.data())) {
+      const Eigen::Index found = solver.compute(Spectra::SortRule::LargestAlge, 1, kAcceptAll);
+      Eigen::MatrixXd vectors = solver.eigenvectors();
+      if (found < wanted || restarts-- == 0) return vectors;
+      const double least = solver.eigenvalues()[wanted - 1];
+      apply(&vectors(0, wanted - 1), work.data());
+      work -= least * vectors.col(wanted - 1);
+      if (work.norm() <= kTolerance * std::abs(least)) return vectors;
+      work.setZero();
+      for (Eigen::Index k = 0; k < wanted; ++k) work += vectors.col(k);
+    }
   } catch (const std::runtime_error&) {
     return {};  // the iteration broke down
   } catch (const std::invalid_argument&) {
