@@ -192,7 +192,6 @@ std::vector<double> given_scales(const SimilarityProblem<D>& problem,
 template <int D>
 Result<D> solve_similarities(const PoseGraph<D>& graph, const Options& options) {
   RunControl run(options);
-  const PageStock::Scope recycling(run.pool().memory()->pages());
   const SimilarityProblem<D> problem(graph, options);
   run.reserve(kScaledWindingUp * run.seconds());
   SimilaritySelection<D> found;
@@ -253,7 +252,6 @@ Certificate certify_similarities(const PoseGraph<D>& graph, const std::map<Key, 
   if (judged.method == Method::kAuto) judged.method = Method::kLeastSquares;
   const internal::SimilarityProblem<D> problem(graph, judged);
   internal::RunControl run(judged);
-  const internal::PageStock::Scope recycling(run.pool().memory()->pages());
   const std::vector<double> units = internal::given_scales(problem, scales);
   const PoseGraph<D> rigid = problem.rigid(units);
   const internal::Problem<D> held = internal::make_problem(rigid, judged);
