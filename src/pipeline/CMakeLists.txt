@@ -33,7 +33,7 @@ certipose_add_layer(pipeline USES staircase formats online similarity
 
 # A saved solver's working state is read only by a build with the same headers for it.
 file(GLOB state_headers CONFIGURE_DEPENDS
-  archive.h change_log.h ledger.h online_map.h online_state.h review_schedule.h
+  any_measurement.h archive.h change_log.h ledger.h online_map.h online_state.h review_schedule.h
   ../../include/certipose/result.h ../../solvers/measurements/measurement.h ../../solvers/online/*.h
   ../../solvers/selection/model/*.h ../../solvers/selection/survey/survey.h ../sparse/bayes_tree.h)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${state_headers})

@@ -28,6 +28,8 @@ class Archive {
 
   /// What has been written, or is left to read.
   std::conditional_t<Reads, std::string_view, std::string> bytes;
+  /// Of the layout. What a version added is passed only from that version on.
+  std::uint32_t version = 0;
 
   template <typename... Values>
   void operator()(Values&... values) {

@@ -35,8 +35,6 @@ class ChangeLog {
   void report(const Ledger<D>& ledger, OnlineMap<D>& map, Changes<D>& changes) {
     report_moves(map, changes);
     for (const Tag& tag : map.take_decided()) unreported_.insert(tag);
-    const std::array<std::vector<DecisionChange>*, 4> lists{
-        &changes.edges, &changes.priors, &changes.sightings, &changes.directions};
     const auto report_decision = [&](const Tag& tag) {
       const DecisionChange now =
           ledger.is_false(tag)
@@ -45,7 +43,7 @@ class ChangeLog {
       const std::size_t outcome = now.kept ? now.alternative + 1 : 0;
       const auto [told, is_new] = decisions_.try_emplace(tag.code());
       if (std::exchange(told->second, outcome) != outcome || is_new)
-        lists[tag.list]->push_back(now);
+        (changes.*kChangeLists<D>[tag.list]).push_back(now);
     };
     if (everything_) {
       const ListPositions positions = ledger.positions();

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "src/graph/validation.h"
+#include "src/pipeline/any_measurement.h"
 
 namespace certipose {
 namespace {
@@ -17,15 +18,6 @@ constexpr double kConstraintStiffness = 1e4;
 
 // The typical information until there is an edge.
 constexpr double kAssumedPrecision = 1e4;
-
-template <int D, template <int> class Target>
-std::size_t add_to(Target<D>& target, const typename Factor<D>::Measurement& measurement) {
-  if (const auto* edge = std::get_if<Edge<D>>(&measurement)) return target.add_edge(*edge);
-  if (const auto* prior = std::get_if<Prior<D>>(&measurement)) return target.add_prior(*prior);
-  if (const auto* sighting = std::get_if<Sighting<D>>(&measurement))
-    return target.add_sighting(*sighting);
-  return target.add_direction(std::get<Direction<D>>(measurement));
-}
 
 // Each key, and whether it is a point's.
 template <int D>
@@ -107,7 +99,7 @@ auto FactorList<D>::checked(const std::vector<Factor<D>>& added,
   for (const Factor<D>& factor : added) {
     try {
       Entry entry;
-      add_to(trial, factor.measurement);
+      internal::add_to(trial, factor.measurement);
       if (const char* fault = internal::information_fault(factor.hard)) throw InputError(fault);
       for (const auto& [key, is_point] : variables_of(factor)) {
         Variable& own = variable(entry.keys.emplace_back(key), is_point);
@@ -174,7 +166,7 @@ std::vector<Key> FactorList<D>::edit(OnlineSolver<D>& solver, const std::vector<
   for (std::size_t k = 0; k < added.size(); ++k) {
     if (fixing_prior(added[k]) == nullptr) {
       const Handle handle{static_cast<List>(added[k].measurement.index()),
-                          add_to(solver, stiffened(added[k], typical))};
+                          internal::add_to(solver, stiffened(added[k], typical))};
       numbers_[{handle.list, handle.position}] = size();
       entries[k].measurement = handle;
     }

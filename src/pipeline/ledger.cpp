@@ -8,11 +8,6 @@
 #include "src/graph/validation.h"
 
 namespace certipose::internal {
-namespace {
-
-constexpr std::array<const char*, 4> kListNouns{"edge", "prior", "sighting", "direction"};
-
-}  // namespace
 
 template <int D>
 void Ledger<D>::check_role(Key key, Role role) const {
@@ -39,46 +34,19 @@ auto Ledger<D>::name(Key key, Role role) -> Entry& {
 }
 
 template <int D>
-std::size_t Ledger<D>::record(ListName list, bool certain,
-                              std::initializer_list<std::pair<Key, Role>> ends) {
-  const Tag tag{list, handed_out_[list]++};
-  records_[list].push_back({tag.position, false, false, certain});
-  for (const auto& [key, role] : ends) name(key, role).tags.push_back(tag);
+void Ledger<D>::check_roles(const AnyMeasurement<D>& item) const {
+  for (const auto& [key, role] : ends_of<D>(item)) check_role(key, role);
+}
+
+template <int D>
+Tag Ledger<D>::add(AnyMeasurement<D> item) {
+  check_roles(item);
+  add_to(graph_, item);
+  const Tag tag{static_cast<ListName>(item.index()), handed_out_[item.index()]++};
+  records_[tag.list].push_back({tag.position, false, false, certainty_of<D>(item)});
+  for (const auto& [key, role] : ends_of<D>(item)) name(key, role).tags.push_back(tag);
   edits.added.push_back(tag);
-
-  return tag.position;
-}
-
-template <int D>
-std::size_t Ledger<D>::add(const Edge<D>& edge) {
-  for (const Key key : {edge.from, edge.to}) check_role(key, Role::kPose);
-  const Edge<D>& stored = graph_.edges()[graph_.add_edge(edge)];
-  return record(kEdgeList, edge.certain, {{stored.from, Role::kPose}, {stored.to, Role::kPose}});
-}
-
-template <int D>
-std::size_t Ledger<D>::add(const Prior<D>& prior) {
-  const bool turns = !prior.information.template bottomRows<kPoseDof<D> - D>().isZero(0);
-  const Role role = turns || !prior.lever.isZero(0) ? Role::kPose : Role::kEither;
-  check_role(prior.key, role);
-  const Key key = graph_.priors()[graph_.add_prior(prior)].key;
-  return record(kPriorList, prior.certain, {{key, role}});
-}
-
-template <int D>
-std::size_t Ledger<D>::add(const Sighting<D>& sighting) {
-  check_role(sighting.pose, Role::kPose);
-  check_role(sighting.point, Role::kPoint);
-  const Sighting<D>& stored = graph_.sightings()[graph_.add_sighting(sighting)];
-  return record(kSightingList, sighting.certain,
-                {{stored.pose, Role::kPose}, {stored.point, Role::kPoint}});
-}
-
-template <int D>
-std::size_t Ledger<D>::add(const Direction<D>& direction) {
-  check_role(direction.key, Role::kPose);
-  const Key key = graph_.directions()[graph_.add_direction(direction)].key;
-  return record(kDirectionList, direction.certain, {{key, Role::kPose}});
+  return tag;
 }
 
 template <int D>
@@ -180,13 +148,10 @@ const std::vector<Tag>& Ledger<D>::tags_of(Key key, bool point) const {
 
 template <int D>
 std::vector<Key> Ledger<D>::keys_of(ListName list, std::size_t index) const {
-  if (list == kPriorList) return {graph_.priors()[index].key};
-  if (list == kDirectionList) return {graph_.directions()[index].key};
-  if (list == kSightingList)
-    return {graph_.sightings()[index].pose, graph_.sightings()[index].point};
-  std::vector<Key> keys{graph_.edges()[index].from, graph_.edges()[index].to};
+  std::vector<Key> keys;
+  for (const End& end : ends_of<D>(measurement_at(graph_, list, index))) keys.push_back(end.key);
   const auto others = graph_.alternatives().find(index);
-  if (others == graph_.alternatives().end()) return keys;
+  if (list != kEdgeList || others == graph_.alternatives().end()) return keys;
   for (const Edge<D>& other : others->second) keys.insert(keys.end(), {other.from, other.to});
   return keys;
 }
@@ -256,19 +221,13 @@ EdgeKind Ledger<D>::kind_of(const Edge<D>& edge, bool by_keys) const {
 
 template <int D>
 void Ledger<D>::copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<D>& other) const {
-  const auto marked = [&](auto item) {
-    item.certain = records_[list][index].certain;
-    return item;
-  };
-  if (list == kPriorList) other.add_prior(marked(graph_.priors()[index]));
-  if (list == kSightingList) other.add_sighting(marked(graph_.sightings()[index]));
-  if (list == kDirectionList) other.add_direction(marked(graph_.directions()[index]));
-  if (list != kEdgeList) return;
-  Edge<D> edge = marked(graph_.edges()[index]);
-  if (edge.kind == EdgeKind::kByKeys) edge.kind = kind;
-  const std::size_t position = other.add_edge(edge);
+  AnyMeasurement<D> item = measurement_at(graph_, list, index);
+  certainty_of<D>(item) = records_[list][index].certain;
+  auto* const edge = std::get_if<Edge<D>>(&item);
+  if (edge != nullptr && edge->kind == EdgeKind::kByKeys) edge->kind = kind;
+  const std::size_t position = add_to(other, item);
   const auto others = graph_.alternatives().find(index);
-  if (others == graph_.alternatives().end()) return;
+  if (edge == nullptr || others == graph_.alternatives().end()) return;
   for (const Edge<D>& alternative : others->second) other.add_alternative(position, alternative);
 }
 
@@ -282,7 +241,7 @@ template <int D>
 const PoseGraph<D>& Ledger<D>::graph() {
   if (!stale_) return graph_;
   PoseGraph<D> rest;
-  std::array<std::vector<Record>, 4> records;
+  decltype(records_) records;
   for (const ListName list : kListNames) {
     for (std::size_t index = 0; index < records_[list].size(); ++index) {
       const Record& record = records_[list][index];

@@ -6,20 +6,16 @@
 #include <set>
 #include <vector>
 
-#include "certipose/online_solver.h"
-#include "src/graph/lists.h"
+#include "src/pipeline/any_measurement.h"
 
 namespace certipose::internal {
-
-inline constexpr std::array<ListName, 4> kListNames{kEdgeList, kPriorList, kSightingList,
-                                                    kDirectionList};
 
 /// A measurement's name for life.
 struct Tag {
   ListName list = kEdgeList;
   std::size_t position = 0;
 
-  [[nodiscard]] std::size_t code() const { return 4 * position + list; }
+  [[nodiscard]] std::size_t code() const { return kListCount * position + list; }
   bool operator==(const Tag& other) const { return code() == other.code(); }
   bool operator<(const Tag& other) const { return code() < other.code(); }
 
@@ -30,7 +26,7 @@ struct Tag {
 };
 
 /// For each list, the positions of a graph's measurements.
-using ListPositions = std::array<std::vector<std::size_t>, 4>;
+using ListPositions = std::array<std::vector<std::size_t>, kListCount>;
 
 /// What has happened to a ledger since the last update. What was added may be gone again. What was
 /// marked counts as removed and then added.
@@ -60,10 +56,9 @@ struct Edits {
 template <int D>
 class Ledger {
  public:
-  std::size_t add(const Edge<D>& edge);
-  std::size_t add(const Prior<D>& prior);
-  std::size_t add(const Sighting<D>& sighting);
-  std::size_t add(const Direction<D>& direction);
+  /// Throws InputError if it takes a pose for a point, or a point for a pose.
+  void check_roles(const AnyMeasurement<D>& item) const;
+  Tag add(AnyMeasurement<D> item);
   std::size_t add_alternative(std::size_t position, const Edge<D>& edge);
   void fix_pose(Key key, const Pose<D>& pose);
   void add_key(Key key, bool point);
@@ -114,15 +109,20 @@ class Ledger {
   /// All but the edits. Saved files hold this in every release.
   template <typename Archive>
   void serialise(Archive& archive) {
-    archive(graph_, records_, handed_out_, keys_, poses_, has_removed_);
+    archive(graph_);
+    std::uint8_t lists = 4;  // in version 1
+    if (archive.version > 1) archive(lists = kListCount);
+    if (lists > kListCount) throw InputError("it holds a kind of measurement that is unknown");
+    for (int list = 0; list < lists; ++list) archive(records_[list]);
+    for (int list = 0; list < lists; ++list) archive(handed_out_[list]);
+    archive(keys_, poses_, has_removed_);
     if constexpr (Archive::kReads) stale_ = true;  // the graph's keys are not saved twice
   }
 
   Edits edits;
 
  private:
-  // Only a position can be said of a point as well as of a pose.
-  enum class Role : char { kEither, kPose, kPoint };
+  using Role = KeyRole;
 
   struct Entry {
     Role role = Role::kEither;
@@ -151,7 +151,7 @@ class Ledger {
   void remove(const Tag& tag);
   void check_role(Key key, Role role) const;
   Entry& name(Key key, Role role);
-  std::size_t record(ListName list, bool certain, std::initializer_list<std::pair<Key, Role>> ends);
+
   [[nodiscard]] const Record* find(const Tag& tag) const;
   [[nodiscard]] std::size_t index_of(const Tag& tag) const;
   [[nodiscard]] std::vector<Key> keys_of(ListName list, std::size_t index) const;
@@ -160,8 +160,8 @@ class Ledger {
   void copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<D>& other) const;
 
   PoseGraph<D> graph_;
-  std::array<std::vector<Record>, 4> records_;
-  std::array<std::size_t, 4> handed_out_{};
+  std::array<std::vector<Record>, kListCount> records_;
+  std::array<std::size_t, kListCount> handed_out_{};
   std::map<Key, Entry> keys_;
   std::set<Key> poses_;
 

@@ -57,6 +57,15 @@ struct Members<NoiseScale> {
   static void serialise(Archive& archive, NoiseScale& value) {
     archive(value.odometry_translation, value.odometry_rotation, value.closure_translation,
             value.closure_rotation, value.prior_translation, value.prior_rotation, value.sighting);
+    if (archive.version > 1) archive(value.range, value.odometry_scale, value.closure_scale);
+  }
+};
+
+template <>
+struct Members<RangeCalibration> {
+  template <typename Archive>
+  static void serialise(Archive& archive, RangeCalibration& value) {
+    archive(value.scale, value.offset);
   }
 };
 
@@ -67,6 +76,7 @@ struct Members<Options> {
     archive(value.weights, value.rotations_only, value.tolerance, value.time_limit, value.max_rank,
             value.local_solver, value.noise_scale, value.refine, value.stated_weights,
             value.prove_rejections, value.error_bar_margin, value.prove_logarithmic);
+    if (archive.version > 1) archive(value.range_calibration);
   }
 };
 
@@ -99,15 +109,15 @@ template <>
 struct Members<Doubt> {
   template <typename Archive>
   static void serialise(Archive& archive, Doubt& value) {
-    archive(value.cause, value.message, value.advice, value.edges, value.priors, value.sightings,
-            value.directions);
+    archive(value.cause, value.message, value.advice);
+    for (const ResultList& list : kResultLists) archive(value.*list.doubted);
   }
 };
 
 namespace {
 
 constexpr std::string_view kSignature = "certipose solver";
-constexpr std::uint32_t kFileVersion = 1;
+constexpr std::uint32_t kFileVersion = 2;
 
 // After the signature.
 struct FileHeader {
@@ -129,8 +139,8 @@ std::string working_layout() {
          std::to_string(sizeof(Group));
 }
 
-// Returns what follows the header.
-std::string_view checked_content(std::string_view bytes) {
+// At what follows the header.
+Archive<true> checked_content(std::string_view bytes) {
   if (bytes.empty() || !begins_like_solver(bytes))
     throw InputError("it is no saved certipose solver");
   if (bytes.size() < kSignature.size() + sizeof(FileHeader))
@@ -150,7 +160,8 @@ std::string_view checked_content(std::string_view bytes) {
   if (header.version == 0 || archive.bytes.size() != header.size ||
       checksum_of(archive.bytes) != header.checksum)
     throw InputError("it is damaged: its checksum or size does not match");
-  return archive.bytes;
+  archive.version = header.version;
+  return archive;
 }
 
 }  // namespace
@@ -162,7 +173,7 @@ bool begins_like_solver(std::string_view bytes) {
 template <int D>
 std::string solver_bytes(OnlineState<D>& state) {
   constexpr std::size_t kStart = kSignature.size() + sizeof(FileHeader);
-  Archive<false> archive{std::string(kSignature)};
+  Archive<false> archive{std::string(kSignature), kFileVersion};
   archive.bytes.resize(kStart);
   std::array<std::uint8_t, 2> shape{D, sizeof(std::size_t)};
   std::string layout = working_layout<D>();
@@ -177,7 +188,7 @@ std::string solver_bytes(OnlineState<D>& state) {
 
 template <int D>
 OnlineState<D> solver_from(std::string_view bytes, const Options& options) {
-  Archive<true> archive{checked_content(bytes)};
+  Archive<true> archive = checked_content(bytes);
   std::array<std::uint8_t, 2> shape{};
   archive(shape);
   if (shape[0] != D)
@@ -194,7 +205,7 @@ OnlineState<D> solver_from(std::string_view bytes, const Options& options) {
   state.serialise_lasting(archive);
   std::string layout;
   archive(layout);
-  if (layout == working_layout<D>()) archive(state);
+  if (archive.version == kFileVersion && layout == working_layout<D>()) archive(state);
   return state;
 }
 

@@ -93,10 +93,6 @@ auto OnlineQueries<D>::predicted_term(const OnlineMap<D>& online, const PoseGrap
     const auto found = online.nodes_.find(problem->key_of(i));
     if (found == online.nodes_.end() || !online.map_.node(found->second).is_placed())
       return std::nullopt;
-    const bool either = problem->has_world && problem->graph.edges[0].kind != Kind::kPose &&
-                        problem->graph.edges[0].ties;
-    if (!either && online.map_.node(found->second).is_point != problem->graph.is_point(i))
-      return std::nullopt;
   }
   const typename Map::Term term = online.term_from(*problem, 0);
   return online.map_.predicts(term.edge) ? std::optional(term) : std::nullopt;

@@ -11,20 +11,6 @@
 namespace certipose {
 namespace {
 
-template <int D, typename Item>
-Trial trial_of(internal::OnlineState<D>& state, const Item& item,
-               std::size_t (PoseGraph<D>::*add)(const Item&), internal::ListName list,
-               std::size_t objections) {
-  PoseGraph<D> single;
-  (single.*add)(item);
-  return state.test(
-      single,
-      [&](internal::Ledger<D>& ledger) {
-        return internal::Tag{list, ledger.add(item)};
-      },
-      objections);
-}
-
 std::string content_of(const std::filesystem::path& path) {
   constexpr unsigned kChunk = 1 << 20;
   internal::InputFile file(path, std::numeric_limits<std::uint64_t>::max());
@@ -60,7 +46,7 @@ OnlineSolver<D>& OnlineSolver<D>::operator=(OnlineSolver&& other) noexcept = def
 
 template <int D>
 std::size_t OnlineSolver<D>::add_edge(const Edge<D>& edge) {
-  return state_->edit().add(edge);
+  return state_->edit().add(edge).position;
 }
 
 template <int D>
@@ -70,17 +56,17 @@ std::size_t OnlineSolver<D>::add_alternative(std::size_t position, const Edge<D>
 
 template <int D>
 std::size_t OnlineSolver<D>::add_prior(const Prior<D>& prior) {
-  return state_->edit().add(prior);
+  return state_->edit().add(prior).position;
 }
 
 template <int D>
 std::size_t OnlineSolver<D>::add_sighting(const Sighting<D>& sighting) {
-  return state_->edit().add(sighting);
+  return state_->edit().add(sighting).position;
 }
 
 template <int D>
 std::size_t OnlineSolver<D>::add_direction(const Direction<D>& direction) {
-  return state_->edit().add(direction);
+  return state_->edit().add(direction).position;
 }
 
 template <int D>
@@ -135,8 +121,11 @@ const PoseGraph<D>& OnlineSolver<D>::graph() const {
 
 template <int D>
 Positions OnlineSolver<D>::positions() const {
-  auto [edges, priors, sightings, directions] = state_->ledger().positions();
-  return {std::move(edges), std::move(priors), std::move(sightings), std::move(directions)};
+  internal::ListPositions lists = state_->ledger().positions();
+  Positions positions;
+  for (const internal::ListName list : internal::kListNames)
+    positions.*internal::kPositionLists[list] = std::move(lists[list]);
+  return positions;
 }
 
 template <int D>
@@ -185,26 +174,22 @@ Covariance<D> OnlineSolver<D>::relative_covariance(Key from, Key to) const {
 
 template <int D>
 Trial OnlineSolver<D>::test(const Edge<D>& edge, std::size_t objections) const {
-  Edge<D> own = edge;
-  own.kind = state_->kind_of(edge);
-  return trial_of(*state_, own, &PoseGraph<D>::add_edge, internal::kEdgeList, objections);
+  return state_->test(edge, objections);
 }
 
 template <int D>
 Trial OnlineSolver<D>::test(const Prior<D>& prior, std::size_t objections) const {
-  return trial_of(*state_, prior, &PoseGraph<D>::add_prior, internal::kPriorList, objections);
+  return state_->test(prior, objections);
 }
 
 template <int D>
 Trial OnlineSolver<D>::test(const Sighting<D>& sighting, std::size_t objections) const {
-  return trial_of(*state_, sighting, &PoseGraph<D>::add_sighting, internal::kSightingList,
-                  objections);
+  return state_->test(sighting, objections);
 }
 
 template <int D>
 Trial OnlineSolver<D>::test(const Direction<D>& direction, std::size_t objections) const {
-  return trial_of(*state_, direction, &PoseGraph<D>::add_direction, internal::kDirectionList,
-                  objections);
+  return state_->test(direction, objections);
 }
 
 template <int D>

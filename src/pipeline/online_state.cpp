@@ -13,21 +13,16 @@
 namespace certipose::internal {
 namespace {
 
-// The lists of a Doubt or an Ambiguity, in the order of the ledger's.
-template <typename Item>
-auto lists_of(Item& item) {
-  return std::array{&item.edges, &item.priors, &item.sightings, &item.directions};
-}
-
 // Restates a result's references to the graph's measurements as their positions.
 void refer_to_positions(const ListPositions& positions, Summary& result) {
-  const auto restate = [&](auto& item) {
-    for (const ListName list : kListNames) {
-      for (std::size_t& k : *lists_of(item)[list]) k = positions[list][k];
+  for (const ListName list : kListNames) {
+    for (Ambiguity& rival : result.ambiguities) {
+      for (std::size_t& k : rival.*kResultLists[list].contested) k = positions[list][k];
     }
-  };
-  std::for_each(result.ambiguities.begin(), result.ambiguities.end(), restate);
-  std::for_each(result.doubts.begin(), result.doubts.end(), restate);
+    for (Doubt& doubt : result.doubts) {
+      for (std::size_t& k : doubt.*kResultLists[list].doubted) k = positions[list][k];
+    }
+  }
   for (Warning& warning : result.warnings) {
     if (warning.first_edge) warning.first_edge = positions[kEdgeList][*warning.first_edge];
   }
@@ -134,7 +129,7 @@ std::vector<std::size_t> OnlineState<D>::remove_pose(Key key, bool carry_odometr
   edit().remove_key(key, false);
   std::vector<std::size_t> positions;
   for (const Edge<D>& edge : checked.edges()) {
-    positions.push_back(ledger_.add(edge));
+    positions.push_back(ledger_.add(edge).position);
     ledger_.edits.carried.push_back(positions.back());
   }
   return positions;
@@ -268,7 +263,7 @@ void OnlineState<D>::judge(std::vector<Doubt>& doubts, Verdict& verdict) const {
   doubts = doubts_;
   for (Doubt& doubt : doubts) {
     for (const ListName list : kListNames) {
-      std::vector<std::size_t>& named = *lists_of(doubt)[list];
+      std::vector<std::size_t>& named = doubt.*kResultLists[list].doubted;
       const auto is_gone = [&](std::size_t k) { return !ledger_.has({list, k}); };
       if (ledger_.has_removed())
         named.erase(std::remove_if(named.begin(), named.end(), is_gone), named.end());
@@ -281,8 +276,8 @@ void OnlineState<D>::judge(std::vector<Doubt>& doubts, Verdict& verdict) const {
                                       std::to_string(doubted.size()) + ") await the next review",
                                   "go on, or call update(), which reviews them at once",
                                   {}});
-    for (const Tag& tag : doubted) lists_of(doubt)[tag.list]->push_back(tag.position);
-    for (auto* list : lists_of(doubt)) std::sort(list->begin(), list->end());
+    for (const Tag& tag : std::set<Tag>(doubted.begin(), doubted.end()))
+      (doubt.*kResultLists[tag.list].doubted).push_back(tag.position);
   }
   verdict = doubts.empty() ? Verdict::kConfident : Verdict::kDoubtful;
 }
@@ -312,18 +307,17 @@ Covariance<D> OnlineState<D>::relative_covariance(Key from, Key to) {
 }
 
 template <int D>
-EdgeKind OnlineState<D>::kind_of(const Edge<D>& edge) {
-  return ledger_.kind_of(edge, !map_ || map_->keys_mark_odometry());
-}
-
-template <int D>
-Trial OnlineState<D>::test(const PoseGraph<D>& single, const std::function<Tag(Ledger<D>&)>& add,
-                           std::size_t objections) {
+Trial OnlineState<D>::test(AnyMeasurement<D> item, std::size_t objections) {
+  if (auto* const edge = std::get_if<Edge<D>>(&item))
+    edge->kind = ledger_.kind_of(*edge, !map_ || map_->keys_mark_odometry());
+  PoseGraph<D> single;
+  add_to(single, item);
+  ledger_.check_roles(item);
   Trial trial;
   const OnlineState& state = ledger_.is_empty() ? *this : ready();
   if (ledger_.is_empty() || !OnlineQueries<D>::test(*state.map_, single, options_, trial)) {
     OnlineState copy = state;
-    const Tag tag = add(copy.edit());
+    const Tag tag = copy.edit().add(item);
     const Decision decision = (copy.update(false).*kResultLists[tag.list].decisions)[tag.position];
     trial.kept = decision.kept;
     trial.log_odds = decision.log_odds;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 
@@ -30,10 +29,7 @@ class OnlineState {
 
   [[nodiscard]] Covariance<D> covariance(Key first, Key second);
   [[nodiscard]] Covariance<D> relative_covariance(Key from, Key to);
-  [[nodiscard]] EdgeKind kind_of(const Edge<D>& edge);
-  /// `add` gives a ledger the one measurement of `single`.
-  [[nodiscard]] Trial test(const PoseGraph<D>& single, const std::function<Tag(Ledger<D>&)>& add,
-                           std::size_t objections);
+  [[nodiscard]] Trial test(AnyMeasurement<D> item, std::size_t objections);
 
   /// What every release reads of a saved solver.
   template <typename Archive>

@@ -285,7 +285,7 @@ TEST(SavedSolver, AFaultyFileIsRefusedByItsCause) {
   };
   const auto flipped = [&](std::size_t place) {
     std::string faulty = bytes;
-    faulty[place] ^= 2;
+    faulty[place] ^= 1;
     return faulty;
   };
   expect_refusal("", "no saved");
