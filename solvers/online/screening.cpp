@@ -64,6 +64,13 @@ Screening<D>::Screening(Model model, const Survey& survey, const EdgeFlags& kept
 }
 
 template <int D>
+void Screening<D>::count_streak(const Term& term) {
+  Tally& tally = tallies_[term.role.group];
+  if (term.kept) tally.longest_streak = std::max(tally.longest_streak, tally.streak);
+  tally.streak = term.kept ? 0 : tally.streak + 1;
+}
+
+template <int D>
 bool Screening<D>::has_rejected() const {
   return std::any_of(tallies_.begin(), tallies_.end(),
                      [](const Tally& tally) { return tally.rejected > 0; });
@@ -209,8 +216,10 @@ Need Screening<D>::decide(LiveMap<D>& map, const std::vector<int>& added) {
     map.assume(term, *role_of(map, map.term(term)), model_);
 
     if (own == Need::kNothing) waiting.push_back({term});
-    if (own == Need::kSecondLook)
+    if (own == Need::kSecondLook) {
       map.set_log_odds(term, base_log_odds(model_, map.term(term).role, {}));
+      doubted_.insert(term);
+    }
     need = std::max(need, own);
   }
 
@@ -294,6 +303,7 @@ void Screening<D>::note_admission(LiveMap<D>& map, int term, std::vector<Candida
   ++tally.kept;
   if (own.edge.is_closure() && are_near(map, own.edge.from, own.edge.to)) return;
   tally.surprise = 0;
+  count_streak(own);
   for (const int other : latest_) {
     const Term& earlier = map.term(other);
     const auto is_other = [&](const Candidate& one) { return one.term == other; };
@@ -317,7 +327,9 @@ Need Screening<D>::note_rejection(const LiveMap<D>& map, const Candidate& candid
   if (const int rival = kept_alternative(map, candidate.term); rival != LiveMap<D>::kNone)
     return term.log_odds > map.term(rival).log_odds ? Need::kSecondLook : Need::kNothing;
 
-  const bool streak = tally.surprise > 0;
+  // True closures come in bursts, so rejections in a row are odd only beyond any that have ended.
+  count_streak(term);
+  const bool streak = tally.surprise > 0 && tally.streak > tally.longest_streak;
   tally.surprise += std::log((tally.kept + tally.rejected + 1) / std::max(1.0, tally.rejected));
   const bool close_call = can_bend(candidate.evidence) && term.log_odds > 0;
   const bool is_odd = term.edge.is_step() || (streak && tally.surprise > 4 * kCloseCall);

@@ -27,6 +27,9 @@ class Screening {
   Screening() = default;
   Screening(Model model, const Survey& survey, const EdgeFlags& kept);
 
+  /// Must be told of each reviewed term, in the order of their arrival.
+  void count_streak(const Term& term);
+
   /// Keeps a new term untested, if the model knows its group. Its ends must have values.
   [[nodiscard]] bool presume(LiveMap<D>& map, int term);
 
@@ -60,8 +63,10 @@ class Screening {
     double kept = 0;
     double rejected = 0;
     double reviewed = 0;
-    double surprise = 0;  // minus the log probability of the latest unbroken rejections
-    Role usual;           // that of its likeliest step
+    double surprise = 0;     // minus the log probability of the latest unbroken rejections
+    int streak = 0;          // their number
+    int longest_streak = 0;  // of those that have ended
+    Role usual;              // that of its likeliest step
   };
   struct Candidate {
     int term;

@@ -79,7 +79,7 @@ OnlineMap<D>::OnlineMap(const typename Ledger<D>::Credible& reviewed, const Prob
     term.assume(survey.roles[e], selection.model);
     term.kept = selection.kept[e] != 0;
     term.log_odds = selection.log_odds[e];
-
+    screening_.count_streak(term);
     add_term({tag, choice}, term);
   });
   for (auto node = static_cast<int>(keys_.size()) - 1; node > Map::kWorld; --node) {
@@ -203,6 +203,7 @@ bool OnlineMap<D>::factorise(bool insist) {
 
 template <int D>
 void OnlineMap<D>::forget(const Edits& edits) {
+  has_evidence_ |= !edits.removed.empty();
   for (const Tag& tag : edits.removed) {
     const auto found = terms_.find(tag.code());
     if (found == terms_.end()) continue;
@@ -261,6 +262,7 @@ Need OnlineMap<D>::follow(const Ledger<D>& ledger, const Edits& edits, const Opt
     });
   }
   screening_.attach(map_, added);
+  has_evidence_ |= !added.empty();
   if (!map_.mend()) return Need::kReview;
   const bool vindicates = edits.retracted && screening_.has_rejected();
   return std::max(screening_.decide(map_, added), vindicates ? Need::kSecondLook : Need::kNothing);

@@ -68,6 +68,8 @@ class OnlineMap {
 
   [[nodiscard]] const Model& model() const { return screening_.model(); }
 
+  /// Whether anything has been weighed or removed since the review.
+  [[nodiscard]] bool has_evidence() const { return has_evidence_; }
   /// Whether the order of the keys marked odometry at the review.
   [[nodiscard]] bool keys_mark_odometry() const { return keys_mark_odometry_; }
   /// The measurements that screening has rejected, and is not sure of.
@@ -99,7 +101,7 @@ class OnlineMap {
   template <typename Archive>
   void serialise(Archive& archive) {
     archive(map_, screening_, noise_, live_axes_, nodes_, keys_, terms_, labels_, world_component_,
-            keys_mark_odometry_, has_translations_, fill_);
+            keys_mark_odometry_, has_translations_, has_evidence_, fill_);
   }
 
  private:
@@ -131,6 +133,7 @@ class OnlineMap {
   std::optional<std::size_t> world_component_;
   bool keys_mark_odometry_ = true;
   bool has_translations_ = true;
+  bool has_evidence_ = false;
   Fill fill_ = Fill::kSparse;
 };
 

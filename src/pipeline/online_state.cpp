@@ -180,7 +180,7 @@ void OnlineState<D>::screen() {
   if (need < Need::kReview && !map_->factorise()) need = Need::kReview;
   map_->forget(edits);
   if (need < Need::kReview) need = std::max(need, map_->follow(ledger_, edits, options_));
-  if (schedule_.review_is_due()) need = std::max(need, Need::kReview);
+  if (schedule_.review_is_due(map_->has_evidence())) need = std::max(need, Need::kReview);
   need_ = ledger_.is_empty() ? Need::kRestart : need;
   is_current_ = need_ < Need::kReview;
 }

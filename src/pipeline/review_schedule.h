@@ -19,7 +19,10 @@ class ReviewSchedule {
   [[nodiscard]] bool is_gradual() const {
     return latest_ <= std::clamp(kGradualShare * size_, kFewestAtOnce, kMostAtOnce);
   }
-  [[nodiscard]] bool review_is_due() const { return since_review_ > kReviewShare * size_; }
+  /// New poses that nothing checks teach only how long a step is.
+  [[nodiscard]] bool review_is_due(bool has_evidence) const {
+    return since_review_ > (has_evidence ? kReviewShare : kIdleShare) * size_;
+  }
   /// Nothing that was learnt from a small graph should last.
   [[nodiscard]] bool restart_is_due() const {
     return since_restart_ > kRestartShare * size_at_restart_;
@@ -42,6 +45,7 @@ class ReviewSchedule {
  private:
   // Shares of the size.
   static constexpr double kReviewShare = 0.25;
+  static constexpr double kIdleShare = 3;
   static constexpr double kRestartShare = 0.5;
   static constexpr double kGradualShare = 0.05;
   static constexpr double kSecondLookShare = 0.03;
