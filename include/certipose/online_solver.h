@@ -50,6 +50,9 @@ struct Changes {
   std::vector<Doubt> doubts;
   Termination termination = Termination::kConverged;
   bool reviewed = false;  ///< whether this update weighed every measurement anew
+
+  std::vector<DecisionChange> ranges;
+  std::optional<RangeCalibration> range_calibration;  ///< as in Summary
 };
 
 /// The position of each measurement in the lists of a graph, ascending.
@@ -58,9 +61,10 @@ struct Positions {
   std::vector<std::size_t> priors;
   std::vector<std::size_t> sightings;
   std::vector<std::size_t> directions;
+  std::vector<std::size_t> ranges;
 };
 
-enum class List : char { kEdges, kPriors, kSightings, kDirections };
+enum class List : char { kEdges, kPriors, kSightings, kDirections, kRanges };
 
 /// Names a measurement of an OnlineSolver.
 struct Handle {
@@ -116,6 +120,7 @@ class OnlineSolver {
   std::size_t add_prior(const Prior<D>& prior);
   std::size_t add_sighting(const Sighting<D>& sighting);
   std::size_t add_direction(const Direction<D>& direction);
+  std::size_t add_range(const Range<D>& range);
   void fix_pose(Key key, const Pose<D>& pose);
   void add_pose(Key key);
   void add_point(Key key);
@@ -126,6 +131,7 @@ class OnlineSolver {
   void remove_prior(std::size_t position);
   void remove_sighting(std::size_t position);
   void remove_direction(std::size_t position);
+  void remove_range(std::size_t position);
 
   /// Forgets a pose and every measurement that names it. The rest of the map keeps its frame.
   ///
@@ -135,7 +141,7 @@ class OnlineSolver {
   /// InputError if there is no such pose, or if a step to carry measures only part of a pose.
   std::vector<std::size_t> remove_pose(Key key, bool carry_odometry = false);
 
-  /// Forgets a point with its sightings and priors. Throws InputError if there is no such point.
+  /// Forgets a point with all that names it. Throws InputError if there is no such point.
   void remove_point(Key key);
 
   /// Overrules the solver, or `certain`, from the next update. Throws InputError if there is no
@@ -186,6 +192,7 @@ class OnlineSolver {
   [[nodiscard]] Trial test(const Prior<D>& prior, std::size_t objections = 0) const;
   [[nodiscard]] Trial test(const Sighting<D>& sighting, std::size_t objections = 0) const;
   [[nodiscard]] Trial test(const Direction<D>& direction, std::size_t objections = 0) const;
+  [[nodiscard]] Trial test(const Range<D>& range, std::size_t objections = 0) const;
 
   /// The whole solver, from which a copy carries on exactly as this would. Another release keeps
   /// the measurements, positions, marks and frame, and decides anew at its first update.

@@ -176,6 +176,10 @@ void LiveMap<D>::count_in(const Term& term) {
     ++node.kept_terms;
     node.shift_weight = std::max(node.shift_weight, edge.translation_weight);
     if (!node.is_point) node.turn_weight = std::max(node.turn_weight, turn_weight);
+    if (edge.is_range()) {
+      const double radius = std::max(edge.distance, 1 / edge.translation_weight);
+      node.bend = std::max(node.bend, edge.translation_weight / (2 * radius));
+    }
     Twist<D> tolerance;
     for (int k = 0; k < kDof; ++k)
       tolerance[k] = kNoticeableMove / (k < D ? node.shift_weight : node.turn_weight);
@@ -410,8 +414,9 @@ double LiveMap<D>::strain(int node) const {
   const Node& own = nodes_[node];
   const Twist<D> twist = tree_.solution(node);
   const double reach = own.turn_weight > 0 ? own.turn_weight / own.shift_weight : length_;
-  return std::max(twist.template tail<kRotationDof<D>>().norm(),
-                  twist.template head<D>().norm() / std::max(reach, length_));
+  const double shift = twist.template head<D>().norm();
+  return std::max({twist.template tail<kRotationDof<D>>().norm(), shift / std::max(reach, length_),
+                   own.bend * shift * shift});
 }
 
 template <int D>

@@ -40,6 +40,8 @@ class LiveMap {
     std::vector<int> terms = {};  ///< none for the world
     double shift_weight = 0;      ///< of its sharpest measurement
     double turn_weight = 0;
+    double bend =
+        0;  ///< the most that a term curves: its miss in deviations over the squared shift
     std::uint64_t mark = 0;
 
     /// False for a node that is alone, whose value means nothing.
@@ -48,7 +50,7 @@ class LiveMap {
     template <typename Archive>
     void serialise(Archive& archive) {
       archive(origin, component, place, is_point, constant, kept_terms, moved, terms, shift_weight,
-              turn_weight, mark);
+              turn_weight, bend, mark);
     }
   };
 

@@ -23,6 +23,7 @@ bool are_near(const LiveMap<D>& map, int node, int other) {
 template <int D>
 int newer_end(const LiveMap<D>& map, const Measurement<D>& edge) {
   const bool backwards = map.node(edge.from).place > map.node(edge.to).place;
+  if (map.node(edge.from).is_point) return edge.to;
   return map.node(edge.to).is_point || (backwards && !edge.is_from_world()) ? edge.from : edge.to;
 }
 
@@ -103,13 +104,14 @@ Evidence Screening<D>::evidence_of(const Term& term, const Miss<D>& miss) const 
 }
 
 // Whether they are of one family: side by side, and such that moving the far end of the first until
-// it fits makes the second fit too. Each step between them is allowed the second's noise.
+// it fits makes the second fit too. Each step between them is allowed the second's noise. No one
+// motion makes a range fit, so ranges form no families.
 template <int D>
 bool Screening<D>::agree(const LiveMap<D>& map, const Term& first, const Term& second) const {
   const Measurement<D>& a = first.edge;
   const Measurement<D>& b = second.edge;
   const bool sighted = a.source == Source::kSighting;
-  if (a.sort() != b.sort() || (sighted && a.to != b.to)) return false;
+  if (a.sort() != b.sort() || a.is_range() || (sighted && a.to != b.to)) return false;
   const bool along = are_near(map, a.from, b.from) && are_near(map, a.to, b.to);
   if (!along && !sighted && !(are_near(map, a.from, b.to) && are_near(map, a.to, b.from)))
     return false;
@@ -196,13 +198,15 @@ void Screening<D>::attach(LiveMap<D>& map, std::vector<int>& added) {
 template <int D>
 Need Screening<D>::sort_out(const LiveMap<D>& map, const Term& term) const {
   const Measurement<D>& edge = term.edge;
-  if (!map.node(edge.from).is_placed() || !map.node(edge.to).is_placed()) return Need::kReview;
+  // It takes several ranges to place anything, so one may wait for more.
+  const bool placed = map.node(edge.from).is_placed() && map.node(edge.to).is_placed();
+  if (!placed && !edge.is_range()) return Need::kReview;
   const std::optional<Role> role = role_of(map, term);
   if (!role) return Need::kRestart;
   const Tally& tally = tallies_[role->group];
   if (tally.kept + tally.rejected >= 2 * tally.reviewed) return Need::kRestart;
 
-  if (map.predicts(edge)) return Need::kNothing;
+  if (placed && map.predicts(edge)) return Need::kNothing;
   return edge.certain || edge.is_step() ? Need::kReview : Need::kSecondLook;
 }
 

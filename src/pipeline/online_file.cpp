@@ -51,6 +51,15 @@ struct Members<Direction<D>> {
   }
 };
 
+template <int D>
+struct Members<Range<D>> {
+  template <typename Archive>
+  static void serialise(Archive& archive, Range<D>& value) {
+    archive(value.from, value.to, value.distance, value.information, value.from_lever,
+            value.to_lever, value.certain);
+  }
+};
+
 template <>
 struct Members<NoiseScale> {
   template <typename Archive>
@@ -91,7 +100,9 @@ struct Members<PoseGraph<D>> {
     auto sightings = value.sightings();
     auto directions = value.directions();
     auto fixed = value.fixed_poses();
+    auto ranges = value.ranges();
     archive(edges, alternatives, priors, sightings, directions, fixed);
+    if (archive.version > 1) archive(ranges);
     if constexpr (Archive::kReads) {
       for (const Edge<D>& edge : edges) value.add_edge(edge);
       for (const auto& [position, others] : alternatives) {
@@ -100,6 +111,7 @@ struct Members<PoseGraph<D>> {
       for (const Prior<D>& prior : priors) value.add_prior(prior);
       for (const Sighting<D>& sighting : sightings) value.add_sighting(sighting);
       for (const Direction<D>& direction : directions) value.add_direction(direction);
+      for (const Range<D>& range : ranges) value.add_range(range);
       for (const auto& [key, pose] : fixed) value.fix_pose(key, pose);
     }
   }

@@ -70,6 +70,11 @@ std::size_t OnlineSolver<D>::add_direction(const Direction<D>& direction) {
 }
 
 template <int D>
+std::size_t OnlineSolver<D>::add_range(const Range<D>& range) {
+  return state_->edit().add(range).position;
+}
+
+template <int D>
 void OnlineSolver<D>::fix_pose(Key key, const Pose<D>& pose) {
   state_->edit().fix_pose(key, pose);
 }
@@ -102,6 +107,11 @@ void OnlineSolver<D>::remove_sighting(std::size_t position) {
 template <int D>
 void OnlineSolver<D>::remove_direction(std::size_t position) {
   state_->edit().retract({internal::kDirectionList, position});
+}
+
+template <int D>
+void OnlineSolver<D>::remove_range(std::size_t position) {
+  state_->edit().retract({internal::kRangeList, position});
 }
 
 template <int D>
@@ -190,6 +200,11 @@ Trial OnlineSolver<D>::test(const Sighting<D>& sighting, std::size_t objections)
 template <int D>
 Trial OnlineSolver<D>::test(const Direction<D>& direction, std::size_t objections) const {
   return state_->test(direction, objections);
+}
+
+template <int D>
+Trial OnlineSolver<D>::test(const Range<D>& range, std::size_t objections) const {
+  return state_->test(range, objections);
 }
 
 template <int D>

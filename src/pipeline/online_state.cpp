@@ -135,6 +135,14 @@ std::vector<std::size_t> OnlineState<D>::remove_pose(Key key, bool carry_odometr
   return positions;
 }
 
+// Those under which measurements enter the live map.
+template <int D>
+Options OnlineState<D>::live_options() const {
+  Options options = options_;
+  if (calibration_) options.range_calibration = calibration_;
+  return options;
+}
+
 // Returns whether it reviewed.
 template <int D>
 bool OnlineState<D>::advance(Termination& termination) {
@@ -150,6 +158,7 @@ Changes<D> OnlineState<D>::update_changes() {
   Changes<D> changes;
   changes.reviewed = advance(changes.termination);
   changes.world_component = map_->world_component();
+  changes.range_calibration = calibration_;
   judge(changes.doubts, changes.verdict);
   log_.report(ledger_, *map_, changes);
   return changes;
@@ -179,7 +188,7 @@ void OnlineState<D>::screen() {
   if (edits.recast) need = std::max(need, Need::kReview);
   if (need < Need::kReview && !map_->factorise()) need = Need::kReview;
   map_->forget(edits);
-  if (need < Need::kReview) need = std::max(need, map_->follow(ledger_, edits, options_));
+  if (need < Need::kReview) need = std::max(need, map_->follow(ledger_, edits, live_options()));
   if (schedule_.review_is_due(map_->has_evidence())) need = std::max(need, Need::kReview);
   need_ = ledger_.is_empty() ? Need::kRestart : need;
   is_current_ = need_ < Need::kReview;
@@ -193,15 +202,15 @@ Result<D> OnlineState<D>::review(Purpose purpose) {
   run.report("reviewing", "every measurement");
   const typename Ledger<D>::Credible credible = ledger_.credible();
   const PoseGraph<D>& graph = credible.graph();
-  Problem<D> problem = problem_of(graph, options_);
-
   const bool restart = need_ == Need::kRestart || schedule_.restart_is_due();
+  Problem<D> problem = problem_of(graph, restart ? options_ : live_options());
   const bool is_bare = problem.graph.edges.empty();
   Selection<D> selection =
       is_bare   ? selection_of_nothing<D>(problem.graph.poses)
       : restart ? select_edges(problem.graph, run)
                 : resume_selection(problem.graph, map_->selection(problem, credible.positions),
                                    map_->model(), run);
+  problem.calibrate(graph, selection.calibration);
   choose_alternatives(problem, selection.log_odds, selection.kept);
   if (purpose == Purpose::kWholeMap && !options_.stated_weights)
     refit_as_live(problem.graph, run, selection);
@@ -232,6 +241,7 @@ Result<D> OnlineState<D>::review(Purpose purpose) {
   schedule_.note_review(problem.graph.size(), restart);
   log_.note_review();
   map_ = std::move(map);
+  calibration_ = result.range_calibration;
   queries_ = {};
   stations_ = {};
   need_ = run.stop() ? Need::kRestart : Need::kNothing;
@@ -243,7 +253,7 @@ template <int D>
 Result<D> OnlineState<D>::whole_map() {
   RunControl run(options_);
   const typename Ledger<D>::Credible credible = ledger_.credible();
-  Problem<D> problem = problem_of(credible.graph(), options_);
+  Problem<D> problem = problem_of(credible.graph(), live_options());
   map_->settle_exactly();
   Selection<D> selection = map_->selection(problem, credible.positions);
   choose_alternatives(problem, selection.log_odds, selection.kept);
@@ -315,7 +325,8 @@ Trial OnlineState<D>::test(AnyMeasurement<D> item, std::size_t objections) {
   ledger_.check_roles(item);
   Trial trial;
   const OnlineState& state = ledger_.is_empty() ? *this : ready();
-  if (ledger_.is_empty() || !OnlineQueries<D>::test(*state.map_, single, options_, trial)) {
+  if (ledger_.is_empty() ||
+      !OnlineQueries<D>::test(*state.map_, single, state.live_options(), trial)) {
     OnlineState copy = state;
     const Tag tag = copy.edit().add(item);
     const Decision decision = (copy.update(false).*kResultLists[tag.list].decisions)[tag.position];
@@ -323,7 +334,8 @@ Trial OnlineState<D>::test(AnyMeasurement<D> item, std::size_t objections) {
     trial.log_odds = decision.log_odds;
   }
   if (trial.checked && !trial.kept && objections > 0)
-    trial.objections = OnlineQueries<D>::objections(*state.map_, single, options_, objections);
+    trial.objections =
+        OnlineQueries<D>::objections(*state.map_, single, state.live_options(), objections);
   return trial;
 }
 

@@ -41,7 +41,7 @@ class OnlineState {
   /// The rest, which only the same release reads.
   template <typename Archive>
   void serialise(Archive& archive) {
-    archive(ledger_.edits, map_, log_, schedule_, doubts_, need_, is_current_);
+    archive(ledger_.edits, map_, log_, schedule_, doubts_, need_, is_current_, calibration_);
   }
 
  private:
@@ -53,6 +53,7 @@ class OnlineState {
   Result<D> whole_map();
   void judge(std::vector<Doubt>& doubts, Verdict& verdict) const;
   [[nodiscard]] OnlineState& ready();
+  [[nodiscard]] Options live_options() const;
 
   Options options_;
   Ledger<D> ledger_;
@@ -61,6 +62,7 @@ class OnlineState {
   ChangeLog<D> log_;
   ReviewSchedule schedule_;
   std::vector<Doubt> doubts_;
+  std::optional<RangeCalibration> calibration_;  // of the last review
   Need need_ = Need::kRestart;
   bool is_current_ = false;  // the last update ran to its end
   OnlineQueries<D> queries_;
