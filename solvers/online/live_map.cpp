@@ -24,6 +24,11 @@ constexpr double kNoticeableMove = 0.25;
 constexpr double kMostStrain = 0.1;
 constexpr int kMostLinearisations = 10;
 
+// Gauss-Newton can circle round a range that is little longer than its deviation. So a curved term
+// has its say for only so many linearisations, and is taken to be at least so many deviations long.
+constexpr int kCurvedLinearisations = 3;
+constexpr double kLeastRadius = 10;
+
 // A loop closure is followed by others nearby. Where undoing the cliques above one costs this many
 // products of blocks, so many of its neighbours rise with it.
 constexpr double kCostlyPath = 50000;
@@ -177,7 +182,7 @@ void LiveMap<D>::count_in(const Term& term) {
     node.shift_weight = std::max(node.shift_weight, edge.translation_weight);
     if (!node.is_point) node.turn_weight = std::max(node.turn_weight, turn_weight);
     if (edge.is_range()) {
-      const double radius = std::max(edge.distance, 1 / edge.translation_weight);
+      const double radius = std::max(edge.distance, kLeastRadius / edge.translation_weight);
       node.bend = std::max(node.bend, edge.translation_weight / (2 * radius));
     }
     Twist<D> tolerance;
@@ -410,13 +415,13 @@ bool LiveMap<D>::are_linked(int first, int second) {
 // Twists of the origins give a rigid motion exactly, and an error on top of it to first order. The
 // strain is the share of a deviation by which such an error of one deviation is then misjudged.
 template <int D>
-double LiveMap<D>::strain(int node) const {
+double LiveMap<D>::strain(int node, bool curved) const {
   const Node& own = nodes_[node];
   const Twist<D> twist = tree_.solution(node);
   const double reach = own.turn_weight > 0 ? own.turn_weight / own.shift_weight : length_;
   const double shift = twist.template head<D>().norm();
   return std::max({twist.template tail<kRotationDof<D>>().norm(), shift / std::max(reach, length_),
-                   own.bend * shift * shift});
+                   curved ? own.bend * shift * shift : 0});
 }
 
 template <int D>
@@ -426,7 +431,8 @@ void LiveMap<D>::move_origins(std::vector<int> nodes) {
   for (std::size_t k = 0; k < nodes.size(); ++k) {
     for (const int term : nodes_[nodes[k]].terms) {
       const int next = other_end(terms_[term].edge, nodes[k]);
-      if (!terms_[term].is_fitted() || nodes_[next].mark == mark_ || strain(next) < kMostStrain / 2)
+      if (!terms_[term].is_fitted() || nodes_[next].mark == mark_ ||
+          strain(next, false) < kMostStrain / 2)
         continue;
       nodes_[next].mark = mark_;
       nodes.push_back(next);
@@ -451,7 +457,9 @@ bool LiveMap<D>::settle() {
   for (int step = 0; step < kMostLinearisations; ++step) {
     if (!tree_.refactor(moved)) return false;
     for (const int node : moved) note_move(node);
-    const auto is_near = [&](int node) { return strain(node) < kMostStrain; };
+    const auto is_near = [&](int node) {
+      return strain(node, step < kCurvedLinearisations) < kMostStrain;
+    };
     moved.erase(std::remove_if(moved.begin(), moved.end(), is_near), moved.end());
     if (moved.empty()) return true;
     move_origins(std::exchange(moved, {}));

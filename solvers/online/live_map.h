@@ -171,7 +171,7 @@ class LiveMap {
   void note_move(int node);
   void note_change(int term);
   void raise_around(int node);
-  [[nodiscard]] double strain(int node) const;
+  [[nodiscard]] double strain(int node, bool curved) const;
   void move_origins(std::vector<int> nodes);
   [[nodiscard]] bool are_linked(int first, int second);
 
