@@ -3,7 +3,7 @@
   <name>certipose</name>
   <version>0.1.0</version>
   <description>Robust, certifiable pose graph optimisation</description>
-  <maintainer email="certipose@example.invalid">The certipose authors</maintainer>
+  <maintainer email="maintainers@users.noreply.certipose.example">The certipose project</maintainer>
   <license>BSD-3-Clause</license>
 
   <buildtool_depend>cmake</buildtool_depend>
