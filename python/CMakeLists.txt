@@ -10,7 +10,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 set(package ${CMAKE_CURRENT_BINARY_DIR}/certipose)
 nanobind_add_module(certipose_python ${abi} NB_STATIC NB_SUPPRESS_WARNINGS
-  bindings/module.cpp bindings/online.cpp bindings/options.cpp bindings/summary.cpp bindings/summary_of.cpp)
+  bindings/factors.cpp bindings/module.cpp bindings/online.cpp bindings/options.cpp bindings/summary.cpp bindings/summary_of.cpp)
 certipose_client_options(certipose_python)
 set_target_properties(certipose_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
 target_compile_definitions(certipose_python PRIVATE CERTIPOSE_VERSION="${PROJECT_VERSION}")

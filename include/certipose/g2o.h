@@ -1,9 +1,10 @@
-// Solves and certifies the graph of a g2o optimiser. This header alone needs g2o, with its slam2d
-// and slam3d types. It takes both the releases that hold raw pointers and those that hold shared
-// ones.
+// Solves and certifies the graph of a g2o optimiser. This header alone needs g2o, with its slam2d,
+// slam3d and sim3 types. It takes both the releases that hold raw pointers and those that hold
+// shared ones.
 #pragma once
 
 #include <g2o/core/sparse_optimizer.h>
+#include <g2o/types/sim3/types_seven_dof_expmap.h>
 #include <g2o/types/slam2d/edge_se2.h>
 #include <g2o/types/slam2d/edge_se2_pointxy.h>
 #include <g2o/types/slam2d/edge_se2_prior.h>
@@ -18,11 +19,11 @@
 #include <g2o/types/slam3d/parameter_se3_offset.h>
 
 #include <algorithm>
-#include <array>
 #include <functional>
 #include <map>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <typeinfo>
 #include <variant>
 #include <vector>
@@ -145,105 +146,107 @@ std::optional<typename Factor<D>::Measurement> measurement_of(const AnyEdge& edg
   return std::nullopt;
 }
 
+// A vertex holds the similarity from the world to its camera, and an edge that from its first
+// camera to its second. Ours are their inverses.
+inline std::pair<Pose3, double> similarity_of(const g2o::Sim3& given) {
+  const Matrix<3, 3> rotation = given.rotation().normalized().toRotationMatrix().transpose();
+  return {{rotation, rotation * given.translation() / -given.scale()}, 1 / given.scale()};
+}
+inline void set_similarity(g2o::VertexSim3Expmap& vertex, const Pose3& pose, double scale) {
+  const Pose3 back = pose.inverse();
+  vertex.setEstimate(
+      g2o::Sim3(g2o::Matrix3(back.rotation), g2o::Vector3(back.translation / scale), 1 / scale));
+}
+
+// Its error is ours, with the rotation first.
+inline Factor<3> similarity_factor(const g2o::EdgeSim3& edge) {
+  const auto [pose, scale] = similarity_of(edge.measurement());
+  Edge<3> own{key_of(edge, 0), key_of(edge, 1), pose};
+  EdgeScale<3> edge_scale{scale, edge.information()(6, 6)};
+  for (int i = 0; i < 6; ++i) {
+    edge_scale.coupling[i] = edge.information()((i + 3) % 6, 6);
+    for (int j = 0; j < 6; ++j)
+      own.information(i, j) = edge.information()((i + 3) % 6, (j + 3) % 6);
+  }
+  return {own, Information<3>::Zero(), {}, ErrorForm::kSame, edge_scale};
+}
+
 // The edges of some levels, and the vertices that they name.
 template <int D>
 struct Conversion {
-  PoseGraph<D> graph;
-  std::vector<std::pair<AnyEdge*, Handle>> edges;
+  std::vector<AnyEdge*> edges;
+  Factors<D> factors;  // of those, and then of what is fixed
   std::map<Key, AnyVertex*> vertices;
   std::map<Key, Pose<D>> estimates;
+  std::map<Key, double> scales;
 
   Conversion(const g2o::SparseOptimizer& optimizer, bool rejected_too,
              const EdgeReader<D>& reader) {
     for (const auto& any : optimizer.edges()) {
       auto* const edge = static_cast<AnyEdge*>(&*any);
       if (edge->level() == 0 || (rejected_too && edge->level() == kRejectedLevel))
-        edges.emplace_back(edge, Handle());
+        edges.push_back(edge);
     }
-    std::sort(edges.begin(), edges.end(), [](const auto& a, const auto& b) {
-      return a.first->internalId() < b.first->internalId();
-    });
-    for (auto& [edge, handle] : edges) {
-      auto measurement = reader ? reader(*edge) : std::nullopt;
-      if (!measurement) measurement = measurement_of<D>(*edge);
-      if (!measurement) {
-        const AnyEdge& unknown = *edge;
-        throw InputError("the edge at vertex " + std::to_string(key_of(unknown, 0)) + " is a " +
-                         typeid(unknown).name() + ", which no " + std::to_string(D) +
-                         "D measurement stands for");
-      }
-      handle = {static_cast<List>(measurement->index()),
-                std::visit([this](const auto& item) { return this->add(item); }, *measurement)};
-      for (const auto& end : edge->vertices()) add(static_cast<AnyVertex&>(*end));
+    std::sort(edges.begin(), edges.end(),
+              [](const AnyEdge* a, const AnyEdge* b) { return a->internalId() < b->internalId(); });
+    factors.resize(edges.size());
+    for (std::size_t k = 0; k < edges.size(); ++k) {
+      for (const auto& end : edges[k]->vertices()) add(static_cast<AnyVertex&>(*end));
+      factors[k] = factor_of(*edges[k], reader);
     }
   }
 
  private:
-  std::size_t add(const Edge<D>& edge) { return graph.add_edge(edge); }
-  std::size_t add(const Prior<D>& prior) { return graph.add_prior(prior); }
-  std::size_t add(const Sighting<D>& sighting) { return graph.add_sighting(sighting); }
-  std::size_t add(const Direction<D>& direction) { return graph.add_direction(direction); }
+  [[nodiscard]] bool is_point(Key key) const {
+    const auto found = vertices.find(key);
+    return found != vertices.end() && dynamic_cast<const PointVertex<D>*>(found->second) != nullptr;
+  }
+
+  [[nodiscard]] Factor<D> factor_of(const AnyEdge& edge, const EdgeReader<D>& reader) const {
+    auto measurement = reader ? reader(edge) : std::nullopt;
+    if (!measurement) measurement = measurement_of<D>(edge);
+    if constexpr (D == 3) {
+      const auto* const similarity = exactly<g2o::EdgeSim3>(edge);
+      if (!measurement && similarity != nullptr) return similarity_factor(*similarity);
+    }
+    if (!measurement) {
+      throw InputError("the edge at vertex " + std::to_string(key_of(edge, 0)) + " is a " +
+                       typeid(edge).name() + ", which no " + std::to_string(D) +
+                       "D measurement stands for");
+    }
+    Factor<D> factor{*measurement};
+    if (const auto* prior = std::get_if<Prior<D>>(&*measurement))
+      factor.points[0] = is_point(prior->key);
+    if (const auto* range = std::get_if<Range<D>>(&*measurement))
+      factor.points = {is_point(range->from), is_point(range->to)};
+    return factor;
+  }
 
   // One of another type, such as a floor, stays as it is.
   void add(AnyVertex& vertex) {
     const auto key = static_cast<Key>(vertex.id());
     if (vertices.count(key) != 0) return;
+    Factor<D> fixing;
+    bool holds_scale = false;
     if (const auto* pose = dynamic_cast<const PoseVertex<D>*>(&vertex)) {
       estimates[key] = pose_of(pose->estimate());
-      graph.add_pose(key);
     } else if (const auto* point = dynamic_cast<const PointVertex<D>*>(&vertex)) {
       estimates[key].translation = point->estimate();
-      graph.add_point(key);
-    } else {
-      return;
+      fixing.points[0] = true;
+    } else if constexpr (D == 3) {
+      if (const auto* similarity = dynamic_cast<const g2o::VertexSim3Expmap*>(&vertex)) {
+        std::tie(estimates[key], scales[key]) = similarity_of(similarity->estimate());
+        fixing.scale = EdgeScale<3>{scales[key]};
+        holds_scale = similarity->_fix_scale;
+      }
     }
+    if (estimates.count(key) == 0) return;
     vertices[key] = &vertex;
-    if (vertex.fixed()) graph.fix_pose(key, estimates[key]);
+    fixing.measurement = Prior<D>{key, estimates[key], Information<D>::Zero()};
+    if (vertex.fixed()) fixing.hard.diagonal().head(fixing.points[0] ? D : kPoseDof<D>).setOnes();
+    if (vertex.fixed() || holds_scale) factors.emplace_back(fixing);
   }
 };
-
-// Each component's first pose goes back to its estimate, as far as the kept measurements allow.
-template <int D>
-void keep_frames(const Conversion<D>& conversion, Result<D>& result) {
-  const PoseGraph<D>& graph = conversion.graph;
-  std::vector<char> turned(result.component_count);
-  std::vector<char> done(result.component_count);
-  const auto component_of = [&](Key key) {
-    const bool point = std::binary_search(result.point_keys.begin(), result.point_keys.end(), key);
-    return point ? result.point_components[result.index_of_point(key)]
-                 : result.components[result.index_of(key)];
-  };
-  for (const auto& fixed : graph.fixed_poses()) done[component_of(fixed.first)] = 1;
-  for (std::size_t k = 0; k < result.priors.size(); ++k) {
-    const bool ties = !graph.priors()[k].information.template topRows<D>().isZero(0);
-    if (result.priors[k].kept) (ties ? done : turned)[component_of(graph.priors()[k].key)] = 1;
-  }
-  for (std::size_t k = 0; k < result.directions.size(); ++k) {
-    if (result.directions[k].kept) turned[component_of(graph.directions()[k].key)] = 1;
-  }
-  std::vector<Pose<D>> motions(result.component_count);
-  for (std::size_t i = 0; i < result.keys.size(); ++i) {
-    const std::size_t component = result.components[i];
-    const auto given = conversion.estimates.find(result.keys[i]);
-    if (done[component] == 0 && given != conversion.estimates.end()) {
-      const Pose<D> target{(turned[component] != 0 ? result.poses[i] : given->second).rotation,
-                           given->second.translation};
-      motions[component] = target * result.poses[i].inverse();
-    }
-    done[component] = 1;
-    const Pose<D>& motion = motions[component];
-    result.poses[i] = motion * result.poses[i];
-    for (Ambiguity& rival : result.ambiguities) {
-      if (rival.positions.empty()) continue;
-      Eigen::Map<Matrix<D, 1>> position(&rival.positions[i * D]);
-      position = Matrix<D, 1>(motion.rotation * position + motion.translation);
-    }
-  }
-  for (std::size_t k = 0; k < result.points.size(); ++k) {
-    const Pose<D>& motion = motions[result.point_components[k]];
-    result.points[k] = motion.rotation * result.points[k] + motion.translation;
-  }
-}
 
 }  // namespace g2o_adapter
 
@@ -254,21 +257,31 @@ template <int D>
 G2oResult<D> solve(g2o::SparseOptimizer& optimizer, const Options& options = {},
                    const EdgeReader<D>& reader = {}) {
   const g2o_adapter::Conversion<D> conversion(optimizer, true, reader);
-  G2oResult<D> result{solve(conversion.graph, options), {}};
-  g2o_adapter::keep_frames<D>(conversion, result);
-  for (const auto& [key, vertex] : conversion.vertices) {
-    if (vertex->fixed()) continue;
-    if (auto* const pose = dynamic_cast<g2o_adapter::PoseVertex<D>*>(vertex)) {
-      g2o_adapter::set_pose(*pose, result.pose(key));
-    } else {
-      static_cast<g2o_adapter::PointVertex<D>*>(vertex)->setEstimate(result.point(key));
+  const FactorResult<D> found =
+      solve(conversion.factors, options, conversion.estimates, conversion.scales);
+  G2oResult<D> result{found, {}};
+  const auto free_vertex = [&](Key key) {
+    const auto own = conversion.vertices.find(key);
+    return own == conversion.vertices.end() || own->second->fixed() ? nullptr : own->second;
+  };
+  for (std::size_t i = 0; i < found.keys.size(); ++i) {
+    g2o_adapter::AnyVertex* const vertex = free_vertex(found.keys[i]);
+    if (auto* const pose = dynamic_cast<g2o_adapter::PoseVertex<D>*>(vertex))
+      g2o_adapter::set_pose(*pose, found.poses[i]);
+    if constexpr (D == 3) {
+      if (auto* const own = dynamic_cast<g2o::VertexSim3Expmap*>(vertex)) {
+        g2o_adapter::set_similarity(*own, found.poses[i],
+                                    found.scales.empty() ? 1 : found.scales[i]);
+      }
     }
   }
-  const std::array lists{&result.edges, &result.priors, &result.sightings, &result.directions};
-  for (const auto& [edge, handle] : conversion.edges) {
-    const bool kept = (*lists[static_cast<int>(handle.list)])[handle.position].kept;
-    edge->setLevel(kept ? 0 : kRejectedLevel);
-    if (!kept) result.rejected.push_back(edge);
+  for (std::size_t k = 0; k < found.points.size(); ++k) {
+    if (auto* own = dynamic_cast<g2o_adapter::PointVertex<D>*>(free_vertex(found.point_keys[k])))
+      own->setEstimate(found.points[k]);
+  }
+  for (std::size_t k = 0; k < conversion.edges.size(); ++k) {
+    conversion.edges[k]->setLevel(found.factors[k].kept ? 0 : kRejectedLevel);
+    if (!found.factors[k].kept) result.rejected.push_back(conversion.edges[k]);
   }
   return result;
 }
@@ -279,7 +292,7 @@ template <int D>
 [[nodiscard]] Certificate certify(const g2o::SparseOptimizer& optimizer,
                                   const Options& options = {}, const EdgeReader<D>& reader = {}) {
   const g2o_adapter::Conversion<D> conversion(optimizer, false, reader);
-  return certify(conversion.graph, conversion.estimates, options);
+  return certify(conversion.factors, options, conversion.estimates, conversion.scales);
 }
 
 }  // namespace certipose

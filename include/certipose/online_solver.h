@@ -51,8 +51,9 @@ struct Changes {
   Termination termination = Termination::kConverged;
   bool reviewed = false;  ///< whether this update weighed every measurement anew
 
-  std::vector<DecisionChange> ranges;
-  std::optional<RangeCalibration> range_calibration;  ///< as in Summary
+  std::vector<DecisionChange> ranges = {};
+  std::optional<RangeCalibration> range_calibration = {};  ///< as in Summary
+  std::vector<double> scales = {};  ///< among similarities, one for each of `keys`
 };
 
 /// The position of each measurement in the lists of a graph, ascending.
@@ -61,7 +62,7 @@ struct Positions {
   std::vector<std::size_t> priors;
   std::vector<std::size_t> sightings;
   std::vector<std::size_t> directions;
-  std::vector<std::size_t> ranges;
+  std::vector<std::size_t> ranges = {};
 };
 
 enum class List : char { kEdges, kPriors, kSightings, kDirections, kRanges };
@@ -125,6 +126,11 @@ class OnlineSolver {
   void add_pose(Key key);
   void add_point(Key key);
 
+  /// Either makes this a solver of similarities for good. That takes no other measurement and no
+  /// point, and each of its updates is a `solve` of the whole graph.
+  std::size_t add_similarity(const Edge<D>& edge, const EdgeScale<D>& scale);
+  void fix_scale(Key key, double scale);
+
   /// These forget a measurement, and an edge's alternatives with it. Its poses and points stay.
   /// They throw InputError if the position was never handed out, or is removed already.
   void remove_edge(std::size_t position);
@@ -148,7 +154,8 @@ class OnlineSolver {
   /// such measurement, or for kCertain on an edge with alternatives.
   void mark(const Handle& measurement, Mark mark);
 
-  /// Undoes `fix_pose`. The map keeps its frame. Throws InputError if the key is not fixed.
+  /// Undoes `fix_pose` and `fix_scale`. The map keeps its frame. Throws InputError if the key is
+  /// not fixed.
   void free_pose(Key key);
 
   /// The measurements that remain, in the order of their positions. Any removal, and any later
@@ -185,6 +192,8 @@ class OnlineSolver {
   /// Of pose `to` as seen from pose `from`, in the coordinates of an edge's information. Infinite
   /// if they share no frame.
   [[nodiscard]] Covariance<D> relative_covariance(Key from, Key to) const;
+  /// As `similarity_covariances` gives it. Among similarities, the three above throw InputError.
+  [[nodiscard]] SimilarityCovariance<D> similarity_covariance(Key key) const;
 
   /// Up to so many `objections` are found in linear time. So is a decision that screening would
   /// leave to a review, such as that on a first closure.

@@ -134,6 +134,9 @@ void bind_adding(nb::class_<Target>& type) {
       .def("add_priors", &add_priors<D, Target>)
       .def("add_sightings", &add_sightings<D, Target>)
       .def("add_directions", &add_directions<D, Target>)
+      .def("add_ranges", &add_ranges<D, Target>)
+      .def("add_similarities", &add_similarities<D, Target>)
+      .def("fix_scale", &Target::fix_scale)
       .def("add_alternative",
            [](Target& target, std::size_t position, Key from, Key to, const Matrices<D + 1>& pose,
               const Matrices<kPoseDof<D>>& information, int kind, const Vectors<D>& lever) {

@@ -55,16 +55,6 @@ void bind_solving(nb::class_<PoseGraph<D>>& type) {
                                             : certify_similarities(copy, poses, scales, options);
         }));
       });
-  type.def("certify_with_best", [](const Graph& graph, const Input<Key, -1>& keys,
-                                   const Matrices<D + 1>& values, nb::handle given,
-                                   const CancelFlag& cancel) {
-    const Options options = solver_options(given, cancel);
-    const auto poses = pose_map<D>(keys, values);
-    std::map<Key, Pose<D>> best;
-    const Certificate certificate =
-        on_copy(graph, [&](const Graph& copy) { return certify(copy, poses, options, best); });
-    return nb::make_tuple(certificate_fields(certificate), pose_dict(best));
-  });
   type.def("joint_covariance",
            [](const Graph& graph, const Result<D>& result, Key first, Key second) {
              return matrices_of<2 * kPoseDof<D>>(std::vector{on_copy(graph, [&](const Graph& copy) {
@@ -143,10 +133,7 @@ void bind_graph(nb::module_& module, const char* name) {
       .def("directions", &direction_fields<D>)
       .def("edges", &graph_edge_fields<D>)
       .def("ranges", &range_fields<D>)
-      .def("add_ranges", &add_ranges<D, Graph>)
-      .def("add_similarities", &add_similarities<D, Graph>)
       .def("has_similarities", [](const Graph& graph) { return !graph.edge_scales().empty(); })
-      .def("fix_scale", &Graph::fix_scale)
       .def("fixed_scales", &Graph::fixed_scales)
       .def("alternatives",
            [](const Graph& graph) {
@@ -248,6 +235,7 @@ void bind(nb::module_& module) {
   bind_result<2>(module, "Result2");
   bind_result<3>(module, "Result3");
   bind_online(module);
+  bind_factors(module);
   module.def("read_graph", &read_files);
 }
 

@@ -5,7 +5,6 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
-#include "certipose/factor_list.h"
 #include "python/bindings/measurements.h"
 #include "python/bindings/options.h"
 #include "python/bindings/summary.h"
@@ -18,12 +17,12 @@ namespace {
 struct ReviewNeeded : std::exception {};
 thread_local bool reviews_are_barred = false;
 
-nb::object without_reviews(const nb::callable& step) {
+nb::object without_reviews(const nb::callable& step, const nb::args& arguments) {
   struct Bar {
     bool before = std::exchange(reviews_are_barred, true);
     ~Bar() { reviews_are_barred = before; }
   } const bar;
-  return step();
+  return step(*arguments);
 }
 
 Options online_options(nb::handle given, const CancelFlag& cancel) {
@@ -35,17 +34,6 @@ Options online_options(nb::handle given, const CancelFlag& cancel) {
   return options;
 }
 
-template <typename Work>
-auto released(const Work& work) {
-  const nb::gil_scoped_release release;
-  return work();
-}
-
-template <int N>
-nb::object array_from(const Matrix<N, N>& matrix) {
-  return matrices_of<N>(std::array{matrix})[0];
-}
-
 // The graph holds one measurement.
 template <int D>
 nb::tuple trial_of(const OnlineSolver<D>& solver, const PoseGraph<D>& single, std::size_t most) {
@@ -53,6 +41,7 @@ nb::tuple trial_of(const OnlineSolver<D>& solver, const PoseGraph<D>& single, st
     if (!single.edges().empty()) return solver.test(single.edges()[0], most);
     if (!single.priors().empty()) return solver.test(single.priors()[0], most);
     if (!single.sightings().empty()) return solver.test(single.sightings()[0], most);
+    if (!single.ranges().empty()) return solver.test(single.ranges()[0], most);
     return solver.test(single.directions().at(0), most);
   });
   nb::list objections;
@@ -75,6 +64,7 @@ void bind_solver(nb::module_& module, const char* name) {
       .def("remove_prior", &Solver::remove_prior)
       .def("remove_sighting", &Solver::remove_sighting)
       .def("remove_direction", &Solver::remove_direction)
+      .def("remove_range", &Solver::remove_range)
       .def("remove_pose", &Solver::remove_pose)
       .def("remove_point", &Solver::remove_point)
       .def("free_pose", &Solver::free_pose)
@@ -83,14 +73,10 @@ void bind_solver(nb::module_& module, const char* name) {
              solver.mark({static_cast<List>(list), position}, static_cast<Mark>(mark));
            })
       .def("positions", [](const Solver& solver) { return positions_fields(solver.positions()); })
-      .def(
-          "update_changes",
-          [](Solver& solver, nb::list& waiting, FactorList<D>* factors) {
-            const Changes<D> changes = released([&] { return solver.update_changes(); });
-            if (factors != nullptr) factors->follow(changes);
-            waiting.append(changes_fields(changes));
-          },
-          nb::arg(), nb::arg().none())
+      .def("update_changes",
+           [](Solver& solver, nb::list& waiting) {
+             waiting.append(changes_fields(released([&] { return solver.update_changes(); })));
+           })
       .def("graph", &Solver::graph, nb::rv_policy::copy)
       .def("update", &Solver::update, no_gil)
       .def("certify", &Solver::certify, no_gil)
@@ -105,6 +91,10 @@ void bind_solver(nb::module_& module, const char* name) {
       .def("relative_covariance",
            [](const Solver& solver, Key from, Key to) {
              return array_from(released([&] { return solver.relative_covariance(from, to); }));
+           })
+      .def("similarity_covariance",
+           [](const Solver& solver, Key key) {
+             return array_from(released([&] { return solver.similarity_covariance(key); }));
            })
       .def("test", &trial_of<D>)
       .def("save", &Solver::save, no_gil)
@@ -126,82 +116,12 @@ void bind_solver(nb::module_& module, const char* name) {
   bind_adding<D>(type);
 }
 
-template <int N>
-Matrix<N, N> square_of(nb::handle array) {
-  return Eigen::Map<const RowMajor<N>>(nb::cast<Input<double, N, N>>(array).data());
-}
-
-template <int N>
-Matrix<N, 1> vector_of(nb::handle array) {
-  return Matrix<N, 1>(nb::cast<Input<double, N>>(array).data());
-}
-
-// From (the number of its list, its row, what is hard or None, whether it is certain, whether it is
-// of a point). The row has the arguments of the graph's method for that list.
-template <int D>
-Factor<D> factor_of(nb::handle given) {
-  constexpr int kDof = kPoseDof<D>;
-  const auto list = static_cast<List>(nb::cast<int>(given[0]));
-  const nb::object row = given[1];
-  const bool certain = nb::cast<bool>(given[3]);
-  const nb::object keys = row["keys"];
-  const auto key = [&](int k) { return nb::cast<Key>(keys[k]); };
-  const auto pose = [&] {
-    const Matrix<D + 1, D + 1> matrix = square_of<D + 1>(row["measurements"]);
-    return Pose<D>{matrix.template topLeftCorner<D, D>(), matrix.template topRightCorner<D, 1>()};
-  };
-  Factor<D> factor;
-  factor.of_point = nb::cast<bool>(given[4]);
-  if (list == List::kEdges) {
-    factor.measurement = Edge<D>{
-        key(0), key(1), pose(), square_of<kDof>(row["information"]), EdgeKind::kByKeys, certain};
-  } else if (list == List::kPriors) {
-    factor.measurement = Prior<D>{nb::cast<Key>(keys), pose(), square_of<kDof>(row["information"]),
-                                  certain, vector_of<D>(row["lever"])};
-  } else if (list == List::kSightings) {
-    factor.measurement = Sighting<D>{
-        key(0), key(1), vector_of<D>(row["positions"]), square_of<D>(row["information"]),
-        {},     certain};
-  } else {
-    factor.measurement =
-        Direction<D>{nb::cast<Key>(keys), vector_of<D>(row["world"]), vector_of<D>(row["seen"]),
-                     square_of<D>(row["information"]), certain};
-  }
-  if (const nb::object hard = given[2]; !hard.is_none() && list < List::kSightings) {
-    factor.hard = square_of<kDof>(hard);
-  } else if (!hard.is_none()) {
-    factor.hard.template topLeftCorner<D, D>() = square_of<D>(hard);
-  }
-  return factor;
-}
-
-template <int D>
-void bind_factor_list(nb::module_& module, const char* name) {
-  nb::class_<FactorList<D>>(module, name)
-      .def(nb::init<>())
-      .def("outliers", &FactorList<D>::outliers)
-      .def("edit",
-           [](FactorList<D>& factors, OnlineSolver<D>& solver, const nb::list& given,
-              const std::vector<std::size_t>& removed) {
-             std::vector<Factor<D>> added;
-             for (const nb::handle factor : given) added.push_back(factor_of<D>(factor));
-             return factors.edit(solver, added, removed);
-           })
-      .def_static("bearing_and_range", [](nb::handle axes, double range, nb::handle information) {
-        const Sighting<D> seen =
-            bearing_and_range<D>(square_of<D>(axes), range, square_of<D>(information));
-        return nb::make_tuple(vectors_of<D>(std::array{seen.position})[0],
-                              array_from(seen.information));
-      });
-}
-
 }  // namespace
 
 void bind_online(nb::module_& module) {
   const nb::exception<ReviewNeeded> review_needed(module, "ReviewNeeded");
   module.def("without_reviews", &without_reviews);
-  bind_factor_list<2>(module, "Factors2");
-  bind_factor_list<3>(module, "Factors3");
+
   bind_solver<2>(module, "Online2");
   bind_solver<3>(module, "Online3");
 }

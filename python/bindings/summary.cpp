@@ -13,22 +13,6 @@
 namespace certipose::python {
 namespace {
 
-nb::dict decision_fields(const std::vector<Decision>& decisions) {
-  nb::dict fields;
-  fields["kept"] = scalars_of<bool>(decisions, &Decision::kept);
-  fields["checked"] = scalars_of<bool>(decisions, &Decision::checked);
-  fields["translation_residual"] = scalars_of<double>(decisions, &Decision::translation_residual);
-  fields["rotation_residual"] = scalars_of<double>(decisions, &Decision::rotation_residual);
-  fields["log_odds"] = scalars_of<double>(decisions, &Decision::log_odds);
-  fields["alternative"] = scalars_of<std::int64_t>(decisions, &Decision::alternative);
-  fields["translation_factor"] = scalars_of<double>(decisions, &Decision::translation_factor);
-  fields["rotation_factor"] = scalars_of<double>(decisions, &Decision::rotation_factor);
-  fields["price"] = scalars_of<double>(decisions, [](const Decision& decision) {
-    return decision.price.value_or(std::numeric_limits<double>::quiet_NaN());
-  });
-  return fields;
-}
-
 nb::object noise_scale_fields(const std::optional<NoiseScale>& scale) {
   if (!scale) return nb::none();
   nb::dict fields;
@@ -73,6 +57,10 @@ nb::dict map_fields(const Map& map) {
         scalars_of<std::int64_t>(doubt.sightings), scalars_of<std::int64_t>(doubt.directions),
         scalars_of<std::int64_t>(doubt.ranges));
   });
+  const auto& calibration = map.range_calibration;
+  fields["range_calibration"] =
+      calibration ? nb::object(nb::make_tuple(calibration->scale, calibration->offset))
+                  : nb::none();
   fields["termination"] = cli::name_of(map.termination, cli::kTerminationNames);
   return fields;
 }
@@ -87,6 +75,22 @@ nb::dict change_fields(const std::vector<DecisionChange>& changes) {
 }
 
 }  // namespace
+
+nb::dict decision_fields(const std::vector<Decision>& decisions) {
+  nb::dict fields;
+  fields["kept"] = scalars_of<bool>(decisions, &Decision::kept);
+  fields["checked"] = scalars_of<bool>(decisions, &Decision::checked);
+  fields["translation_residual"] = scalars_of<double>(decisions, &Decision::translation_residual);
+  fields["rotation_residual"] = scalars_of<double>(decisions, &Decision::rotation_residual);
+  fields["log_odds"] = scalars_of<double>(decisions, &Decision::log_odds);
+  fields["alternative"] = scalars_of<std::int64_t>(decisions, &Decision::alternative);
+  fields["translation_factor"] = scalars_of<double>(decisions, &Decision::translation_factor);
+  fields["rotation_factor"] = scalars_of<double>(decisions, &Decision::rotation_factor);
+  fields["price"] = scalars_of<double>(decisions, [](const Decision& decision) {
+    return decision.price.value_or(std::numeric_limits<double>::quiet_NaN());
+  });
+  return fields;
+}
 
 nb::dict certificate_fields(const Certificate& certificate) {
   nb::dict fields;
@@ -111,10 +115,7 @@ nb::dict summary_fields(const Summary& summary) {
   fields["sightings"] = decision_fields(summary.sightings);
   fields["directions"] = decision_fields(summary.directions);
   fields["ranges"] = decision_fields(summary.ranges);
-  const auto& calibration = summary.range_calibration;
-  fields["range_calibration"] =
-      calibration ? nb::object(nb::make_tuple(calibration->scale, calibration->offset))
-                  : nb::none();
+
   fields["scales"] = scalars_of<double>(summary.scales);
   fields["scale_residuals"] = scalars_of<double>(summary.scale_residuals);
   fields["certificate"] = certificate_fields(summary.certificate);
@@ -135,12 +136,15 @@ nb::dict summary_fields(const Summary& summary) {
 template <int D>
 nb::dict changes_fields(const Changes<D>& changes) {
   nb::dict fields = map_fields(changes);
-  fields["poses"] = poses_of<D>(changes.poses);
+  std::vector<Pose<D>> poses = changes.poses;
+  for (std::size_t i = 0; i < changes.scales.size(); ++i) poses[i].rotation *= changes.scales[i];
+  fields["poses"] = poses_of<D>(poses);
   fields["points"] = vectors_of<D>(changes.points);
   fields["edges"] = change_fields(changes.edges);
   fields["priors"] = change_fields(changes.priors);
   fields["sightings"] = change_fields(changes.sightings);
   fields["directions"] = change_fields(changes.directions);
+  fields["ranges"] = change_fields(changes.ranges);
   fields["reviewed"] = changes.reviewed;
   return fields;
 }
@@ -154,6 +158,7 @@ nb::dict positions_fields(const Positions& positions) {
   fields["priors"] = scalars_of<std::int64_t>(positions.priors);
   fields["sightings"] = scalars_of<std::int64_t>(positions.sightings);
   fields["directions"] = scalars_of<std::int64_t>(positions.directions);
+  fields["ranges"] = scalars_of<std::int64_t>(positions.ranges);
   return fields;
 }
 

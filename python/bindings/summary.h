@@ -10,6 +10,8 @@ namespace certipose::python {
 
 nanobind::dict certificate_fields(const Certificate& certificate);
 
+nanobind::dict decision_fields(const std::vector<Decision>& decisions);
+
 nanobind::dict summary_fields(const Summary& summary);
 
 template <int D>

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ._arrays import Flags, Floats, Keys
+from ._options import RangeCalibration
 from ._pickling import Versioned
-from ._result import KINDS, Doubt, Termination
+from ._result import KINDS, Doubt, Termination, _no_positions
 
 # In the order of the C++ enumerations.
-MeasurementKind = Literal["edge", "prior", "sighting", "direction"]
+MeasurementKind = Literal["edge", "prior", "sighting", "direction", "range"]
 Mark = Literal["certain", "false"]
 
 
@@ -25,6 +26,7 @@ class Positions(Versioned):
     priors: NDArray[np.int64]
     sightings: NDArray[np.int64]
     directions: NDArray[np.int64]
+    ranges: NDArray[np.int64] = field(default_factory=_no_positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,10 @@ class DecisionChanges(Versioned):
     kept: Flags
     log_odds: Floats
     alternative: NDArray[np.int64]
+
+    @classmethod
+    def _none(cls) -> DecisionChanges:
+        return cls(_no_positions(), np.zeros(0, bool), np.zeros(0), _no_positions())
 
 
 @dataclass(frozen=True)
@@ -89,11 +95,20 @@ class Changes(Versioned):
     doubts: list[Doubt]
     termination: Termination
     reviewed: bool
+    ranges: DecisionChanges = field(default_factory=DecisionChanges._none)
+    range_calibration: RangeCalibration | None = None
+
+    @property
+    def scales(self) -> Floats:
+        """That of each of `poses`, which hold them: 1, but among similarities."""
+        return np.linalg.norm(self.poses[:, :-1, 0], axis=1)
 
     @classmethod
     def _wrap(cls, fields: dict[str, Any]) -> Changes:
         fields.update(
             {kind: DecisionChanges(**fields[kind]) for kind in KINDS},
+            range_calibration=fields["range_calibration"]
+            and RangeCalibration(*fields["range_calibration"]),
             doubts=[Doubt(*doubt) for doubt in fields["doubts"]],
         )
         return cls(**fields)

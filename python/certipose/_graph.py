@@ -375,41 +375,6 @@ class Measurements:
             last = self._native.add_ranges(pairs, lengths, weights, *levers, flags)
         return _ending_at(last, count)
 
-    def fix_pose(self, key: int, pose: ArrayLike) -> None:
-        """Holds a pose at a value in the world frame. Of a point, it holds the position."""
-        value = _arrays.as_poses("pose", pose, self.dimension)
-        with self._exclusive():
-            self._native.fix_pose(_arrays.as_key(key), value)
-
-    def add_pose(self, key: int) -> None:
-        """Names a pose that may have no measurement, so that the result has it too."""
-        with self._exclusive():
-            self._native.add_pose(_arrays.as_key(key))
-
-    def add_point(self, key: int) -> None:
-        """The same for a point."""
-        with self._exclusive():
-            self._native.add_point(_arrays.as_key(key))
-
-
-class PoseGraph(Measurements):
-    """Measurements of poses and points in 2 or 3 dimensions.
-
-    Either exists once something names its key. They share one numbering.
-    """
-
-    _native: _core._Graph
-
-    def __init__(self, dimension: int) -> None:
-        self._dimension = _arrays.checked_dimension(dimension)
-        self._native = _core.Graph2() if dimension == 2 else _core.Graph3()
-
-    @classmethod
-    def _wrap(cls, native: _core._Graph) -> PoseGraph:
-        graph = cls(native.dimension())
-        graph._native = native
-        return graph
-
     def add_similarity(
         self,
         source: int,
@@ -447,13 +412,50 @@ class PoseGraph(Measurements):
         matrices = _arrays.as_stack("information", information, identity, (count,))
         kinds = _kind_numbers(_arrays.one_each("kind", kind, count))
         flags = _arrays.as_flags(certain, count)
-        last = self._native.add_similarities(pairs, poses, matrices, kinds, flags)
+        with self._exclusive():
+            last = self._native.add_similarities(pairs, poses, matrices, kinds, flags)
         return _ending_at(last, count)
 
     def fix_scale(self, key: int, scale: float) -> None:
         """Holds a pose's scale among similarities. `fix_pose` holds the rest of it."""
         value = float(_arrays.as_floats("scale", scale, ()))
-        self._native.fix_scale(_arrays.as_key(key), value)
+        with self._exclusive():
+            self._native.fix_scale(_arrays.as_key(key), value)
+
+    def fix_pose(self, key: int, pose: ArrayLike) -> None:
+        """Holds a pose at a value in the world frame. Of a point, it holds the position."""
+        value = _arrays.as_poses("pose", pose, self.dimension)
+        with self._exclusive():
+            self._native.fix_pose(_arrays.as_key(key), value)
+
+    def add_pose(self, key: int) -> None:
+        """Names a pose that may have no measurement, so that the result has it too."""
+        with self._exclusive():
+            self._native.add_pose(_arrays.as_key(key))
+
+    def add_point(self, key: int) -> None:
+        """The same for a point."""
+        with self._exclusive():
+            self._native.add_point(_arrays.as_key(key))
+
+
+class PoseGraph(Measurements):
+    """Measurements of poses and points in 2 or 3 dimensions.
+
+    Either exists once something names its key. They share one numbering.
+    """
+
+    _native: _core._Graph
+
+    def __init__(self, dimension: int) -> None:
+        self._dimension = _arrays.checked_dimension(dimension)
+        self._native = _core.Graph2() if dimension == 2 else _core.Graph3()
+
+    @classmethod
+    def _wrap(cls, native: _core._Graph) -> PoseGraph:
+        graph = cls(native.dimension())
+        graph._native = native
+        return graph
 
     def keys(self) -> Keys:
         """Every pose's key, in ascending order."""

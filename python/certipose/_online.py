@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from numbers import Integral
 from os import PathLike
 from typing import Any, TypeVar, get_args
@@ -29,6 +29,20 @@ def _number_of(name: str, value: object, choices: object) -> int:
     return get_args(choices).index(value)
 
 
+class _Turn:
+    """Lets one call in at a time. Waiting would deadlock a progress callback that uses the solver."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        if not self._lock.acquire(False):
+            raise _core.Error("the solver is busy with another call")
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+
 class OnlineSolver(Measurements):
     """Each update starts from the last one's map and decisions, and may reverse any of them.
 
@@ -39,7 +53,7 @@ class OnlineSolver(Measurements):
 
     def __init__(self, dimension: int, options: Options | None = None) -> None:
         self._dimension = checked_dimension(dimension)
-        self._lock = threading.Lock()
+        self._turn = _Turn()
         # The native solver points at these two without owning them.
         self._options = options or Options()
         self._cancel = _core.CancelFlag(False)
@@ -64,6 +78,10 @@ class OnlineSolver(Measurements):
         with self._exclusive():
             self._native.remove_direction(as_position("direction", position))
 
+    def remove_range(self, position: int) -> None:
+        with self._exclusive():
+            self._native.remove_range(as_position("range", position))
+
     def remove_pose(self, key: int, *, carry_odometry: bool = False) -> list[int]:
         """Forgets a pose and every measurement that names it.
 
@@ -74,7 +92,7 @@ class OnlineSolver(Measurements):
             return self._native.remove_pose(as_key(key), bool(carry_odometry))
 
     def remove_point(self, key: int) -> None:
-        """Forgets a point with its sightings and priors."""
+        """Forgets a point with all that names it."""
         with self._exclusive():
             self._native.remove_point(as_key(key))
 
@@ -86,17 +104,14 @@ class OnlineSolver(Measurements):
             self._native.mark(kind_number, as_position(kind, position), mark_number)
 
     def free_pose(self, key: int) -> None:
-        """Undoes `fix_pose`. The map keeps its frame."""
+        """Undoes `fix_pose` and `fix_scale`. The map keeps its frame."""
         with self._exclusive():
             self._native.free_pose(as_key(key))
 
     def update_changes(self) -> Changes:
         """Updates the map, and returns what has changed since this last returned."""
-        return self._changes(None)
-
-    def _changes(self, factors: _core._Factors | None) -> Changes:
         # Ctrl-C discards what a call returns, so the changes wait in a list until they are handed over.
-        self._attempt(lambda: self._native.update_changes(self._waiting, factors))
+        self._attempt(self._native.update_changes, self._waiting)
         changes = Changes._wrap(dict(self._waiting[-1]))
         for earlier in self._waiting[-2::-1]:
             graph = self.graph()
@@ -119,17 +134,21 @@ class OnlineSolver(Measurements):
 
     def covariance(self, key: int) -> Floats:
         """As `marginal_covariances` gives it. A point's is at the top left, along the map's axes."""
-        return self._attempt(lambda: self._native.covariance(as_key(key)))
+        return self._attempt(self._native.covariance, as_key(key))
 
     def joint_covariance(self, first: int, second: int) -> Floats:
         """Over the coordinates of one, and then those of the other."""
         keys = as_key(first), as_key(second)
-        return self._attempt(lambda: self._native.joint_covariance(*keys))
+        return self._attempt(self._native.joint_covariance, *keys)
 
     def relative_covariance(self, source: int, target: int) -> Floats:
         """Of `target` as seen from `source`. Infinite if they share no frame."""
         keys = as_key(source), as_key(target)
-        return self._attempt(lambda: self._native.relative_covariance(*keys))
+        return self._attempt(self._native.relative_covariance, *keys)
+
+    def similarity_covariance(self, key: int) -> Floats:
+        """As `marginal_covariances` gives it. Among similarities, the three above raise."""
+        return self._attempt(self._native.similarity_covariance, as_key(key))
 
     def test(
         self,
@@ -149,7 +168,7 @@ class OnlineSolver(Measurements):
         single = PoseGraph(self.dimension)
         getattr(single, f"add_{kind}")(*arguments, **keywords)
         kept, log_odds, checked, distance, freedom, rows = self._attempt(
-            lambda: self._native.test(single._native, int(objections))
+            self._native.test, single._native, int(objections)
         )
         found = [
             Objection(get_args(MeasurementKind)[row[0]], row[1], row[2]) for row in rows
@@ -207,21 +226,17 @@ class OnlineSolver(Measurements):
         with self._exclusive():
             return Positions(**self._native.positions())
 
-    @contextmanager
-    def _exclusive(self) -> Iterator[None]:
-        # Waiting would deadlock a progress callback that uses the solver.
-        if not self._lock.acquire(blocking=False):
-            raise _core.Error("the solver is busy with another call")
-        try:
-            yield
-        finally:
-            self._lock.release()
+    def _exclusive(self) -> AbstractContextManager[None]:
+        return self._turn
 
-    def _attempt(self, step: Callable[[], T]) -> T:
+    def _attempt(self, step: Callable[..., T], *arguments: object) -> T:
         """On this thread, unless the step needs a review."""
-        with self._exclusive(), suppress(_core.ReviewNeeded):
-            return _core.without_reviews(step)
-        return self._run(step)
+        try:
+            with self._turn:
+                return _core.without_reviews(step, *arguments)
+        except _core.ReviewNeeded:
+            pass
+        return self._run(lambda: step(*arguments))
 
     def _run(self, step: Callable[[], T]) -> T:
         # The worker holds the lock, since a second Ctrl-C leaves it to finish alone.

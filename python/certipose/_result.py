@@ -139,8 +139,7 @@ class Doubt(Versioned):
     ranges: NDArray[np.int64] = field(default_factory=_no_positions)
 
 
-KINDS = ("edges", "priors", "sightings", "directions")
-_LISTS = (*KINDS, "ranges")
+KINDS = ("edges", "priors", "sightings", "directions", "ranges")
 Termination = Literal["converged", "stalled", "rank_limit", "time_limit", "cancelled"]
 
 
@@ -187,7 +186,7 @@ class Result:
             self.poses,
             self.points,
             self.scales,
-            *(getattr(self, kind).kept for kind in _LISTS),
+            *(getattr(self, kind).kept for kind in KINDS),
         ):
             array.flags.writeable = False
 
@@ -195,7 +194,7 @@ class Result:
     def _wrap(cls, native: _core._Result, graph: _core._Graph | None = None) -> Result:
         fields = native.fields()
         fields.update(
-            {kind: Decisions(**fields[kind]) for kind in _LISTS},
+            {kind: Decisions(**fields[kind]) for kind in KINDS},
             certificate=Certificate._wrap(fields["certificate"]),
             noise_scale=fields["noise_scale"] and NoiseScale(**fields["noise_scale"]),
             range_calibration=fields["range_calibration"]
@@ -233,7 +232,7 @@ class Result:
         return self._native
 
     def __repr__(self) -> str:
-        kept = np.concatenate([getattr(self, kind).kept for kind in _LISTS])
+        kept = np.concatenate([getattr(self, kind).kept for kind in KINDS])
         proof = self.certificate.chi_squared or self.certificate
         return (
             f"<Result of {len(self.keys)} poses: rejected={np.sum(~kept)} of {len(kept)}, "

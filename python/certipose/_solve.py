@@ -49,18 +49,6 @@ def certify(
     return Certificate._wrap(fields)
 
 
-def certify_with_best(
-    graph: PoseGraph, poses: Mapping[int, ArrayLike], options: Options
-) -> tuple[Certificate, dict[int, Floats]]:
-    """Also gives the poses whose chi-squared is `best_cost`, in the frame of the given ones."""
-    keys, values = as_keyed_poses(poses, graph.dimension, graph.point_keys())
-    cancel = CancelFlag(False)
-    fields, best = run_interruptibly(
-        lambda: graph._native.certify_with_best(keys, values, options, cancel), cancel
-    )
-    return Certificate._wrap(fields), best
-
-
 def marginal_covariances(graph: PoseGraph, result: Result, keys: ArrayLike) -> Floats:
     """The covariance of each of `keys` in its own frame, over (translation, rotation vector).
 

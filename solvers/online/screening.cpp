@@ -331,9 +331,10 @@ Need Screening<D>::note_rejection(const LiveMap<D>& map, const Candidate& candid
   if (const int rival = kept_alternative(map, candidate.term); rival != LiveMap<D>::kNone)
     return term.log_odds > map.term(rival).log_odds ? Need::kSecondLook : Need::kNothing;
 
-  // True closures come in bursts, so rejections in a row are odd only beyond any that have ended.
+  // True closures come in bursts, so rejections in a row are odd only far beyond any that have
+  // ended.
   count_streak(term);
-  const bool streak = tally.surprise > 0 && tally.streak > tally.longest_streak;
+  const bool streak = tally.surprise > 0 && tally.streak > 2 * tally.longest_streak;
   tally.surprise += std::log((tally.kept + tally.rejected + 1) / std::max(1.0, tally.rejected));
   const bool close_call = can_bend(candidate.evidence) && term.log_odds > 0;
   const bool is_odd = term.edge.is_step() || (streak && tally.surprise > 4 * kCloseCall);

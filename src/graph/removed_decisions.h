@@ -28,6 +28,13 @@ std::optional<Result<D>> without_removed(const Result<D>& result) {
     const auto list = members.decisions;
     if (std::none_of((result.*list).begin(), (result.*list).end(), is_removed)) continue;
     std::vector<Decision>& decisions = (rest ? *rest : rest.emplace(result)).*list;
+    if (list == &Summary::edges && !rest->scale_residuals.empty()) {
+      rest->scale_residuals.clear();
+      for (std::size_t e = 0; e < decisions.size(); ++e) {
+        if (!is_removed(decisions[e]))
+          rest->scale_residuals.push_back(result.scale_residuals.at(e));
+      }
+    }
     decisions.erase(std::remove_if(decisions.begin(), decisions.end(), is_removed),
                     decisions.end());
   }

@@ -6,7 +6,10 @@ certipose_add_layer(pipeline USES staircase formats online similarity
     cycle_sample.cpp
     description.cpp
     edge_noise.cpp
+    factor_forms.cpp
+    factor_graph.cpp
     factor_list.cpp
+    given_frames.cpp
     ledger.cpp
     map_verdict.cpp
     marginals.cpp
@@ -24,7 +27,9 @@ certipose_add_layer(pipeline USES staircase formats online similarity
     prices.cpp
     problem.cpp
     result_assembly.cpp
+    rigid_bodies.cpp
     similarities.cpp
+    similarity_map.cpp
     similarity_problem.cpp
     similarity_selection.cpp
     solve.cpp
@@ -33,7 +38,7 @@ certipose_add_layer(pipeline USES staircase formats online similarity
 
 # A saved solver's working state is read only by a build with the same headers for it.
 file(GLOB state_headers CONFIGURE_DEPENDS
-  any_measurement.h archive.h change_log.h ledger.h online_map.h online_state.h review_schedule.h
+  any_measurement.h archive.h change_log.h ledger.h online_map.h online_state.h review_schedule.h similarity_map.h
   ../../include/certipose/result.h ../../solvers/measurements/measurement.h ../../solvers/online/*.h
   ../../solvers/selection/model/*.h ../../solvers/selection/survey/survey.h ../sparse/bayes_tree.h)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${state_headers})

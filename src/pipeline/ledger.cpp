@@ -1,10 +1,12 @@
 #include "src/pipeline/ledger.h"
 
 #include <algorithm>
+#include <limits>
 #include <string>
 #include <utility>
 
 #include "certipose/error.h"
+#include "src/graph/removed_decisions.h"
 #include "src/graph/validation.h"
 
 namespace certipose::internal {
@@ -34,14 +36,24 @@ auto Ledger<D>::name(Key key, Role role) -> Entry& {
 }
 
 template <int D>
-void Ledger<D>::check_roles(const AnyMeasurement<D>& item) const {
+void Ledger<D>::check_scaled(bool is_similarity) const {
+  if (is_similarity == has_scales_) return;
+  if (has_scales_) throw InputError("a solver of similarities takes only similarities of poses");
+  if (handed_out_ != decltype(handed_out_)() || poses_.size() != keys_.size())
+    throw InputError("a solver that has had points or rigid measurements takes no scales");
+}
+
+template <int D>
+void Ledger<D>::check_fit(const AnyMeasurement<D>& item, bool is_similarity) const {
+  check_scaled(is_similarity);
   for (const auto& [key, role] : ends_of<D>(item)) check_role(key, role);
 }
 
 template <int D>
-Tag Ledger<D>::add(AnyMeasurement<D> item) {
-  check_roles(item);
-  add_to(graph_, item);
+Tag Ledger<D>::add(AnyMeasurement<D> item, const EdgeScale<D>* scale) {
+  check_fit(item, scale != nullptr);
+  scale != nullptr ? graph_.add_similarity(std::get<Edge<D>>(item), *scale) : add_to(graph_, item);
+  has_scales_ = scale != nullptr;
   const Tag tag{static_cast<ListName>(item.index()), handed_out_[item.index()]++};
   records_[tag.list].push_back({tag.position, false, false, certainty_of<D>(item)});
   for (const auto& [key, role] : ends_of<D>(item)) name(key, role).tags.push_back(tag);
@@ -54,7 +66,7 @@ std::size_t Ledger<D>::add_alternative(std::size_t position, const Edge<D>& edge
   const Tag tag{kEdgeList, position};
   const std::size_t index = index_of(tag);
   const std::array<Key, 2> ends{edge.from, edge.to};
-  for (const Key key : ends) check_role(key, Role::kPose);
+  check_fit(edge, false);
   if (records_[kEdgeList][index].certain != graph_.edges()[index].certain) {
     static_cast<void>(graph());  // takes in the mark
     return add_alternative(position, edge);
@@ -75,9 +87,18 @@ void Ledger<D>::fix_pose(Key key, const Pose<D>& pose) {
 }
 
 template <int D>
+void Ledger<D>::fix_scale(Key key, double scale) {
+  check_scaled(true);
+  graph_.fix_scale(key, scale);
+  has_scales_ = true;
+  name(key, Role::kPose);
+  edits.fixed |= std::exchange(fixed_scales_[key], scale) != scale;
+}
+
+template <int D>
 void Ledger<D>::free_pose(Key key) {
   const auto found = keys_.find(key);
-  if (found == keys_.end() || !found->second.fixed)
+  if (fixed_scales_.erase(key) == 0 && (found == keys_.end() || !found->second.fixed))
     throw InputError("there is no fixed pose " + std::to_string(key));
   found->second.fixed = false;
   edits.fixed = has_removed_ = stale_ = true;
@@ -110,6 +131,7 @@ void Ledger<D>::add_key(Key key, bool point) {
   const Role role = point ? Role::kPoint : Role::kPose;
   check_role(key, role);
   if (point) {
+    check_scaled(false);
     graph_.add_point(key);
   } else {
     graph_.add_pose(key);
@@ -182,6 +204,7 @@ void Ledger<D>::remove_key(Key key, bool point) {
   if (!point) mark_closures_across(key);
   poses_.erase(key);
   keys_.erase(key);
+  fixed_scales_.erase(key);
   has_removed_ = stale_ = true;
 }
 
@@ -225,7 +248,9 @@ void Ledger<D>::copy(ListName list, std::size_t index, EdgeKind kind, PoseGraph<
   certainty_of<D>(item) = records_[list][index].certain;
   auto* const edge = std::get_if<Edge<D>>(&item);
   if (edge != nullptr && edge->kind == EdgeKind::kByKeys) edge->kind = kind;
-  const std::size_t position = add_to(other, item);
+  const std::size_t position =
+      has_scales_ ? other.add_similarity(std::get<Edge<D>>(item), graph_.edge_scales()[index])
+                  : add_to(other, item);
   const auto others = graph_.alternatives().find(index);
   if (edge == nullptr || others == graph_.alternatives().end()) return;
   for (const Edge<D>& alternative : others->second) other.add_alternative(position, alternative);
@@ -260,6 +285,7 @@ const PoseGraph<D>& Ledger<D>::graph() {
 // A key that nothing has shown to be a point's is a pose's.
 template <int D>
 void Ledger<D>::name_keys(PoseGraph<D>& other) const {
+  for (const auto& [key, scale] : fixed_scales_) other.fix_scale(key, scale);
   for (const auto& [key, entry] : keys_) {
     if (entry.fixed) other.fix_pose(key, graph_.fixed_poses().at(key));
     if (entry.role == Role::kPoint) {
@@ -286,6 +312,35 @@ auto Ledger<D>::credible() -> Credible {
     }
   }
   return found;
+}
+
+template <int D>
+void Ledger<D>::restate_by_position(const ListPositions& credible, Summary& result) const {
+  for (const ListName list : kListNames) {
+    const std::vector<std::size_t>& positions = credible[list];
+    if (positions.size() == handed_out_[list]) continue;
+    const auto rename = [&](std::vector<std::size_t>& named) {
+      for (std::size_t& k : named) k = positions[k];
+    };
+    const auto spread = [&](auto& values, const auto& absent) {
+      const auto own = std::exchange(values, {});
+      values.resize(handed_out_[list], absent);
+      for (std::size_t k = 0; k < own.size(); ++k) values[positions[k]] = own[k];
+    };
+    for (Ambiguity& rival : result.ambiguities) rename(rival.*kResultLists[list].contested);
+    for (Doubt& doubt : result.doubts) rename(doubt.*kResultLists[list].doubted);
+    std::vector<Decision>& decisions = result.*kResultLists[list].decisions;
+    spread(decisions, removed_decision());
+    for (const Record& record : records_[list]) {
+      if (record.is_false && !record.removed)
+        decisions[record.position] = {false, false, 0, 0, -std::numeric_limits<double>::infinity()};
+    }
+    if (list != kEdgeList) continue;
+    for (Warning& warning : result.warnings) {
+      if (warning.first_edge) warning.first_edge = positions[*warning.first_edge];
+    }
+    if (has_scales_) spread(result.scale_residuals, 0.0);
+  }
 }
 
 template <int D>

@@ -56,11 +56,14 @@ struct Edits {
 template <int D>
 class Ledger {
  public:
-  /// Throws InputError if it takes a pose for a point, or a point for a pose.
-  void check_roles(const AnyMeasurement<D>& item) const;
-  Tag add(AnyMeasurement<D> item);
+  /// Throws InputError if it takes a pose for a point or a point for a pose, or if it is rigid
+  /// among similarities or the other way round.
+  void check_fit(const AnyMeasurement<D>& item, bool is_similarity) const;
+  /// With a `scale`, it is an edge and a similarity.
+  Tag add(AnyMeasurement<D> item, const EdgeScale<D>* scale = nullptr);
   std::size_t add_alternative(std::size_t position, const Edge<D>& edge);
   void fix_pose(Key key, const Pose<D>& pose);
+  void fix_scale(Key key, double scale);
   void add_key(Key key, bool point);
 
   void free_pose(Key key);
@@ -78,6 +81,7 @@ class Ledger {
   [[nodiscard]] bool has_key(Key key) const { return keys_.count(key) != 0; }
   [[nodiscard]] bool is_point(Key key) const { return keys_.at(key).role == Role::kPoint; }
   [[nodiscard]] bool is_empty() const { return keys_.empty(); }
+  [[nodiscard]] bool has_scales() const { return has_scales_; }
   /// Whether anything has been taken back that may have held the map in its frame.
   [[nodiscard]] bool has_removed() const { return has_removed_; }
   /// The positions handed out so far.
@@ -105,6 +109,8 @@ class Ledger {
     [[nodiscard]] const PoseGraph<D>& graph() const { return part ? *part : *whole; }
   };
   [[nodiscard]] Credible credible();
+  /// Restates a result of that graph, so that it names each measurement by its position.
+  void restate_by_position(const ListPositions& credible, Summary& result) const;
 
   /// All but the edits. Saved files hold this in every release.
   template <typename Archive>
@@ -116,6 +122,7 @@ class Ledger {
     for (int list = 0; list < lists; ++list) archive(records_[list]);
     for (int list = 0; list < lists; ++list) archive(handed_out_[list]);
     archive(keys_, poses_, has_removed_);
+    if (archive.version > 1) archive(has_scales_, fixed_scales_);
     if constexpr (Archive::kReads) stale_ = true;  // the graph's keys are not saved twice
   }
 
@@ -149,6 +156,7 @@ class Ledger {
   };
 
   void remove(const Tag& tag);
+  void check_scaled(bool is_similarity) const;
   void check_role(Key key, Role role) const;
   Entry& name(Key key, Role role);
 
@@ -164,7 +172,9 @@ class Ledger {
   std::array<std::size_t, kListCount> handed_out_{};
   std::map<Key, Entry> keys_;
   std::set<Key> poses_;
+  std::map<Key, double> fixed_scales_;
 
+  bool has_scales_ = false;
   bool has_removed_ = false;
   bool stale_ = false;  // the graph holds what was removed, or lacks a mark
 };

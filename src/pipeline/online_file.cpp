@@ -60,6 +60,14 @@ struct Members<Range<D>> {
   }
 };
 
+template <int D>
+struct Members<EdgeScale<D>> {
+  template <typename Archive>
+  static void serialise(Archive& archive, EdgeScale<D>& value) {
+    archive(value.scale, value.information, value.coupling);
+  }
+};
+
 template <>
 struct Members<NoiseScale> {
   template <typename Archive>
@@ -101,10 +109,12 @@ struct Members<PoseGraph<D>> {
     auto directions = value.directions();
     auto fixed = value.fixed_poses();
     auto ranges = value.ranges();
+    auto scales = value.edge_scales();
     archive(edges, alternatives, priors, sightings, directions, fixed);
-    if (archive.version > 1) archive(ranges);
+    if (archive.version > 1) archive(ranges, scales);
     if constexpr (Archive::kReads) {
-      for (const Edge<D>& edge : edges) value.add_edge(edge);
+      for (std::size_t e = 0; e < edges.size(); ++e)
+        e < scales.size() ? value.add_similarity(edges[e], scales[e]) : value.add_edge(edges[e]);
       for (const auto& [position, others] : alternatives) {
         for (const Edge<D>& edge : others) value.add_alternative(position, edge);
       }

@@ -75,6 +75,16 @@ std::size_t OnlineSolver<D>::add_range(const Range<D>& range) {
 }
 
 template <int D>
+std::size_t OnlineSolver<D>::add_similarity(const Edge<D>& edge, const EdgeScale<D>& scale) {
+  return state_->edit().add(edge, &scale).position;
+}
+
+template <int D>
+void OnlineSolver<D>::fix_scale(Key key, double scale) {
+  state_->edit().fix_scale(key, scale);
+}
+
+template <int D>
 void OnlineSolver<D>::fix_pose(Key key, const Pose<D>& pose) {
   state_->edit().fix_pose(key, pose);
 }
@@ -180,6 +190,11 @@ JointCovariance<D> OnlineSolver<D>::joint_covariance(Key first, Key second) cons
 template <int D>
 Covariance<D> OnlineSolver<D>::relative_covariance(Key from, Key to) const {
   return state_->relative_covariance(from, to);
+}
+
+template <int D>
+SimilarityCovariance<D> OnlineSolver<D>::similarity_covariance(Key key) const {
+  return state_->similarity_covariance(key);
 }
 
 template <int D>

@@ -1,53 +1,15 @@
 #include "src/pipeline/online_state.h"
 
 #include <algorithm>
-#include <limits>
 #include <utility>
 
 #include "solvers/least_squares/refinement.h"
-#include "src/graph/removed_decisions.h"
 #include "src/pipeline/alternatives.h"
 #include "src/pipeline/default_method.h"
 #include "src/pipeline/odometry_carry.h"
 
 namespace certipose::internal {
 namespace {
-
-// Restates a result's references to the graph's measurements as their positions.
-void refer_to_positions(const ListPositions& positions, Summary& result) {
-  for (const ListName list : kListNames) {
-    for (Ambiguity& rival : result.ambiguities) {
-      for (std::size_t& k : rival.*kResultLists[list].contested) k = positions[list][k];
-    }
-    for (Doubt& doubt : result.doubts) {
-      for (std::size_t& k : doubt.*kResultLists[list].doubted) k = positions[list][k];
-    }
-  }
-  for (Warning& warning : result.warnings) {
-    if (warning.first_edge) warning.first_edge = positions[kEdgeList][*warning.first_edge];
-  }
-}
-
-// Moves each decision to its measurement's position.
-template <int D>
-void spread_decisions(const Ledger<D>& ledger, const ListPositions& positions, Summary& result) {
-  for (const ListName list : kListNames) {
-    std::vector<Decision>& decisions = result.*kResultLists[list].decisions;
-    if (decisions.size() == ledger.handed_out(list)) continue;
-    std::vector<Decision> spread(ledger.handed_out(list), removed_decision());
-    for (std::size_t k = 0; k < decisions.size(); ++k) spread[positions[list][k]] = decisions[k];
-    decisions = std::move(spread);
-  }
-  const ListPositions remaining = ledger.positions();
-  for (const ListName list : kListNames) {
-    if (remaining[list].size() == positions[list].size()) continue;
-    for (const std::size_t position : remaining[list]) {
-      if (!ledger.is_false({list, position})) continue;
-      (result.*kResultLists[list].decisions)[position] = {false, false, 0, 0,
-                                                          -std::numeric_limits<double>::infinity()};
-    }
-  }
-}
 
 // With no usable measurement, each pose or point stands alone.
 template <int D>
@@ -88,6 +50,16 @@ Selection<D> resume_selection(const InformedGraph<D>& graph, Selection<D> live,
   return conclude_selection<D>({graph, survey, run}, best, map);
 }
 
+// Whether a selection is doubtful, and rejects much that an earlier one kept.
+template <int D>
+bool has_lost_its_way(const Selection<D>& selection, const EdgeFlags& earlier) {
+  constexpr double kLostShare = 0.05;
+  double lost = 0;
+  for (std::size_t e = 0; e < earlier.size(); ++e) lost += earlier[e] > selection.kept[e] ? 1 : 0;
+  return !selection.misgivings.doubts.empty() &&
+         lost > kLostShare * static_cast<double>(earlier.size());
+}
+
 // Moves the poses to the optimum under these weights.
 template <int D>
 void refit(const InformedGraph<D>& graph, const EdgeFlags& kept, const MapWeights& weights,
@@ -115,6 +87,8 @@ void refit_as_live(const InformedGraph<D>& graph, RunControl& run, Selection<D>&
 
 template <int D>
 std::vector<std::size_t> OnlineState<D>::remove_pose(Key key, bool carry_odometry) {
+  if (carry_odometry && ledger_.has_scales())
+    throw InputError("odometry cannot be carried over among similarities");
   std::vector<Edge<D>> steps;
   for (const Tag& tag : ledger_.tags_of(key, false)) {
     if (!carry_odometry || tag.list != kEdgeList || ledger_.is_false(tag)) continue;
@@ -155,6 +129,7 @@ bool OnlineState<D>::advance(Termination& termination) {
 
 template <int D>
 Changes<D> OnlineState<D>::update_changes() {
+  if (ledger_.has_scales()) return similarities_.update_changes(ledger_, options_);
   Changes<D> changes;
   changes.reviewed = advance(changes.termination);
   changes.world_component = map_->world_component();
@@ -167,6 +142,7 @@ Changes<D> OnlineState<D>::update_changes() {
 // It takes linear time anyway, so no doubt waits.
 template <int D>
 Result<D> OnlineState<D>::update(bool certify) {
+  if (ledger_.has_scales()) return similarities_.update(ledger_, options_);
   screen();
   if (certify) return review(Purpose::kCertificate);
   return need_ > Need::kNothing ? review(Purpose::kWholeMap) : whole_map();
@@ -204,12 +180,23 @@ Result<D> OnlineState<D>::review(Purpose purpose) {
   const PoseGraph<D>& graph = credible.graph();
   const bool restart = need_ == Need::kRestart || schedule_.restart_is_due();
   Problem<D> problem = problem_of(graph, restart ? options_ : live_options());
+  const auto resume = [&](const Problem<D>& own) {
+    return resume_selection(own.graph, map_->selection(own, credible.positions), map_->model(),
+                            run);
+  };
   const bool is_bare = problem.graph.edges.empty();
-  Selection<D> selection =
-      is_bare   ? selection_of_nothing<D>(problem.graph.poses)
-      : restart ? select_edges(problem.graph, run)
-                : resume_selection(problem.graph, map_->selection(problem, credible.positions),
-                                   map_->model(), run);
+  Selection<D> selection = is_bare   ? selection_of_nothing<D>(problem.graph.poses)
+                           : restart ? select_edges(problem.graph, run)
+                                     : resume(problem);
+  // A search from nothing can miss the map that a sound one has grown into.
+  if (restart && !is_bare && need_ < Need::kRestart && doubts_.empty() && !run.stop() &&
+      has_lost_its_way(selection, map_->selection(problem, credible.positions).kept)) {
+    Problem<D> corrected = problem_of(graph, live_options());
+    if (Selection<D> resumed = resume(corrected); resumed.misgivings.doubts.empty()) {
+      problem = std::move(corrected);
+      selection = std::move(resumed);
+    }
+  }
   problem.calibrate(graph, selection.calibration);
   choose_alternatives(problem, selection.log_odds, selection.kept);
   if (purpose == Purpose::kWholeMap && !options_.stated_weights)
@@ -217,8 +204,7 @@ Result<D> OnlineState<D>::review(Purpose purpose) {
   Result<D> result = purpose == Purpose::kCertificate && !is_bare
                          ? certified_result(graph, problem, selection, run)
                          : uncertified_result(graph, problem, selection, run);
-  refer_to_positions(credible.positions, result);
-  spread_decisions(ledger_, credible.positions, result);
+  ledger_.restate_by_position(credible.positions, result);
   doubts_ = result.doubts;
   if (selection.survey.roles.size() !=
       selection.kept.size()) {  // it was stopped before it had a model
@@ -259,8 +245,7 @@ Result<D> OnlineState<D>::whole_map() {
   choose_alternatives(problem, selection.log_odds, selection.kept);
   if (options_.stated_weights) refit(problem.graph, selection.kept, {}, run, selection.poses);
   Result<D> result = uncertified_result(credible.graph(), problem, selection, run);
-  refer_to_positions(credible.positions, result);
-  spread_decisions(ledger_, credible.positions, result);
+  ledger_.restate_by_position(credible.positions, result);
   if (ledger_.has_removed()) map_->lend_frames(result);
   judge(result.doubts, result.verdict);
   return result;
@@ -294,6 +279,8 @@ void OnlineState<D>::judge(std::vector<Doubt>& doubts, Verdict& verdict) const {
 
 template <int D>
 auto OnlineState<D>::ready() -> OnlineState& {
+  if (ledger_.has_scales())
+    throw InputError("the poses are similarities: ask for a similarity_covariance");
   if (is_current_ && ledger_.edits.is_empty() && map_->is_ready()) return *this;
   if (ahead_) return *ahead_;
   const auto copy = std::make_shared<OnlineState>(*this);
@@ -317,12 +304,23 @@ Covariance<D> OnlineState<D>::relative_covariance(Key from, Key to) {
 }
 
 template <int D>
+SimilarityCovariance<D> OnlineState<D>::similarity_covariance(Key key) {
+  if (!ledger_.has_scales())
+    throw InputError("the poses are no similarities: ask for a covariance");
+  if (similarities_.is_solved() && ledger_.edits.is_empty())
+    return similarities_.covariance(ledger_, key);
+  OnlineState copy = *this;
+  copy.similarities_.update(copy.ledger_, options_);
+  return copy.similarity_covariance(key);
+}
+
+template <int D>
 Trial OnlineState<D>::test(AnyMeasurement<D> item, std::size_t objections) {
   if (auto* const edge = std::get_if<Edge<D>>(&item))
     edge->kind = ledger_.kind_of(*edge, !map_ || map_->keys_mark_odometry());
   PoseGraph<D> single;
   add_to(single, item);
-  ledger_.check_roles(item);
+  ledger_.check_fit(item, false);
   Trial trial;
   const OnlineState& state = ledger_.is_empty() ? *this : ready();
   if (ledger_.is_empty() ||

@@ -6,6 +6,7 @@
 #include "src/pipeline/change_log.h"
 #include "src/pipeline/online_queries.h"
 #include "src/pipeline/review_schedule.h"
+#include "src/pipeline/similarity_map.h"
 
 namespace certipose::internal {
 
@@ -29,6 +30,7 @@ class OnlineState {
 
   [[nodiscard]] Covariance<D> covariance(Key first, Key second);
   [[nodiscard]] Covariance<D> relative_covariance(Key from, Key to);
+  [[nodiscard]] SimilarityCovariance<D> similarity_covariance(Key key);
   [[nodiscard]] Trial test(AnyMeasurement<D> item, std::size_t objections);
 
   /// What every release reads of a saved solver.
@@ -36,12 +38,14 @@ class OnlineState {
   void serialise_lasting(Archive& archive) {
     typename OnlineMap<D>::Stations stations = map_ ? map_->stations() : stations_;
     archive(options_, ledger_, stations);
+    if (ledger_.has_scales()) similarities_.serialise_lasting(archive);
     if constexpr (Archive::kReads) stations_ = std::move(stations);
   }
   /// The rest, which only the same release reads.
   template <typename Archive>
   void serialise(Archive& archive) {
-    archive(ledger_.edits, map_, log_, schedule_, doubts_, need_, is_current_, calibration_);
+    archive(ledger_.edits, map_, log_, schedule_, doubts_, need_, is_current_, calibration_,
+            similarities_);
   }
 
  private:
@@ -66,6 +70,7 @@ class OnlineState {
   Need need_ = Need::kRestart;
   bool is_current_ = false;  // the last update ran to its end
   OnlineQueries<D> queries_;
+  SimilarityMap<D> similarities_;       // in place of the live map, if the ledger has scales
   std::shared_ptr<OnlineState> ahead_;  // a copy that is ready for queries, where this is not
 };
 

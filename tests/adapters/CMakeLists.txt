@@ -3,7 +3,7 @@ find_package(nlohmann_json QUIET)
 find_package(g2o QUIET HINTS ${Python_SITEARCH})
 if(g2o_FOUND)
   certipose_add_tests(g2o_test g2o_test.cpp)
-  target_link_libraries(g2o_test PRIVATE g2o::core g2o::types_slam2d g2o::types_slam3d)
+  target_link_libraries(g2o_test PRIVATE g2o::core g2o::types_slam2d g2o::types_slam3d g2o::types_sim3)
 endif()
 
 find_package(GTSAM 4.2 QUIET)

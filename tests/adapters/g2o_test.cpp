@@ -175,6 +175,45 @@ TEST(G2o, EverySpatialEdgeCostsWhatItCostsInG2o) {
   EXPECT_NEAR(graph.chi_squared() / result.certificate.chi_squared->cost, 1, 1e-9);
 }
 
+// The vertices hold the motion from the world, in a frame and a unit of their own.
+TEST(G2o, SimilaritiesCostTheSameAndKeepTheirFrame) {
+  std::mt19937_64 random(3);
+  std::normal_distribution<double> normal;
+  const auto drawn = [&](double size) {
+    return g2o::Sim3(
+        g2o::Vector7(g2o::Vector7::NullaryExpr([&] { return size * normal(random); })));
+  };
+  constexpr Key kPoses = 16;
+  std::vector<g2o::Sim3> truth{drawn(1)};
+  while (truth.size() < kPoses) truth.push_back(drawn(0.3) * truth.back());
+  HostGraph graph;
+  std::vector<g2o::VertexSim3Expmap*> vertices;
+  for (int id = 0; id < static_cast<int>(kPoses); ++id)
+    vertices.push_back(&graph.vertex<g2o::VertexSim3Expmap>(id, truth[0]));
+  for (Key key = 0; key < kPoses; ++key) {
+    for (const Key other : {(key + 1) % kPoses, (key + 3) % kPoses})
+      graph.edge<g2o::EdgeSim3>({key, other}, drawn(0.005) * truth[other] * truth[key].inverse(),
+                                0.01);
+  }
+  g2o::OptimizableGraph::Edge* const wrong = &graph.edge<g2o::EdgeSim3>({2, 11}, drawn(1), 0.01);
+  const auto miss_at = [&](Key key) {
+    return (vertices[key]->estimate() * truth[key].inverse()).log().norm();
+  };
+  const G2oResult<3> result = solve<3>(graph.optimizer, under_stated_weights());
+  EXPECT_EQ(result.rejected, std::vector{wrong});
+  EXPECT_NEAR(graph.chi_squared() / result.certificate.chi_squared->cost, 1, 1e-3);
+  EXPECT_NEAR(graph.chi_squared() / certify<3>(graph.optimizer).chi_squared->cost, 1, 1e-3);
+  EXPECT_LT(miss_at(0), 1e-9);
+  EXPECT_LT(miss_at(8), 0.1);
+
+  vertices[5]->setFixed(true);
+  vertices[9]->_fix_scale = true;
+  vertices[9]->setEstimate(truth[9]);
+  solve<3>(graph.optimizer, under_stated_weights());
+  EXPECT_NEAR(vertices[9]->estimate().scale() / truth[9].scale(), 1, 1e-12);
+  EXPECT_LT(miss_at(0), 0.1);
+}
+
 // As a back end would define one.
 class HeightlessFix : public g2o::EdgeSE2XYPrior {};
 

@@ -5,7 +5,14 @@ from gtsam import noiseModel
 from gtsam.symbol_shorthand import L, X
 
 import certipose as cp
-from certipose.gtsam import ISAM2, NotOptimal, Optimizer, UnsupportedFactor, certify
+from certipose.gtsam import (
+    ISAM2,
+    NotOptimal,
+    Optimizer,
+    UnsupportedFactor,
+    certify,
+    to_values,
+)
 
 STATED = cp.Options(noise_scale=cp.NoiseScale())
 COUNT = 20
@@ -273,9 +280,9 @@ def test_constraints_that_contradict_each_other_are_refused(ring):
 
 def test_any_other_factor_is_named_with_its_position():
     ring = Ring(2)
-    ring.add(gtsam.RangeFactor2D(X(0), L(0), 1, sigmas(1)))
+    ring.add(gtsam.BearingFactor2D(X(0), L(0), gtsam.Rot2(), sigmas(1)))
     for call in (Optimizer, certify):
-        with pytest.raises(UnsupportedFactor, match="factor 20 is a RangeFactor2D"):
+        with pytest.raises(UnsupportedFactor, match="factor 20 is a BearingFactor2D"):
             call(ring.graph, ring.truth)
 
 
@@ -478,9 +485,9 @@ def test_isam2_removes_factors_and_a_refusal_changes_nothing():
     onward = gtsam.BetweenFactorPose2(2, 3, step, noise)
     for factor, removed, message in (
         (
-            gtsam.RangeFactorPose2(0, 2, 1, sigmas(1)),
+            gtsam.BearingFactorPose2(0, 2, gtsam.Rot2(), sigmas(1)),
             [2],
-            "factor 1 is a RangeFactorPose2",
+            "factor 1 is a BearingFactorPose2",
         ),
         (gtsam.NonlinearEqualityPose2(0, step), [2], "fixes its variable elsewhere"),
         (gtsam.PriorFactorPoint2(1, np.zeros(2), sigmas(1, 1)), [2], "1 is a Pose2"),
@@ -499,3 +506,169 @@ def test_isam2_removes_factors_and_a_refusal_changes_nothing():
     isam.update(removeFactorIndices=[0])
     assert isam.calculateEstimatePose2(0).x() == pytest.approx(5)
     assert isam.solver().update().world_component is None
+
+
+def add_ranges(ring):
+    """Of every type, to three beacons and between poses."""
+    beacons = np.array([[1.0, 9, 4], [8, -3, -5], [-7, -2, 6]])[:, : ring.dimension]
+    sensor = ring.poses[0].Expmap(np.linspace(0.3, 0.9, ring.dof))
+
+    def add(name, keys, distance, *transform):
+        measured = distance + 0.01 * ring.rng.normal()
+        ring.add(ring.typed(name)(*keys, measured, sigmas(0.01), *transform))
+
+    for number, beacon in enumerate(beacons):
+        ring.truth.insert(L(number), beacon)
+    for k, pose in enumerate(ring.poses):
+        for number, beacon in enumerate(beacons):
+            keys = X(k), L(number)
+            if (k + number) % 2:
+                add("RangeFactor{}D", keys, pose.range(beacon))
+            else:
+                distance = (pose * sensor).range(beacon)
+                add("RangeFactorWithTransform{}D", keys, distance, sensor)
+    add("RangeFactor{}", (L(0), L(1)), np.linalg.norm(beacons[0] - beacons[1]))
+    add(
+        "RangeFactorPose{}",
+        (X(2), X(11)),
+        ring.poses[2].range(ring.poses[11].translation()),
+    )
+    distance = (ring.poses[5] * sensor).range(ring.poses[16].translation())
+    add("RangeFactorWithTransformPose{}", (X(5), X(16)), distance, sensor)
+
+
+def test_ranges_reach_gtsams_optimum_and_a_false_one_is_rejected(ring):
+    ring.prior(0)
+    add_ranges(ring)
+    expected = ring.refined()
+    least = ring.graph.error(expected)
+    false = ring.add(ring.typed("RangeFactor{}D")(X(3), L(1), 30, sigmas(0.01)))
+    options = cp.Options(
+        noise_scale=cp.NoiseScale(), range_calibration=cp.RangeCalibration()
+    )
+    optimizer, isam = Optimizer(ring.graph, options=options), ISAM2(options=options)
+    optimizer.optimize()
+    isam.update(ring.graph)
+    assert optimizer.outliers() == isam.outliers() == [false]
+    assert optimizer.error() == pytest.approx(least, rel=1e-2)
+    ring.graph.remove(false)
+    # The live map may leave each range off by a tenth of a deviation.
+    assert ring.graph.error(isam.calculateEstimate()) == pytest.approx(least, abs=1)
+
+
+def test_ranges_follow_rigid_links_and_can_be_constraints(ring):
+    ring.prior(0)
+    add_ranges(ring)
+    exact = noiseModel.Constrained.All
+    link = ring.poses[2].between(ring.poses[11])
+    ring.add(ring.typed("BetweenFactorPose{}")(X(2), X(11), link, exact(ring.dof)))
+    distance = ring.poses[4].range(ring.poses[13].translation()) + 0.03
+    beacon = ring.truth.atVector(L(2))
+    hard = [
+        ring.add(ring.typed("RangeFactorPose{}")(X(4), X(13), distance, exact(1))),
+        ring.add(
+            ring.typed("BearingRangeFactor{}D")(
+                X(7),
+                L(2),
+                ring.poses[7].bearing(beacon + 0.1),
+                ring.poses[7].range(beacon),
+                sigmas(*[0.02] * (ring.dimension - 1), 0),
+            )
+        ),
+    ]
+    optimizer = Optimizer(ring.graph, options=STATED)
+    values = optimizer.optimize()
+    assert optimizer.outliers() == []
+    assert values.equals(ring.truth, 0.2)
+    for position in hard:
+        assert abs(ring.graph.at(position).unwhitenedError(values)[-1]) < 1e-7
+
+
+class ScaledRing:
+    """The poses of a ring, each with a scale, under coupled noise."""
+
+    def __init__(self, ring):
+        self.graph, self.truth = gtsam.NonlinearFactorGraph(), gtsam.Values()
+        self.ring, self.noise = ring, ring.coupled(ring.dof + 1, 0.01)
+        self.poses = [
+            ring.typed("Similarity{}")(
+                pose.rotation(), pose.translation(), np.exp(1 + np.sin(k / 3))
+            )
+            for k, pose in enumerate(ring.poses)
+        ]
+        for k, pose in enumerate(self.poses):
+            self.truth.insert(X(k), pose)
+            self.between(k, (k + 1) % COUNT)
+            self.between(k, (k + 3) % COUNT)
+
+    def between(self, i, j, offset=0.0, noise=None):
+        error = self.ring.draw(self.noise) + offset
+        measured = self.poses[i].between(self.poses[j]).retract(error)
+        factor = self.ring.typed("BetweenFactorSimilarity{}")
+        self.graph.add(factor(X(i), X(j), measured, noise or self.noise))
+
+    def prior(self, k):
+        factor = self.ring.typed("PriorFactorSimilarity{}")
+        self.graph.add(factor(X(k), self.poses[k], self.noise))
+
+
+def test_similarities_cost_what_they_cost_in_gtsam(ring):
+    scaled = ScaledRing(ring)
+    scaled.prior(4)
+    ring.graph, ring.truth = scaled.graph, scaled.truth
+    expected = ring.refined()
+    least = scaled.graph.error(expected)
+    with pytest.raises(NotOptimal, match="others reach") as raised:
+        certify(scaled.graph, scaled.truth)
+    assert raised.value.certificate.chi_squared.cost == pytest.approx(
+        2 * scaled.graph.error(scaled.truth), rel=1e-6
+    )
+    marginals = gtsam.Marginals(scaled.graph, expected)
+    scaled.between(2, 12, offset=0.5)
+    optimizer, isam = Optimizer(scaled.graph, options=STATED), ISAM2(options=STATED)
+    isam.update(scaled.graph)
+    assert optimizer.optimize().equals(expected, 0.01)
+    assert optimizer.error() == pytest.approx(least, rel=1e-3)
+    assert optimizer.outliers() == isam.outliers() == [2 * COUNT + 1]
+    assert isam.calculateEstimate().equals(optimizer.values(), 1e-9)
+    assert to_values(optimizer.result()).equals(optimizer.values(), 1e-9)
+
+    # The prior is the gauge, so its own covariance is left out.
+    at = getattr(expected, f"atSimilarity{ring.dimension}")
+    carry = at(X(15)).between(at(X(4))).AdjointMap()
+    reference = marginals.marginalCovariance(X(15))
+    reference -= carry @ scaled.noise.covariance() @ carry.T
+    np.testing.assert_allclose(
+        isam.marginalCovariance(X(15)), reference, atol=0.02 * reference.max()
+    )
+
+
+def test_an_initial_similarity_gives_the_frame_and_its_unit(ring):
+    scaled = ScaledRing(ring)
+    values = Optimizer(scaled.graph, scaled.truth).optimize()
+    at = getattr(values, f"atSimilarity{ring.dimension}")
+    assert at(X(0)).equals(scaled.poses[0], 1e-9)
+    assert at(X(10)).scale() == pytest.approx(scaled.poses[10].scale(), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda scaled: scaled.prior(9), "only the gauge"),
+        (lambda scaled: scaled.between(1, 5, noise=sigmas(*[1] * 6, 0)), "constraint"),
+        (
+            lambda scaled: scaled.graph.add(
+                gtsam.GPSFactor(7, np.ones(3), sigmas(1, 1, 1))
+            ),
+            "cannot be mixed",
+        ),
+    ],
+)
+def test_what_similarities_do_not_take_is_refused(spoil, message):
+    scaled, isam = ScaledRing(Ring(3)), ISAM2()
+    scaled.prior(0)
+    spoil(scaled)
+    for call in (lambda graph: Optimizer(graph).optimize(), isam.update):
+        with pytest.raises(cp.InputError, match=f"factor 41: .*{message}"):
+            call(scaled.graph)
+    assert isam.empty()

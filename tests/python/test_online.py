@@ -65,6 +65,7 @@ def test_each_kind_can_be_removed_once():
         [],
         [1],
         [],
+        [],
     ]
     assert solver.graph().point_keys().tolist() == [9]
     with pytest.raises(cp.InputError, match="77"):

@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import gtsam
 
-from .._core import InputError
 from .._options import Options
 from .._result import Certificate
-from .._solve import certify_with_best
 from ._conversion import Conversion
 from ._values import matrices_of, matrix_at, values_of
 
@@ -46,16 +44,11 @@ def certify(
     poses = {
         key: matrix_at(values, key, name) for key, name in conversion.types.items()
     }
-    try:
-        conversion.check_constraints(values, _FEASIBLE_MISS)
-    except InputError as error:
-        raise NotOptimal(f"the values are not feasible: {error}") from error
-    conversion.orient(poses, together=False)
-    measurements = conversion.pose_graph(poses, values)
-    certificate, best = certify_with_best(
-        measurements,
-        poses | measurements.fixed_poses(),
-        replace(options, prove_logarithmic=True),
+    if missed := conversion.missed_constraint(poses, _FEASIBLE_MISS):
+        raise NotOptimal(f"the values are not feasible: {missed}")
+    weighted = Conversion(graph, values) if conversion.has_robust_noise else conversion
+    certificate, best = weighted.certify(
+        poses, replace(options, prove_logarithmic=True)
     )
     proof = certificate.chi_squared
     assert proof is not None  # any method without it was refused
@@ -64,9 +57,9 @@ def certify(
         certificate.logarithmic is not None
         and certificate.logarithmic.status == "optimal"
     )
-    rivals = [] if is_proven else [conversion.bodies.expanded_poses(best)]
-    if conversion.has_robust_noise:
-        rivals.append(matrices_of(conversion.solve(options, poses)))
+    rivals = [best] if best and not is_proven else []
+    if conversion.has_robust_noise or not best:
+        rivals.append(matrices_of(conversion.solve(options, poses)[0]))
     given_error = graph.error(values)
     for rival in rivals:
         start = values_of(rival, conversion.types)

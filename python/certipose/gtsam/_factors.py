@@ -1,141 +1,116 @@
 """The measurement that each type of factor makes."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import gtsam
 import numpy as np
-from numpy.typing import NDArray
 
 from .._arrays import Floats, pose2, pose_at
 from .._core import Factors2, Factors3, InputError
+from ._noise import Noise, Places
 from ._values import matrix_of, value_of
 
+# C++'s List and ErrorForm.
+_EDGE, _PRIOR, _SIGHTING, _DIRECTION, _RANGE = range(5)
+_SAME, _LOGARITHM, _POLAR, ATTITUDE = range(4)
 
-@dataclass(frozen=True)
-class Reading:
-    """A factor, with its information in GTSAM's coordinates."""
 
-    factor: Any
-    type: "FactorType"
+class Row(NamedTuple):
+    """C++'s Factor. A matrix that is smaller than there is its top left corner."""
+
+    kind: int
+    keys: list[int]
+    value: (
+        Floats | float
+    )  # a pose, a position, what is seen of a direction, or a distance
     information: Floats
-    rotation: Floats | None  # of its first variable, if it has an estimate
-    bias: Floats | None  # to add to its error
-    opposed: bool = False  # an attitude whose two directions are meant to be opposite
-    is_step: bool = False  # of an iteration towards GTSAM's optimum, from `rotation`
+    hard: Floats | None
+    certain: bool = False
+    points: int = 0  # a bit for each key that is a point's
+    vector: Floats | None = None  # a lever, or the direction in the world
+    form: int = _SAME
+    is_similarity: bool = False
 
 
-@dataclass(frozen=True)
-class Row:
-    """A measurement, as one row of each argument of the graph's `add_<kind>`."""
-
-    kind: Literal["edges", "priors", "sightings", "directions"]
-    arguments: dict[str, Any]
-
-
-@dataclass(frozen=True)
 class FactorType:
-    variables: tuple[str, ...]
-    coordinates: str  # of its error: "r" for each angle, "t" for each length
-    row: Callable[[Reading], Row]
-    trusted: bool = False  # never rejected, unless its noise model is robust
+    """`coordinates` are those of its error: "t" for a length, "r" for an angle, "s" for a scale."""
 
-    @property
-    def dimension(self) -> int:
-        return int(self.variables[0][-1])
-
-    @property
-    def states_whole_value(self) -> bool:
-        return self.row in (_prior, _equality)
-
-    @property
-    def is_attitude(self) -> bool:
-        return self.row is _attitude
-
-    @property
-    def states_whole_motion(self) -> bool:
-        return self.row is _between
-
-
-@cache
-def _places(coordinates: str, dimension: int) -> NDArray[np.intp]:
-    next_free = {"t": iter(range(dimension)), "r": iter(range(dimension, 6))}
-    return np.array([next(next_free[part]) for part in coordinates])
+    def __init__(
+        self,
+        variables: tuple[str, ...],
+        coordinates: str,
+        row: Callable[[Any, FactorType, Noise], Row],
+        form: int = _SAME,
+    ) -> None:
+        self.variables, self.row, self.form = variables, row, form
+        self.dimension = size = int(variables[0][-1])
+        free = {"t": iter(range(size)), "r": iter(range(size, 6))}
+        self.places: Places = tuple(
+            3 * size - 3 if part == "s" else next(free[part]) for part in coordinates
+        )
+        self.points = sum(
+            1 << k for k, name in enumerate(variables) if name.startswith("Point")
+        )
+        self.is_rotation = variables[0].startswith("Rot")
+        self.is_similarity = variables[0].startswith("Similarity")
 
 
-def _over_pose(information: Floats, coordinates: str, dimension: int) -> Floats:
-    """Over translation and then rotation, with zeros for a part that is not measured."""
-    if coordinates == "ttr":
-        return information
-    places = _places(coordinates, dimension)
-    whole = np.zeros((3 * dimension - 3,) * 2)
-    whole[places[:, None], places] = information
-    return whole
-
-
-def _biased(pose: Floats, reading: Reading) -> Floats:
-    if reading.bias is None:
-        return pose
-    size = reading.type.dimension
-    twist = np.zeros(3 * size - 3)
-    twist[_places(reading.type.coordinates, size)] = -reading.bias
-    motion = (
-        gtsam.Pose2.Expmap(twist)
-        if size == 2
-        else gtsam.Pose3.Expmap(np.roll(twist, 3))
-    )
-    return pose @ motion.matrix()
-
-
-def _edge(reading: Reading, pose: Floats, information: Floats) -> Row:
-    keys = reading.factor.keys()
+def _posed(
+    factor: Any,
+    of: FactorType,
+    noise: Noise,
+    pose: Floats,
+    trusted: bool = False,
+    lever: Floats | None = None,
+) -> Row:
+    """An edge or a prior. What is `trusted` is never rejected, unless its noise model is robust."""
+    hard = noise.hard
+    if of.is_rotation and hard is not None and hard.trace() == len(of.places):
+        hard = np.eye(len(hard))  # the rotation is all of the variable
     return Row(
-        "edges", {"keys": keys, "measurements": pose, "information": information}
+        _EDGE if len(of.variables) == 2 else _PRIOR,
+        factor.keys(),
+        pose,
+        noise.information,
+        hard,
+        trusted and not noise.robust,
+        of.points,
+        lever,
+        of.form,
+        of.is_similarity,
     )
 
 
-def _whole_information(reading: Reading) -> Floats:
-    return _over_pose(
-        reading.information, reading.type.coordinates, reading.type.dimension
-    )
+def _between(factor: Any, of: FactorType, noise: Noise) -> Row:
+    return _posed(factor, of, noise, matrix_of(factor.measured()))
 
 
-def _between(reading: Reading) -> Row:
-    measured = _biased(matrix_of(reading.factor.measured()), reading)
-    return _edge(reading, measured, _whole_information(reading))
+def _prior(factor: Any, of: FactorType, noise: Noise) -> Row:
+    return _posed(factor, of, noise, matrix_of(factor.prior()), True)
 
 
-def _absolute(reading: Reading, pose: Floats, lever: Floats | None = None) -> Row:
-    return Row(
-        "priors",
-        {
-            "keys": reading.factor.keys()[0],
-            "measurements": _biased(pose, reading),
-            "information": _whole_information(reading),
-            "lever": np.zeros(reading.type.dimension) if lever is None else lever,
-        },
-    )
+def _partial_prior(factor: Any, of: FactorType, noise: Noise) -> Row:
+    return _posed(factor, of, noise, matrix_of(factor.measured()), True)
 
 
-def _prior(reading: Reading) -> Row:
-    return _absolute(reading, matrix_of(reading.factor.prior()))
+def _error_at(factor: Any, of: FactorType, *poses: Floats) -> Floats:
+    values = gtsam.Values()
+    for key, name, pose in zip(factor.keys(), of.variables, poses, strict=True):
+        values.insert(key, value_of(name, pose))
+    return factor.unwhitenedError(values)
 
 
-def _partial_prior(reading: Reading) -> Row:
-    return _absolute(reading, matrix_of(reading.factor.measured()))
-
-
-def _feasible_value(reading: Reading) -> Floats:
+def _equality(factor: Any, of: FactorType, noise: Noise) -> Row:
     """An equality has no accessor for its value. That ends its archive, before the gain."""
-    type_name = reading.type.variables[0]
-    archive = reading.factor.serialize()
-    numbers = np.array(re.findall(r"\S+e[-+]\d+", archive), float)[:-1]
-    pose = np.eye(reading.type.dimension + 1)
+    type_name = of.variables[0]
+    numbers = np.array(re.findall(r"\S+e[-+]\d+", factor.serialize()), float)[:-1]
+    pose = np.eye(of.dimension + 1)
     if type_name.startswith("Point"):
-        pose = pose_at(numbers[-reading.type.dimension :])
+        pose = pose_at(numbers[-of.dimension :])
     elif type_name == "Pose3":
         pose[:3] = np.c_[numbers[-12:-3].reshape(3, 3), numbers[-3:]]
     elif type_name == "Rot3":
@@ -143,115 +118,116 @@ def _feasible_value(reading: Reading) -> Floats:
     else:
         x, y = numbers[-4:-2] if type_name == "Pose2" else (0, 0)
         pose = pose2(x, y, np.arctan2(numbers[-1], numbers[-2]))
-    values = gtsam.Values()
-    values.insert(reading.factor.keys()[0], value_of(type_name, pose))
-    if not np.abs(reading.factor.unwhitenedError(values)).max() < 1e-6:
+    if not np.abs(_error_at(factor, of, pose)).max() < 1e-6:
         raise InputError(
             "its value cannot be read: use a prior with a constrained noise model"
         )
-    return pose
+    return _posed(factor, of, noise, pose, True)
 
 
-def _equality(reading: Reading) -> Row:
-    return _absolute(reading, _feasible_value(reading))
+def _gps(factor: Any, of: FactorType, noise: Noise) -> Row:
+    return _posed(factor, of, noise, pose_at(factor.measurementIn()))
 
 
-def _gps(reading: Reading) -> Row:
-    return _absolute(reading, pose_at(reading.factor.measurementIn()))
-
-
-def _gps_with_arm(reading: Reading) -> Row:
+def _gps_with_arm(factor: Any, of: FactorType, noise: Noise) -> Row:
     """The error is `t + R lever - fix`, which gives the lever that GTSAM does not show."""
-    fix = reading.factor.measurementIn()
-    lever = reading.factor.evaluateError(gtsam.Pose3(gtsam.Rot3(), fix))
-    return _absolute(reading, pose_at(fix), lever)
+    fix = factor.measurementIn()
+    lever = factor.evaluateError(gtsam.Pose3(gtsam.Rot3(), fix))
+    return _posed(factor, of, noise, pose_at(fix), lever=lever)
 
 
-def agreement(factor: Any, rotation: Floats) -> float:
-    """The cosine between an attitude's two directions. GTSAM's error is zero at -1 as well as at 1."""
-    return float(
-        factor.nRef().unitVector() @ rotation @ factor.bMeasured().unitVector()
-    )
-
-
-def _attitude(reading: Reading) -> Row:
-    """GTSAM's error lies across the reference direction in the world, and ours in the pose's frame.
-
-    With no rotation to carry it there, the information is spread evenly. Along the direction it
-    matters only to second order, and takes the mean of the rest.
-    """
-    factor, reference = reading.factor, reading.factor.nRef()
-    world = (-1 if reading.opposed else 1) * reference.unitVector()
-    seen = factor.bMeasured().unitVector()
-    mean = np.trace(reading.information) / 2
-    information = mean * np.eye(3)
-    if reading.rotation is not None:
-        across = reading.rotation.T @ reference.basis()
-        information += across @ (reading.information - mean * np.eye(2)) @ across.T
-        fitted = reading.rotation.T @ world
-        if reading.is_step and fitted @ seen > 0.9:
-            # Uneven information turns with the heading. This direction has the factor's gradient.
-            miss = fitted / (fitted @ seen) - seen
-            along = np.outer(seen, seen)
-            across -= along @ across
-            information = across @ reading.information @ across.T + mean * along
-            world, seen = (
-                reading.rotation @ seen,
-                np.sqrt(1 - miss @ miss) * seen - miss,
-            )
+def _attitude(factor: Any, of: FactorType, noise: Noise) -> Row:
+    world = factor.nRef()
+    basis = world.basis()
     return Row(
-        "directions",
-        {
-            "keys": factor.keys()[0],
-            "world": world,
-            "seen": seen,
-            "information": information,
-        },
+        _DIRECTION,
+        factor.keys(),
+        factor.bMeasured().unitVector(),
+        basis @ noise.information @ basis.T,
+        None if noise.hard is None else basis @ noise.hard @ basis.T,
+        vector=world.unitVector(),
+        form=ATTITUDE,
     )
 
 
-def _cartesian(reading: Reading) -> tuple[Floats, Floats]:
-    """Where a bearing and a range put their target, and their information carried there."""
-    measured = reading.factor.measured()
-    bearing, distance = measured.bearing(), measured.range()
-    if reading.bias is not None:  # across the bearing, the two errors vanish together
-        distance -= reading.bias[-1]
-    if reading.type.dimension == 2:
+def _bearing_and_range(factor: Any, of: FactorType, noise: Noise) -> Row:
+    measured = factor.measured()
+    bearing = measured.bearing()
+    if of.dimension == 2:
         axes = np.array([[-bearing.s(), bearing.c()], [bearing.c(), bearing.s()]])
-        return Factors2.bearing_and_range(axes, distance, reading.information)
-    axes = np.vstack([bearing.basis().T, bearing.unitVector()])
-    return Factors3.bearing_and_range(axes, distance, reading.information)
-
-
-def _point_sighting(reading: Reading) -> Row:
-    position, information = _cartesian(reading)
-    keys = reading.factor.keys()
+    else:
+        axes = np.vstack([bearing.basis().T, bearing.unitVector()])
+    native = Factors2 if of.dimension == 2 else Factors3
+    position, information = native.bearing_and_range(
+        axes, measured.range(), noise.information
+    )
     return Row(
-        "sightings", {"keys": keys, "positions": position, "information": information}
+        _SIGHTING if of.points else _EDGE,
+        factor.keys(),
+        position if of.points else pose_at(position),
+        information,
+        None if noise.hard is None else axes.T @ noise.hard @ axes,
+        form=_POLAR,
     )
 
 
-def _pose_sighting(reading: Reading) -> Row:
-    position, information = _cartesian(reading)
-    size = len(position)
-    return _edge(reading, pose_at(position), _over_pose(information, "t" * size, size))
+def _range(factor: Any, of: FactorType, noise: Noise) -> Row:
+    distance = factor.measured()
+    return Row(
+        _RANGE, factor.keys(), distance, noise.information, noise.hard, points=of.points
+    )
+
+
+def _range_with_transform(factor: Any, of: FactorType, noise: Noise) -> Row:
+    """GTSAM does not show the lever l, but its error gives |l - x|."""
+
+    def square_to(place: Floats) -> float:
+        error = _error_at(factor, of, np.eye(of.dimension + 1), pose_at(place))
+        return float((error[0] + factor.measured()) ** 2)
+
+    lever = [(square_to(-x) - square_to(x)) / 4 for x in np.eye(of.dimension)]
+    return _range(factor, of, noise)._replace(vector=np.array(lever))
+
+
+def _form_of(pose_type: Any, size: int) -> int:
+    """Whether the error of a pose is its logarithm depends on GTSAM's release and build."""
+    error = pose_type().localCoordinates(pose_type.Expmap(np.ones(size)))
+    return _LOGARITHM if np.allclose(error, 1) else _SAME
 
 
 def _types_in(d: int) -> dict[str, FactorType]:
     pose, point, rotation = f"Pose{d}", f"Point{d}", f"Rot{d}"
-    lengths, angles, polar = "t" * d, "r" * (2 * d - 3), "r" * (d - 1) + "t"
+    similarity = f"Similarity{d}"
+    lengths, angles = "t" * d, "r" * (2 * d - 3)
     whole = lengths + angles if d == 2 else angles + lengths
+    form = _form_of(getattr(gtsam, pose), len(whole))
     types = {
-        f"BetweenFactor{pose}": FactorType((pose, pose), whole, _between),
-        f"BetweenFactor{rotation}": FactorType((rotation, rotation), angles, _between),
-        f"PoseTranslationPrior{d}D": FactorType((pose,), lengths, _partial_prior, True),
-        f"PoseRotationPrior{d}D": FactorType((pose,), angles, _partial_prior, True),
-        f"BearingRangeFactor{d}D": FactorType((pose, point), polar, _point_sighting),
-        f"BearingRangeFactor{pose}": FactorType((pose, pose), polar, _pose_sighting),
+        f"PoseTranslationPrior{d}D": FactorType((pose,), lengths, _partial_prior),
+        f"PoseRotationPrior{d}D": FactorType((pose,), angles, _partial_prior),
+        f"RangeFactor{d}": FactorType((point, point), "t", _range),
     }
-    for name, parts in ((pose, whole), (point, lengths), (rotation, angles)):
-        types[f"PriorFactor{name}"] = FactorType((name,), parts, _prior, True)
-        types[f"NonlinearEquality{name}"] = FactorType((name,), parts, _equality, True)
+    for suffix, target in ((f"{d}D", point), (pose, pose)):
+        for prefix, parts, row in (
+            ("BearingRangeFactor", lengths, _bearing_and_range),
+            ("RangeFactor", "t", _range),
+            ("RangeFactorWithTransform", "t", _range_with_transform),
+        ):
+            types[prefix + suffix] = FactorType((pose, target), parts, row)
+    for name, parts, own in (
+        (pose, whole, form),
+        (rotation, angles, _SAME),
+        (point, lengths, _SAME),
+        (similarity, whole + "s", _SAME),
+    ):
+        types[f"PriorFactor{name}"] = FactorType((name,), parts, _prior, own)
+        if name != point:
+            types[f"BetweenFactor{name}"] = FactorType(
+                (name, name), parts, _between, own
+            )
+        if name != similarity:
+            types[f"NonlinearEquality{name}"] = FactorType(
+                (name,), parts, _equality, own
+            )
     return types
 
 
@@ -261,7 +237,7 @@ FACTOR_TYPES = (
     | {
         "GPSFactor": FactorType(("Pose3",), "ttt", _gps),
         "GPSFactorArm": FactorType(("Pose3",), "ttt", _gps_with_arm),
-        "AttitudeFactorPose3": FactorType(("Pose3",), "rr", _attitude),
-        "AttitudeFactorRot3": FactorType(("Rot3",), "rr", _attitude),
+        "AttitudeFactorPose3": FactorType(("Pose3",), "tt", _attitude),
+        "AttitudeFactorRot3": FactorType(("Rot3",), "tt", _attitude),
     }
 )

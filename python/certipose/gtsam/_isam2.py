@@ -1,40 +1,37 @@
 """The online solver behind the interface of GTSAM's iSAM2."""
 
-from collections import ChainMap
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
 import gtsam
 import numpy as np
 
 from .. import _core
-from .._arrays import Floats, as_key, as_position, pose_at
+from .._arrays import Floats, as_key, as_position
 from .._changes import Changes
 from .._online import OnlineSolver
 from .._options import Options
-from .._result import KINDS
-from ._entries import Entry, entries_of
-from ._factors import Reading, agreement
-from ._values import matrix_at, value_of
+from ._entries import Entries
+from ._factors import ATTITUDE, FACTOR_TYPES
+from ._values import assign, matrix_at
 
-# The rows of a covariance in GTSAM's order.
-_COORDINATES = {
-    "Pose2": [0, 1, 2],
-    "Pose3": [3, 4, 5, 0, 1, 2],
-    "Point2": [0, 1],
-    "Point3": [0, 1, 2],
-    "Rot2": [2],
-    "Rot3": [3, 4, 5],
+# For each type of variable, our coordinates in GTSAM's order.
+_PLACES = {
+    of.variables[0]: of.places
+    for name, of in FACTOR_TYPES.items()
+    if name.startswith("PriorFactor")
 }
 
 
-@dataclass(frozen=True)
 class ISAM2Result:
-    """`changes` has the verdict, and what has moved. It is None if there was nothing to do."""
+    def __init__(self, new_factors: list[int], native: "_core._Changes | None") -> None:
+        self.new_factors, self._native = new_factors, native
 
-    new_factors: list[int]
-    changes: Changes | None
+    @cached_property
+    def changes(self) -> Changes | None:
+        """The verdict, and what this update has moved. None if there was nothing to do."""
+        return None if self._native is None else Changes._wrap(self._native.fields())
 
     def getNewFactorsIndices(self) -> list[int]:
         return self.new_factors
@@ -58,6 +55,8 @@ class ISAM2:
         self._estimate = gtsam.Values()
         self._types: dict[int, str] = {}
         self._is_behind = False
+        # Ctrl-C discards what a call returns, so changes wait here until the estimate has them.
+        self._waiting: list[_core._Changes] = []
 
     def update(
         self,
@@ -88,52 +87,42 @@ class ISAM2:
         initial: gtsam.Values,
         removed: list[int],
     ) -> list[int]:
-        entries = list(entries_of(graph))
-        if len(entries) < graph.size():
+        solver, factors = self._solver, self._list
+        entries = Entries(graph, self._types, solver.dimension if solver else None)
+        if None in entries.rows:
             raise _core.InputError("a new factor is null")
         for key in initial.keys():  # noqa: SIM118
             if self._estimate.exists(key):
                 raise _core.InputError(
                     f"{gtsam.DefaultKeyFormatter(key)} has a value already"
                 )
-        solver, factors = self._solver, self._list
-        if solver is None and entries:
-            rotations = all(
-                name.startswith("Rot")
-                for entry in entries
-                for name in entry.type.variables
-            )
-            options = (
-                replace(self._options, rotations_only=True)
-                if rotations
-                else self._options
-            )
-            solver = OnlineSolver(entries[0].type.dimension, options)
+        if solver is None and entries.dimension is not None:
+            rotations = entries.are_rotations or self._options.rotations_only
+            options = replace(self._options, rotations_only=rotations)
+            solver = OnlineSolver(entries.dimension, options)
             factors = _core.Factors2() if solver.dimension == 2 else _core.Factors3()
         if solver is None:
             if removed:
                 raise _core.InputError(f"there is no factor {removed[0]}")
             self._estimate.insert(initial)
             return []
-        types = ChainMap[int, str]({}, self._types)
-        added = []
-        for entry in entries:
-            with entry.named():
-                entry.note_variables(solver.dimension, types)
-                if (
-                    solver._options.rotations_only
-                    and not self._options.rotations_only
-                    and not entry.type.variables[0].startswith("Rot")
-                ):
-                    raise _core.InputError(
-                        "the factors before it are of rotations alone"
-                    )
-                added.append(self._restated(entry, initial))
+        if not entries.are_rotations and (
+            solver._options.rotations_only != self._options.rotations_only
+        ):
+            raise _core.InputError("the earlier factors are of rotations alone")
+        estimates = {}
+        for row in entries.rows:
+            if row is not None and row.form == ATTITUDE:
+                key = row.keys[0]
+                values = initial if initial.exists(key) else self._estimate
+                if values.exists(key):
+                    name = self._types.get(key) or entries.types[key]
+                    estimates[key] = matrix_at(values, key, name)
         with solver._exclusive():
-            forgotten = factors.edit(solver._native, added, removed)
+            forgotten = factors.edit(solver._native, entries.rows, removed, estimates)
 
         self._solver, self._list = solver, factors
-        self._types.update(types.maps[0])
+        self._types.update(entries.types)
         self._estimate.insert(initial)
         first = self._factors.size()
         self._factors.push_back(graph)
@@ -143,34 +132,22 @@ class ISAM2:
             del self._types[key]
             if self._estimate.exists(key):
                 self._estimate.erase(key)
-        self._is_behind = bool(self._types and (self._is_behind or added or removed))
-        return list(range(first, first + len(added)))
+        self._is_behind = bool(
+            self._types and (self._is_behind or entries.rows or removed)
+        )
+        return list(range(first, first + len(entries.rows)))
 
-    def _restated(self, entry: Entry, initial: gtsam.Values) -> tuple[Any, ...]:
-        reading = Reading(entry.factor, entry.type, entry.noise.information, None, None)
-        if entry.type.is_attitude:
-            key = entry.factor.keys()[0]
-            values = initial if initial.exists(key) else self._estimate
-            if values.exists(key):
-                rotation = matrix_at(values, key, entry.type.variables[0])[:-1, :-1]
-                opposed = agreement(entry.factor, rotation) < 0
-                reading = replace(reading, rotation=rotation, opposed=opposed)
-        row, hard = entry.type.row(reading), None
-        if entry.noise.hard.any():
-            along = replace(
-                reading, information=np.diag(entry.noise.hard.astype(float))
-            )
-            hard = entry.type.row(along).arguments["information"]
-        of_point = entry.type.variables[0].startswith("Point")
-        return KINDS.index(row.kind), row.arguments, hard, entry.is_trusted, of_point
-
-    def _catch_up(self) -> Changes:
-        changes = self.solver()._changes(self._list)
-        assign, types = self._estimate.insert_or_assign, self._types
-        for key, pose in zip(changes.keys.tolist(), changes.poses, strict=True):
-            assign(key, value_of(types[key], pose))
-        for key, point in zip(changes.point_keys.tolist(), changes.points, strict=True):
-            assign(key, value_of(types[key], pose_at(point)))
+    def _catch_up(self) -> "_core._Changes":
+        solver, estimate, types = self.solver(), self._estimate, self._types
+        size = solver.dimension + 1
+        solver._attempt(self._list.update, solver._native, self._waiting)
+        for changes in self._waiting:
+            keys, packed = changes.moves()
+            poses = np.ndarray((len(keys), size, size), buffer=packed)
+            for k, key in enumerate(keys):
+                if key in types:
+                    assign(estimate, key, types[key], poses[k])
+        self._waiting.clear()
         self._is_behind = False
         return changes
 
@@ -197,12 +174,21 @@ class ISAM2:
     def calculateEstimateRot3(self, key: int) -> gtsam.Rot3:
         return self._estimate.atRot3(key)
 
+    def calculateEstimateSimilarity2(self, key: int) -> "gtsam.Similarity2":
+        return self._estimate.atSimilarity2(key)
+
+    def calculateEstimateSimilarity3(self, key: int) -> "gtsam.Similarity3":
+        return self._estimate.atSimilarity3(key)
+
     def marginalCovariance(self, key: int) -> Floats:
         """In GTSAM's order, under the stated noise of the factors that are kept."""
-        if as_key(key) not in self._types:
-            raise _core.InputError(f"no factor names {gtsam.DefaultKeyFormatter(key)}")
-        rows = _COORDINATES[self._types[key]]
-        return self.solver().covariance(key).take(rows, 0).take(rows, 1)
+        name = self._types.get(key)
+        if name is None:
+            symbol = gtsam.DefaultKeyFormatter(as_key(key))
+            raise _core.InputError(f"no factor names {symbol}")
+        solver, places = self.solver(), _PLACES[name]
+        packed = solver._attempt(self._list.covariance, solver._native, key, places)
+        return np.ndarray((len(places), len(places)), buffer=packed)
 
     def valueExists(self, key: int) -> bool:
         return bool(self._estimate.exists(key))

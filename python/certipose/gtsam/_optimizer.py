@@ -3,16 +3,11 @@
 import gtsam
 import numpy as np
 
-from .. import _frames
-from .._core import Error, InputError
+from .._core import Error
 from .._options import Options
 from .._result import Decisions, Result
 from ._conversion import Conversion
 from ._values import matrices_of, matrix_at, values_of
-
-# Attitudes depend on the answer, so the graph is solved again until no pose turns by this much.
-_LAST_TURN = 1e-4
-_MOST_ITERATIONS = 12
 
 
 class Optimizer:
@@ -43,41 +38,25 @@ class Optimizer:
         )
         self._values = self._initial
         self._result: Result | None = None
+        self._decisions: Decisions | None = None
         self._iterations = 0
 
     def optimize(self) -> gtsam.Values:
         """Every variable's value. Initial values that no factor names are passed through."""
         conversion = self._conversion
-        conversion.orient(
-            {
-                key: matrix_at(self._initial, key, conversion.types[key])
-                for key in conversion.attitude_keys()
-                if self._initial.exists(key)
-            }
-        )
-        result = conversion.solve(self._options)
-        self._iterations = 1
-        while conversion.attitude_keys() and self._iterations < _MOST_ITERATIONS:
-            estimate, before = matrices_of(result), result.poses
-            if not (conversion.orient(estimate) or conversion.needs_rotations):
-                break
-            result = conversion.solve(self._options, estimate)
-            self._iterations += 1
-            if abs(result.poses - before)[:, :-1, :-1].max() < _LAST_TURN:
-                break
-        result = self._placed(result)
+        initial = {
+            key: matrix_at(self._initial, key, name)
+            for key, name in conversion.types.items()
+            if self._initial.exists(key) and not name.startswith("Point")
+        }
+        result, decisions, passes = conversion.solve(self._options, initial)
         values = values_of(matrices_of(result), conversion.types)
-        try:
-            conversion.check_constraints(values)
-        except InputError as error:
-            raise InputError(
-                f"the hard constraints could not all be met: {error}"
-            ) from error
         others = gtsam.Values(self._initial)
         for key in conversion.types.keys() & others.keys():
             others.erase(key)
         values.insert(others)
         self._result, self._values = result, values
+        self._decisions, self._iterations = decisions, passes
         return self.values()
 
     optimizeSafely = optimize
@@ -118,31 +97,10 @@ class Optimizer:
 
     def decisions(self) -> Decisions:
         """A row for each position in the factor graph."""
-        return self._conversion.decisions(self.result())
+        if self._decisions is None:
+            raise Error("there is no result before optimize()")
+        return self._decisions
 
     def outliers(self) -> list[int]:
         """Positions of the factors that were rejected."""
         return np.flatnonzero(~self.decisions().kept).tolist()
-
-    def _placed(self, result: Result) -> Result:
-        """Each component's first pose takes its initial value, as far as the factors leave it free."""
-        keys = [*result.keys.tolist(), *result.point_keys.tolist()]
-        component_of = dict(
-            zip(keys, [*result.components, *result.point_components], strict=True)
-        )
-        turned, tied = (
-            {component_of[key] for key in self._conversion.anchored_keys(part)}
-            for part in "rt"
-        )
-        motions = {}
-        for component, row in _frames.first_rows(result).items():
-            key, pose = keys[row], result.poses[row]
-            if component in tied or not self._initial.exists(key):
-                continue
-            given = _frames.rigid(
-                key, matrix_at(self._initial, key, self._conversion.types[key])
-            )
-            if component in turned:
-                given[:-1, :-1] = pose[:-1, :-1]
-            motions[component] = given @ np.linalg.inv(pose)
-        return _frames.moved(result, motions)

@@ -10,16 +10,22 @@ from .._arrays import Floats, pose_at
 from .._core import InputError
 from .._result import Result
 
+_POSES = (gtsam.Pose3, gtsam.Pose2)
+
 
 def matrix_of(value: Any) -> Floats:
-    """A pose, a rotation or a point as a pose."""
+    """A pose, a similarity, a rotation or a point."""
+    if isinstance(value, _POSES):
+        return value.matrix()
     if isinstance(value, np.ndarray):
         return pose_at(value)
-    if isinstance(value, gtsam.Pose2 | gtsam.Pose3):
-        return value.matrix()
-    rotation = value.matrix()
-    pose = np.eye(len(rotation) + 1)
-    pose[:-1, :-1] = rotation
+    matrix = value.matrix()
+    if hasattr(
+        value, "scale"
+    ):  # s (R x + t), which GTSAM writes with 1 / s in the corner
+        return matrix / matrix[-1, -1]
+    pose = np.eye(len(matrix) + 1)
+    pose[:-1, :-1] = matrix
     return pose
 
 
@@ -28,12 +34,23 @@ def value_of(type_name: str, pose: Floats) -> Any:
         return gtsam.Pose3(pose)
     if type_name.startswith("Point"):
         return pose[:-1, -1].copy()
+    if type_name.startswith("Similarity"):
+        scale = np.linalg.norm(pose[:-1, 0])
+        rotation = value_of(f"Rot{type_name[-1]}", pose / scale)
+        return getattr(gtsam, type_name)(rotation, pose[:-1, -1] / scale, scale)
     if len(pose) == 4:
         return gtsam.Rot3(pose[:3, :3])
     angle = np.arctan2(pose[1, 0], pose[0, 0])
     return (
         gtsam.Pose2(*pose[:2, 2], angle) if type_name == "Pose2" else gtsam.Rot2(angle)
     )
+
+
+def assign(values: gtsam.Values, key: int, type_name: str, pose: Floats) -> None:
+    if type_name == "Pose3":  # by keyword, GTSAM finds its overloads in half the time
+        values.insert_or_assign(key, pose3=gtsam.Pose3(mat=pose))
+    else:
+        values.insert_or_assign(key, value_of(type_name, pose))
 
 
 def matrix_at(values: gtsam.Values, key: int, type_name: str) -> Floats:
@@ -54,13 +71,14 @@ def matrices_of(result: Result) -> dict[int, Floats]:
 def values_of(poses: Mapping[int, Floats], types: Mapping[int, str]) -> gtsam.Values:
     values = gtsam.Values()
     for key, pose in poses.items():
-        values.insert(key, value_of(types[key], pose))
+        assign(values, key, types[key], pose)
     return values
 
 
 def to_values(result: Result) -> gtsam.Values:
-    """The result's poses and points."""
+    """The result's points, and its poses or similarities."""
     dimension = result.poses.shape[-1] - 1
-    types = dict.fromkeys(result.keys.tolist(), f"Pose{dimension}")
+    name = "Similarity" if len(result.scales) else "Pose"
+    types = dict.fromkeys(result.keys.tolist(), f"{name}{dimension}")
     types |= dict.fromkeys(result.point_keys.tolist(), f"Point{dimension}")
     return values_of(matrices_of(result), types)

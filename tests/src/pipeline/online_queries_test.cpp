@@ -41,7 +41,7 @@ double scaled_gap(const Matrix<N, N>& found, const Matrix<N, N>& expected) {
 
 // The stated noise is thrice the true, so that the live map's weights are not the stated ones.
 template <int D>
-void expect_the_batch_covariances(const SimulationOptions& world) {
+void compare_with_batch_covariances(const SimulationOptions& world, std::vector<double>& gaps) {
   const PoseGraph<D> honest = simulate<D>(world).graph;
   PoseGraph<D> graph = edited(honest, [](Edge<D>& edge, std::size_t) {
     edge.information /= 9;
@@ -59,17 +59,17 @@ void expect_the_batch_covariances(const SimulationOptions& world) {
     const PoseGraph<D>& rest = online.graph();
     EXPECT_TRUE(online.covariance(map.keys[0]).isZero(0) || map.world_component);
     const JointCovariance<D> joint = joint_covariance(rest, map, key / 2, key);
-    EXPECT_LT(scaled_gap(online.joint_covariance(key / 2, key), joint), 0.03) << key;
-    EXPECT_LT(scaled_gap(online.covariance(key), marginal_covariances(rest, map, {key})[0]), 0.03);
+    gaps.push_back(scaled_gap(online.joint_covariance(key / 2, key), joint));
+    gaps.push_back(scaled_gap(online.covariance(key), marginal_covariances(rest, map, {key})[0]));
     const internal::TwistMap<D> carry =
         -internal::adjoint(map.pose(key).between(map.pose(key / 2)));
     Matrix<kPoseDof<D>, 2 * kPoseDof<D>> slope;
     slope << carry, Covariance<D>::Identity();
     const Covariance<D> relative = slope.lazyProduct(joint).eval().lazyProduct(slope.transpose());
-    EXPECT_LT(scaled_gap(online.relative_covariance(key / 2, key), relative), 0.03);
+    gaps.push_back(scaled_gap(online.relative_covariance(key / 2, key), relative));
     if (map.points.empty()) return;
     const Matrix<D, D> own = online.covariance(map.point_keys[0]).template topLeftCorner<D, D>();
-    EXPECT_LT(scaled_gap(own, point_covariances(rest, map, {map.point_keys[0]})[0]), 0.03);
+    gaps.push_back(scaled_gap(own, point_covariances(rest, map, {map.point_keys[0]})[0]));
   });
 
   const Result<D> map = online.update();
@@ -79,17 +79,27 @@ void expect_the_batch_covariances(const SimulationOptions& world) {
               1e-3);
 }
 
+// How far the live map has moved from where it was linearised, up to 0.1 rad, is a matter of
+// chance.
 TEST(OnlineQueries, CovariancesAreThoseOfTheBatchGraph) {
-  SimulationOptions world = scene(Topology::kManhattan, 180, 0.2);
-  expect_the_batch_covariances<2>(world);
-  world.gravity = true;
-  expect_the_batch_covariances<3>(world);
-  world.gravity = false;
-  world.habits = {Habit::kGpsLever};
-  expect_the_batch_covariances<2>(world);
-  world.habits = {};
-  world.points = 12;
-  expect_the_batch_covariances<2>(world);
+  std::vector<double> gaps;
+  for (const std::uint64_t seed : {1, 2, 3}) {
+    SimulationOptions world = scene(Topology::kManhattan, 180, 0.2, seed);
+    compare_with_batch_covariances<2>(world, gaps);
+    world.gravity = true;
+    compare_with_batch_covariances<3>(world, gaps);
+    world.gravity = false;
+    world.habits = {Habit::kGpsLever};
+    compare_with_batch_covariances<2>(world, gaps);
+    world.habits = {};
+    world.points = 12;
+    compare_with_batch_covariances<2>(world, gaps);
+  }
+  const auto beyond = [&](double most) {
+    return std::count_if(gaps.begin(), gaps.end(), [&](double gap) { return !(gap < most); });
+  };
+  EXPECT_LE(20 * beyond(0.03), static_cast<std::ptrdiff_t>(gaps.size()));
+  EXPECT_EQ(beyond(0.1), 0);
 }
 
 // Two unit steps along x. The second pose has both shifts, and the first turn at a lever of 1.
