@@ -1,6 +1,6 @@
 """The results of a comparison, and their tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
@@ -102,6 +102,32 @@ def _rotation_error(outcome: Outcome) -> str:
 
 def _verdict(outcome: Outcome) -> str:
     return outcome.status + ("" if outcome.cost is None else f", {outcome.cost:.6g}")
+
+
+def right_table(
+    rows: Sequence[Sequence[Outcome]], tolerances: Mapping[str, float]
+) -> str:
+    """Counts right maps, also among the graphs that no solver failed on, such as by not reading them."""
+
+    def is_right(outcome: Outcome) -> bool:
+        return outcome.error is not None and outcome.error <= tolerances[outcome.graph]
+
+    def counts(
+        title: str, among: Sequence[Sequence[Outcome]], test: Callable[[Outcome], bool]
+    ) -> list[str]:
+        return [
+            title,
+            *(str(sum(test(row[k]) for row in among)) for k in range(len(rows[0]))),
+        ]
+
+    shared = [row for row in rows if all(outcome.status != FAILED for outcome in row)]
+    body = [
+        counts(f"right, of all {len(rows)}", rows, is_right),
+        counts(f"right, of the {len(shared)} that none failed on", shared, is_right),
+        counts(TIMED_OUT, rows, lambda outcome: outcome.status == TIMED_OUT),
+        counts(FAILED, rows, lambda outcome: outcome.status == FAILED),
+    ]
+    return markdown_table(["maps", *(outcome.solver for outcome in rows[0])], body)
 
 
 def comparison_tables(rows: Sequence[Sequence[Outcome]], clock: str) -> str:

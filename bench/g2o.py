@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 _TAGS = {2: "SE2", 3: "SE3:QUAT"}
@@ -11,7 +12,7 @@ _TAGS = {2: "SE2", 3: "SE3:QUAT"}
 
 @dataclass(frozen=True)
 class Poses:
-    """Rigid motions, one to a row."""
+    """Rigid motions, one to a row. The rotation of a measured similarity holds its scale."""
 
     rotations: np.ndarray
     translations: np.ndarray
@@ -109,7 +110,9 @@ def _read_records(path: Path, kind: str, ids: int) -> tuple[np.ndarray, np.ndarr
     return _parse(lines, ids)
 
 
-def _symmetric(upper: np.ndarray, size: int) -> np.ndarray:
+def symmetric(upper: np.ndarray, size: int) -> np.ndarray:
+    if upper.shape[1] != size * (size + 1) // 2:
+        raise ValueError("the records do not state their whole information")
     entry = np.zeros((size, size), int)
     entry[np.triu_indices(size)] = np.arange(upper.shape[1])
     return upper[:, np.maximum(entry, entry.T)]
@@ -123,7 +126,30 @@ def _parse(lines: list[str], ids: int) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def _similarities(logarithms: np.ndarray) -> Poses:
+    """From g2o's rotation, translation and scale."""
+    generators = np.zeros((len(logarithms), 4, 4))
+    generators[:, :3, :3] = np.cross(np.eye(3), logarithms[:, None, :3])
+    generators[:, :3, :3] += logarithms[:, 6, None, None] * np.eye(3)
+    generators[:, :3, 3] = logarithms[:, 3:6]
+    return Poses.from_matrices(expm(generators))
+
+
+def has_similarities(path: Path) -> bool:
+    return path.suffix != ".gz" and b"EDGE_SIM3:EXPMAP" in path.read_bytes()
+
+
+def read_similarities(path: Path) -> Edges:
+    ends, fields = _parse(_lines_of(path, "EDGE_SIM3:EXPMAP"), 2)
+    return Edges(ends, _similarities(fields), symmetric(fields[:, 7:], 7))
+
+
 def read_map(path: Path) -> Map:
+    if lines := _lines_of(path, "VERTEX_SIM3:EXPMAP"):
+        ids, fields = _parse(lines, 1)
+        poses = _similarities(fields)
+        rotations = poses.rotations / np.exp(fields[:, 6, None, None])
+        return Map(ids[:, 0], Poses(rotations, poses.translations))
     ids, fields = _read_records(path, "VERTEX", 1)
     return Map(ids[:, 0], Poses.from_fields(fields))
 
@@ -131,14 +157,14 @@ def read_map(path: Path) -> Map:
 def read_edges(path: Path) -> Edges:
     ends, fields = _read_records(path, "EDGE", 2)
     start, freedom = (3, 3) if fields.shape[1] == 9 else (7, 6)
-    information = _symmetric(fields[:, start:], freedom)
+    information = symmetric(fields[:, start:], freedom)
     return Edges(ends, Poses.from_fields(fields[:, :start]), information)
 
 
 def read_sightings(path: Path) -> Sightings | None:
     if lines := _lines_of(path, "EDGE_SE2_XY"):
         ends, fields = _parse(lines, 2)
-        return Sightings(ends, fields[:, :2], _symmetric(fields[:, 2:], 2))
+        return Sightings(ends, fields[:, :2], symmetric(fields[:, 2:], 2))
     if not (lines := _lines_of(path, "EDGE_SE3_TRACKXYZ")):
         return None
     ids, fields = _parse(lines, 3)
@@ -148,7 +174,7 @@ def read_sightings(path: Path) -> Sightings | None:
     rows = [names[:, 0].tolist().index(name) for name in ids[:, 2].tolist()]
     sensors = Poses.from_fields(offsets)[np.array(rows)]
     turns = sensors.rotations
-    information = turns @ _symmetric(fields[:, 3:], 3) @ turns.transpose(0, 2, 1)
+    information = turns @ symmetric(fields[:, 3:], 3) @ turns.transpose(0, 2, 1)
     return Sightings(ids[:, :2], sensors.carry(fields[:, :3]), information)
 
 

@@ -35,8 +35,13 @@ def _children_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def run_measured(command: Sequence[str | Path], limit: float) -> Finished:
+def run_measured(
+    command: Sequence[str | Path], limit: float, one_thread: bool = False
+) -> Finished:
     """A command may also end itself at a limit of its own, by SIGALRM."""
+    # CHOLMOD names its own number of threads, which only the limit overrides.
+    limits = ("OMP_NUM_THREADS", "OMP_THREAD_LIMIT", "OPENBLAS_NUM_THREADS")
+    environment = os.environ | dict.fromkeys(limits if one_thread else (), "1")
     # A child inherits its parent's peak memory, so a small program has to start it.
     with tempfile.NamedTemporaryFile("r") as usage:
         processor_start, start = _children_seconds(), time.perf_counter()
@@ -46,6 +51,7 @@ def run_measured(command: Sequence[str | Path], limit: float) -> Finished:
             stderr=subprocess.PIPE,
             text=True,
             process_group=0,
+            env=environment,
         ) as child:
             # Waiting with a timeout would poll, and blur times of milliseconds.
             watchdog = threading.Timer(limit, _kill_group, [child])

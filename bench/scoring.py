@@ -36,7 +36,7 @@ def rotation_errors(estimate: Map, reference: Map) -> np.ndarray:
     return np.degrees((common.inv() * turns).magnitude())
 
 
-def map_error(estimate: Map, reference: Map) -> MapError:
+def map_error(estimate: Map, reference: Map, any_scale: bool = False) -> MapError:
     """Compares the positions of the reference's poses, which all need an estimate."""
     ours, theirs = _matching_rows(estimate, reference)
     source = estimate.poses.translations[ours]
@@ -45,7 +45,10 @@ def map_error(estimate: Map, reference: Map) -> MapError:
     u, _, vt = np.linalg.svd(source.T @ target)
     if np.linalg.det(u @ vt) < 0:
         vt[-1] = -vt[-1]
-    misfit = float(np.linalg.norm(source @ u @ vt - target))
+    source = source @ u @ vt
+    if any_scale:
+        source *= np.vdot(source, target) / np.vdot(source, source)
+    misfit = float(np.linalg.norm(source - target))
     return MapError(misfit / len(target) ** 0.5, misfit / float(np.linalg.norm(target)))
 
 

@@ -14,6 +14,8 @@ from bench.g2o import Edges, Poses, read_edges, write_edges
 POSES_OF_ROBOT = 1000
 POSES_OF_COMPONENT = 200
 POSES_PER_POINT = 10
+HUBS = 5
+TRANSLATION_NOISE, ROTATION_NOISE = 0.1, 0.01  # those of `simulate`
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def _shifted(edges: Edges, offset: int) -> Edges:
     return replace(edges, ends=edges.ends + np.uint64(offset))
 
 
-def _write(true: Edges, false: Edges, piece: int, folder: Path) -> Scene:
+def _write(true: Edges, false: Edges, piece: int | None, folder: Path) -> Scene:
     write_edges(folder / "graph.g2o", _joined([true, false]))
     return Scene(list(range(len(true.ends), len(true.ends) + len(false.ends))), piece)
 
@@ -145,7 +147,50 @@ def components(recipe: Recipe, folder: Path) -> Scene:
     return _write(_joined(true), _joined(false), POSES_OF_COMPONENT, folder)
 
 
+def _with_spokes(recipe: Recipe, folder: Path, hubs: np.ndarray) -> Scene:
+    """A ring of unit steps, each of whose poses also has a closure to its one of `hubs`."""
+    count, dimension = recipe.poses, recipe.dimension
+    rng = np.random.default_rng(recipe.seed)
+    rim = np.arange(count)
+    angles = 2 * np.pi * rim / count
+    fields = (
+        np.c_[np.cos(angles), np.sin(angles), np.zeros(count)] * count / (2 * np.pi)
+    )
+    truth = Poses(
+        Rotation.from_rotvec(np.outer(angles + np.pi / 2, [0, 0, 1])).as_matrix(),
+        fields,
+    ).matrices()
+    spokes = np.c_[rim, hubs][abs(rim - hubs) > 1]
+    ends = np.r_[np.c_[rim, (rim + 1) % count], spokes]
+    turns = rng.normal(0, ROTATION_NOISE, (len(ends), 3)) * [
+        dimension == 3,
+        dimension == 3,
+        1,
+    ]
+    shifts = rng.normal(0, TRANSLATION_NOISE, (len(ends), 3))
+    errors = Poses(Rotation.from_rotvec(turns).as_matrix(), shifts).matrices()
+    seen = np.linalg.inv(truth[ends[:, 0]]) @ truth[ends[:, 1]] @ errors
+    # g2o's 3D rotation coordinates are half the angle.
+    turning = [ROTATION_NOISE] if dimension == 2 else [ROTATION_NOISE / 2] * 3
+    information = np.diag(np.array([TRANSLATION_NOISE] * dimension + turning) ** -2)
+    true = Edges(
+        ends.astype(np.uint64),
+        Poses(seen[:, :dimension, :dimension], seen[:, :dimension, 3]),
+        np.tile(information, (len(ends), 1, 1)),
+    )
+    return _write(true, _false_closures(true, recipe.false_share, rng), None, folder)
+
+
+def hubs(recipe: Recipe, folder: Path) -> Scene:
+    choices = np.random.default_rng([recipe.seed, 1]).integers(HUBS, size=recipe.poses)
+    return _with_spokes(recipe, folder, choices * recipe.poses // HUBS)
+
+
+def wheel(recipe: Recipe, folder: Path) -> Scene:
+    return _with_spokes(recipe, folder, np.zeros(recipe.poses, int))
+
+
 SHAPES: dict[str, Callable[[Recipe, Path], Scene]] = {
     shape.__name__: shape
-    for shape in (trajectory, chain, gps, robots, landmarks, components)
+    for shape in (trajectory, chain, gps, robots, landmarks, components, hubs, wheel)
 }

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bench.g2o import read_edges, write_edges
+import numpy as np
+
+from bench.g2o import Map, read_edges, read_map, write_edges, write_map
+from bench.peers.odometry import chain_odometry
 from bench.process import Failed, run_measured
 
 BUILT_PROGRAMS = Path("build/bin")
@@ -16,6 +19,7 @@ PYTHON_PEERS = {
     "gtsam-lm": ["bench.peers.gtsam_robust", "--method", "lm"],
     "gtsam-gnc": ["bench.peers.gtsam_robust", "--method", "gnc"],
     "gtsam-dcs": ["bench.peers.gtsam_robust", "--method", "dcs"],
+    "gtsam-cauchy": ["bench.peers.gtsam_robust", "--method", "cauchy"],
     "gtsam-staircase": ["bench.peers.gtsam_staircase"],
     "open3d": ["bench.peers.open3d_optimization"],
     "pycolmap": ["bench.peers.pycolmap_averaging"],
@@ -75,12 +79,13 @@ def run_certipose(executable: Path, job: Job) -> Measurement:
     report = job.folder / "report.json"
     run_measured([*command, "-o", job.output, "--report", report], 3 * job.limit)
     proof = json.loads(report.read_text())["certificate"]
+    chi_squared = proof.get("chi_squared")
     return Measurement(
-        proof["status"],
+        (chi_squared or proof)["status"],
         run.seconds,
         solve_seconds,
         run.mebibytes,
-        proof["relaxed_cost"],
+        chi_squared["cost"] if chi_squared else proof["relaxed_cost"],
         run.processor_seconds,
     )
 
@@ -97,6 +102,30 @@ def run_sesync(executable: Path, job: Job) -> Measurement:
         _last_number("Total elapsed computation time: #", run.output),
         run.mebibytes,
         _last_number(r"pose estimates F\(x\): #", run.output),
+        run.processor_seconds,
+    )
+
+
+def run_ceres(executable: Path, job: Job) -> Measurement:
+    """It reads a copy with ids from 0, whose vertices are the odometry's."""
+    copy, edges_alone = job.folder / "started.g2o", job.folder / "edges.g2o"
+    if job.first:
+        stated = read_edges(job.graph)
+        ids, edges = stated.renumbered()
+        write_map(
+            copy, Map(np.arange(len(ids)), chain_odometry(edges, stated.is_odometry))
+        )
+        write_edges(edges_alone, edges)
+        copy.write_text(copy.read_text() + edges_alone.read_text())
+        run_measured([executable, copy, job.output], job.limit, one_thread=True)
+        write_map(job.output, Map(ids, read_map(job.output).poses))
+    run = run_measured([executable, copy, *job.flags], job.limit, one_thread=True)
+    return Measurement(
+        run.output.split(",")[0].lower(),
+        run.seconds,
+        _last_number("in # s", run.output),
+        run.mebibytes,
+        _last_number("chi-squared #", run.output),
         run.processor_seconds,
     )
 

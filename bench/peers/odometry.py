@@ -26,7 +26,8 @@ def chain_odometry(edges: Edges, is_odometry: np.ndarray) -> Poses:
         turn = edges.measurements.rotations[row]
         step = edges.measurements.translations[row]
         if edges.ends[row, 0] == pose:
-            turn, step = turn.T, -turn.T @ step
+            turn = np.linalg.inv(turn)
+            step = -turn @ step
         rotations[pose] = rotations[parent] @ turn
         positions[pose] = positions[parent] + rotations[parent] @ step
     return Poses(rotations, positions)

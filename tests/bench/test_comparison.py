@@ -3,7 +3,14 @@ import sys
 import numpy as np
 import pytest
 
-from bench.comparison import FAILED, TIMED_OUT, Outcome, mean_ratio, time_ratio
+from bench.comparison import (
+    FAILED,
+    TIMED_OUT,
+    Outcome,
+    mean_ratio,
+    right_table,
+    time_ratio,
+)
 from bench.graph_files import names_in, path_of
 from bench.process import Failed, TimedOut, run_measured
 
@@ -21,6 +28,19 @@ def test_a_time_out_counts_as_its_limit_and_a_failure_is_left_out():
     ]
     assert mean_ratio(ratios[:1]) == "2"
     assert mean_ratio(ratios) == "≥ 8 (2 of 4 graphs)"
+
+
+def test_right_maps_are_also_counted_where_every_solver_ran():
+    def row(graph, *errors):
+        return [
+            Outcome(graph, "", FAILED if e is None else "done", error=e) for e in errors
+        ]
+
+    table = right_table(
+        [row("a", 1, 3), row("b", 1, None), row("c", 9, 4)], {"a": 2, "b": 2, "c": 5}
+    )
+    assert "| right, of all 3 | 2 | 1 |" in table
+    assert "| right, of the 2 that none failed on | 1 | 1 |" in table
 
 
 def test_graphs_are_named_by_folder_or_by_pattern(tmp_path):
