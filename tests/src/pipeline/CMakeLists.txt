@@ -11,3 +11,4 @@ certipose_add_tests(online_test
 target_compile_definitions(online_test PRIVATE CERTIPOSE_SAVED_SOLVER="${CMAKE_CURRENT_SOURCE_DIR}/version1.solver.gz")
 certipose_add_tests(ranges_test ranges_test.cpp)
 certipose_add_tests(similarities_test similarities_test.cpp)
+certipose_add_tests(time_limit_test time_limit_test.cpp)
