@@ -15,6 +15,12 @@ constexpr int kMostHalvings = 12;
 constexpr double kSlightGain = 1e-6;
 constexpr int kMostSlightSteps = 8;
 
+// A descent has had ample work after so many factorisations, if they also took so many
+// multiplications. It then goes on only while each step gains this share of the cost.
+constexpr double kAmpleFactorisations = 8;
+constexpr double kAmpleWork = 1e9;
+constexpr double kWorthwhileGain = 3e-3;
+
 // Secants are kept from when steps promise less than this share of the cost, yet come slowly.
 constexpr double kNearMinimum = 0.01;
 constexpr std::size_t kMostSecants = 5;
@@ -198,6 +204,7 @@ template <int D>
 double ChiSquaredFit<D>::refit_translations(Poses<D>& poses) {
   if (!translation_solver_) translation_solver_.emplace(pattern_, Fixed<D>(), run_.pool());
   factorise<D>(poses, *translation_solver_);
+  work_ += translation_solver_->work();
   Eigen::VectorXd moves = descent<D>(poses);
   translation_solver_->solve(moves.data(), 1);
   for (Index i = 0; i < graph_.poses; ++i) {
@@ -265,6 +272,7 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
     if (afresh) {
       if (last_promise < kVisibleGain * current) break;  // only rounding is left
       factorise<kDof>(poses, solver_);
+      work_ += solver_.work();
       is_factorised_ = true;
       promised = find_step(downhill);
       if (!(promised > share * current)) break;
@@ -275,6 +283,9 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
                                                                   : Eigen::VectorXd();
     last_promise = promised;
     if (afresh && current - after < kSlightGain * current) ++slight_steps;
+    if (work_ > std::max(kAmpleWork, kAmpleFactorisations * solver_.work()) && afresh &&
+        !(current - after > kWorthwhileGain * current))
+      slight_steps = kMostSlightSteps;
     if (std::isfinite(after)) {
       current = after;
     } else if (afresh && secants_.empty()) {

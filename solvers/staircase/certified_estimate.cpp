@@ -29,6 +29,10 @@ constexpr double kMarginShare = 1e-12;
 constexpr double kEnoughForMostProofs = 1e-3;
 constexpr double kEnoughForAnyProof = 1e-5;
 
+// Given poses are proven at the least rank or not at all, and a wrong minimum soon gives way. What
+// is left is a weak bound, for which a chain may crawl for minutes.
+constexpr Index kColumnsToJudge = 1000;
+
 // A bound on the least-squares cost of a contracted graph, from poses of its nodes.
 template <int D>
 using DirectBound = std::function<double(const Poses<D>&)>;
@@ -103,9 +107,9 @@ class CertifiedProblem {
   // gradient than for the rank.
   [[nodiscard]] StaircaseResult<D> relax(Poses<D> start, const DirectBound<D>& direct_bound) {
     if (loss_) return climb(start);
-    const bool direct = admits_mirror_image(graph_) ||
-                        margin_is_dear(start, cost(start));
-    if (!direct && !relaxation_->is_seldom_tight()) { if (auto result = try_first_stair(*relaxation_, start, run_)) return std::move(*result);
+    const bool direct = admits_mirror_image(graph_) || margin_is_dear(start, cost(start));
+    if (!direct && !relaxation_->is_seldom_tight()) {
+      if (auto result = try_first_stair(*relaxation_, start, run_)) return std::move(*result);
     }
     for (const double gain : {kEnoughForMostProofs, kEnoughForAnyProof}) {
       if (!direct && gain == kEnoughForMostProofs) continue;
@@ -152,6 +156,10 @@ class CertifiedProblem {
   }
 
   [[nodiscard]] double negligible_cost() const { return relaxation_->negligible_cost(); }
+
+  void limit_work(Index columns) {
+    if (!loss_) static_cast<SquaredRelaxation<D>&>(*relaxation_).limit_work(columns);
+  }
 
  private:
   [[nodiscard]] StaircaseResult<D> climb(const Poses<D>& start) {
@@ -432,6 +440,7 @@ Estimate<D> judge_poses(const WeightedGraph<D>& graph, Method method, const Pose
     return judge_poses(*rest, method, poses, run);
   const Contraction<D> contraction(graph, &poses);
   const auto relax = [&](CertifiedProblem<D>& problem, const DirectBound<D>& bound) {
+    if (run.options().max_rank == 0) problem.limit_work(kColumnsToJudge);
     const Poses<D> given = contraction.contract(poses);
     const Poses<D> linear = problem.linear_start();
     const double cost = problem.cost(given);

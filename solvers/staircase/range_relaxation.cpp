@@ -1,7 +1,5 @@
 #include "solvers/staircase/range_relaxation.h"
 
-#include <limits>
-
 #include "certipose/error.h"
 #include "solvers/least_squares/chordal_start.h"
 #include "solvers/problem/hashing.h"
@@ -10,11 +8,8 @@
 namespace certipose::internal {
 namespace {
 
-// The default method's allowance, in columns of Hessian products. Small graphs get more, as far as
-// they take no longer than one with so many poses and measurements.
+// The default method's allowance of work.
 constexpr Index kColumnsAllowed = 320;
-constexpr Index kSizeOfASmallGraph = 10'000;
-constexpr int kMostRenewals = 2;
 
 // A baseline counts as at least this share of its range, since the cost has a cusp at zero.
 constexpr double kShortestShare = 1e-3;
@@ -96,7 +91,7 @@ void RangeRelaxation<D>::Baseline::add_form(double weight, BlockMatrix<Scalar>& 
 template <int D>
 RangeRelaxation<D>::RangeRelaxation(const LeveredGraph<D>& graph, const BlockPattern& pattern,
                                     RunControl& run)
-    : Base(graph, pattern, run), allowance_(std::numeric_limits<Index>::max()) {
+    : Base(graph, pattern, run) {
   const auto arm = [](const Vector<D>& lever) {
     Arm column = Arm::Ones();
     column.template head<kRows>() = Lift<D>::column(lever);
@@ -120,22 +115,7 @@ RangeRelaxation<D>::RangeRelaxation(const LeveredGraph<D>& graph, const BlockPat
       break;
     }
   }
-  if (run.options().method == Method::kAuto) {
-    allowance_ = std::max(kColumnsAllowed,
-                          kColumnsAllowed * kSizeOfASmallGraph / (graph.poses + graph.size()));
-  }
-}
-
-template <int D>
-bool RangeRelaxation<D>::is_spent(const Point& y) const {
-  return work_ >= allowance_ && manifold_.width(y) > kRows;
-}
-
-template <int D>
-bool RangeRelaxation<D>::renew_allowance() {
-  if (++renewals_ > kMostRenewals) return false;
-  work_ = 0;
-  return true;
+  if (run.options().method == Method::kAuto) this->limit_work(kColumnsAllowed);
 }
 
 // A baseline of no length may leave along any axis.
@@ -174,7 +154,7 @@ double RangeRelaxation<D>::linearise(const Point& y, Point& gradient) {
 template <int D>
 void RangeRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
   const Index width = manifold_.width(y);
-  if (width > kRows) work_ += width / kRows;
+  this->count_product(y);
   Scalar* const product = Lift<D>::scalars(out);
   dual_.matrix.multiply(Lift<D>::scalars(tangent), product, width, run_.pool());
   std::vector<Scalar> row(width);

@@ -29,9 +29,6 @@ class RangeRelaxation final : public SquaredRelaxation<D> {
   void update_preconditioner(const Point& y) override;
   void precondition(const Point& y, const Point& tangent, Point& out) override;
   void retract(const Point& y, const Point& tangent, Point& out) override;
-  [[nodiscard]] bool is_spent(const Point& y) const override;
-
-  bool renew_allowance() override;
 
   const DualPoint<Scalar>& dual(const Point& y) override;
   [[nodiscard]] RowMatrix<Scalar> further_rows(const Point& y) const override;
@@ -79,9 +76,6 @@ class RangeRelaxation final : public SquaredRelaxation<D> {
   RowMatrix<Scalar> bearings_;  // the points on the spheres, at the last linearisation
   std::vector<Ends> guides_;  // to each node whose rotation is idle, from a neighbour's that is not
   bool has_rotations_ = false;
-  Index allowance_;  // in columns of Hessian products
-  Index work_ = 0;
-  int renewals_ = 0;
 
   // Motions within the span of a pose's rotation rows are twists, under the Gauss-Newton matrix.
   // Those out of it are tilts, under S with a share of the multipliers' magnitudes added.

@@ -250,7 +250,32 @@ double SquaredRelaxation<D>::linearise(const Point& y, Point& gradient) {
 }
 
 template <int D>
+void SquaredRelaxation<D>::limit_work(Index columns) {
+  constexpr Index kSmallGraph = 10'000;  // in poses and measurements
+  allowance_ = std::max(columns, columns * kSmallGraph / (graph_.poses + graph_.size()));
+}
+
+template <int D>
+void SquaredRelaxation<D>::count_product(const Point& y) {
+  if (manifold_.width(y) > Lift<D>::kRows) work_ += manifold_.width(y) / Lift<D>::kRows;
+}
+
+template <int D>
+bool SquaredRelaxation<D>::is_spent(const Point& y) const {
+  return work_ >= allowance_ && manifold_.width(y) > Lift<D>::kRows;
+}
+
+template <int D>
+bool SquaredRelaxation<D>::renew_allowance() {
+  constexpr int kMostRenewals = 2;
+  if (++renewals_ > kMostRenewals) return false;
+  work_ = 0;
+  return true;
+}
+
+template <int D>
 void SquaredRelaxation<D>::apply_hessian(const Point& y, const Point& tangent, Point& out) {
+  count_product(y);
   dual_.matrix.multiply(Lift<D>::scalars(tangent), Lift<D>::scalars(out), manifold_.width(y),
                         run_.pool());
   manifold_.project(y, out, 2);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <optional>
 
 #include "solvers/staircase/relaxation.h"
@@ -33,6 +34,12 @@ class SquaredRelaxation : public Relaxation<D> {
   const DualPoint<Scalar>& dual(const Point& y) override;
   Poses<D> round(const Point& y) override;
 
+  /// Allows so many columns of Hessian products above the least rank, in units of that rank, and
+  /// two renewals. Small graphs get more, since theirs take less time.
+  void limit_work(Index columns);
+  [[nodiscard]] bool is_spent(const Point& y) const override;
+  bool renew_allowance() override;
+
  protected:
   using Block = typename Lift<D>::Block;
   using Relaxation<D>::graph_;
@@ -44,6 +51,7 @@ class SquaredRelaxation : public Relaxation<D> {
   /// Adds a subclass's share of the Gauss-Newton matrix.
   virtual void add_twist_terms(const Point& /*y*/, BlockMatrix<double>& /*matrix*/) const {}
 
+  void count_product(const Point& y);
   void fill_data_matrix(BlockMatrix<Scalar>& matrix) const;
   void optimise_translations(Point& y);
   void read_multipliers(const Point& y);  // completes the dual point, but for the pin
@@ -61,6 +69,10 @@ class SquaredRelaxation : public Relaxation<D> {
   std::optional<LinearSolver<double>> gauss_newton_;
   std::optional<LinearSolver<Scalar>> data_solver_;
   Eigen::VectorXd twists_;
+
+  Index allowance_ = std::numeric_limits<Index>::max();
+  Index work_ = 0;
+  int renewals_ = 0;
 
   std::optional<LinearSolver<double>> translation_solver_;
   RowMatrix<Scalar> pulls_;

@@ -261,7 +261,7 @@ class Staircase {
     query.shift = wanted_shift(dual);
     query.directions = static_cast<int>(
         std::clamp<Index>(manifold_.width(y_), kFewestDirections, kMostDirections));
-    query.any_bound = last;
+    query.any_bound = last || relaxation_.is_spent(y_);
     if (relaxation_.is_seldom_tight()) {
       query.any_bound = last || manifold_.width(y_) > Lift<D>::kRows;
       query.restarts = kLooseRestarts;
