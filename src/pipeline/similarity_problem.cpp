@@ -7,6 +7,7 @@
 #include "certipose/error.h"
 #include "solvers/problem/connectivity.h"
 #include "solvers/problem/disjoint_sets.h"
+#include "solvers/selection/earned_weights.h"
 #include "src/graph/odometry.h"
 #include "src/pipeline/option_checks.h"
 #include "src/pipeline/warning_tally.h"
@@ -150,6 +151,11 @@ void find_composed(SimilarityGraph<D>& graph) {
   }
 }
 
+ScaledFactors noise_of_source(const NoiseScale& noise, bool odometry) {
+  if (odometry) return {noise.odometry_translation, noise.odometry_rotation, noise.odometry_scale};
+  return {noise.closure_translation, noise.closure_rotation, noise.closure_scale};
+}
+
 // With W = [U b; 0 c], the rest of the error has the information U^T (1 - b b^T / |(b, c)|^2) U.
 template <int D>
 Information<D> whatever_the_scale(const ScaledTwistMap<D>& whitener) {
@@ -253,6 +259,37 @@ PoseGraph<D> SimilarityProblem<D>::restate(const std::vector<double>& scales,
 }
 
 template <int D>
+ScaledFactors base_noise(const SimilarityGraph<D>& graph, const NoiseScale& noise) {
+  return noise_of_source(noise,
+                         std::any_of(graph.edges.begin(), graph.edges.end(),
+                                     [](const ScaledEdge<D>& edge) { return edge.is_step; }));
+}
+
+template <int D>
+void add_scale_factors(const SimilarityGraph<D>& graph, const NoiseScale& noise,
+                       std::vector<ScaledFactors>& factors) {
+  bool stated = true;
+  bool exact = true;
+  for (std::size_t e = 0; e < factors.size(); ++e) {
+    const ScaledEdge<D>& edge = graph.edges[e];
+    if (edge.from == edge.to || edge.whitener.template leftCols<kPoseDof<D>>().isZero(0)) continue;
+    const ScaledFactors own = noise_of_source(noise, edge.is_step);
+    stated = stated && factors[e].translation == 1 && factors[e].rotation == 1;
+    exact =
+        exact && factors[e].translation == own.translation && factors[e].rotation == own.rotation;
+  }
+  if (stated && !exact) return;
+  const double base = base_noise(graph, noise).translation;
+  for (std::size_t e = 0; e < factors.size(); ++e) {
+    const ScaledEdge<D>& edge = graph.edges[e];
+    factors[e].scale =
+        exact
+            ? noise_of_source(noise, edge.is_step).scale
+            : base * shrunk(noise_of_source(noise, edge.is_step || edge.is_composed).scale / base);
+  }
+}
+
+template <int D>
 Similarities<D> with_scales(const Problem<D>& problem, const Poses<D>& poses,
                             const std::vector<double>& scales) {
   Similarities<D> similarities(scales.size());
@@ -286,6 +323,12 @@ std::vector<double> scales_from_logarithms(const std::vector<double>& logarithms
 
 template struct SimilarityProblem<2>;
 template struct SimilarityProblem<3>;
+template ScaledFactors base_noise(const SimilarityGraph<2>&, const NoiseScale&);
+template ScaledFactors base_noise(const SimilarityGraph<3>&, const NoiseScale&);
+template void add_scale_factors(const SimilarityGraph<2>&, const NoiseScale&,
+                                std::vector<ScaledFactors>&);
+template void add_scale_factors(const SimilarityGraph<3>&, const NoiseScale&,
+                                std::vector<ScaledFactors>&);
 template Similarities<2> with_scales(const Problem<2>&, const Poses<2>&,
                                      const std::vector<double>&);
 template Similarities<3> with_scales(const Problem<3>&, const Poses<3>&,

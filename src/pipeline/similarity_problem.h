@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <vector>
 
 #include "certipose/pose_graph.h"
@@ -40,27 +39,17 @@ struct SimilarityProblem {
                                      const Similarities<D>& track) const;
 };
 
-inline bool is_stated_but_for_scales(const NoiseScale& noise) {
-  return noise.odometry_translation == 1 && noise.odometry_rotation == 1 &&
-         noise.closure_translation == 1 && noise.closure_rotation == 1;
-}
+/// The factors on translation and rotation that the others are kept in proportion to: those of the
+/// odometry, or else of the closures.
+template <int D>
+ScaledFactors base_noise(const SimilarityGraph<D>& graph, const NoiseScale& noise);
 
-/// Completes the factors that a result's decisions hold. A scale's is that of `noise`, unless the
-/// map keeps the stated weights in spite of it.
+/// Completes the factors that a result's decisions hold. Where those are exactly `noise`, as when
+/// it was given, so is the scale's. Otherwise the scale keeps its stated proportion to the
+/// translation, unless the map leaves the stated weights and that proportion is far off.
 template <int D>
 void add_scale_factors(const SimilarityGraph<D>& graph, const NoiseScale& noise,
-                       std::vector<ScaledFactors>& factors) {
-  const auto is_stated = [](const ScaledFactors& one) {
-    return one.translation == 1 && one.rotation == 1;
-  };
-  if (std::all_of(factors.begin(), factors.end(), is_stated) && !is_stated_but_for_scales(noise))
-    return;
-  for (std::size_t e = 0; e < factors.size(); ++e) {
-    const ScaledEdge<D>& edge = graph.edges[e];
-    factors[e].scale =
-        edge.is_step || edge.is_composed ? noise.odometry_scale : noise.closure_scale;
-  }
-}
+                       std::vector<ScaledFactors>& factors);
 
 /// The poses of a problem that was made from `rigid(scales)`, in the caller's frame.
 template <int D>

@@ -313,16 +313,15 @@ class Alternation {
     NoiseScale& noise = found_.noise = selection_.noise.scale();
     noise.odometry_scale = scale_fit_.noise(true);
     noise.closure_scale = scale_fit_.noise(false);
-    const bool steps = std::any_of(graph_.edges.begin(), graph_.edges.end(),
-                                   [](const ScaledEdge<D>& edge) { return edge.is_step; });
-    const double shift = steps ? noise.odometry_translation : noise.closure_translation;
-    const double turn = steps ? noise.odometry_rotation : noise.closure_rotation;
+    const ScaledFactors base = base_noise(graph_, noise);
+    const double shift = base.translation;
+    const double turn = base.rotation;
     const auto is_far = [&](double learnt) {
       return shrunk(learnt / std::clamp(learnt, std::min(shift, turn), std::max(shift, turn))) != 1;
     };
     const bool departs = !options.stated_weights && !options.noise_scale &&
-                         ((steps && is_far(noise.odometry_scale)) || is_far(noise.closure_scale));
-    const double common = departs ? std::sqrt(shift * turn) : 1;
+                         (is_far(base.scale) || is_far(noise.closure_scale));
+    const double common = departs ? shift : 1;
     std::vector<ScaledFactors>& factors = found_.choice.factors;
     factors.assign(graph_.size(), {common, common});
     for (Index e = 0; e < graph_.size() && !selection_.weights.empty(); ++e) {
@@ -330,9 +329,14 @@ class Alternation {
       factors[e].translation = selection_.weights[number(e)].translation;
       factors[e].rotation = selection_.weights[number(e)].rotation;
     }
-    if (options.stated_weights && is_stated_but_for_scales(noise))
-      noise.odometry_scale = noise.closure_scale = 1;
     add_scale_factors(graph_, noise, factors);
+    // The result could not tell this noise from one that the map heeds.
+    if (options.stated_weights &&
+        std::any_of(factors.begin(), factors.end(),
+                    [](const ScaledFactors& one) { return one.scale != 1; })) {
+      noise.odometry_scale = noise.closure_scale = 1;
+      factors.assign(graph_.size(), {});
+    }
   }
 
   // How far the noise alone puts a map from the truth. It gives the fit the learnt weights.
