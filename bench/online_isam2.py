@@ -1,11 +1,12 @@
 """Replays real odometry with LIO-SAM's calls, through certipose's ISAM2 and through GTSAM's.
 
 Each trajectory is in KITTI's format, with the ground truth beside it as truth.txt. Closures are made
-from the truth. Only the calls of the two optimisers are timed.
+from the truth. Only the calls of the two optimisers are timed, and each keyframe by its quickest replay.
 """
 
 import argparse
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -112,24 +113,32 @@ def position_error(estimate: gtsam.Values, truth: list[gtsam.Pose3]) -> float:
     return float(np.sqrt(((found @ turn.T - wanted) ** 2).sum(axis=1).mean()))
 
 
-def row(path: Path, trouble: str, seed: int) -> list[str]:
+def row(path: Path, trouble: str, seed: int, repeats: int) -> list[str]:
     truth = keyframes(path.with_name("truth.txt"))
     factors, false = arrivals(keyframes(path), truth, trouble, seed)
-    ours = certipose.gtsam.ISAM2(options=certipose.Options(threads=1))
-    estimate, seconds = replay(ours, factors)
+    params = gtsam.ISAM2Params()
+    params.setRelinearizeThreshold(0.1)
+    params.relinearizeSkip = 1
+    firmer = [
+        [gtsam.PriorFactorPose3(0, factors[0][0].prior(), _FIRMER_PRIOR)],
+        *factors[1:],
+    ]
+    seconds = theirs = np.full((len(factors), 2), np.inf)
+    reference = None
+    for _ in range(repeats):
+        ours = certipose.gtsam.ISAM2(options=certipose.Options(threads=1))
+        estimate, latest = replay(ours, factors)
+        seconds = np.minimum(seconds, latest)
+        with suppress(RuntimeError):
+            reference, latest = replay(gtsam.ISAM2(params), firmer)
+            theirs = np.minimum(theirs, latest)
     rejected = set(ours.outliers())
     cells = [
         f"{path.parent.name} {path.stem} {trouble}",
         f"{len(false - rejected)} of {len(false)}",
         str(len(rejected - false)),
     ]
-    params = gtsam.ISAM2Params()
-    params.setRelinearizeThreshold(0.1)
-    params.relinearizeSkip = 1
-    factors[0] = [gtsam.PriorFactorPose3(0, factors[0][0].prior(), _FIRMER_PRIOR)]
-    try:
-        reference, theirs = replay(gtsam.ISAM2(params), factors)
-    except RuntimeError:
+    if reference is None:
         return [
             *cells,
             f"{figure(position_error(estimate, truth))} / failed",
@@ -157,6 +166,9 @@ def main() -> None:
         default=["clean", "biased", "spoiled"],
     )
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="replays of each, in turn"
+    )
     options = parser.parse_args()
     header = [
         "drive",
@@ -168,7 +180,7 @@ def main() -> None:
         "covariance",
     ]
     rows = [
-        row(path, trouble, options.seed)
+        row(path, trouble, options.seed, max(1, options.repeats))
         for path in options.trajectories
         for trouble in options.troubles
     ]
