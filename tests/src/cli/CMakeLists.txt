@@ -10,3 +10,10 @@ endif()
 if(CERTIPOSE_SANITIZE)
   target_compile_definitions(cli_test PRIVATE CERTIPOSE_SANITIZED)
 endif()
+
+# An empty entry in the search path would load libraries from the current folder.
+if(CMAKE_EXECUTABLE_FORMAT STREQUAL ELF AND CMAKE_READELF)
+  add_test(NAME Command.SearchPathHasNoEmptyEntry COMMAND ${CMAKE_READELF} -d $<TARGET_FILE:certipose_cli>)
+  set_tests_properties(Command.SearchPathHasNoEmptyEntry PROPERTIES
+    FAIL_REGULAR_EXPRESSION "PATH\\)[^\n]*(\\[:|::|:\\]|\\[\\])")
+endif()
