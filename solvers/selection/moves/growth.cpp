@@ -191,7 +191,7 @@ class Growth {
     bool is_plain = true;
     for (int e = 0; e < graph_.size() && is_plain; ++e)
       is_plain = inference_.survey.roles[e].derived || (now_.kept[e] != 0 && odds[e] > 0);
-    return {change > (is_plain ? 2 : 1) * kSettledNoise, fell && change > 0.5};
+    return {change > (is_plain ? 3 : 1) * kSettledNoise, fell && change > 0.5};
   }
 
   // All that pass and are harmless, and the others above this priority.

@@ -45,6 +45,16 @@ EdgeFlags corroborated(const Inference<D>& inference, const Hypothesis<D>& hypot
   return core;
 }
 
+// A rejected measurement that misses the map by under 30 of its own deviations cannot lead to a
+// visibly different one.
+template <int D>
+bool misses_visibly(const Inference<D>& inference, const Hypothesis<D>& hypothesis, int e) {
+  if (hypothesis.kept[e] != 0 || inference.survey.roles[e].derived) return false;
+  const Evidence& evidence = hypothesis.assessment.edges[e];
+  return !evidence.is_checked() ||
+         evidence.whole_distance() * evidence.most_vagueness() > 10 * kGrossDistance;
+}
+
 // Whether what the core leaves out moves the map, or holds any of its poses alone. A trial changes
 // one neighbourhood, and those of a large map move it independently.
 template <int D>
@@ -245,8 +255,8 @@ bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double
                 Hypothesis<D>& hypothesis, std::vector<Rival<D>>& rivals) {
   const InformedGraph<D>& graph = inference.graph;
   bool any_rejected = false;
-  for (int e = 0; e < graph.size(); ++e)
-    any_rejected |= hypothesis.kept[e] == 0 && !inference.survey.roles[e].derived;
+  for (int e = 0; e < graph.size() && !any_rejected; ++e)
+    any_rejected = misses_visibly(inference, hypothesis, e);
   if (!any_rejected || most_work < 0) return false;
   Hypothesis<D> core{hypothesis.model, corroborated(inference, hypothesis), hypothesis.poses,
                      hypothesis.weights};
@@ -273,7 +283,9 @@ bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double
   for (const auto& [log_odds, join] : challengers) {
     const int first = join.edges.front();
     if (most_work < 0 || inference.run.should_stop()) break;
-    if (hypothesis.kept[first] != 0 || tried[first] != 0) continue;
+    if (hypothesis.kept[first] != 0 || tried[first] != 0 ||
+        (join.fixed == join.moving && !misses_visibly(inference, hypothesis, first)))
+      continue;
     Neighbourhood<D> part(inference, core.kept, contested,
                           poses_around(graph, pattern, graph.edges[first]));
     Hypothesis<D> start{core.model, core.kept, core.poses, std::vector<float>(core.weights)};
