@@ -80,7 +80,7 @@ double usual_miss(const InformedGraph<D>& graph, const Hypothesis<D>& hypothesis
 // Whether the map speaks against few of the families that it holds beyond the `cautious`, and
 // nothing among them that misses grossly bends it.
 template <int D>
-bool is_sound(const Inference<D>& inference, const EdgeFlags& cautious,
+bool is_sound(const Inference<D>& inference, const EdgeFlags& cautious, double drift,
               const Hypothesis<D>& hypothesis) {
   const Survey& survey = inference.survey;
   std::array<double, 2> counts{};
@@ -92,7 +92,9 @@ bool is_sound(const Inference<D>& inference, const EdgeFlags& cautious,
         evidence.whole_distance() > kGrossDistance * kGrossDistance)
       return false;
     if (survey.families[family].size() > 1)
-      ++counts[evidence.whole_distance() > kFailingDistance * evidence.all_dimensions() ? 1 : 0];
+      ++counts[evidence.whole_distance() > drift * kFailingDistance * evidence.all_dimensions()
+                   ? 1
+                   : 0];
   }
   return counts[1] <= kMostFailing * counts[0];
 }
@@ -137,7 +139,8 @@ bool trust_all(const Inference<D>& inference, Hypothesis<D>& hypothesis,
     }
     if (!fit_and_assess(inference, 10 * kUsualWork, hypothesis, map)) return false;
   }
-  return is_sound(inference, cautious, hypothesis);
+  return is_sound(inference, cautious, std::min(kFailingDistance, inference.survey.least_drift),
+                  hypothesis);
 }
 
 template <int D>
@@ -158,7 +161,7 @@ bool trust_confirmed(const Inference<D>& inference, bool has_steps, Hypothesis<D
     any = true;
   }
   return any && fit_and_assess(inference, has_steps ? kUsualWork : 1e100, hypothesis, map) &&
-         is_sound(inference, cautious, hypothesis);
+         is_sound(inference, cautious, 1, hypothesis);
 }
 
 }  // namespace

@@ -365,6 +365,10 @@ class Surveyor {
     for (int k = 0; k < found.finder.size(); k += 1 + found.finder.size() / 256) {
       if (is_confirmed(k)) confirmed.push_back(distance(k));
     }
+    std::sort(confirmed.begin(), confirmed.end());
+    if (confirmed.size() >= kFewCycles && !is_near(found.group))
+      survey_.least_drift =
+          std::max(survey_.least_drift, confirmed[confirmed.size() / 4] / (kPoseDof<D> / 2.0));
     confirmed.push_back(kClosingDistance);
     const double worst = *std::max_element(confirmed.begin(), confirmed.end());
     const double most =

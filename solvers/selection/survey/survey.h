@@ -59,6 +59,8 @@ struct Survey {
   double extent = 1;       ///< of the map, roughly
   /// No closure outside the large families misses the odometry by much more than those do.
   bool looks_sound = true;
+  /// Three in four of those miss it by this many times their variance, which must then be drift.
+  double least_drift = 1;
 };
 
 /// The factors on a measurement's stated deviations.
