@@ -25,7 +25,8 @@ constexpr double kWorthwhileGain = 3e-3;
 constexpr double kNearMinimum = 0.01;
 constexpr std::size_t kMostSecants = 5;
 
-// A factorisation is kept while each step promises less than this share of the one before.
+// A factorisation is kept while each step promises less than this share of the one before, and that
+// one of the cost.
 constexpr double kQuickRate = 0.1;
 
 // Below this share of the cost, a gain is lost in the cost's rounding, and is taken on trust.
@@ -266,9 +267,15 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
       if (secants_.size() > kMostSecants) secants_.pop_back();
     }
     double promised = is_factorised_ ? find_step(downhill) : 0;
-    if (is_factorised_ && promised <= share * current) break;
-    const bool afresh =
-        !is_factorised_ || !(promised < kQuickRate * std::min(last_promise, current));
+    if (is_factorised_ && promised <= share * current) {
+      // The step is at hand, and spares a proof most of what is left.
+      if (promised > kVisibleGain * current)
+        current = std::min(current, advance(current, promised, false, poses));
+      break;
+    }
+    const bool afresh = !is_factorised_ ||
+                        !(promised < kQuickRate * std::min(last_promise, current)) ||
+                        (steps > 0 && last_promise > kQuickRate * current);
     if (afresh) {
       if (last_promise < kVisibleGain * current) break;  // only rounding is left
       factorise<kDof>(poses, solver_);
