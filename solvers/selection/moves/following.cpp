@@ -26,9 +26,20 @@ struct Row {
   bool is_too_long = false;
   bool pulls = false;
 
-  [[nodiscard]] bool is_lost(const EdgeFlags& kept) const {
-    return 4 * std::count_if(ranges.begin(), ranges.end(), [&](int e) { return kept[e] != 0; }) <
-           static_cast<Index>(ranges.size());
+  template <int D>
+  [[nodiscard]] std::vector<int> rejected_as_short(const Hypothesis<D>& hypothesis) const {
+    std::vector<int> found;
+    std::copy_if(ranges.begin(), ranges.end(), std::back_inserter(found), [&](int e) {
+      return hypothesis.kept[e] == 0 && hypothesis.assessment.edges[e].excess < 0;
+    });
+    return found;
+  }
+
+  template <int D>
+  [[nodiscard]] bool is_lost(const Hypothesis<D>& hypothesis) const {
+    const std::size_t kept =
+        std::count_if(ranges.begin(), ranges.end(), [&](int e) { return hypothesis.kept[e] != 0; });
+    return 4 * kept < ranges.size() || 4 * rejected_as_short(hypothesis).size() > ranges.size();
   }
 };
 
@@ -63,7 +74,7 @@ class Follower {
       : inference_(inference), now_(hypothesis), rows_(std::move(rows)), noise_(inference.graph) {
     noise_.weights = map_weights(inference.survey, hypothesis);
     for (Row& row : rows_) {
-      row.pulls = !row.is_lost(now_.kept);
+      row.pulls = !row.is_lost(now_);
       for (const int e : row.ranges) now_.kept[e] = 1;
     }
   }
@@ -162,7 +173,7 @@ double grow_with_ranges(const Inference<D>& inference, Hypothesis<D>& hypothesis
   for (bool first = true; map && !inference.run.should_stop(); first = false) {
     std::vector<Row> rows = rows_of_ranges(inference, *map);
     const Index lost = std::count_if(rows.begin(), rows.end(),
-                                     [&](const Row& row) { return row.is_lost(hypothesis.kept); });
+                                     [&](const Row& row) { return row.is_lost(hypothesis); });
     const bool follows = lost > 0 && lost < std::exchange(fewest_lost, lost);
     if (!follows && !first) break;
     map.reset();
@@ -178,11 +189,8 @@ std::optional<Doubt> doubt_lost_rows(const Inference<D>& inference, const Hypoth
                                      const FittedMap<D>& map) {
   std::vector<std::size_t> lost;
   for (const Row& row : rows_of_ranges(inference, map)) {
-    const std::size_t before = lost.size();
-    std::copy_if(row.ranges.begin(), row.ranges.end(), std::back_inserter(lost), [&](int e) {
-      return hypothesis.kept[e] == 0 && hypothesis.assessment.edges[e].excess < 0;
-    });
-    if (2 * (lost.size() - before) < row.ranges.size()) lost.resize(before);
+    const std::vector<int> own = row.rejected_as_short(hypothesis);
+    if (2 * own.size() >= row.ranges.size()) lost.insert(lost.end(), own.begin(), own.end());
   }
   if (lost.empty()) return std::nullopt;
   return Doubt{DoubtCause::kUncorroborated,
