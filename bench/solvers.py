@@ -78,8 +78,8 @@ def run_certipose(executable: Path, job: Job) -> Measurement:
         )
     report = job.folder / "report.json"
     run_measured([*command, "-o", job.output, "--report", report], 3 * job.limit)
-    proof = json.loads(report.read_text())["certificate"]
-    chi_squared = proof.get("chi_squared")
+    results = json.loads(report.read_text())
+    proof, chi_squared = results["certificate"], results.get("chi_squared")
     return Measurement(
         (chi_squared or proof)["status"],
         run.seconds,

@@ -1,5 +1,8 @@
 #include "solvers/similarity/joint_fit.h"
 
+#include <algorithm>
+#include <limits>
+
 #include "certipose/error.h"
 #include "solvers/problem/disjoint_sets.h"
 #include "solvers/problem/hashing.h"
@@ -230,7 +233,13 @@ double JointFit<D>::take_step(const Similarities<D>& poses, const RowMatrix<doub
   run_.pool().for_each(graph_.poses, 512, [&](Index i) {
     moved[i] = poses[i] * similarity_exp<D>(-length * ScaledTwist<D>(twists.data() + kRows * i));
   });
-  return cost(moved);
+  // A scale that nothing measures could run off without end.
+  const auto is_usable = [](const Similarity<D>& one) {
+    return one.scale > 1e-51 && one.scale < 1e51 && one.pose.translation.cwiseAbs().sum() < 1e100;
+  };
+  return std::all_of(moved.begin(), moved.end(), is_usable)
+             ? cost(moved)
+             : std::numeric_limits<double>::infinity();
 }
 
 // A step that bends the map far strains stiff edges in the second order, which the next one mends.

@@ -251,7 +251,12 @@ PoseGraph<D> SimilarityProblem<D>::restate(const std::vector<double>& scales,
     if (scaled.is_composed && !track.empty())
       edge.measurement.translation = track[scaled.from].between(track[scaled.to]).pose.translation;
     edge.information = whatever_the_scale<D>(whitener);
-    rest.add_edge(edge);
+    try {
+      rest.add_edge(edge);
+    } catch (const InputError& error) {
+      throw InputError(std::string("the scales span too wide a range: in the map's unit, ") +
+                       error.what());
+    }
   }
   for (const auto& [key, pose] : source.fixed_poses()) rest.fix_pose(key, pose);
   for (const Key key : keys) rest.add_pose(key);
