@@ -247,20 +247,26 @@ void Variables<D>::remove(const Claim& claim, const Variables& earlier) {
   all.gauges -= claim.is_gauge ? 1 : 0;
 }
 
-#define CERTIPOSE_INSTANTIATE(D)                                                      \
-  template class Variables<D>;                                                        \
-  template Twist<D> typical_of(const Factor<D>&, const Precisions&);                  \
-  template Twist<D> precisions_of(const Factor<D>&);                                  \
-  template const Prior<D>* fixing_prior(const Factor<D>&);                            \
-  template const Edge<D>* rigid_link(const Factor<D>&);                               \
-  template AnyMeasurement<D> stiffened(const Factor<D>&, const Precisions&);          \
-  template Twist<D> constraint_miss(const Factor<D>&, const std::map<Key, Pose<D>>&); \
-  template void add_bias<D>(const Twist<D>&, ErrorForm, AnyMeasurement<D>&);          \
-  template bool is_uneven(const Direction<D>&);                                       \
-  template void restate_attitude(const Pose<D>*, bool, Direction<D>&);
-CERTIPOSE_INSTANTIATE(2)
-CERTIPOSE_INSTANTIATE(3)
-#undef CERTIPOSE_INSTANTIATE
+template class Variables<2>;
+template class Variables<3>;
+template Twist<2> typical_of(const Factor<2>&, const Precisions&);
+template Twist<3> typical_of(const Factor<3>&, const Precisions&);
+template Twist<2> precisions_of(const Factor<2>&);
+template Twist<3> precisions_of(const Factor<3>&);
+template const Prior<2>* fixing_prior(const Factor<2>&);
+template const Prior<3>* fixing_prior(const Factor<3>&);
+template const Edge<2>* rigid_link(const Factor<2>&);
+template const Edge<3>* rigid_link(const Factor<3>&);
+template AnyMeasurement<2> stiffened(const Factor<2>&, const Precisions&);
+template AnyMeasurement<3> stiffened(const Factor<3>&, const Precisions&);
+template Twist<2> constraint_miss(const Factor<2>&, const std::map<Key, Pose<2>>&);
+template Twist<3> constraint_miss(const Factor<3>&, const std::map<Key, Pose<3>>&);
+template void add_bias<2>(const Twist<2>&, ErrorForm, AnyMeasurement<2>&);
+template void add_bias<3>(const Twist<3>&, ErrorForm, AnyMeasurement<3>&);
+template bool is_uneven(const Direction<2>&);
+template bool is_uneven(const Direction<3>&);
+template void restate_attitude(const Pose<2>*, bool, Direction<2>&);
+template void restate_attitude(const Pose<3>*, bool, Direction<3>&);
 
 }  // namespace internal
 

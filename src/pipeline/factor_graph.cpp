@@ -323,16 +323,19 @@ PoseGraph<D> to_pose_graph(const Factors<D>& factors) {
   return internal::FactorGraph<D>(factors, false).pose_graph(nullptr, false, {});
 }
 
-#define CERTIPOSE_INSTANTIATE(D)                                                                   \
-  template FactorResult<D> solve(const Factors<D>&, const Options&, const std::map<Key, Pose<D>>&, \
-                                 const std::map<Key, double>&);                                    \
-  template Certificate certify(const Factors<D>&, const Options&, const std::map<Key, Pose<D>>&,   \
-                               const std::map<Key, double>&, std::map<Key, Pose<D>>*);             \
-  template std::optional<std::string> missed_constraint(const Factors<D>&,                         \
-                                                        const std::map<Key, Pose<D>>&, double);    \
-  template PoseGraph<D> to_pose_graph(const Factors<D>&);
-CERTIPOSE_INSTANTIATE(2)
-CERTIPOSE_INSTANTIATE(3)
-#undef CERTIPOSE_INSTANTIATE
+template FactorResult<2> solve(const Factors<2>&, const Options&, const std::map<Key, Pose<2>>&,
+                               const std::map<Key, double>&);
+template FactorResult<3> solve(const Factors<3>&, const Options&, const std::map<Key, Pose<3>>&,
+                               const std::map<Key, double>&);
+template Certificate certify(const Factors<2>&, const Options&, const std::map<Key, Pose<2>>&,
+                             const std::map<Key, double>&, std::map<Key, Pose<2>>*);
+template Certificate certify(const Factors<3>&, const Options&, const std::map<Key, Pose<3>>&,
+                             const std::map<Key, double>&, std::map<Key, Pose<3>>*);
+template std::optional<std::string> missed_constraint(const Factors<2>&,
+                                                      const std::map<Key, Pose<2>>&, double);
+template std::optional<std::string> missed_constraint(const Factors<3>&,
+                                                      const std::map<Key, Pose<3>>&, double);
+template PoseGraph<2> to_pose_graph(const Factors<2>&);
+template PoseGraph<3> to_pose_graph(const Factors<3>&);
 
 }  // namespace certipose
