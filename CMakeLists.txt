@@ -41,8 +41,9 @@ foreach(folder src/parallel src/geometry src/sparse certify solvers/measurements
                src/simulation)
   add_subdirectory(${folder})
 endforeach()
-certipose_gather_layers(certipose)
+certipose_gather_layers(certipose CERTIPOSE_LAYERS)
 if(CERTIPOSE_BUILD_CLI)
+  certipose_gather_layers(certipose_batch CERTIPOSE_COMMAND_LAYERS)
   add_subdirectory(src/cli)
 endif()
 

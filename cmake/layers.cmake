@@ -23,8 +23,9 @@ target_include_directories(certipose_api INTERFACE ${PROJECT_SOURCE_DIR}/include
 target_link_libraries(certipose_api INTERFACE Eigen3::Eigen)
 
 # certipose_add_layer(name [USES layer...] [SOURCES file...]) makes the target certipose_<name>.
+# COLD marks a layer in which no solve spends time, and LIBRARY_ONLY one that the command leaves out.
 function(certipose_add_layer name)
-  cmake_parse_arguments(PARSE_ARGV 1 layer "" "" "USES;SOURCES")
+  cmake_parse_arguments(PARSE_ARGV 1 layer "COLD;LIBRARY_ONLY" "" "USES;SOURCES")
   list(TRANSFORM layer_USES PREPEND certipose_)
   foreach(used IN LISTS layer_USES)
     if(NOT TARGET ${used})
@@ -42,6 +43,12 @@ function(certipose_add_layer name)
     set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON)
     # Symbols cannot be renamed in objects that await link-time optimisation.
     target_compile_options(${target} PRIVATE -fno-semantic-interposition -fno-lto)
+    if(layer_COLD)
+      target_compile_options(${target} PRIVATE $<$<CONFIG:Release>:-O1>)
+    endif()
+    if(NOT layer_LIBRARY_ONLY)
+      set_property(GLOBAL APPEND PROPERTY CERTIPOSE_COMMAND_LAYERS ${target})
+    endif()
     get_property(earlier GLOBAL PROPERTY CERTIPOSE_LAYERS)
     if(earlier)
       list(GET earlier 0 first)
@@ -54,12 +61,12 @@ function(certipose_add_layer name)
   certipose_expose_folder(${target})
 endfunction()
 
-# One archive of all layers. The command and the tests link it as it is; everyone else links
-# certipose::certipose, which is made from it.
-function(certipose_gather_layers target)
-  get_property(layers GLOBAL PROPERTY CERTIPOSE_LAYERS)
+# One archive of the layers in a global list. The command and the tests link theirs as it is;
+# everyone else links certipose::certipose, which is made from that of all layers.
+function(certipose_gather_layers target list)
+  get_property(layers GLOBAL PROPERTY ${list})
   add_library(${target} STATIC)
-  set_target_properties(${target} PROPERTIES OUTPUT_NAME certipose_internal LINKER_LANGUAGE CXX)
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME ${target}_internal LINKER_LANGUAGE CXX)
   target_link_libraries(${target} PUBLIC certipose_api PRIVATE ${CERTIPOSE_PRIVATE_LIBRARIES})
   foreach(layer IN LISTS layers)
     target_sources(${target} PRIVATE $<TARGET_OBJECTS:${layer}>)

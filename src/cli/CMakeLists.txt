@@ -12,7 +12,7 @@ certipose_expose_folder(certipose_cli)
 set_target_properties(certipose_cli PROPERTIES OUTPUT_NAME certipose
   BUILD_WITH_INSTALL_RPATH ON INSTALL_RPATH_USE_LINK_PATH ON)
 target_compile_definitions(certipose_cli PRIVATE CERTIPOSE_VERSION="${PROJECT_VERSION}")
-target_link_libraries(certipose_cli PRIVATE certipose CLI11::CLI11 nlohmann_json::nlohmann_json)
+target_link_libraries(certipose_cli PRIVATE certipose_batch CLI11::CLI11 nlohmann_json::nlohmann_json)
 
 # Optimising the option parser would treble its compile time, and gain nothing.
 set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -Og)
@@ -20,7 +20,7 @@ set_source_files_properties(arguments.cpp PROPERTIES COMPILE_OPTIONS -Og)
 if(CERTIPOSE_USE_CERES)
   add_library(certipose_line_search MODULE line_search_module.cpp)
   certipose_compile_options(certipose_line_search)
-  target_link_libraries(certipose_line_search PRIVATE certipose)
+  target_link_libraries(certipose_line_search PRIVATE certipose_batch)
 
   include(GNUInstallDirs)
   file(RELATIVE_PATH modules ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/certipose)

@@ -10,6 +10,6 @@ endforeach()
 string(CONFIGURE "${page_html}" page_template @ONLY)
 file(CONFIGURE OUTPUT page_template.inc CONTENT "R\"page(@page_template@)page\"" @ONLY)
 
-certipose_add_layer(html SOURCES page.cpp)
+certipose_add_layer(html COLD SOURCES page.cpp)
 target_include_directories(certipose_html PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(certipose_html PRIVATE nlohmann_json::nlohmann_json)

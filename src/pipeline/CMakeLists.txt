@@ -6,35 +6,39 @@ certipose_add_layer(pipeline USES staircase formats online similarity
     cycle_sample.cpp
     description.cpp
     edge_noise.cpp
-    factor_forms.cpp
-    factor_graph.cpp
-    factor_list.cpp
-    given_frames.cpp
-    ledger.cpp
     map_verdict.cpp
     marginals.cpp
     misread_edges.cpp
     misread_information.cpp
     mistakes.cpp
+    option_checks.cpp
+    pose_numbering.cpp
+    prices.cpp
+    problem.cpp
+    result_assembly.cpp
+    similarities.cpp
+    similarity_problem.cpp
+    similarity_selection.cpp
+    solve.cpp
+    solved_weights.cpp
+    world_frame.cpp)
+
+# OnlineSolver and the factor lists. The command does without them, so its build leaves them out.
+certipose_add_layer(incremental LIBRARY_ONLY USES pipeline
+  SOURCES
+    factor_forms.cpp
+    factor_graph.cpp
+    factor_list.cpp
+    given_frames.cpp
+    ledger.cpp
     odometry_carry.cpp
     online_file.cpp
     online_map.cpp
     online_queries.cpp
     online_solver.cpp
     online_state.cpp
-    option_checks.cpp
-    pose_numbering.cpp
-    prices.cpp
-    problem.cpp
-    result_assembly.cpp
     rigid_bodies.cpp
-    similarities.cpp
-    similarity_map.cpp
-    similarity_problem.cpp
-    similarity_selection.cpp
-    solve.cpp
-    solved_weights.cpp
-    world_frame.cpp)
+    similarity_map.cpp)
 
 # A saved solver's working state is read only by a build with the same headers for it.
 file(GLOB state_headers CONFIGURE_DEPENDS

@@ -1,4 +1,4 @@
-certipose_add_layer(report USES formats html
+certipose_add_layer(report COLD USES formats html
   SOURCES
     dead_reckoning.cpp
     outline.cpp

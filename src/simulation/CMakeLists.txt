@@ -1,4 +1,4 @@
-certipose_add_layer(simulation USES graph problem
+certipose_add_layer(simulation COLD USES graph problem
   SOURCES
     drifting_scale.cpp
     habits.cpp
