@@ -10,6 +10,7 @@ certipose_add_layer(staircase USES certify least_squares local
     joint_factor.cpp
     range_bound.cpp
     range_relaxation.cpp
+    range_start.cpp
     robust_relaxation.cpp
     robust_translations.cpp
     rounding.cpp

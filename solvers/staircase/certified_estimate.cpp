@@ -11,6 +11,7 @@
 #include "solvers/problem/connectivity.h"
 #include "solvers/staircase/joint_factor.h"
 #include "solvers/staircase/range_relaxation.h"
+#include "solvers/staircase/range_start.h"
 #include "solvers/staircase/robust_relaxation.h"
 #include "solvers/staircase/robust_translations.h"
 #include "solvers/staircase/squared_relaxation.h"
@@ -86,7 +87,7 @@ class CertifiedProblem {
 
   [[nodiscard]] Poses<D> linear_start() {
     Poses<D> poses = chordal_rotations(graph_, pattern_, run_.pool());
-    if (has_ranges(graph_)) poses = centred_start(graph_, pattern_, run_.pool(), std::move(poses));
+    if (has_ranges(graph_)) poses = start_with_ranges(graph_, pattern_, run_, std::move(poses));
     return with_best_translations(std::move(poses));
   }
 

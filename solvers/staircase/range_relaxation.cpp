@@ -1,7 +1,6 @@
 #include "solvers/staircase/range_relaxation.h"
 
 #include "certipose/error.h"
-#include "solvers/least_squares/chordal_start.h"
 #include "solvers/problem/hashing.h"
 #include "solvers/staircase/rounding.h"
 
@@ -22,7 +21,7 @@ constexpr double kLeastAcrossShare = 1e-7;
 // The least share of the multipliers' magnitudes that stiffens the tilts, and the share of a tilted
 // baseline's own stiffness that they take.
 constexpr double kLeastTiltShare = 0.04;
-constexpr double kTiltedShare = 0.5;
+constexpr double kTiltedBaselineShare = 0.5;
 
 template <typename Scalar>
 double real_product(const Scalar* a, const Scalar* b, Index width) {
@@ -227,12 +226,11 @@ void RangeRelaxation<D>::add_twist_terms(const Point& y, BlockMatrix<double>& ma
 // that leaves the matrix definite is sought from the last one.
 template <int D>
 void RangeRelaxation<D>::factorise_tilts(const Point& y) {
-  if (!tilt_solver_) {
-    if (pattern_.is_expander() || !pattern_.factor_fits(kSize))
-      diagonal_pattern_.emplace(pattern_.nodes(), std::vector<Ends>());
-    tilt_solver_.emplace(diagonal_pattern_ ? *diagonal_pattern_ : pattern_, Fixed<kSize>(),
-                         run_.pool());
-  }
+  const auto make_solver = [&](bool whole) {
+    if (!whole) diagonal_pattern_.emplace(pattern_.nodes(), std::vector<Ends>());
+    tilt_solver_.emplace(whole ? pattern_ : *diagonal_pattern_, Fixed<kSize>(), run_.pool());
+  };
+  if (!tilt_solver_) make_solver(!pattern_.is_expander() && pattern_.factor_fits(kSize));
   const Index width = manifold_.width(y);
   double damping = 1e-11;
   for (tilt_share_ = std::max(kLeastTiltShare, tilt_share_ / 3);; tilt_share_ *= 3) {
@@ -245,9 +243,10 @@ void RangeRelaxation<D>::factorise_tilts(const Point& y) {
           Lift<D>::scalars(y) + Index{baseline.ends.from} * kSize * width;
       const double tilted =
           std::max(0.0, 1 - in_span_of<1, kRows>(rotation, bearing, width).squaredNorm());
-      baseline.add_form(baseline.tension() + tilt_share_ * std::abs(baseline.tension()) +
-                            (kLeastAcrossShare + kTiltedShare * tilted) * baseline.information,
-                        matrix);
+      baseline.add_form(
+          baseline.tension() + tilt_share_ * std::abs(baseline.tension()) +
+              (kLeastAcrossShare + kTiltedBaselineShare * tilted) * baseline.information,
+          matrix);
       bearing += width;
     }
     Eigen::VectorXd shifts = matrix.diagonal();
@@ -256,7 +255,9 @@ void RangeRelaxation<D>::factorise_tilts(const Point& y) {
       shifts[row] = shifts[row] != 0 ? damping * std::abs(shifts[row]) : 1;
       if (row % kSize < kRows) shifts[row] += tilt_share_ * this->multipliers_[row / kSize].norm();
     }
-    if (tilt_solver_->factorise(matrix, shifts)) return;
+    const StopRequest stop = diagonal_pattern_ ? StopRequest() : run_.pool().stop;
+    if (tilt_solver_->factorise(matrix, shifts, stop)) return;
+    if (stop && stop()) make_solver(false);
     if (damping > 10) throw Error("the graph's numbers span too wide a range to be factorised");
   }
 }
@@ -403,24 +404,7 @@ Poses<D> RangeRelaxation<D>::round(const Point& y) {
   return this->polish(poses, value(y));
 }
 
-template <int D>
-Poses<D> centred_start(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
-                       Poses<D> rotations) {
-  constexpr double kWeakShare = 1e-4;
-  WeightedGraph<D> weak = graph;
-  for (Measurement<D>& edge : weak.edges) {
-    if (edge.is_range()) edge.translation_weight *= kWeakShare;
-    edge.distance = 0;
-  }
-  fit_translations(weak, pattern, pool, rotations);
-  return rotations;
-}
-
 template class RangeRelaxation<2>;
 template class RangeRelaxation<3>;
-template Poses<2> centred_start(const WeightedGraph<2>&, const BlockPattern&, ThreadPool&,
-                                Poses<2>);
-template Poses<3> centred_start(const WeightedGraph<3>&, const BlockPattern&, ThreadPool&,
-                                Poses<3>);
 
 }  // namespace certipose::internal

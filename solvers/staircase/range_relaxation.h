@@ -90,10 +90,4 @@ class RangeRelaxation final : public SquaredRelaxation<D> {
   std::optional<DualPoint<Scalar>> sphere_dual_;
 };
 
-/// The linear start for these rotations. Whatever only ranges place goes to the centre of what it
-/// is ranged from.
-template <int D>
-Poses<D> centred_start(const WeightedGraph<D>& graph, const BlockPattern& pattern, ThreadPool& pool,
-                       Poses<D> rotations);
-
 }  // namespace certipose::internal
