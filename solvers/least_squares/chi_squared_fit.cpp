@@ -9,7 +9,7 @@
 namespace certipose::internal {
 namespace {
 
-constexpr int kMostHalvings = 12;
+constexpr int kMostStepHalvings = 12;
 
 // Steps that gain less than this share of the cost move the map by next to nothing.
 constexpr double kSlightGain = 1e-6;
@@ -220,7 +220,8 @@ template <int D>
 double ChiSquaredFit<D>::advance(double before, double promised, bool afresh, Poses<D>& poses) {
   Poses<D> moved(poses.size());
   double share = 1;
-  for (int halvings = 0; halvings < kMostHalvings && !run_.should_stop(); ++halvings, share /= 2) {
+  for (int halvings = 0; halvings < kMostStepHalvings && !run_.should_stop();
+       ++halvings, share /= 2) {
     run_.pool().for_each(graph_.poses, 2 * kGrain<D>, [&](Index i) {
       moved[i] = poses[i] * pose_exp(Twist<D>(share * step_.segment<kDof>(i * kDof)));
     });
@@ -296,7 +297,7 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
     if (std::isfinite(after)) {
       current = after;
     } else if (afresh && secants_.empty()) {
-      if (!(promised > kVisibleGain * current) || !adapt_damping(kMostHalvings)) break;
+      if (!(promised > kVisibleGain * current) || !adapt_damping(kMostStepHalvings)) break;
     } else {
       secants_.clear();
     }

@@ -17,7 +17,7 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 // The climb has stalled after this many rounds that each failed to shrink the gap by a tenth.
 constexpr int kPatience = 10;
-constexpr int kMostRounds = 60;
+constexpr int kMostStairRounds = 60;
 
 // The default method wants a proof of its poses, which a relaxation that is not tight cannot give.
 // Most such are solved in this many rounds, and the rest could take minutes.
@@ -39,7 +39,7 @@ constexpr double kNoGain = 1e-11;
 // After a stop, one more proof is made only if it takes no more than a few hundredths of a second.
 constexpr double kQuickProofOperations = 1e8;
 
-constexpr int kIterationsPerRound = 30;
+constexpr int kIterationsPerStair = 30;
 
 // A relaxation that is seldom tight needs several stairs, and its checks cost as much as many
 // steps. So each stair is taken with more care, and each search for directions with less.
@@ -90,7 +90,7 @@ class Staircase {
     const double first_cost = proof_.cost;
     searching_ =
         !relaxation_.is_seldom_tight() && seeks_only_a_map(run_.options(), manifold_.poses());
-    for (int round = 0; round < kMostRounds && idle_rounds_ < kPatience; ++round) {
+    for (int round = 0; round < kMostStairRounds && idle_rounds_ < kPatience; ++round) {
       if (is_solved() || run_.should_stop()) break;
       const double before = iterate_cost_;
       const bool settled = minimise_at_this_rank();
@@ -178,7 +178,7 @@ class Staircase {
     const double share = std::min(gap_ / proof_.relaxed_cost, std::max(0.02, tolerance_));
     LocalGoal goal;
     goal.decrease = care_ * std::pow(share, 1.5) * proof_.relaxed_cost;
-    goal.iterations = searching_ ? kIterationsPerSearch : kIterationsPerRound * (1 + idle_rounds_);
+    goal.iterations = searching_ ? kIterationsPerSearch : kIterationsPerStair * (1 + idle_rounds_);
     if (relaxation_.is_seldom_tight()) goal.residual_reduction = kLooseReduction;
     return minimise(relaxation_, goal, run_, y_);
   }

@@ -22,8 +22,8 @@ Index strip_width(Index remaining) {
 }
 
 template <int Size, int Width, typename Scalar>
-CERTIPOSE_KERNEL void substitute_forward(const Supernodes& layout, Index part, const Scalar* values,
-                                         Scalar* x) {
+CERTIPOSE_KERNEL void sweep_forward(const Supernodes& layout, Index part, const Scalar* values,
+                                    Scalar* x) {
   for (const int s : layout.part(part)) {
     const Supernode node = layout.list[s];
     const int* const rows = &layout.private_rows[node.first_row];
@@ -43,8 +43,8 @@ CERTIPOSE_KERNEL void substitute_forward(const Supernodes& layout, Index part, c
 }
 
 template <int Size, int Width, typename Scalar>
-CERTIPOSE_KERNEL void substitute_backward(const Supernodes& layout, Index part,
-                                          const Scalar* values, Scalar* x) {
+CERTIPOSE_KERNEL void sweep_backward(const Supernodes& layout, Index part, const Scalar* values,
+                                     Scalar* x) {
   const Slice<int> supernodes = layout.part(part);
   for (const int* s = supernodes.end(); s != supernodes.begin();) {
     const Supernode node = layout.list[*--s];
@@ -111,10 +111,10 @@ class StripSolver {
   template <int Size, int Width>
   void choose_kernels() {
     forward_ = [](const Supernodes& layout, Index part, const Scalar* values, Scalar* x) {
-      substitute_forward<Size, Width>(layout, part, values, x);
+      sweep_forward<Size, Width>(layout, part, values, x);
     };
     backward_ = [](const Supernodes& layout, Index part, const Scalar* values, Scalar* x) {
-      substitute_backward<Size, Width>(layout, part, values, x);
+      sweep_backward<Size, Width>(layout, part, values, x);
     };
   }
 
