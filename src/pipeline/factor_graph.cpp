@@ -18,7 +18,8 @@ namespace {
 // Shares of a typical deviation. Each round cuts a constraint's miss about ten thousandfold.
 constexpr double kWantedMiss = 1e-6;
 constexpr double kAllowedMiss = 1e-4;
-constexpr int kMostMultiplierRounds = 8;
+constexpr double kLeastProgress = 0.1;
+constexpr int kMostMultiplierRounds = 10;
 
 // Attitudes depend on the answer, so the graph is solved again until no pose turns by this much.
 constexpr double kLastTurn = 1e-4;
@@ -147,6 +148,7 @@ class FactorGraph {
   FactorResult<D> solve(Options& options, const KeyedPoses<D>* estimate,
                         const KeyedPoses<D>& given) {
     FactorResult<D> result;
+    double earlier_miss = std::numeric_limits<double>::infinity();
     for (int round = 0; round < kMostMultiplierRounds; ++round) {
       const auto start = std::chrono::steady_clock::now();
       result.graph = pose_graph(estimate, true, given);
@@ -156,13 +158,18 @@ class FactorGraph {
           std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
       if (constraints_.empty() || is_cut_short(options, result)) break;
       const KeyedPoses<D> poses = keyed_poses(result);
-      bool are_met = true;
+      double miss = 0;
       for (const std::size_t k : constraints_) {
         if (!notes_[k].measurement) continue;
         notes_[k].bias += constraint_miss(*factors_[k], poses);
-        are_met &= meets(*factors_[k], poses, kWantedMiss);
+        miss = std::max(miss, relative_miss(*factors_[k], poses));
       }
-      if (are_met) break;
+      if (miss <= kWantedMiss) break;
+      // A constraint that the rest pulls at can pass for a noisy measurement, and lose its weight.
+      const bool stalls = miss > kLeastProgress * std::exchange(earlier_miss, miss);
+      if (stalls && !std::exchange(options.stated_weights, true)) {
+        for (Note& note : notes_) note.bias.setZero();
+      }
     }
     for (const Note& note : notes_) {
       const std::optional<Handle>& own = note.measurement;
@@ -181,7 +188,7 @@ class FactorGraph {
 
   [[nodiscard]] std::optional<std::string> missed(const KeyedPoses<D>& poses, double share) const {
     for (const std::size_t k : constraints_) {
-      if (meets(*factors_[k], poses, share)) continue;
+      if (relative_miss(*factors_[k], poses) <= share) continue;
       std::ostringstream text;
       text.imbue(std::locale::classic());
       text.precision(3);
@@ -242,10 +249,11 @@ class FactorGraph {
     graph.fix_pose(body, pose);
   }
 
-  [[nodiscard]] bool meets(const Factor<D>& factor, const KeyedPoses<D>& poses,
-                           double share) const {
+  // In typical deviations.
+  [[nodiscard]] double relative_miss(const Factor<D>& factor, const KeyedPoses<D>& poses) const {
     const Twist<D> squares = constraint_miss(factor, poses).cwiseAbs2();
-    return (squares.cwiseProduct(typical_of(factor, typical_)).array() <= share * share).all();
+    const double most = squares.cwiseProduct(typical_of(factor, typical_)).maxCoeff();
+    return std::isnan(squares.sum()) ? std::numeric_limits<double>::infinity() : std::sqrt(most);
   }
 
   const Factors<D>& factors_;
