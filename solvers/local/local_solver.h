@@ -12,8 +12,8 @@ struct LocalGoal {
   int iterations = 100;
   /// Whether the preconditioner is so near the Hessian that it tells what a step would gain.
   bool sharp_preconditioner = false;
- /// Of the squared residual of the Newton equations, in the preconditioner's norm.
- double residual_reduction = 0.08;
+  /// Of the squared residual of the Newton equations, in the preconditioner's norm.
+  double residual_reduction = 0.08;
 };
 
 /// Riemannian trust-region Newton with preconditioned, truncated conjugate gradients (Absil,

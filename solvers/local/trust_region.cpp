@@ -12,8 +12,8 @@ constexpr int kMostProducts = 100;
 // An update of the preconditioner costs about this many Hessian products.
 constexpr int kProductsPerUpdate = 12;
 
-// A problem that is spent gets a few short steps. They take out the stiff part of the gradient, which
-// a long step leaves behind, and which costs little yet spoils the multipliers.
+// A problem that is spent gets a few short steps. They take out the stiff part of the gradient,
+// which a long step leaves behind, and which costs little yet spoils the multipliers.
 constexpr int kSettlingSteps = 3;
 constexpr int kSettlingProducts = 2;
 
@@ -52,7 +52,8 @@ class TrustRegion {
         problem_.update_preconditioner(x_);
         products_since_update = 0;
       }
-      const Step step = solve_model(goal.residual_reduction, goal.sharp_preconditioner ? 2 * goal.decrease : 0);
+      const Step step =
+          solve_model(goal.residual_reduction, goal.sharp_preconditioner ? 2 * goal.decrease : 0);
       products_since_update += step.products;
       const double decrease = step.predicted_decrease(1);
       if (!(decrease > 0) || !advance(value, step)) break;
@@ -96,7 +97,8 @@ class TrustRegion {
 
       if (step.products >= kSettlingProducts && problem_.is_spent(x_)) break;
 
- problem_.precondition(x_, residual_, work_); const double ratio = residual_.dot(work_) / energy;
+      problem_.precondition(x_, residual_, work_);
+      const double ratio = residual_.dot(work_) / energy;
       energy *= ratio;
       direction_ = ratio * direction_ - work_;
       step_direction = ratio * (step_direction + length * direction_direction);
