@@ -24,8 +24,9 @@ constexpr double kNoticeableMove = 0.25;
 constexpr double kMostStrain = 0.1;
 constexpr int kMostLinearisations = 10;
 
-// Gauss-Newton can circle round a range that is little longer than its deviation. So a curved term
-// has its say for only so many linearisations, and is taken to be at least so many deviations long.
+// Gauss-Newton can circle round a range that is little longer than its deviation. So a range counts
+// as at least so many deviations long. After so many linearisations, its curvature damps the steps
+// and calls for no more of them.
 constexpr int kCurvedLinearisations = 3;
 constexpr double kLeastRadius = 10;
 
@@ -33,6 +34,11 @@ constexpr double kLeastRadius = 10;
 // products of blocks, so many of its neighbours rise with it.
 constexpr double kCostlyPath = 50000;
 constexpr std::size_t kRaisedNeighbours = 32;
+
+template <int D>
+double radius_of(const Measurement<D>& range) {
+  return std::max(range.distance, kLeastRadius / range.translation_weight);
+}
 
 template <int D>
 int other_end(const Measurement<D>& edge, int node) {
@@ -181,10 +187,8 @@ void LiveMap<D>::count_in(const Term& term) {
     ++node.kept_terms;
     node.shift_weight = std::max(node.shift_weight, edge.translation_weight);
     if (!node.is_point) node.turn_weight = std::max(node.turn_weight, turn_weight);
-    if (edge.is_range()) {
-      const double radius = std::max(edge.distance, kLeastRadius / edge.translation_weight);
-      node.bend = std::max(node.bend, edge.translation_weight / (2 * radius));
-    }
+    if (edge.is_range())
+      node.bend = std::max(node.bend, edge.translation_weight / (2 * radius_of(edge)));
     Twist<D> tolerance;
     for (int k = 0; k < kDof; ++k)
       tolerance[k] = kNoticeableMove / (k < D ? node.shift_weight : node.turn_weight);
@@ -264,7 +268,7 @@ auto LiveMap<D>::row_of(int term) const -> Row {
 }
 
 template <int D>
-void LiveMap<D>::linearise(int term) {
+void LiveMap<D>::linearise(int term, bool cautious) {
   note_edit(term);
   if (terms_[term].role.derived) return;
   Row row = row_of(term);
@@ -277,6 +281,14 @@ void LiveMap<D>::linearise(int term) {
       row.slopes[1].template bottomRightCorner<3, 3>() +=
           kRollLever * length_ * edge.translation_weight * open * nodes_[edge.to].origin.rotation;
     }
+  }
+  // Across a range, a step as long as the range itself leaves its linearisation far behind. A
+  // cautious one meets the curvature that a miss of one deviation has.
+  for (int k = 1; k < D && edge.is_range(); ++k) {
+    const double radius = radius_of(edge);
+    const double weight = cautious ? std::sqrt(edge.translation_weight / radius) : 1 / radius;
+    const double damping = weight / row.slopes[1].row(k).template head<D>().norm();
+    for (auto& slope : row.slopes) slope.row(k) *= std::max(1.0, damping);
   }
   tree_.set_row(term, row);
 }
@@ -425,7 +437,7 @@ double LiveMap<D>::strain(int node, bool curved) const {
 }
 
 template <int D>
-void LiveMap<D>::move_origins(std::vector<int> nodes) {
+void LiveMap<D>::move_origins(std::vector<int> nodes, bool cautious) {
   ++mark_;
   for (const int node : nodes) nodes_[node].mark = mark_;
   for (std::size_t k = 0; k < nodes.size(); ++k) {
@@ -446,7 +458,8 @@ void LiveMap<D>::move_origins(std::vector<int> nodes) {
   for (const int node : nodes) {
     for (const int term : nodes_[node].terms) {
       const Measurement<D>& edge = terms_[term].edge;
-      if (terms_[term].kept && (edge.to == node || nodes_[edge.to].mark != mark_)) linearise(term);
+      if (terms_[term].kept && (edge.to == node || nodes_[edge.to].mark != mark_))
+        linearise(term, cautious);
     }
   }
 }
@@ -462,7 +475,7 @@ bool LiveMap<D>::settle() {
     };
     moved.erase(std::remove_if(moved.begin(), moved.end(), is_near), moved.end());
     if (moved.empty()) return true;
-    move_origins(std::exchange(moved, {}));
+    move_origins(std::exchange(moved, {}), step >= kCurvedLinearisations);
   }
   return false;
 }

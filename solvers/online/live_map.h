@@ -164,7 +164,7 @@ class LiveMap {
   using Holds = std::map<int, int>;  // for each component, the term that fixes its gauge
 
   void note_edit(int term);
-  void linearise(int term);
+  void linearise(int term, bool cautious = false);
   void count_in(const Term& term);
   void hold(int term);
   Holds::iterator hand_on(Holds::iterator held);
@@ -172,7 +172,7 @@ class LiveMap {
   void note_change(int term);
   void raise_around(int node);
   [[nodiscard]] double strain(int node, bool curved) const;
-  void move_origins(std::vector<int> nodes);
+  void move_origins(std::vector<int> nodes, bool cautious = false);
   [[nodiscard]] bool are_linked(int first, int second);
 
   Slots<Node> nodes_;
