@@ -176,7 +176,7 @@ class CycleLikelihood {
   /// The log likelihood at the best proportion: uphill in steps, and then to a parabola's top.
   template <typename Reading>
   [[nodiscard]] double in_any_proportion(const Reading& reading) const {
-    constexpr int kMostSteps = 10;
+    constexpr int kMostTrials = 10;
     const auto at = [&](int step) {
       return under(reading, std::pow(kOutOfProportion, step)).log_likelihood;
     };
@@ -186,7 +186,7 @@ class CycleLikelihood {
     const int way = ahead > behind ? 1 : -1;
     if (way < 0) std::swap(behind, ahead);
     for (int step = 2; ahead > here; ++step) {
-      if (step > kMostSteps) return ahead;
+      if (step > kMostTrials) return ahead;
       behind = std::exchange(here, std::exchange(ahead, at(way * step)));
     }
     const double bend = 2 * here - behind - ahead;
