@@ -107,7 +107,7 @@ MapWeights earned_weights(const Inference<D>& inference, const Hypothesis<D>& hy
   const Displacement<D> displacement(inference.graph, hypothesis.kept, hypothesis.poses);
   const double tolerance = kTolerableError * displacement.uncertainty(*map);
   poses = refitted(inference, kept, {}, hypothesis.poses);
-  if (!(displacement.to(poses) > tolerance)) return {};
+
   Poses<D> reweighted = refitted(inference, kept, weights, hypothesis.poses);
   if (!(Displacement<D>(inference.graph, kept, poses).to(reweighted) > tolerance)) return {};
   poses = std::move(reweighted);
