@@ -12,8 +12,7 @@ constexpr int kMostPasses = 4;
 
 // The prior's deviations. That of the offset is a share of the typical range. Edges have an error
 // of scale too, so a small difference between the two says nothing of the ranges.
-constexpr double kScaleDeviation = 0.1;
-constexpr double kOffsetDeviation = 0.1;
+constexpr double kDeviation = 0.1;
 constexpr double kEdgeScaleDeviation = 0.01;
 
 // Real ranges share errors with their neighbours, so no more than this many count as independent.
@@ -73,8 +72,8 @@ void calibrate_ranges(const Inference<D>& inference, const std::vector<double>& 
     for (const int scaled : {0, 1}) {
       for (const int offset : {0, 1}) {
         Estimate one = estimate_under(
-            {scaled * kScaleDeviation, offset * kOffsetDeviation * typical, kEdgeScaleDeviation},
-            applied, normal, gradient);
+            {scaled * kDeviation, offset * kDeviation * typical, kEdgeScaleDeviation}, applied,
+            normal, gradient);
         one.log_evidence -= (scaled + offset) * kCloseCall;
         if (one.log_evidence > best.log_evidence) best = one;
       }
@@ -86,7 +85,7 @@ void calibrate_ranges(const Inference<D>& inference, const std::vector<double>& 
                                        (normal(2, 2) + std::pow(kEdgeScaleDeviation, -2));
     const Vector<2> change = best.change.head<2>();
     if (!(change.dot(sharpness * change) > 0.1) ||
-        std::abs(applied[0] + change[0]) > 5 * kScaleDeviation)
+        std::abs(applied[0] + change[0]) > 5 * kDeviation)
       break;
 
     calibration = {calibration.scale * (1 + change[0]),

@@ -5,6 +5,7 @@
 
 #include "solvers/problem/hashing.h"
 #include "solvers/selection/map/weighing.h"
+#include "solvers/selection/survey/track.h"
 
 namespace certipose::internal {
 namespace {
@@ -55,8 +56,7 @@ Multilateration<D>::Multilateration(const Inference<D>& inference, const Hypothe
     centre_ += tethers_.back().moving / static_cast<double>(count);
     distances.push_back(tethers_.back().distance + 1 / tethers_.back().weight);
   }
-  std::nth_element(distances.begin(), distances.begin() + count / 2, distances.end());
-  reach_ = distances[count / 2];
+  reach_ = median_of(distances);
 }
 
 template <int D>

@@ -60,6 +60,7 @@ bool misses_visibly(const Inference<D>& inference, const Hypothesis<D>& hypothes
 template <int D>
 bool could_matter(const Inference<D>& inference, const FittedMap<D>& map,
                   const Hypothesis<D>& hypothesis, const EdgeFlags& core) {
+  if (core == hypothesis.kept) return false;
   std::vector<int> cut;
   for (int e = 0; e < inference.graph.size(); ++e) {
     if (core[e] == hypothesis.kept[e]) continue;
@@ -67,7 +68,6 @@ bool could_matter(const Inference<D>& inference, const FittedMap<D>& map,
     if (!family.is_checked() && !inference.graph.is_point(inference.graph.edges[e].to)) return true;
     if (family.is_checked()) cut.push_back(e);
   }
-  if (core == hypothesis.kept) return false;
 
   return Displacement<D>(inference.graph, hypothesis.kept, hypothesis.poses)
              .along(map.responses({cut}), 0) >
@@ -254,10 +254,10 @@ template <int D>
 bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double& most_work,
                 Hypothesis<D>& hypothesis, std::vector<Rival<D>>& rivals) {
   const InformedGraph<D>& graph = inference.graph;
-  bool any_rejected = false;
-  for (int e = 0; e < graph.size() && !any_rejected; ++e)
-    any_rejected = misses_visibly(inference, hypothesis, e);
-  if (!any_rejected || most_work < 0) return false;
+  bool any_miss = false;
+  for (int e = 0; e < graph.size() && !any_miss; ++e)
+    any_miss = misses_visibly(inference, hypothesis, e);
+  if (!any_miss || most_work < 0) return false;
   Hypothesis<D> core{hypothesis.model, corroborated(inference, hypothesis), hypothesis.poses,
                      hypothesis.weights};
   if (!could_matter(inference, whole, hypothesis, core.kept)) return false;

@@ -354,7 +354,7 @@ class Surveyor {
 
   void check_loops(const Cycles& found) {
     const Group& group = model_.groups[found.group];
-    if (!group.closes || steps_ == nullptr) return;
+    if (!group.closes || steps_ == nullptr || !survey_.looks_sound) return;
     const CycleModel cycles{steps_->factors, group.factors};
     const auto distance = [&](int k) {
       const std::optional<Cycle> loop = found.finder.loop(k);

@@ -3,7 +3,7 @@
 
 #include <atomic>
 
-#include "tests/scenes.h"
+#include "tests/src/pipeline/random_closures.h"
 
 namespace certipose::test {
 namespace {
@@ -44,19 +44,7 @@ TEST(LargeGraphs, FalseFamiliesDoNotStayWithTheTrustedOnes) {
 // No two are neighbours, so no short cycle confirms any.
 TEST(LargeGraphs, TrueClosuresBetweenRandomPosesAreKept) {
   constexpr Key kPoses = 3000;
-  std::mt19937_64 random(1);
-  std::vector<Pose2> truth(1);
-  PoseGraph2 graph;
-  const auto add = [&](Key from, Key to) {
-    graph.add_edge({from, to, truth[from].between(truth[to]) * random_pose<2>(random, 0.1, 0.01),
-                    isotropic<2>(10, 100)});
-  };
-  for (Key i = 1; i < kPoses; ++i) {
-    truth.push_back(truth.back() * pose2(1, 0, 0) * random_pose<2>(random, 0, 0.3));
-    add(i - 1, i);
-    if (i > 1) add(random() % (i - 1), i);
-  }
-  EXPECT_LE(solve(graph).outliers().size(), kPoses / 1000);
+  EXPECT_LE(solve(random_closures(kPoses, 1)).outliers().size(), kPoses / 1000);
 }
 
 TEST(LargeGraphs, FalseClosuresThatFillTheFactorEndInADoubt) {
