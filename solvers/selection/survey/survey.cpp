@@ -371,9 +371,7 @@ class Surveyor {
           std::max(survey_.least_drift, confirmed[confirmed.size() / 4] / (kPoseDof<D> / 2.0));
     confirmed.push_back(kClosingDistance);
     const double worst = *std::max_element(confirmed.begin(), confirmed.end());
-    const double most =
-        10 * std::min(worst,
-                      kGrossDistance * (1 + std::min(median_of(confirmed), 4 * kClosingDistance)));
+    const double most = 10 * std::min(worst, kGrossDistance * (1 + median_of(confirmed)));
     for (int k = 0; k < found.finder.size() && survey_.looks_sound; ++k)
       survey_.looks_sound = distance(k) < most;
   }
