@@ -33,7 +33,7 @@ double least_eigenvalue(const Matrix<N, N>& matrix) {
   for (int iteration = 0; iteration < 4; ++iteration) {
     const Square half = upper_inverse(root);
     const double first = half.squaredNorm();
-    const double second = half.lazyProduct(half.transpose()).squaredNorm();
+    const double second = (half * half.transpose()).squaredNorm();
     const double step =
         0.999 * N / (first + std::sqrt((N - 1) * std::max(0.0, N * second - first * first)));
     root = root_at(bound + step);

@@ -126,16 +126,15 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
     reach.template topRightCorner<kRows, 1>() = Lift<D>::column(minorant.lever);
     if (minorant.is_direction()) reach(kRows, kRows) = 0;
     const Square back = reach.adjoint();
-    half_slope = Square(half_slope.lazyProduct(back));
-    stiffness = Square(reach.lazyProduct(stiffness));
-    stiffness = Square(stiffness.lazyProduct(back));
+    half_slope = half_slope * back;
+    stiffness = reach * stiffness;
+    stiffness = stiffness * back;
   }
   if constexpr (D == 3)
     stiffness.template topLeftCorner<3, 3>() += minorant.axis * minorant.axis.transpose();
 
-  const Small<Scalar, kSize, kRows> pull =
-      half_slope.template topRows<kRows>().adjoint().lazyProduct(
-          Lift<D>::block(poses_[from].rotation).adjoint());
+  const Small<Scalar, kSize, kRows> pull = half_slope.template topRows<kRows>().adjoint() *
+                                           Lift<D>::block(poses_[from].rotation).adjoint();
 
   // The same form with every entry replaced by its magnitude lies under a diagonal matrix.
   // Rounding, here and in a product with S, is a share of that.
@@ -163,11 +162,11 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
     charge(gradient_error_, to, torque, force);
   }
   if (!own.from) return;
-  const Square weighted = motion.lazyProduct(stiffness);
-  const Square half = (weighted / 2 - half_slope).lazyProduct(motion.adjoint());
+  const Square weighted = motion * stiffness;
+  const Square half = (weighted / 2 - half_slope) * motion.adjoint();
   matrix_.template node_block<kSize>(from) += half + half.adjoint();
   matrix_.template edge_block<kSize>(e) = half_slope - weighted;
-  gradient_.template middleRows<kSize>(from * kSize) -= motion.lazyProduct(pull);
+  gradient_.template middleRows<kSize>(from * kSize) -= motion * pull;
   charge(rounding_, from, turning + on_translation * lever * lever + force * (2 * lever + length),
          shifting);
   charge(gradient_error_, from, 2 * (torque + force * lever), force);
@@ -180,9 +179,9 @@ void MinorantSum<D>::subtract_multipliers(Index node) {
   using Block = typename Lift<D>::Block;
   const Block rotation = Lift<D>::block(poses_[node].rotation);
   auto gradient = gradient_.template middleRows<kRows>(node * kSize);
-  const Block product = gradient.lazyProduct(rotation);
+  const Block product = gradient * rotation;
   const Block multiplier = (product + product.adjoint()) / 2;
-  gradient -= multiplier.lazyProduct(rotation.adjoint());
+  gradient -= multiplier * rotation.adjoint();
   matrix_.template node_block<kSize>(node).template topLeftCorner<kRows, kRows>() -= multiplier;
   const double error =
       (kPoseRounding + summation_error(pattern_.links(node).size())) * magnitude(multiplier);

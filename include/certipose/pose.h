@@ -34,17 +34,43 @@ struct Pose {
   Matrix<D, 1> translation = Matrix<D, 1>::Zero();
 
   [[nodiscard]] Pose operator*(const Pose& other) const {
-    return {rotation * other.rotation, rotation * other.translation + translation};
+    Pose product;
+    for (int i = 0; i < D; ++i) {
+      for (int j = 0; j < D; ++j) product.rotation(i, j) = along<false>(i, &other.rotation(0, j));
+      product.translation(i) = along<false>(i, other.translation.data()) + translation(i);
+    }
+    return product;
   }
 
   [[nodiscard]] Pose inverse() const {
-    return {rotation.transpose(), -(rotation.transpose() * translation)};
+    Pose back;
+    for (int i = 0; i < D; ++i) {
+      for (int j = 0; j < D; ++j) back.rotation(i, j) = rotation(j, i);
+      back.translation(i) = -along<true>(i, translation.data());
+    }
+    return back;
   }
 
   /// `other` as seen from this pose.
   [[nodiscard]] Pose between(const Pose& other) const {
-    return {rotation.transpose() * other.rotation,
-            rotation.transpose() * (other.translation - translation)};
+    double offset[D];
+    for (int i = 0; i < D; ++i) offset[i] = other.translation(i) - translation(i);
+    Pose seen;
+    for (int i = 0; i < D; ++i) {
+      for (int j = 0; j < D; ++j) seen.rotation(i, j) = along<true>(i, &other.rotation(0, j));
+      seen.translation(i) = along<true>(i, offset);
+    }
+    return seen;
+  }
+
+ private:
+  // Entry i of a vector that is turned, or turned back. Eigen's expressions would cost every file
+  // that composes poses a second of compiling.
+  template <bool Back>
+  [[nodiscard]] double along(int i, const double* vector) const {
+    double sum = (Back ? rotation(0, i) : rotation(i, 0)) * vector[0];
+    for (int k = 1; k < D; ++k) sum += (Back ? rotation(k, i) : rotation(i, k)) * vector[k];
+    return sum;
   }
 };
 

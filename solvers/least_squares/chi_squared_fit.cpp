@@ -77,7 +77,7 @@ struct LinearTerm {
     }
     const Matrix<D, D> turn = at_to.template topLeftCorner<D, D>();
     at_to.template topRightCorner<D, kTurn>() += turn * swing(term.lever);
-    at_from = -at_to.lazyProduct(adjoint(relative.inverse()));
+    at_from = -at_to * adjoint(relative.inverse());
     if (term.is_range)
       at_from.template topRightCorner<D, kTurn>() = -swing(term.measured.translation);
   }
@@ -135,8 +135,8 @@ void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& so
     }
     for (int k = 0; k < Size; ++k) information(k, k) += damping_[e][k < D ? 0 : 1];
     const auto add_at = [&](int end, const Block& slope) {
-      Block weighted = slope.transpose().lazyProduct(information);
-      matrix.node_block<Size>(end) += weighted.lazyProduct(slope);
+      Block weighted = slope.transpose() * information;
+      matrix.node_block<Size>(end) += weighted * slope;
       for (int k = D; k < Size && graph_.terms[e].is_direction; ++k)  // a turn about it is free
         matrix.node_block<Size>(end)(k, k) += damping_[e][1];
       return weighted;
@@ -145,8 +145,7 @@ void ChiSquaredFit<D>::factorise(const Poses<D>& poses, LinearSolver<double>& so
     if (own.to) add_at(to, at_to);
     if (!own.from) return;
     const Block weighted = add_at(from, term.at_from.template topLeftCorner<Size, Size>());
-    if (!is_constant(from) && !is_constant(to))
-      matrix.edge_block<Size>(e) = weighted.lazyProduct(at_to);
+    if (!is_constant(from) && !is_constant(to)) matrix.edge_block<Size>(e) = weighted * at_to;
   });
   // Any hold on one pose fixes the gauge, and bears no load.
   for (Index pose = 0; pose < graph_.poses; ++pose) {
@@ -169,9 +168,9 @@ Eigen::VectorXd ChiSquaredFit<D>::descent(const Poses<D>& poses) const {
     if (term.is_range) slope.template head<D>() = Vector<D>(slope[0] * bearing_of(term, relative));
     const Vector<D> force =
         relative.rotation.transpose() * (term.measured.rotation * slope.template head<D>());
-    Twist<D> wrench;
-    wrench << force, at.turn_derivative().transpose() * slope.template tail<kTurn>() +
-                         swing(term.lever).transpose() * force;
+    Twist<D> wrench =
+        stacked<D>(force, at.turn_derivative().transpose() * slope.template tail<kTurn>() +
+                              swing(term.lever).transpose() * force);
     if (term.is_logarithmic) wrench = LinearTerm<D>(term, relative).at_to.transpose() * slope;
     if (own.to && !is_constant(to))
       downhill.segment<Size>(Index{to} * Size) -= wrench.template head<Size>();

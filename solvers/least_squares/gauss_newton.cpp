@@ -74,14 +74,13 @@ inline void GaussNewton<D>::assemble(Index pose) {
     Block own = term.jacobian.template bottomRightCorner<Size, Size>();
     if (link.outgoing) {
       const Block far = own;
-      own.noalias() =
-          -far * Block(carry(pose, link.neighbour).template bottomRightCorner<Size, Size>());
+      own = -far * Block(carry(pose, link.neighbour).template bottomRightCorner<Size, Size>());
       auto coupling = solver_.matrix().template edge_block<Size>(link.edge);
-      coupling.noalias() = own.transpose() * far;
+      coupling = own.transpose() * far;
       if (is_constant(pose) || is_constant(link.neighbour)) coupling.setZero();
     }
-    block.noalias() += own.transpose() * own;
-    descent.noalias() -= own.transpose() * Vector<Size>(term.residual.template tail<Size>());
+    block += own.transpose() * own;
+    descent -= own.transpose() * Vector<Size>(term.residual.template tail<Size>());
   }
   // Any hold on one pose fixes the gauge, and bears no load.
   solver_.matrix().template node_block<Size>(pose) = roots_[pose] == pose ? 2 * block : block;

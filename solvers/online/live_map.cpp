@@ -242,7 +242,7 @@ auto LiveMap<D>::row_between(int from, int to, const TwistMap<D>& slope) const -
   row.slopes[1] = slope;
   if (nodes_[from].constant) return row;
   row.nodes[0] = from;
-  row.slopes[0] = -slope.lazyProduct(adjoint(nodes_[to].origin.between(nodes_[from].origin)));
+  row.slopes[0] = -slope * adjoint(nodes_[to].origin.between(nodes_[from].origin));
   return row;
 }
 
@@ -252,12 +252,12 @@ auto LiveMap<D>::row_of(int term) const -> Row {
   const TwistMap<D>& whitener = terms_[term].whitener;
   if (edge.hold) {
     const Pose<D> turn{nodes_[edge.to].origin.rotation};
-    return row_between(edge.from, edge.to, whitener.lazyProduct(adjoint(turn)));
+    return row_between(edge.from, edge.to, whitener * adjoint(turn));
   }
   if (!terms_[term].kept) return {};
   const Pose<D> relative = nodes_[edge.from].origin.between(nodes_[edge.to].origin);
   const Twist<D> error = edge.error(relative);
-  TwistMap<D> slope = whitener.lazyProduct(edge.derivative(relative, error));
+  TwistMap<D> slope = whitener * edge.derivative(relative, error);
   // Faint weights from the world would add up, and hold the map back.
   for (int k = 0; k < kDof && edge.from == kWorld; ++k) {
     if (!edge.measured().contains(k)) slope.row(k) *= kFaintWeight;

@@ -21,8 +21,7 @@ template <int N>
 double least_curvature(const Matrix<N, N>& upper) {
   if (!(upper.diagonal().minCoeff() > 0)) return 0;
   const Matrix<N, N> root = upper_inverse(upper).cwiseAbs();
-  const double least =
-      1 / Matrix<N, N>(root.lazyProduct(root.transpose())).rowwise().sum().maxCoeff();
+  const double least = 1 / Matrix<N, N>(root * root.transpose()).rowwise().sum().maxCoeff();
   return std::isfinite(least) ? least : 0;
 }
 
@@ -122,8 +121,7 @@ double residual_rounding(const ScaledEdge<D>& edge, const ScaledFactors& factors
   const double length = relative.pose.translation.norm() + edge.measured.pose.translation.norm();
   ScaledTwist<D> sizes = ScaledTwist<D>::Constant(1 + growth);
   sizes.template head<D>().setConstant((2 + growth) * length / edge.measured.scale);
-  return kOperations * kUnitRoundoff *
-         edge.whitener_under(factors).cwiseAbs().lazyProduct(sizes).norm();
+  return kOperations * kUnitRoundoff * (edge.whitener_under(factors).cwiseAbs() * sizes).norm();
 }
 
 template double cost_bound(const SimilarityGraph<2>&, const ScaledChoice&, const Similarities<2>&,

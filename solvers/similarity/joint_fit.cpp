@@ -20,7 +20,7 @@ constexpr double kFirstDamping = 1e-8;
 // One product for all of this file's, so that it is compiled once.
 template <int N>
 [[gnu::noinline]] Matrix<N, N> transposed_times(const Matrix<N, N>& a, const Matrix<N, N>& b) {
-  return a.transpose().lazyProduct(b);
+  return a.transpose() * b;
 }
 
 template <int D>
@@ -139,7 +139,7 @@ double JointFit<D>::cost(const Similarities<D>& poses) const {
     double sum = 0;
     for (; k < end; ++k) {
       const ScaledTwist<D> error = similarity_log(graph_.edges[terms_[k].edge].miss(poses));
-      sum += terms_[k].whitener.lazyProduct(error).squaredNorm();
+      sum += (terms_[k].whitener * error).squaredNorm();
     }
     return sum;
   });
@@ -151,7 +151,7 @@ void JointFit<D>::linearise(const Similarities<D>& poses) {
     Term& term = terms_[k];
     const ScaledEdge<D>& edge = graph_.edges[term.edge];
     const ScaledTwist<D> error = similarity_log(edge.miss(poses));
-    term.residual = term.whitener.lazyProduct(error);
+    term.residual = term.whitener * error;
     term.at_to =
         transposed_times<kDof>(term.whitener.transpose(), similarity_log_derivative<D>(error));
     term.at_from = -transposed_times<kDof>(term.at_to.transpose(),

@@ -212,8 +212,8 @@ void RangeRelaxation<D>::add_twist_terms(const Point& y, BlockMatrix<double>& ma
         2 * kAcrossShare * std::abs(baseline.tension()) + kLeastAcrossShare * along;
     const auto form = [&](const Slope& left, const Twist<D>& left_along, const Slope& right,
                           const Twist<D>& right_along) {
-      return TwistMap<D>(across * left.transpose().lazyProduct(right) +
-                         along * left_along.lazyProduct(right_along.transpose()));
+      return TwistMap<D>(across * left.transpose() * right +
+                         along * left_along * right_along.transpose());
     };
     matrix.node_block<kDof>(edge.from) += form(at_from, along_from, at_from, along_from);
     matrix.node_block<kDof>(edge.to) += form(at_to, along_to, at_to, along_to);

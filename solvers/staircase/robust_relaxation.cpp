@@ -210,9 +210,9 @@ double RobustRelaxation<D>::linearise(const Point& y, Point& gradient) {
                         for (const Link& link : pattern_.links(i)) {
                           const Block half = matrix.template edge_block<kRows>(link.edge);
                           if (link.outgoing) {
-                            sum += half.lazyProduct(products_[link.edge].adjoint());
+                            sum += half * products_[link.edge].adjoint();
                           } else {
-                            sum += half.adjoint().lazyProduct(products_[link.edge]);
+                            sum += half.adjoint() * products_[link.edge];
                           }
                         }
                         matrix.template node_block<kRows>(i) = -0.5 * (sum + sum.adjoint());

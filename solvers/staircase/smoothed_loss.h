@@ -57,7 +57,7 @@ class SmoothedLoss {
 
   /// The residual that has these components along the axes of the box.
   [[nodiscard]] Residual out_of_box(const Residual& v) const {
-    return axes_ == nullptr ? v : Residual(axes_->transpose().lazyProduct(v));
+    return axes_ == nullptr ? v : Residual(axes_->transpose() * v);
   }
 
   [[nodiscard]] double cost(const Residual& residual) const {

@@ -71,7 +71,7 @@ Matrix<N, N> inverse_of_covariance(const Matrix<N, N>& covariance) {
     if (is_positive_definite(covariance)) return covariance.inverse();
   } else {
     const Matrix<N, N> root = upper_inverse(upper_root(covariance));
-    if (root.allFinite()) return root.lazyProduct(root.transpose());
+    if (root.allFinite()) return root * root.transpose();
   }
   throw InputError("the covariance is not positive definite");
 }

@@ -52,6 +52,15 @@ double inverse_jacobian_weight(double squared_angle) {
   return (1 - half / std::tan(half)) / squared_angle;
 }
 
+// Multiplication by a complex number.
+Matrix<2, 2> complex_product(double real, double imaginary) {
+  Matrix<2, 2> matrix;
+  matrix(0, 0) = matrix(1, 1) = real;
+  matrix(1, 0) = imaginary;
+  matrix(0, 1) = -imaginary;
+  return matrix;
+}
+
 }  // namespace
 
 Matrix<2, 2> rotation_exp(const Vector<1>& angle) { return pose2(0, 0, angle[0]).rotation; }
@@ -84,8 +93,7 @@ Vector<3> rotation_log(const Matrix<3, 3>& rotation) {
 Pose2 pose_exp(const Twist<2>& twist) {
   const double half = twist[2] / 2;
   const auto [cosine, chord] = cosine_and_sinc(half);
-  Matrix<2, 2> half_turn;
-  half_turn << cosine, -chord * half, chord * half, cosine;
+  const Matrix<2, 2> half_turn = complex_product(cosine, chord * half);
   return {half_turn * half_turn, chord * (half_turn * twist.head<2>())};
 }
 
@@ -107,18 +115,15 @@ Pose3 pose_exp(const Twist<3>& twist) {
 Twist<2> pose_log(const Pose2& pose) {
   const double angle = rotation_log(pose.rotation)[0];
   const double along = 1 - angle * angle * inverse_jacobian_weight(angle * angle);
-  Twist<2> twist;
-  twist << along * pose.translation - angle / 2 * swing(pose.translation), angle;
-  return twist;
+  return stacked<2>(along * pose.translation - angle / 2 * swing(pose.translation),
+                    Vector<1>(angle));
 }
 
 Twist<3> pose_log(const Pose3& pose) {
   const Vector<3> w = rotation_log(pose.rotation);
   const Vector<3> swept = w.cross(pose.translation);
-  Twist<3> twist;
-  twist << pose.translation - swept / 2 + inverse_jacobian_weight(w.squaredNorm()) * w.cross(swept),
-      w;
-  return twist;
+  return stacked<3>(
+      pose.translation - swept / 2 + inverse_jacobian_weight(w.squaredNorm()) * w.cross(swept), w);
 }
 
 Matrix<2, 2> nearest_rotation(const Matrix<2, 2>& matrix) {
@@ -127,9 +132,7 @@ Matrix<2, 2> nearest_rotation(const Matrix<2, 2>& matrix) {
   const double length = std::sqrt(sine * sine + cosine * cosine);
   if (!(length > 1e-100 && length < 1e100))
     return rotation_exp(Vector<1>(std::atan2(sine, cosine)));
-  Matrix<2, 2> rotation;
-  rotation << cosine / length, -sine / length, sine / length, cosine / length;
-  return rotation;
+  return complex_product(cosine / length, sine / length);
 }
 
 Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix) {
@@ -150,9 +153,7 @@ Matrix<3, 3> nearest_rotation(const Matrix<3, 3>& matrix) {
 }
 
 Matrix<2, 2> axes_along(const Vector<2>& direction) {
-  Matrix<2, 2> axes;
-  axes << direction.y(), direction.x(), -direction.x(), direction.y();
-  return axes;
+  return complex_product(direction.y(), -direction.x());
 }
 
 Matrix<3, 3> axes_along(const Vector<3>& direction) {
@@ -164,9 +165,11 @@ Matrix<3, 3> axes_along(const Vector<3>& direction) {
 
 // In both dimensions the derivative is the series z / (1 - exp(-z)) at z = ad(twist).
 TwistMap<2> log_derivative(const Twist<2>& twist) {
-  TwistMap<2> ad;
-  ad << 0, -twist[2], twist[1], twist[2], 0, -twist[0], 0, 0, 0;
-  return TwistMap<2>::Identity() + ad / 2 + inverse_jacobian_weight(twist[2] * twist[2]) * ad * ad;
+  const double angle = twist[2];
+  const double bend = angle * inverse_jacobian_weight(angle * angle);
+  return block_triangular<2>(complex_product(1 - angle * bend, angle / 2),
+                             {twist[1] / 2 + bend * twist[0], bend * twist[1] - twist[0] / 2},
+                             Vector<1>(1.0));
 }
 
 TwistMap<3> log_derivative(const Twist<3>& twist) {
@@ -182,9 +185,7 @@ TwistMap<3> log_derivative(const Twist<3>& twist) {
   const Matrix<3, 3> diagonal = Matrix<3, 3>::Identity() + w / 2 + weight * ww;
   const Matrix<3, 3> corner =
       v / 2 + weight * (v * w + w * v) + 2 * slope * twist.head<3>().dot(twist.tail<3>()) * ww;
-  TwistMap<3> derivative;
-  derivative << diagonal, corner, Matrix<3, 3>::Zero(), diagonal;
-  return derivative;
+  return block_triangular<3>(diagonal, corner, diagonal);
 }
 
 }  // namespace certipose::internal

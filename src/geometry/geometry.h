@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "certipose/pose.h"
+#include "src/parallel/small_arithmetic.h"
 
 namespace certipose::internal {
 
@@ -25,7 +26,11 @@ using TwistMap = Matrix<kPoseDof<D>, kPoseDof<D>>;
 
 inline Matrix<3, 3> cross_matrix(const Vector<3>& v) {
   Matrix<3, 3> matrix;
-  matrix << 0, -v.z(), v.y(), v.z(), 0, -v.x(), -v.y(), v.x(), 0;
+  for (int i = 0; i < 3; ++i) {
+    matrix(i, i) = 0;
+    matrix((i + 2) % 3, (i + 1) % 3) = v[i];
+    matrix((i + 1) % 3, (i + 2) % 3) = -v[i];
+  }
   return matrix;
 }
 
@@ -57,17 +62,32 @@ Pose<D> at_lever(const Pose<D>& pose, const Vector<D>& lever) {
 inline Vector<2> swing(const Vector<2>& lever) { return {-lever.y(), lever.x()}; }
 inline Matrix<3, 3> swing(const Vector<3>& lever) { return cross_matrix(-lever); }
 
+/// The twist, or the wrench, with these two parts.
+template <int D>
+Twist<D> stacked(const Vector<D>& shift, const Vector<kRotationDof<D>>& turn) {
+  return small::tabulated<kPoseDof<D>, 1>(
+      [&](int i, int /*column*/) { return i < D ? shift[i] : turn[i - D]; });
+}
+
+/// The map [shift coupling; 0 turn] of twists.
+template <int D>
+TwistMap<D> block_triangular(const Matrix<D, D>& shift, const Matrix<D, kRotationDof<D>>& coupling,
+                             const Matrix<kRotationDof<D>, kRotationDof<D>>& turn) {
+  return small::tabulated<kPoseDof<D>, kPoseDof<D>>([&](int i, int j) {
+    if (j < D) return i < D ? shift(i, j) : 0;
+    return i < D ? coupling(i, j - D) : turn(i - D, j - D);
+  });
+}
+
 /// Ad(T), with T exp(v) = exp(Ad(T) v) T.
 template <int D>
 TwistMap<D> adjoint(const Pose<D>& pose) {
-  TwistMap<D> map;
   if constexpr (D == 2) {
-    map << pose.rotation, Vector<2>(pose.translation.y(), -pose.translation.x()), 0, 0, 1;
+    return block_triangular<2>(pose.rotation, -swing(pose.translation), Vector<1>(1.0));
   } else {
-    map << pose.rotation, cross_matrix(pose.translation) * pose.rotation, Matrix<3, 3>::Zero(),
-        pose.rotation;
+    return block_triangular<3>(pose.rotation, cross_matrix(pose.translation) * pose.rotation,
+                               pose.rotation);
   }
-  return map;
 }
 
 /// The derivative of log(exp(twist) exp(v)) in v at 0.

@@ -92,7 +92,7 @@ ScaledTwistMap<D> similarity_log_derivative(const ScaledTwist<D>& twist) {
   using Map = ScaledTwistMap<D>;
   constexpr int kRest = kRotationDof<D> + 1;
   const auto times_plus_one = [](const Map& a, const Map& b, double factor) {
-    Map product = a.lazyProduct(b);
+    Map product = a * b;
     product *= factor;
     product.diagonal().array() += 1;
     return product;
@@ -105,8 +105,7 @@ ScaledTwistMap<D> similarity_log_derivative(const ScaledTwist<D>& twist) {
   for (double next = radius / 6; next > 1e-12 && terms < 16; next *= radius / (terms + 1)) ++terms;
   Map mean = Map::Identity();
   for (int k = terms; k > 1; --k) mean = times_plus_one(step, mean, 1.0 / k);
-  for (; halvings > 0; --halvings, step *= 2)
-    mean = Map(mean.lazyProduct(times_plus_one(step, mean, 0.5)));
+  for (; halvings > 0; --halvings, step *= 2) mean = mean * times_plus_one(step, mean, 0.5);
 
   // It is block triangular, and leaves the scale alone.
   const Matrix<D, D> shift = Matrix<D, D>(mean.template topLeftCorner<D, D>()).inverse();
@@ -116,8 +115,8 @@ ScaledTwistMap<D> similarity_log_derivative(const ScaledTwist<D>& twist) {
     rest.template topLeftCorner<3, 3>() = Matrix<3, 3>(mean.template block<3, 3>(3, 3)).inverse();
   inverse.template topLeftCorner<D, D>() = shift;
   inverse.template bottomRightCorner<kRest, kRest>() = rest;
-  const Matrix<D, kRest> coupling = mean.template topRightCorner<D, kRest>().lazyProduct(rest);
-  inverse.template topRightCorner<D, kRest>() = -shift.lazyProduct(coupling);
+  const Matrix<D, kRest> coupling = mean.template topRightCorner<D, kRest>() * rest;
+  inverse.template topRightCorner<D, kRest>() = -shift * coupling;
   return inverse;
 }
 

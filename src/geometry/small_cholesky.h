@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "certipose/pose.h"
+#include "src/parallel/small_arithmetic.h"
 
 namespace certipose::internal {
 
@@ -29,7 +30,10 @@ Matrix<N, N> upper_root(const Matrix<N, N>& matrix) {
 /// The upper triangular U with U U^T = matrix, so that its last rows are a root of the marginal.
 template <int N>
 Matrix<N, N> outer_root(const Matrix<N, N>& matrix) {
-  return upper_root<N>(matrix.reverse()).reverse().transpose();
+  const auto flipped = [](const Matrix<N, N>& m) {
+    return small::tabulated<N, N>([&](int i, int j) { return m(N - 1 - j, N - 1 - i); });
+  };
+  return flipped(upper_root<N>(flipped(matrix)));
 }
 
 /// U^-1 b, or U^-T b.

@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include "src/parallel/pages.h"
+#include "src/parallel/small_arithmetic.h"
 
 // Compiles a function, with all that it calls, for AVX2 as well; the loader picks by processor.
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12 && \
@@ -19,7 +20,6 @@
 namespace certipose::internal {
 
 using Index = std::ptrdiff_t;
-using Complex = std::complex<double>;
 
 template <Index N>
 using Fixed = std::integral_constant<Index, N>;
@@ -28,17 +28,8 @@ using Fixed = std::integral_constant<Index, N>;
 template <typename Scalar>
 inline constexpr int kParts = std::is_same_v<Scalar, Complex> ? 2 : 1;
 
-template <typename Scalar, int Rows, int Columns = Rows>
-using Small = Eigen::Matrix<Scalar, Rows, Columns, Eigen::DontAlign>;
-
 template <typename Scalar>
 using RowMatrix = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
-// std::complex's own product checks for infinities, which keeps loops from being vectorised.
-inline double times(double a, double b) { return a * b; }
-inline Complex times(const Complex& a, const Complex& b) {
-  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
-}
 
 inline double conjugate(double a) { return a; }
 inline Complex conjugate(const Complex& a) { return std::conj(a); }

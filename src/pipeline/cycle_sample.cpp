@@ -151,7 +151,7 @@ std::vector<Covariance<D>> CycleSample<D>::covariances(
     for (const auto& [place, forward] : cycles_[c].steps) {
       const Pose<D> next = reached * (forward ? motions[place] : motions[place].inverse());
       const TwistMap<D> carry = adjoint(forward ? next : reached);
-      covariances[c] += TwistMap<D>(carry.lazyProduct(noise[place])).lazyProduct(carry.transpose());
+      covariances[c] += carry * noise[place] * carry.transpose();
       reached = next;
     }
   }

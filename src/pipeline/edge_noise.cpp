@@ -93,8 +93,7 @@ std::optional<Kind> restate_for_solvers(ChiSquaredTerm<D>& term, bool from_world
     return std::nullopt;
   const Pose<D> back{Matrix<D, D>::Identity(), -term.lever};
   term.measured = term.measured * back;
-  information =
-      TwistMap<D>(adjoint(back).transpose().lazyProduct(information)).lazyProduct(adjoint(back));
+  information = adjoint(back).transpose() * information * adjoint(back);
   term.lever.setZero();
   return std::nullopt;
 }

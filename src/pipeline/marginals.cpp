@@ -111,8 +111,7 @@ std::vector<Covariance<D>> Marginals<D>::of_each(const LiveMap<D>& map,
         sum += congruent<kPoseDof<D>>(row.slopes[end], own[row.nodes[end]]);
     }
     if (row.nodes[0] != LiveMap<D>::kNone)
-      sum += 2 * TwistMap<D>(row.slopes[1].lazyProduct(across[view.to]))
-                     .lazyProduct(row.slopes[0].transpose());
+      sum += 2 * row.slopes[1] * across[view.to] * row.slopes[0].transpose();
     covariances.push_back(finished<D>(map.node(view.to), sum));
   }
   return covariances;

@@ -221,12 +221,12 @@ class Readings {
       Twist<D> gradient = Twist<D>::Zero();
       for (std::size_t c = 0; c < here.size(); ++c) {
         const double weight = 1 / (here[c].squaredNorm() + std::pow(sorted[sorted.size() / 4], 2));
-        normal += weight * slopes[c].transpose().lazyProduct(slopes[c]);
-        gradient += weight * slopes[c].transpose().lazyProduct(here[c]);
+        normal += weight * slopes[c].transpose() * slopes[c];
+        gradient += weight * slopes[c].transpose() * here[c];
       }
       normal.diagonal().array() += kDamping * normal.trace();
       const TwistMap<D> root = upper_inverse(upper_root(normal));
-      const Twist<D> step = -root.lazyProduct(Twist<D>(root.transpose().lazyProduct(gradient)));
+      const Twist<D> step = -root * Twist<D>(root.transpose() * gradient);
       if (!step.allFinite()) break;
       frame = frame * pose_exp(step);
     }

@@ -54,7 +54,7 @@ Information<D> swapped(const Information<D>& stated) {
 template <int D>
 Covariance<D> inverse_or_diagonal(const Information<D>& matrix) {
   const Information<D> root = upper_inverse(upper_root(matrix));
-  if (root.allFinite()) return root.lazyProduct(root.transpose());
+  if (root.allFinite()) return root * root.transpose();
   return matrix.diagonal().cwiseAbs().cwiseInverse().asDiagonal();
 }
 
@@ -164,7 +164,7 @@ class CycleLikelihood {
     double log_volume = 0;
     for (std::size_t c = 0; c < misses_.size(); ++c) {
       if (!(misses_[c].norm() > kExact)) continue;
-      Covariance<D> seen = covariances[c].cwiseProduct(is_seen_.lazyProduct(is_seen_.transpose()));
+      Covariance<D> seen = covariances[c].cwiseProduct(is_seen_ * is_seen_.transpose());
       seen.diagonal() += Twist<D>::Ones() - is_seen_;
       const Covariance<D> root = upper_root(seen);
       log_volume += root.diagonal().array().log().sum();

@@ -61,9 +61,9 @@ UncertainMotion<D> motion_from(Key key, const std::vector<const Edge<D>*>& steps
     for (const Step& step : usable) {
       const Pose<D> relative = step.forward ? motion.mean : motion.mean.inverse();
       const Twist<D> error = step.edge.error(relative);
-      TwistMap<D> slope = step.whitener.lazyProduct(step.edge.derivative(relative, error));
-      if (!step.forward) slope = -TwistMap<D>(slope.lazyProduct(adjoint(motion.mean)));
-      information += slope.transpose().lazyProduct(slope);
+      TwistMap<D> slope = step.whitener * step.edge.derivative(relative, error);
+      if (!step.forward) slope = -TwistMap<D>(slope * adjoint(motion.mean));
+      information += slope.transpose() * slope;
       pull -= slope.transpose() * Twist<D>(step.whitener * error);
     }
     const TwistMap<D> root = upper_inverse(upper_root(information));

@@ -139,12 +139,12 @@ std::vector<Objection> OnlineQueries<D>::objections(const OnlineMap<D>& online,
     Twist<D> residual = row.residual;
     for (int end = 0; end < 2; ++end) {
       if (row.nodes[end] == Map::kNone) continue;
-      shared += row.slopes[end].lazyProduct(response[row.nodes[end]]);
+      shared += row.slopes[end] * response[row.nodes[end]];
       residual += row.slopes[end] * map.tree().solution(row.nodes[end]);
     }
     const TwistMap<D> redundancy = (1 + kBridgeRedundancy) * TwistMap<D>::Identity() - fitted[k];
-    const TwistMap<D> gain = shared.transpose().lazyProduct(inverse_of(redundancy));
-    const Miss<D> without{miss.error + gain * residual, miss.covariance + gain.lazyProduct(shared)};
+    const TwistMap<D> gain = shared.transpose() * inverse_of(redundancy);
+    const Miss<D> without{miss.error + gain * residual, miss.covariance + gain * shared};
     const double share = 1 - squared_distance(without) / distance;
     if (!(share > 0)) continue;
     const Tag& tag = online.labels_[k].tag;

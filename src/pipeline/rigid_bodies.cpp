@@ -15,8 +15,7 @@ void measure_at_offset(const Pose<D>& offset, Item& item) {
   if (item.information.template bottomRows<kRotationDof<D>>().isZero(0)) return;
   item.measurement.rotation = item.measurement.rotation * offset.rotation.transpose();
   const TwistMap<D> carry = adjoint(Pose<D>{offset.rotation});
-  item.information =
-      TwistMap<D>(carry.lazyProduct(item.information)).lazyProduct(carry.transpose());
+  item.information = carry * item.information * carry.transpose();
 }
 
 }  // namespace

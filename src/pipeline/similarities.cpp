@@ -59,7 +59,7 @@ ChiSquared judge_similarities(const SimilarityProblem<D>& problem, const ScaledC
     const ScaledFactors& factors = choice.factors[e];
     const ScaledTwistMap<D> whitener = edge.whitener_under(factors);
     const auto cost = [&](const Similarities<D>& at) {
-      return whitener.lazyProduct(similarity_log(edge.miss(at))).squaredNorm();
+      return (whitener * similarity_log(edge.miss(at))).squaredNorm();
     };
     const double own = cost(poses);
     const double error = residual_rounding(edge, factors, poses);
@@ -226,7 +226,7 @@ PoseGraph<D> similarities_with_solved_weights(const PoseGraph<D>& graph, const R
   weighted.reserve_edges(graph.edges().size());
   for (std::size_t e = 0; e < graph.edges().size(); ++e) {
     const ScaledTwistMap<D> root = problem.graph.edges[e].whitener_under(choice.factors[e]);
-    const ScaledTwistMap<D> information = root.transpose().lazyProduct(root);
+    const ScaledTwistMap<D> information = root.transpose() * root;
     Edge<D> edge = graph.edges()[e];
     edge.information = information.template topLeftCorner<kDof, kDof>();
     weighted.add_similarity(edge, {graph.edge_scales()[e].scale, information(kDof, kDof),

@@ -164,11 +164,10 @@ Information<D> whatever_the_scale(const ScaledTwistMap<D>& whitener) {
   TwistMap<D> root = whitener.template topLeftCorner<kDof, kDof>();
   if (whole > 0) {
     const Twist<D> coupled = whitener.col(kDof).template head<kDof>();
-    const Twist<D> along = root.transpose().lazyProduct(coupled);
-    root -=
-        coupled.lazyProduct(along.transpose()) / (whole + whitener(kDof, kDof) * std::sqrt(whole));
+    const Twist<D> along = root.transpose() * coupled;
+    root -= coupled * along.transpose() / (whole + whitener(kDof, kDof) * std::sqrt(whole));
   }
-  return root.transpose().lazyProduct(root);
+  return root.transpose() * root;
 }
 
 }  // namespace

@@ -235,7 +235,7 @@ class Alternation {
       const TwistMap<D> own = upper_inverse(whitener);
       const TwistMap<D> covariance =
           predicted.template topLeftCorner<kDof, kDof>() / JointFit<D>::kSamples +
-          own.lazyProduct(own.transpose());
+          own * own.transpose();
       const Evidence evidence =
           Scale<D>{rigid,         whitener,     role.axes, model.groups[role.group],
                    survey.length, survey.extent}

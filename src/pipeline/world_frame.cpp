@@ -81,9 +81,9 @@ std::optional<Warning> open_rotation(const InformedGraph<D>& graph, const std::v
     if (edge.source != Source::kPrior || roots[edge.to] != 0) continue;
     if (edge.measures_rotation()) return std::nullopt;
     const Pose<D>& pose = poses[edge.to];
-    const TwistMap<D> own = graph.whiteners[e].lazyProduct(edge.derivative(pose, edge.error(pose)));
-    const TwistMap<D> slope = own.lazyProduct(adjoint(pose.inverse()));
-    stiffness[edge.ties ? 1 : 0] += slope.transpose().lazyProduct(slope);
+    const TwistMap<D> own = graph.whiteners[e] * edge.derivative(pose, edge.error(pose));
+    const TwistMap<D> slope = own * adjoint(pose.inverse());
+    stiffness[edge.ties ? 1 : 0] += slope.transpose() * slope;
     positions += edge.ties ? 1 : 0;
   }
   if (positions == 0) return std::nullopt;

@@ -182,8 +182,8 @@ void FittedMap<D>::draw_samples() {
   const BlockPattern& pattern = fit_.pattern();
   slopes_.resize(pattern.edges());
   for_each_vectorised(run_.pool(), pattern.edges(), kDof * kDof * kDof, [&](Index term) {
-    slopes_[term] = fit_.term(term).jacobian.lazyProduct(
-        adjoint(fit_.linearised()[pattern.ends(term).to].inverse()));
+    slopes_[term] =
+        fit_.term(term).jacobian * adjoint(fit_.linearised()[pattern.ends(term).to].inverse());
   });
   samples_.resize(graph_.poses);
   const Index work = (1 + pattern.mean_degree()) * kDof * kDof * kSamples;
@@ -242,8 +242,7 @@ Evidence FittedMap<D>::weigh(int e, const Pose<D>& relative, const TwistMap<D>& 
   const TwistMap<D> predicted = edge.measures_rotation()
                                     ? covariance
                                     : congruent(prediction_slope(edge, relative), covariance);
-  return scale(e, own).weigh(
-      {edge.error(relative), predicted + root.lazyProduct(root.transpose())});
+  return scale(e, own).weigh({edge.error(relative), predicted + root * root.transpose()});
 }
 
 template <int D>
@@ -298,8 +297,8 @@ Miss<D> FittedMap<D>::offset(Pull pull, int typical) const {
   const TwistMap<D> to_far = adjoint(fit_.linearised()[graph_.edges[typical].to]).transpose();
   transform<kDof>(to_far, pull.samples.data(), kSamples);
   const TwistMap<D> own = whitener(typical);
-  const TwistMap<D> spread = inverse_of(TwistMap<D>(
-      covariance(pull.samples) + 1e-3 * kLeastRedundancy * own.transpose().lazyProduct(own)));
+  const TwistMap<D> spread = inverse_of(
+      TwistMap<D>(covariance(pull.samples) + 1e-3 * kLeastRedundancy * own.transpose() * own));
   return {spread * Twist<D>(to_far * pull.wrench), spread};
 }
 
@@ -341,7 +340,7 @@ void FittedMap<D>::assess_family(Index family) {
   const TwistMap<D> root = upper_inverse(own);
   assessment.families[family] =
       scale(typical, own)
-          .weigh({slope * twist, congruent(slope, spread) + root.lazyProduct(root.transpose())});
+          .weigh({slope * twist, congruent(slope, spread) + root * root.transpose()});
 }
 
 template <int D>
@@ -412,10 +411,10 @@ std::pair<Matrix<3, 3>, Vector<3>> FittedMap<D>::regression(
   for (int term = 0; term < fit_.pattern().edges(); ++term) {
     const auto [from, to] = fit_.pattern().ends(term);
     const int e = fit_.graph_edge(term);
-    const Matrix<kDof, 3> own = noise_.whitener(e).lazyProduct(slopes(e));
-    normal += own.transpose().lazyProduct(own);
+    const Matrix<kDof, 3> own = noise_.whitener(e) * slopes(e);
+    normal += own.transpose() * own;
     gradient += own.transpose() * fit_.term(term).residual;
-    const Matrix<kDof, 3> wrench = slopes_[term].transpose().lazyProduct(own);
+    const Matrix<kDof, 3> wrench = slopes_[term].transpose() * own;
     wrenches.block<kDof, 3>(Index{to} * kDof, 0) += wrench;
     wrenches.block<kDof, 3>(Index{from} * kDof, 0) -= wrench;
   }
@@ -433,8 +432,8 @@ Twist<D> FittedMap<D>::admission(int e) const {
   const Poses<D>& poses = hypothesis_.poses;
   const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
   const TwistMap<D> own = std::sqrt(double{weights_[e]}) * whitener(e);
-  const TwistMap<D> slope = own.lazyProduct(
-      TwistMap<D>(prediction_slope(edge, relative).lazyProduct(adjoint(poses[edge.to].inverse()))));
+  const TwistMap<D> slope =
+      own * TwistMap<D>(prediction_slope(edge, relative) * adjoint(poses[edge.to].inverse()));
   Samples moves = samples_[edge.to] - samples_[edge.from];
   transform<kDof>(slope, moves.data(), kSamples);
   const TwistMap<D> spread = covariance(moves) + TwistMap<D>::Identity();

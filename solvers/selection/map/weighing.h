@@ -18,12 +18,12 @@ template <int N>
 Matrix<N, N> inverse_of(Matrix<N, N> matrix) {
   matrix.diagonal() *= 1 + 1e-12;
   const Matrix<N, N> root = upper_inverse(upper_root(matrix));
-  return root.lazyProduct(root.transpose());
+  return root * root.transpose();
 }
 
 template <int N>
 Matrix<N, N> congruent(const Matrix<N, N>& map, const Matrix<N, N>& covariance) {
-  return Matrix<N, N>(map.lazyProduct(covariance)).lazyProduct(map.transpose());
+  return map * covariance * map.transpose();
 }
 
 /// The derivative of a predicted error in a twist of the relative pose. That of a logarithm is

@@ -53,9 +53,8 @@ class Placement {
     const Measurement<D>& edge = graph_.edges[e];
     const Pose<D> relative = placed(edge.from).between(placed(edge.to));
     const TwistMap<D> own = map_.whitener(e);
-    const TwistMap<D> slope =
-        own.lazyProduct(TwistMap<D>(prediction_slope(edge, relative).lazyProduct(lever(edge))));
-    const TwistMap<D> stiffness = slope.transpose().lazyProduct(slope);
+    const TwistMap<D> slope = own * TwistMap<D>(prediction_slope(edge, relative) * lever(edge));
+    const TwistMap<D> stiffness = slope.transpose() * slope;
     information_ += stiffness;
     wrench_ -= slope.transpose() * Twist<D>(own * edge.error(relative));
     add_product<kDof, kDof>(-stiffness, strain(edge, Samples::Zero()).data(), wrenches_.data(),

@@ -1,0 +1,171 @@
+// Arithmetic on Eigen's matrices of a few rows and columns, evaluated at once.
+//
+// Each of Eigen's expressions is a type of its own, which takes the compiler a tenth of a second.
+// These overloads match more closely than Eigen's, and return plain matrices. Larger and dynamic
+// matrices keep Eigen's. docs/building.md has the measurement.
+#pragma once
+
+#include <Eigen/Core>
+#include <complex>
+#include <type_traits>
+
+namespace certipose::internal {
+
+using Complex = std::complex<double>;
+
+template <typename Scalar, int Rows, int Columns = Rows>
+using Small = Eigen::Matrix<Scalar, Rows, Columns,
+                            Eigen::DontAlign | (Rows == 1 && Columns > 1 ? Eigen::RowMajor : 0)>;
+
+// std::complex's own product checks for infinities, which keeps loops from being vectorised.
+inline double times(double a, double b) { return a * b; }
+inline float times(float a, float b) { return a * b; }
+inline Complex times(const Complex& a, const Complex& b) {
+  return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+inline Complex times(double a, const Complex& b) { return a * b; }
+inline Complex times(const Complex& a, double b) { return a * b; }
+
+namespace small {
+
+inline constexpr int kMostRows = 7;
+
+template <typename A>
+std::bool_constant<0 < A::RowsAtCompileTime && A::RowsAtCompileTime <= kMostRows &&
+                   0 < A::ColsAtCompileTime && A::ColsAtCompileTime <= kMostRows>
+fits(const Eigen::MatrixBase<A>*);
+std::false_type fits(const void*);
+
+template <typename A>
+inline constexpr bool kFits = decltype(fits(std::declval<std::remove_reference_t<A>*>()))::value;
+
+template <typename A, typename B = A>
+using IfBoth = std::enable_if_t<kFits<A> && kFits<B>, int>;
+
+template <typename A, typename Number>
+using IfScaled =
+    std::enable_if_t<kFits<A> && (std::is_arithmetic_v<Number> || std::is_same_v<Number, Complex>),
+                     int>;
+
+/// An operand whose entries lie in memory.
+template <typename A>
+decltype(auto) stored(const A& a) {
+  if constexpr ((A::Flags & Eigen::DirectAccessBit) != 0) {
+    return a;
+  } else {
+    return Small<typename A::Scalar, A::RowsAtCompileTime, A::ColsAtCompileTime>(a);
+  }
+}
+
+template <typename A, typename Number>
+auto factor_for(Number number) {
+  if constexpr (std::is_arithmetic_v<Number>) {
+    return static_cast<typename A::RealScalar>(number);
+  } else {
+    return number;
+  }
+}
+
+/// The matrix of entry(row, column).
+template <int Rows, int Columns, typename Entry>
+[[gnu::always_inline]] inline auto tabulated(const Entry& entry) {
+  Small<decltype(entry(0, 0)), Rows, Columns> matrix;
+#pragma GCC unroll 7
+  for (int j = 0; j < Columns; ++j) {
+#pragma GCC unroll 7
+    for (int i = 0; i < Rows; ++i) matrix.data()[j * Rows + i] = entry(i, j);
+  }
+  return matrix;
+}
+
+/// As in Eigen, a row may be added to a column.
+template <int Sign, typename A, typename B>
+[[gnu::always_inline]] inline void add_to(A& a, const B& b) {
+  constexpr bool kAlike = int{A::RowsAtCompileTime} == int{B::RowsAtCompileTime};
+  static_assert(int{A::SizeAtCompileTime} == int{B::SizeAtCompileTime} &&
+                (kAlike || (A::IsVectorAtCompileTime && B::IsVectorAtCompileTime)));
+  const auto& y = stored(b);
+#pragma GCC unroll 7
+  for (int j = 0; j < A::ColsAtCompileTime; ++j) {
+#pragma GCC unroll 7
+    for (int i = 0; i < A::RowsAtCompileTime; ++i) {
+      const auto term = kAlike ? y.coeff(i, j) : y.coeff(j, i);
+      a.coeffRef(i, j) += Sign > 0 ? term : -term;
+    }
+  }
+}
+
+}  // namespace small
+
+template <typename A, typename B, small::IfBoth<A, B> = 0>
+inline auto operator+(const A& a, const B& b) {
+  static_assert(int{A::RowsAtCompileTime} == int{B::RowsAtCompileTime} &&
+                int{A::ColsAtCompileTime} == int{B::ColsAtCompileTime});
+  const auto& x = small::stored(a);
+  const auto& y = small::stored(b);
+  return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
+      [&](int i, int j) { return x.coeff(i, j) + y.coeff(i, j); });
+}
+
+template <typename A, typename B, small::IfBoth<A, B> = 0>
+inline auto operator-(const A& a, const B& b) {
+  static_assert(int{A::RowsAtCompileTime} == int{B::RowsAtCompileTime} &&
+                int{A::ColsAtCompileTime} == int{B::ColsAtCompileTime});
+  const auto& x = small::stored(a);
+  const auto& y = small::stored(b);
+  return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
+      [&](int i, int j) { return x.coeff(i, j) - y.coeff(i, j); });
+}
+
+template <typename A, small::IfBoth<A> = 0>
+inline auto operator-(const A& a) {
+  const auto& x = small::stored(a);
+  return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
+      [&](int i, int j) { return -x.coeff(i, j); });
+}
+
+template <typename A, typename Number, small::IfScaled<A, Number> = 0>
+inline auto operator*(const A& a, const Number& number) {
+  const auto& x = small::stored(a);
+  const auto factor = small::factor_for<A>(number);
+  return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
+      [&](int i, int j) { return times(x.coeff(i, j), factor); });
+}
+
+template <typename A, typename Number, small::IfScaled<A, Number> = 0>
+inline auto operator*(const Number& number, const A& a) {
+  return a * number;
+}
+
+template <typename A, typename Number, small::IfScaled<A, Number> = 0>
+inline auto operator/(const A& a, const Number& number) {
+  const auto& x = small::stored(a);
+  const auto divisor = small::factor_for<A>(number);
+  return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
+      [&](int i, int j) { return x.coeff(i, j) / divisor; });
+}
+
+template <typename A, typename B, small::IfBoth<A, B> = 0>
+inline auto operator*(const A& a, const B& b) {
+  static_assert(int{A::ColsAtCompileTime} == int{B::RowsAtCompileTime});
+  const auto& x = small::stored(a);
+  const auto& y = small::stored(b);
+  return small::tabulated<A::RowsAtCompileTime, B::ColsAtCompileTime>([&](int i, int j) {
+    auto sum = times(x.coeff(i, 0), y.coeff(0, j));
+#pragma GCC unroll 7
+    for (int k = 1; k < A::ColsAtCompileTime; ++k) sum += times(x.coeff(i, k), y.coeff(k, j));
+    return sum;
+  });
+}
+
+template <typename A, typename B, small::IfBoth<A, B> = 0>
+inline void operator+=(A&& a, const B& b) {
+  small::add_to<1>(a, b);
+}
+
+template <typename A, typename B, small::IfBoth<A, B> = 0>
+inline void operator-=(A&& a, const B& b) {
+  small::add_to<-1>(a, b);
+}
+
+}  // namespace certipose::internal
