@@ -1,8 +1,6 @@
 // One measurement's share of g2o's chi-squared, which is the cost that the minorants lie under.
 #pragma once
 
-#include <Eigen/Geometry>
-
 #include "src/geometry/geometry.h"
 
 namespace certipose::internal {
@@ -53,9 +51,10 @@ class PoseError {
       error.template tail<3>() = relative.rotation.transpose() * term.measured.translation;
       error.template tail<3>() -= term.lever;
     } else {
-      const Eigen::Quaterniond quaternion = Eigen::Quaterniond(miss.rotation).normalized();
-      scalar = std::abs(quaternion.w());
-      error.template tail<3>() = std::copysign(2.0, quaternion.w()) * quaternion.vec();
+      const auto [w, v] = scaled_quaternion(miss.rotation);
+      const double scale = 1 / std::sqrt(w * w + v.squaredNorm());
+      scalar = scale * w;
+      error = stacked<3>(miss.translation, 2 * scale * v);
     }
   }
 

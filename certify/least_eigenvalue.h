@@ -12,8 +12,8 @@ namespace certipose::internal {
 /// The relative error of a few products of matrices of up to six rows.
 inline constexpr double kSmallRounding = 32 * kUnitRoundoff;
 
-/// A lower bound on the least eigenvalue. Laguerre's iteration approaches it from below, and a
-/// Cholesky factorisation vouches for each iterate.
+/// A lower bound on the least eigenvalue. Laguerre's iteration approaches it from below, or a
+/// closed form does, and a Cholesky factorisation vouches for each iterate.
 template <int N>
 double least_eigenvalue(const Matrix<N, N>& matrix) {
   using Square = Matrix<N, N>;
@@ -23,6 +23,17 @@ double least_eigenvalue(const Matrix<N, N>& matrix) {
   const auto root_at = [&](double shift) {
     return upper_root<N>(unit - shift * Square::Identity());
   };
+
+  const auto vouched = [&](double bound) {
+    return scale *
+           (bound - kSmallRounding / 2 * (unit.diagonal().cwiseAbs().sum() + N * std::abs(bound)));
+  };
+  if constexpr (N == 2) {
+    const double half = (unit(0, 0) - unit(1, 1)) / 2;
+    const double least =
+        (1 - 1e-6) * (unit(1, 1) + half - std::sqrt(half * half + unit(0, 1) * unit(0, 1)));
+    if (least > 0 && root_at(least).allFinite()) return vouched(least);
+  }
 
   double bound = 0;
   Square root = root_at(bound);
@@ -41,8 +52,7 @@ double least_eigenvalue(const Matrix<N, N>& matrix) {
     bound += step;
     if (step < 0.02 * bound) break;
   }
-  return scale *
-         (bound - kSmallRounding / 2 * (unit.diagonal().cwiseAbs().sum() + N * std::abs(bound)));
+  return vouched(bound);
 }
 
 }  // namespace certipose::internal

@@ -71,10 +71,9 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<
   for_each_edge(pattern, pool, 1000, [&](Index e, OwnEnds own) {
     if (minorants[e].bears_on_poses()) add_edge(e, own, minorants[e], length);
   });
-  for (Index node = 0; node < pattern.nodes(); ++node) {
-    subtract_multipliers(node);
-    cut_held_rows(node);
-  }
+  pool.for_each(pattern.nodes(), ThreadPool::grain_for(100),
+                [&](Index node) { subtract_multipliers(node); });
+  for (Index node = 0; node < pattern.nodes(); ++node) cut_held_rows(node);
 }
 
 // A component moves rigidly at no cost. So does a part that only rotations tie to the rest, in its
@@ -108,11 +107,12 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
   const Index to = pattern_.ends(e).to;
   const Pose<D> relative = poses_[from].between(poses_[to]);
   Square motion = Square::Identity();
-  motion.template topRows<kRows>() << Lift<D>::block(relative.rotation),
-      Lift<D>::column(relative.translation);
+  motion.template topLeftCorner<kRows, kRows>() = Lift<D>::block(relative.rotation);
+  motion.template topRightCorner<kRows, 1>() = Lift<D>::column(relative.translation);
   Square half_slope = Square::Zero();
-  half_slope.template topRows<kRows>() << Lift<D>::block(minorant.torque) * (kMultiplicity / 2),
-      Lift<D>::column(minorant.force) / 2;
+  half_slope.template topLeftCorner<kRows, kRows>() =
+      Lift<D>::block(minorant.torque) * (kMultiplicity / 2);
+  half_slope.template topRightCorner<kRows, 1>() = Lift<D>::column(minorant.force) / 2;
   Vector<kSize> weights = Vector<kSize>::Constant(minorant.kappa * kMultiplicity / 2);
   weights[kRows] = covers(minorant) ? minorant.tau : 0;
   if (minorant.measured == Measured::kVertical && columns_ != Columns::kAll) {

@@ -98,7 +98,7 @@ ChiSquaredFit<D>::ChiSquaredFit(const ChiSquaredGraph<D>& graph, const BlockPatt
   const double length = typical_length(graph);
   for (Index e = 0; e < graph.size(); ++e) {
     const Information<D>& information = graph.terms[e].information;
-    has_ranges_ = has_ranges_ || graph.terms[e].is_range;
+
     const bool repeats = e > 0 && information == graph.terms[e - 1].information;
     damping_[e] = repeats ? damping_[e - 1] : damping_of<D>(information, length);
   }
@@ -246,7 +246,7 @@ double ChiSquaredFit<D>::advance(double before, double promised, bool afresh, Po
 template <int D>
 bool ChiSquaredFit<D>::adapt_damping(int halvings) {
   if (halvings == 0) across_ /= 4;
-  if (!has_ranges_ || halvings < 2 || across_ == 1) return false;
+  if (halvings < 2 || across_ == 1 || !graph_.has_ranges()) return false;
   across_ = std::min(1.0, std::max(kFirstAcrossShare, across_) * (1 << halvings));
   return true;
 }

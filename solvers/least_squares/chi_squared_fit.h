@@ -71,7 +71,7 @@ class ChiSquaredFit {
   LinearSolver<double> solver_;
   bool is_factorised_ = false;
   double work_ = 0;  // of the factorisations so far
-  bool has_ranges_ = false;
+
   double across_ = 0;  // the share of a range's information that damps steps across its baseline
   std::optional<LinearSolver<double>> translation_solver_;
   Eigen::VectorXd step_;

@@ -71,16 +71,16 @@ inline void GaussNewton<D>::assemble(Index pose) {
   Vector<Size> descent = Vector<Size>::Zero();
   for (const Link& link : pattern_.links(pose)) {
     const Term& term = terms_[link.edge];
-    Block own = term.jacobian.template bottomRightCorner<Size, Size>();
+    Block own = trailing<Size>(term.jacobian);
     if (link.outgoing) {
       const Block far = own;
-      own = -far * Block(carry(pose, link.neighbour).template bottomRightCorner<Size, Size>());
+      own = -(far * trailing<Size>(carry(pose, link.neighbour)));
       auto coupling = solver_.matrix().template edge_block<Size>(link.edge);
       coupling = own.transpose() * far;
       if (is_constant(pose) || is_constant(link.neighbour)) coupling.setZero();
     }
     block += own.transpose() * own;
-    descent -= own.transpose() * Vector<Size>(term.residual.template tail<Size>());
+    descent -= own.transpose() * trailing<Size>(term.residual);
   }
   // Any hold on one pose fixes the gauge, and bears no load.
   solver_.matrix().template node_block<Size>(pose) = roots_[pose] == pose ? 2 * block : block;
@@ -165,6 +165,14 @@ auto GaussNewton<D>::step(Poses<D>& poses) -> Progress {
   }
   poses = linearised_;
   return {before, 0, 0, false};
+}
+
+template <int D>
+auto GaussNewton<D>::finish() -> LargeVector<Term> {
+  solver_.keep_only_solves();
+  descent_.resize(0);
+  twists_.resize(0);
+  return std::move(terms_);
 }
 
 template class GaussNewton<2>;

@@ -54,16 +54,10 @@ class GaussNewton {
 
   // The rest concerns the last linearisation.
 
-  [[nodiscard]] const Term& term(Index term) const { return terms_[term]; }
+  /// Hands over the terms, and frees what only steps need. None may follow.
+  [[nodiscard]] LargeVector<Term> finish();
 
   [[nodiscard]] const Poses<D>& linearised() const { return linearised_; }
-
-  /// For a loop over the poses that reads their terms.
-  void prefetch_terms_after(Index pose) const {
-    constexpr Index kPosesAhead = 3;
-    if (pose + kPosesAhead >= pattern_.nodes()) return;
-    for (const Link& link : pattern_.links(pose + kPosesAhead)) prefetch_object(terms_[link.edge]);
-  }
 
   /// Takes a twist of pose `from` to the twist of pose `to` that is the same rigid motion.
   [[nodiscard]] TwistMap<D> carry(Index from, Index to) const {
@@ -75,6 +69,13 @@ class GaussNewton {
   void solve(double* wrenches, Index width) const;
 
  private:
+  // For a loop over the poses that reads their terms.
+  void prefetch_terms_after(Index pose) const {
+    constexpr Index kPosesAhead = 3;
+    if (pose + kPosesAhead >= pattern_.nodes()) return;
+    for (const Link& link : pattern_.links(pose + kPosesAhead)) prefetch_object(terms_[link.edge]);
+  }
+
   [[nodiscard]] Twist<D> twist(Index pose) const { return twists_.segment<kDof>(pose * kDof); }
   [[nodiscard]] Twist<D> relative_twist(const Ends& ends) const {
     return twist(ends.to) - carry(ends.from, ends.to) * twist(ends.from);

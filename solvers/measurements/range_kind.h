@@ -3,8 +3,7 @@
 #include <algorithm>
 
 #include "certipose/options.h"
-#include "solvers/measurements/alignment.h"
-#include "solvers/measurements/coordinates.h"
+#include "solvers/measurements/position_kind.h"
 #include "src/geometry/geometry.h"
 
 namespace certipose::internal {
@@ -15,11 +14,11 @@ inline double true_distance(double measured, const RangeCalibration& calibration
 
 /// How far the point at `lever` on a pose lies from that at z's translation on another.
 ///
-/// The error is that length, from which a measurement takes its `distance`.
+/// The error is that length, from which a measurement takes its `distance`. Ranges have joins of
+/// their own, so the alignment of a position is never asked for.
 template <int D>
-struct RangeKind {
+struct RangeKind : PositionKind<D> {
   static constexpr Coordinates kMeasured{0, 1};
-  static constexpr int kFewest = D + 1;
 
   static Vector<D> baseline(const Pose<D>& measured, const Vector<D>& lever,
                             const Pose<D>& relative) {
@@ -46,12 +45,6 @@ struct RangeKind {
     map.template topLeftCorner<D, D>() = turn;
     map.template topRightCorner<D, kRotationDof<D>>() = turn * swing(lever);
     return map;
-  }
-  /// Procrustes' problem has no place for a distance, so it only draws the ends together.
-  static void align(const Pose<D>& expected, const Vector<D>& lever, const Pose<D>& found,
-                    const PartWeights& weights, Alignment<D>& alignment) {
-    alignment.add_point(expected.translation, at_lever(found, lever).translation,
-                        weights.translation);
   }
 };
 

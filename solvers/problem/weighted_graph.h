@@ -31,6 +31,11 @@ struct WeightedGraph {
     return {poses, std::move(ends)};
   }
 
+  [[nodiscard]] bool has_ranges() const {
+    return std::any_of(edges.begin(), edges.end(),
+                       [](const Measurement<D>& edge) { return edge.is_range(); });
+  }
+
   [[nodiscard]] bool has_translations() const {
     return std::any_of(edges.begin(), edges.end(),
                        [](const Measurement<D>& edge) { return edge.measures_translation(); });

@@ -99,9 +99,7 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
 template <int D>
 Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best,
                                 std::optional<FittedMap<D>>& map) {
-  const auto& edges = inference.graph.edges;
-  if (std::none_of(edges.begin(), edges.end(), std::mem_fn(&Measurement<D>::is_range)))
-    return conclude<D>(inference, nullptr, best, map);
+  if (!inference.graph.has_ranges()) return conclude<D>(inference, nullptr, best, map);
   InformedGraph<D> ranged = inference.graph;
   std::optional<FittedMap<D>> own;
   return conclude<D>({ranged, inference.survey, inference.run}, &ranged, best, own);

@@ -13,6 +13,9 @@ namespace {
 // So many close calls are reversed one by one, and the rest together.
 constexpr std::size_t kMostRivals = 20;
 
+// Each takes as much memory as a sample of the map.
+constexpr std::size_t kRivalsAtOnce = 8;
+
 // Of the learnt over the stated deviation.
 constexpr double kFarNoise = 15;
 constexpr double kRaisedNoise = 1.5;
@@ -91,7 +94,8 @@ class Judge {
     std::vector<std::vector<int>> sets;
     for (const Rival<D>& rival : rivals)
       sets.push_back(rival.poses.empty() ? rival.edges : std::vector<int>());
-    const RowMatrix<double> twists = map_.responses(sets);
+    RowMatrix<double> twists;
+
     const Displacement<D> displacement(graph_, best_.kept, best_.poses);
     // A difference that the noise alone would make is no other map.
     const double least = std::clamp(displacement.uncertainty(map_), kVisible, 5 * kVisible);
@@ -99,8 +103,14 @@ class Judge {
     std::optional<RivalMap> likeliest;
     for (std::size_t k = 0; k < rivals.size(); ++k) {
       const Rival<D>& rival = rivals[k];
+      const auto column = static_cast<Index>(k % kRivalsAtOnce);
+      if (column == 0) {
+        twists.resize(0, 0);
+        twists = map_.responses({&sets[k], sets.data() + std::min(sets.size(), k + kRivalsAtOnce)});
+      }
+
       const auto measure = [&](std::vector<double>* offsets) {
-        return rival.poses.empty() ? displacement.along(twists, static_cast<Index>(k), offsets)
+        return rival.poses.empty() ? displacement.along(twists, column, offsets)
                                    : displacement.to(rival.poses, offsets);
       };
       RivalMap map{rival.margin, rival.edges, measure(nullptr), {}};

@@ -54,7 +54,7 @@ template <int D>
 std::unique_ptr<Relaxation<D>> make_relaxation(const LeveredGraph<D>& graph,
                                                const BlockPattern& pattern,
                                                std::optional<Loss> loss, RunControl& run) {
-  if (has_ranges(graph)) {
+  if (graph.has_ranges()) {
     if (!loss) return std::make_unique<RangeRelaxation<D>>(graph, pattern, run);
     throw InputError(
         "the paper's robust methods take no ranges: use the default method, or least squares");
@@ -87,7 +87,7 @@ class CertifiedProblem {
 
   [[nodiscard]] Poses<D> linear_start() {
     Poses<D> poses = chordal_rotations(graph_, pattern_, run_.pool());
-    if (has_ranges(graph_)) poses = start_with_ranges(graph_, pattern_, run_, std::move(poses));
+    if (graph_.has_ranges()) poses = start_with_ranges(graph_, pattern_, run_, std::move(poses));
     return with_best_translations(std::move(poses));
   }
 

@@ -10,7 +10,7 @@ namespace certipose::internal {
 template <int D>
 void bound_with_ranges(const ChiSquaredGraph<D>& graph, const BlockPattern& pattern,
                        RunControl& run, ChiSquaredMinimum<D>& best) {
-  if (best.is_proven() || !has_ranges(graph) || run.should_stop()) return;
+  if (best.is_proven() || !graph.has_ranges() || run.should_stop()) return;
   Options options = run.options();
   const double isotropic = unproven_estimate<D>(graph, best.poses()).certificate.cost;
   if (best.isotropic_share() * isotropic >= (1 - 2 * options.tolerance) * best.cost()) return;

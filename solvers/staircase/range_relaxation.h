@@ -4,12 +4,6 @@
 
 namespace certipose::internal {
 
-template <int D>
-bool has_ranges(const WeightedGraph<D>& graph) {
-  return std::any_of(graph.edges.begin(), graph.edges.end(),
-                     [](const Measurement<D>& edge) { return edge.is_range(); });
-}
-
 /// Least squares with ranges, relaxed as in CORA (Papalia, Fishberg, O'Neill, How, Rosen and
 /// Leonard, Certifiably Correct Range-Aided SLAM).
 ///

@@ -25,8 +25,9 @@ double polynomial(double x, double first, Rest... rest) {
 
 // atan(t) / t
 double arctangent_ratio(double squared_tangent) {
-  return polynomial(squared_tangent, 1, -1.0 / 3, 1.0 / 5, -1.0 / 7, 1.0 / 9, -1.0 / 11, 1.0 / 13,
-                    -1.0 / 15);
+  const double x = squared_tangent * squared_tangent;  // two short chains run side by side
+  return polynomial(x, 1, 1.0 / 5, 1.0 / 9, 1.0 / 13) -
+         squared_tangent * polynomial(x, 1.0 / 3, 1.0 / 7, 1.0 / 11, 1.0 / 15);
 }
 
 double angle_of(double sine, double cosine) {
@@ -50,6 +51,12 @@ double inverse_jacobian_weight(double squared_angle) {
                       1.0 / 47900160);
   const double half = std::sqrt(squared_angle) / 2;
   return (1 - half / std::tan(half)) / squared_angle;
+}
+
+// The axis times twice the sine of the angle.
+Vector<3> skew_part(const Matrix<3, 3>& rotation) {
+  return {rotation(2, 1) - rotation(1, 2), rotation(0, 2) - rotation(2, 0),
+          rotation(1, 0) - rotation(0, 1)};
 }
 
 // Multiplication by a complex number.
@@ -77,17 +84,28 @@ Vector<1> rotation_log(const Matrix<2, 2>& rotation) {
 
 Vector<3> rotation_log(const Matrix<3, 3>& rotation) {
   // The skew part over 1 + trace is the axis times the tangent of half the angle.
-  const Vector<3> skew(rotation(2, 1) - rotation(1, 2), rotation(0, 2) - rotation(2, 0),
-                       rotation(1, 0) - rotation(0, 1));
+
   if (const double trace = rotation.trace(); trace > 3 - 3.9 * kSeriesReach * kSeriesReach) {
-    const Vector<3> tangent = skew * (1 / (1 + trace));
+    const Vector<3> tangent = skew_part(rotation) * (1 / (1 + trace));
     return tangent * (2 * arctangent_ratio(tangent.squaredNorm()));
   }
-  const Eigen::Quaterniond quaternion(rotation);
-  const double sine = quaternion.vec().norm();
+  const auto [scalar, axis] = scaled_quaternion(rotation);
+  const double sine = axis.norm();
   if (sine == 0) return Vector<3>::Zero();
-  const double angle = 2 * angle_of(sine, std::abs(quaternion.w()));
-  return quaternion.vec() * (std::copysign(angle, quaternion.w()) / sine);
+  return axis * (2 * angle_of(sine, scalar) / sine);
+}
+
+// Four times its largest entry is the multiple, so nothing cancels.
+std::pair<double, Vector<3>> scaled_quaternion(const Matrix<3, 3>& rotation) {
+  const Vector<3> skew = skew_part(rotation);
+  const double trace = rotation.trace();
+  if (trace > 0) return {1 + trace, skew};
+  int i = rotation(1, 1) > rotation(0, 0) ? 1 : 0;
+  if (rotation(2, 2) > rotation(i, i)) i = 2;
+  Vector<3> axis;
+  for (int k = 0; k < 3; ++k) axis[k] = rotation(k, i) + rotation(i, k);
+  axis[i] += 1 - trace;
+  return {std::abs(skew[i]), std::copysign(1.0, skew[i]) * axis};
 }
 
 Pose2 pose_exp(const Twist<2>& twist) {
@@ -183,6 +201,7 @@ TwistMap<3> log_derivative(const Twist<3>& twist) {
                            : (0.25 - 3 * weight + squared * weight * weight) / (2 * squared);
   const Matrix<3, 3> ww = w * w;
   const Matrix<3, 3> diagonal = Matrix<3, 3>::Identity() + w / 2 + weight * ww;
+  if (twist.head<3>().isZero(0)) return block_triangular<3>(diagonal, v, diagonal);
   const Matrix<3, 3> corner =
       v / 2 + weight * (v * w + w * v) + 2 * slope * twist.head<3>().dot(twist.tail<3>()) * ww;
   return block_triangular<3>(diagonal, corner, diagonal);

@@ -2,7 +2,9 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "certipose/pose.h"
 #include "src/parallel/small_arithmetic.h"
@@ -38,6 +40,9 @@ Matrix<2, 2> rotation_exp(const Vector<1>& angle);
 Matrix<3, 3> rotation_exp(const Vector<3>& rotation_vector);
 Vector<1> rotation_log(const Matrix<2, 2>& rotation);
 Vector<3> rotation_log(const Matrix<3, 3>& rotation);
+
+/// A multiple of its unit quaternion, from 2 to 4 in length, whose scalar part is not negative.
+std::pair<double, Vector<3>> scaled_quaternion(const Matrix<3, 3>& rotation);
 
 Pose2 pose_exp(const Twist<2>& twist);
 Pose3 pose_exp(const Twist<3>& twist);
@@ -77,6 +82,18 @@ TwistMap<D> block_triangular(const Matrix<D, D>& shift, const Matrix<D, kRotatio
     if (j < D) return i < D ? shift(i, j) : 0;
     return i < D ? coupling(i, j - D) : turn(i - D, j - D);
   });
+}
+
+/// The last N rows and columns of a map, or the last N entries of a twist.
+template <int N, int Rows, int Columns>
+auto trailing(const Matrix<Rows, Columns>& whole) {
+  constexpr int kWidth = std::min(N, Columns);
+  if constexpr (N == Rows) {
+    return whole;
+  } else {
+    return small::tabulated<N, kWidth>(
+        [&](int i, int j) { return whole(Rows - N + i, Columns - kWidth + j); });
+  }
 }
 
 /// Ad(T), with T exp(v) = exp(Ad(T) v) T.

@@ -7,6 +7,7 @@
 
 #include <Eigen/Core>
 #include <complex>
+#include <cstring>
 #include <type_traits>
 
 namespace certipose::internal {
@@ -57,6 +58,16 @@ decltype(auto) stored(const A& a) {
   }
 }
 
+/// Or take no more than a step each.
+template <typename Operation, typename A>
+const auto& stored(const Eigen::CwiseNullaryOp<Operation, A>& a) {
+  return a;
+}
+template <typename Operation, typename A>
+const auto& stored(const Eigen::CwiseUnaryOp<Operation, A>& a) {
+  return a;
+}
+
 template <typename A, typename Number>
 auto factor_for(Number number) {
   if constexpr (std::is_arithmetic_v<Number>) {
@@ -76,6 +87,27 @@ template <int Rows, int Columns, typename Entry>
     for (int i = 0; i < Rows; ++i) matrix.data()[j * Rows + i] = entry(i, j);
   }
   return matrix;
+}
+
+/// Two rows at a time, which the compiler does not find by itself.
+template <int Rows, int Depth, int Columns, typename A, typename B>
+[[gnu::always_inline]] inline auto product_by_pairs(const A& a, const B& b) {
+  typedef double Pair __attribute__((vector_size(2 * sizeof(double))));
+  Small<double, Rows, Columns> product;
+#pragma GCC unroll 3
+  for (int i = 0; i < Rows; i += 2) {
+    Pair row[Depth];
+#pragma GCC unroll 7
+    for (int k = 0; k < Depth; ++k) row[k] = Pair{a.coeff(i, k), a.coeff(i + 1, k)};
+#pragma GCC unroll 7
+    for (int j = 0; j < Columns; ++j) {
+      Pair sum = row[0] * b.coeff(0, j);
+#pragma GCC unroll 7
+      for (int k = 1; k < Depth; ++k) sum += row[k] * b.coeff(k, j);
+      std::memcpy(product.data() + j * Rows + i, &sum, sizeof(sum));
+    }
+  }
+  return product;
 }
 
 /// As in Eigen, a row may be added to a column.
@@ -150,12 +182,18 @@ inline auto operator*(const A& a, const B& b) {
   static_assert(int{A::ColsAtCompileTime} == int{B::RowsAtCompileTime});
   const auto& x = small::stored(a);
   const auto& y = small::stored(b);
-  return small::tabulated<A::RowsAtCompileTime, B::ColsAtCompileTime>([&](int i, int j) {
-    auto sum = times(x.coeff(i, 0), y.coeff(0, j));
+  constexpr int kRows = A::RowsAtCompileTime;
+  if constexpr ((kRows == 4 || kRows == 6) &&
+                std::is_same_v<decltype(times(x.coeff(0, 0), y.coeff(0, 0))), double>) {
+    return small::product_by_pairs<kRows, A::ColsAtCompileTime, B::ColsAtCompileTime>(x, y);
+  } else {
+    return small::tabulated<kRows, B::ColsAtCompileTime>([&](int i, int j) {
+      auto sum = times(x.coeff(i, 0), y.coeff(0, j));
 #pragma GCC unroll 7
-    for (int k = 1; k < A::ColsAtCompileTime; ++k) sum += times(x.coeff(i, k), y.coeff(k, j));
-    return sum;
-  });
+      for (int k = 1; k < A::ColsAtCompileTime; ++k) sum += times(x.coeff(i, k), y.coeff(k, j));
+      return sum;
+    });
+  }
 }
 
 template <typename A, typename B, small::IfBoth<A, B> = 0>

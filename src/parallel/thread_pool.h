@@ -75,6 +75,15 @@ class ThreadPool {
     return std::accumulate(parts.begin(), parts.end(), 0.0);
   }
 
+  /// What body(begin, end) returns for each chunk, in order.
+  template <typename Body>
+  auto map_chunks(Index count, Index grain, const Body& body) {
+    std::vector<decltype(body(0, 0))> parts((count + grain - 1) / grain);
+    for_chunks(count, grain,
+               [&](Index begin, Index end) { parts[begin / grain] = body(begin, end); });
+    return parts;
+  }
+
   /// Has a worker do this while the caller goes on, if one comes free before the next offer. So it
   /// must be work that the caller can do without, and must own its data and throw nothing.
   void offer(std::function<void()> errand);

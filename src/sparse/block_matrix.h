@@ -69,6 +69,9 @@ class BlockMatrix {
 
   void set_zero() { std::fill(values_.begin(), values_.end(), Scalar(0)); }
 
+  /// Frees the values. Only the shape may be asked for after this.
+  void release() { LargeVector<Scalar>().swap(values_); }
+
   /// out = this * in, for row-major arrays of `width` columns.
   void multiply(const Scalar* in, Scalar* out, Index width, ThreadPool& pool) const;
 

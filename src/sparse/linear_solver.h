@@ -23,6 +23,11 @@ class LinearSolver {
   /// become quick and rough.
   void prepare(double damping = 0);
 
+  /// Frees the matrix if the solves can do without it. It cannot be filled again.
+  void keep_only_solves() {
+    if (!diagonal_pattern_) matrix_.release();
+  }
+
   /// x = matrix^-1 x, for a row-major array of `width` columns.
   void solve(Scalar* x, Index width) const;
 

@@ -246,7 +246,7 @@ std::vector<Slice<int>> list_tasks(const Supernodes& layout, double block_work) 
   return tasks;
 }
 
-// Adds one part's terms of |L| |L^H| v, to rows in the order of elimination.
+// Adds one part's terms of |L| |L^H| v. The branches' copies of rows lie before `product`.
 template <int Size, typename Scalar>
 CERTIPOSE_KERNEL void add_magnitude_products(const Elimination& plan, Index part,
                                              const Scalar* values, const double* v,
@@ -262,19 +262,25 @@ CERTIPOSE_KERNEL void add_magnitude_products(const Elimination& plan, Index part
     const Scalar* const rows = values + node.first_block * Size * Size;
     double sums[Supernode::kWidest * Size];
     std::fill_n(sums, width, 0.0);
-    for (Index r = 0; r < Index{node.height} * Size; ++r) {
-      const double weight =
-          v[Index{plan.order[layout.rows[node.first_row + r / Size]]} * Size + r % Size];
-      const Index length = std::min(r + 1, width);
-#pragma omp simd
-      for (Index c = 0; c < length; ++c) sums[c] += magnitude(rows[r * width + c]) * weight;
+    const auto for_each_entry = [&](Index i, const auto& visit) {
+      for (Index k = 0; k < std::min<Index>(i + 1, node.width); ++k) {
+#pragma GCC unroll 36
+        for (int at = 0; at < Size * Size; ++at) {
+          const int r = at / Size;
+          const Index c = k * Size + at % Size;
+          if (k < i || at % Size <= r) visit(r, c, magnitude(rows[(i * Size + r) * width + c]));
+        }
+      }
+    };
+    for (Index i = 0; i < node.height; ++i) {
+      const double* const weights = v + Index{plan.order[layout.rows[node.first_row + i]]} * Size;
+      for_each_entry(i, [&](int r, Index c, double entry) { sums[c] += entry * weights[r]; });
     }
-    for (Index r = 0; r < Index{node.height} * Size; ++r) {
-      const Index length = std::min(r + 1, width);
-      double sum = 0;
-#pragma omp simd reduction(+ : sum)
-      for (Index c = 0; c < length; ++c) sum += magnitude(rows[r * width + c]) * sums[c];
-      product[Index{layout.private_rows[node.first_row + r / Size]} * Size + r % Size] += sum;
+    for (Index i = 0; i < node.height; ++i) {
+      double own[Size] = {};
+      for_each_entry(i, [&](int r, Index c, double entry) { own[r] += entry * sums[c]; });
+      for (int r = 0; r < Size; ++r)
+        product[Index{layout.private_rows[node.first_row + i]} * Size + r] += own[r];
     }
   }
 }
@@ -331,19 +337,18 @@ Eigen::VectorXd SparseCholesky<Scalar>::magnitude_product(const Eigen::VectorXd&
   const Index nodes = pattern_.nodes();
   const Index size = block_size_;
   const auto copies = static_cast<Index>(layout.copied.size());
-  LargeVector<double> ordered((nodes + copies) * size);
+  Eigen::VectorXd sums = Eigen::VectorXd::Zero((copies + nodes) * size);
+  double* const product = sums.data() + copies * size;
   const Index grain = layout.grain_of_branches(4 * size * size);
   pool_.for_each(layout.branches() + 1, grain, [&](Index part) {
     block_size_.visit([&](auto fixed) {
-      add_magnitude_products<fixed>(plan, part, values_.data(), v.data(), ordered.data());
+      add_magnitude_products<fixed>(plan, part, values_.data(), v.data(), product);
     });
   });
-  Eigen::VectorXd product = Eigen::VectorXd::Zero(v.size());
-  for (Index k = 0; k < nodes + copies; ++k) {
-    const Index node = plan.order[k < nodes ? k : layout.copied[k - nodes]];
-    for (Index r = 0; r < size; ++r) product[node * size + r] += ordered[k * size + r];
+  for (Index k = 0; k < copies; ++k) {
+    for (Index r = 0; r < size; ++r) product[layout.copied[k] * size + r] += product[~k * size + r];
   }
-  return product;
+  return sums.tail(v.size());
 }
 
 template class SparseCholesky<double>;

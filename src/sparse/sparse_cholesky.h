@@ -35,7 +35,6 @@ class SparseCholesky {
   BlockSize<Scalar> block_size_;
   ThreadPool& pool_;
   Workspace<Scalar> values_;
-  mutable Workspace<Scalar> strips_;
 };
 
 }  // namespace certipose::internal

@@ -127,7 +127,8 @@ class Analysis {
     }
     std::stable_sort(roots.begin(), roots.end(), [&](int a, int b) { return work[a] > work[b]; });
 
-    layout_.private_rows = layout_.rows;
+    layout_.private_rows.reserve(layout_.rows.size());
+    for (const int row : layout_.rows) layout_.private_rows.push_back(plan_.order[row]);
     layout_.schedule.reserve(count());
     layout_.part_starts.push_back(0);
     std::vector<int> copies(pattern_.nodes());
@@ -141,12 +142,12 @@ class Analysis {
     const Supernode& top = layout_.list[root];
     for (int i = top.width; i < top.height; ++i) {
       const int row = layout_.rows[top.first_row + i];
-      copies[row] = static_cast<int>(pattern_.nodes() + layout_.copied.size());
-      layout_.copied.push_back(row);
+      copies[row] = ~static_cast<int>(layout_.copied.size());
+      layout_.copied.push_back(plan_.order[row]);
     }
     for (int i = layout_.list[first].first_row; i < top.first_row + top.height; ++i) {
-      int& row = layout_.private_rows[i];
-      if (row >= top.first + top.width) row = copies[row];
+      const int row = layout_.rows[i];
+      if (row >= top.first + top.width) layout_.private_rows[i] = copies[row];
     }
     for (int s = first; s <= root; ++s) layout_.schedule.push_back(s);
     layout_.part_starts.push_back(static_cast<int>(layout_.schedule.size()));

@@ -47,8 +47,8 @@ struct Supernodes {
   std::vector<int> schedule;     ///< the supernodes of each branch, then those of the trunk
   std::vector<int> part_starts;  ///< in the schedule: of each branch, of the trunk, and its end
 
-  /// As `rows`, but a branch has its own copy of each row of the trunk, so that branches write to
-  /// no common row. Copies are numbered after the positions, and `copied` has the row of each.
+  /// The node of each of `rows`, but a branch has its own copy of each row of the trunk, so that
+  /// branches write to no common row. Copy k stands as ~k, and `copied` has the node of each.
   std::vector<int> private_rows;
   std::vector<int> copied;
 

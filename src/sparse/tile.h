@@ -84,11 +84,11 @@ class Tile {
 
   /// Subtracts A x, or A^H x, for a square block A and an array x of this tile's shape.
   template <bool Adjoint = false>
-  void subtract_product(const Scalar* a, Index stride, const Scalar* x) {
+  void subtract_product(const Scalar* a, Index stride, const Scalar* x, Index x_stride = Width) {
 #pragma GCC unroll 6
     for (int k = 0; k < Size; ++k) {
       Row row;
-      row.load(x + k * Width);
+      row.load(x + k * x_stride);
 #pragma GCC unroll 6
       for (int r = 0; r < Size; ++r)
         rows_[r].subtract_multiple(entry<Adjoint>(a, stride, r, k), row);

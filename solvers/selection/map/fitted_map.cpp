@@ -7,6 +7,7 @@
 #include "solvers/problem/hashing.h"
 #include "solvers/selection/map/restarts.h"
 #include "src/parallel/vectorised_loop.h"
+#include "src/sparse/edge_loop.h"
 
 namespace certipose::internal {
 namespace {
@@ -31,8 +32,8 @@ NoiseModel<D> weighted_noise(const Inference<D>& inference, const Hypothesis<D>&
 
 // Random signs, times a Walsh function for each row, so that a measurement's own noise has exactly
 // unit covariance. It draws the same signs in every map.
-template <typename Samples>
-Samples white_noise(Index edge) {
+template <int D, int N>
+auto white_noise(Index edge) {
   constexpr std::array<std::uint32_t, 6> kWalsh{0,          0xaaaaaaaa, 0xcccccccc,
                                                 0xf0f0f0f0, 0xff00ff00, 0xffff0000};
   static constexpr auto kSigns = [] {
@@ -42,10 +43,11 @@ Samples white_noise(Index edge) {
     return signs;
   }();
   const auto random = static_cast<std::uint32_t>(mixed_bits(edge));
-  Samples noise;
-  for (int row = 0; row < Samples::RowsAtCompileTime; ++row) {
-    for (int k = 0; k < Samples::ColsAtCompileTime; k += 4)
-      std::memcpy(&noise(row, k), &kSigns[(random ^ kWalsh[row]) >> k & 15], sizeof(kSigns[0]));
+  typename FittedMap<D>::template SamplesOf<N> noise;
+  for (int row = 0; row < N; ++row) {
+    const std::uint32_t signs = random ^ kWalsh[kPoseDof<D> - N + row];
+    for (int k = 0; k < FittedMap<D>::kSamples; k += 4)
+      std::memcpy(&noise(row, k), &kSigns[signs >> k & 15], sizeof(kSigns[0]));
   }
   return noise;
 }
@@ -131,19 +133,33 @@ void FittedMap<D>::restart() {
     kept.edges.push_back(noise_.weighted_edge(e));
     far.push_back(static_cast<char>(is_far(e)));
   }
-  std::array<Poses<D>, 2> starts{linear_start(kept, fit_.pattern(), run_.pool(), hypothesis_.poses),
-                                 turned_back(kept, far, hypothesis_.poses)};
-  for (Poses<D>& poses : starts) {
+  double least = fit_.cost(hypothesis_.poses);
+  const auto consider = [&](Poses<D>& poses) {
     place_fixed_poses(graph_, poses);
-    if (fit_.cost(poses) < fit_.cost(hypothesis_.poses)) hypothesis_.poses = std::move(poses);
-  }
+    const double cost = fit_.cost(poses);
+
+    if (!(cost < least)) return false;
+    hypothesis_.poses.swap(poses);
+    least = cost;
+    return true;
+  };
+  Poses<D> other = linear_start(kept, fit_.pattern(), run_.pool(), hypothesis_.poses);
+  const bool taken = consider(other);
+  if (taken && !has_far()) return;
+  other = turned_back(kept, far, taken ? other : hypothesis_.poses);
+  consider(other);
+}
+
+template <int D>
+bool FittedMap<D>::has_far() const {
+  return std::any_of(fit_.graph_edges().begin(), fit_.graph_edges().end(),
+                     [&](int e) { return is_far(e); });
 }
 
 template <int D>
 bool FittedMap<D>::fit() {
   Poses<D>& poses = hypothesis_.poses;
-  bool restarted = std::any_of(fit_.graph_edges().begin(), fit_.graph_edges().end(),
-                               [&](int e) { return is_far(e); });
+  bool restarted = has_far();
   if (restarted && !run_.must_abandon(graph_.size())) restart();
   for (int step = 0; step < kMostSteps && !run_.must_abandon(graph_.size()); ++step) {
     const auto progress = fit_.step(poses);
@@ -180,45 +196,46 @@ void FittedMap<D>::respond(double* wrenches, Index width) const {
 template <int D>
 void FittedMap<D>::draw_samples() {
   const BlockPattern& pattern = fit_.pattern();
-  slopes_.resize(pattern.edges());
+  terms_ = fit_.finish();
   for_each_vectorised(run_.pool(), pattern.edges(), kDof * kDof * kDof, [&](Index term) {
-    slopes_[term] =
-        fit_.term(term).jacobian * adjoint(fit_.linearised()[pattern.ends(term).to].inverse());
+    TwistMap<D>& slope = terms_[term].jacobian;
+    slope = slope * adjoint(fit_.linearised()[pattern.ends(term).to].inverse());
   });
   samples_.resize(graph_.poses);
-  const Index work = (1 + pattern.mean_degree()) * kDof * kDof * kSamples;
-  for_each_vectorised(run_.pool(), graph_.poses, work, [&](Index pose) {
-    samples_[pose].setZero();
-    for (const Link& link : pattern.links(pose)) {
-      add_product<kDof, kDof>((link.outgoing ? -1.0 : 1.0) * slopes_[link.edge].transpose(),
-                              white_noise<Samples>(fit_.graph_edge(link.edge)).data(),
-                              samples_[pose].data(), Fixed<kSamples>());
-    }
+  with_coordinates([&](auto count) {
+    constexpr int kCount = decltype(count)::value;
+    const Index work = (1 + pattern.mean_degree()) * kCount * kCount * kSamples;
+    for_each_vectorised(run_.pool(), graph_.poses, work, [&](Index pose) {
+      samples_[pose].setZero();
+      for (const Link& link : pattern.links(pose)) {
+        add_product<kCount, kCount>(
+            (link.outgoing ? -1.0 : 1.0) * trailing<kCount>(terms_[link.edge].jacobian).transpose(),
+            white_noise<D, kCount>(fit_.graph_edge(link.edge)).data(),
+            &samples_[pose](kDof - kCount, 0), Fixed<kSamples>());
+      }
+    });
   });
   respond(samples_.front().data(), kSamples);
 }
 
 template <int D>
-TwistMap<D> FittedMap<D>::covariance(const Samples& samples) {
-  TwistMap<D> sums;
-  const auto block = [&](int row, int column) {
-    return block_product(&samples(row, 0), &samples(column, 0), Fixed<kSamples>());
-  };
-  sums.template topLeftCorner<3, 3>() = block(0, 0);
-  if constexpr (D == 3) {
-    sums.template topRightCorner<3, 3>() = block(0, 3);
-    sums.template bottomLeftCorner<3, 3>() = sums.template topRightCorner<3, 3>().transpose();
-    sums.template bottomRightCorner<3, 3>() = block(3, 3);
-  }
-  return sums * (1.0 / kSamples);
+template <int N>
+auto FittedMap<D>::moves(Index from, Index to) const -> SamplesOf<N> {
+  const double* const near = &samples_[from](kDof - N, 0);
+  const double* const far = &samples_[to](kDof - N, 0);
+  SamplesOf<N> differences;
+#pragma omp simd
+  for (int k = 0; k < N * kSamples; ++k) differences.data()[k] = far[k] - near[k];
+  return differences;
 }
 
 template <int D>
-auto FittedMap<D>::residuals(int term) const -> Samples {
+template <int N>
+auto FittedMap<D>::residuals(int term) const -> SamplesOf<N> {
   const auto [from, to] = fit_.pattern().ends(term);
-  auto residuals = white_noise<Samples>(fit_.graph_edge(term));
-  add_product<kDof, kDof>(slopes_[term], Samples(samples_[from] - samples_[to]).data(),
-                          residuals.data(), Fixed<kSamples>());
+  auto residuals = white_noise<D, N>(fit_.graph_edge(term));
+  add_product<N, N>(trailing<N>(terms_[term].jacobian), moves<N>(to, from).data(), residuals.data(),
+                    Fixed<kSamples>());
   return residuals;
 }
 
@@ -235,81 +252,95 @@ Scale<D> FittedMap<D>::scale(int e, const TwistMap<D>& whitener) const {
 }
 
 template <int D>
-Evidence FittedMap<D>::weigh(int e, const Pose<D>& relative, const TwistMap<D>& covariance) const {
+template <int N>
+Evidence FittedMap<D>::weigh_prediction(int e, const Pose<D>& relative,
+                                        const Matrix<N, N>& covariance) const {
   const Measurement<D>& edge = graph_.edges[e];
   const TwistMap<D> own = whitener(e);
-  const TwistMap<D> root = upper_inverse(own);
-  const TwistMap<D> predicted = edge.measures_rotation()
-                                    ? covariance
-                                    : congruent(prediction_slope(edge, relative), covariance);
-  return scale(e, own).weigh({edge.error(relative), predicted + root * root.transpose()});
+  const Matrix<N, N> root = upper_inverse(trailing<N>(own));
+  const Matrix<N, N> predicted =
+      edge.measures_rotation()
+          ? covariance
+          : congruent(trailing<N>(prediction_slope(edge, relative)), covariance);
+  return scale(e, own).template weigh<N>(
+      {trailing<N>(edge.error(relative)), predicted + root * root.transpose()});
 }
 
 template <int D>
+Evidence FittedMap<D>::weigh(int e, const Pose<D>& relative, const TwistMap<D>& covariance) const {
+  return weigh_prediction<kDof>(e, relative, covariance);
+}
+
+template <int D>
+template <int N>
 Evidence FittedMap<D>::assess_rejected(int e) const {
   const Measurement<D>& edge = graph_.edges[e];
   if (!predicts(edge)) return {};
   const Poses<D>& poses = hypothesis_.poses;
-  Samples moves = samples_[edge.to] - samples_[edge.from];
-  transform<kDof>(adjoint(poses[edge.to].inverse()), moves.data(), kSamples);
-  return weigh(e, poses[edge.from].between(poses[edge.to]), covariance(moves));
+  SamplesOf<N> own = moves<N>(edge.from, edge.to);
+  transform<N>(trailing<N>(adjoint(poses[edge.to].inverse())), own.data(), kSamples);
+  return weigh_prediction<N>(e, poses[edge.from].between(poses[edge.to]), covariance<N>(own));
 }
 
 // Its whitened residual r, of covariance C, would be C^-1 r, of covariance C^-1, were it left out.
 // That holds its own noise over its weight, which gives way to the noise itself.
 template <int D>
-Evidence FittedMap<D>::assess_kept(int term, const Samples& residuals) {
+template <int N>
+Evidence FittedMap<D>::assess_kept(int term, const SamplesOf<N>& residuals) {
   const int e = fit_.graph_edge(term);
-  TwistMap<D> redundancy = covariance(residuals);
+  Matrix<N, N> redundancy = covariance<N>(residuals);
   if (redundancy.trace() < kLeastRedundancy) return {};
-  for (int k = 0; k < kDof; ++k) {
+  for (int i = 0; i < N; ++i) {
+    const int k = kDof - N + i;
     if (has_axis(survey_.roles[e].axes, axis_of<D>(k)))
-      redundancies_[term][k < D ? kShift : kTurn] += static_cast<float>(redundancy(k, k));
-    redundancy(k, k) += 1e-3 * kLeastRedundancy;
+      redundancies_[term][k < D ? kShift : kTurn] += static_cast<float>(redundancy(i, i));
+    redundancy(i, i) += 1e-3 * kLeastRedundancy;
   }
-  TwistMap<D> spread = inverse_of(redundancy);
-  const Twist<D> error = spread * fit_.term(term).residual;
+  Matrix<N, N> spread = inverse_of(redundancy);
+  const Vector<N> error = spread * trailing<N>(terms_[term].residual);
   const double weight = weights_[e];
-  if (weight <
-      0.6) {  // the samples' own idea of the noise is taken off, so that the rest is positive
-    const TwistMap<D> fitted = covariance(white_noise<Samples>(e) - residuals);
-    spread -= inverse_of(TwistMap<D>(redundancy + fitted));
-    spread.diagonal().array() += weight;
-  } else {
-    spread.diagonal().array() += weight - 1;
-  }
-  const TwistMap<D> root = upper_inverse(noise_.whitener(e));
-  return scale(e, whitener(e)).weigh({root * error, congruent(root, spread)});
+  // The samples' own idea of the noise is taken off a light one, so that the rest is positive.
+  const bool is_light = weight < 0.6;
+  if (is_light) spread -= inverse_of(redundancy + covariance<N>(white_noise<D, N>(e) - residuals));
+  for (int i = 0; i < N; ++i) spread(i, i) += is_light ? weight : weight - 1;
+  const TwistMap<D> weighted = noise_.whitener(e);
+  const Matrix<N, N> root = upper_inverse(trailing<N>(weighted));
+  return scale(e, weighted * (1 / std::sqrt(weight)))
+      .template weigh<N>({root * error, congruent(root, spread)});
 }
 
 template <int D>
-void FittedMap<D>::add_to(Pull& pull, int term, const Samples& residuals) const {
+template <int N>
+void FittedMap<D>::add_to(Pull<N>& pull, int term, const SamplesOf<N>& residuals) const {
   const double side = survey_.roles[fit_.graph_edge(term)].reversed ? -1 : 1;
-  pull.wrench += side * slopes_[term].transpose() * fit_.term(term).residual;
-  add_product<kDof, kDof>(side * slopes_[term].transpose(), residuals.data(), pull.samples.data(),
-                          Fixed<kSamples>());
+  const Matrix<N, N> back = side * trailing<N>(terms_[term].jacobian).transpose();
+  pull.wrench += back * trailing<N>(terms_[term].residual);
+  add_product<N, N>(back, residuals.data(), pull.samples.data(), Fixed<kSamples>());
 }
 
 // If a family is false, its members share one offset: a rigid motion of their later ends. Its
 // estimate, at the far end of a typical member, is their pull over the stiffness of the rest.
 template <int D>
-Miss<D> FittedMap<D>::offset(Pull pull, int typical) const {
-  const TwistMap<D> to_far = adjoint(fit_.linearised()[graph_.edges[typical].to]).transpose();
-  transform<kDof>(to_far, pull.samples.data(), kSamples);
-  const TwistMap<D> own = whitener(typical);
-  const TwistMap<D> spread = inverse_of(
-      TwistMap<D>(covariance(pull.samples) + 1e-3 * kLeastRedundancy * own.transpose() * own));
-  return {spread * Twist<D>(to_far * pull.wrench), spread};
+template <int N>
+Miss<D, N> FittedMap<D>::offset(Pull<N> pull, int typical) const {
+  const Matrix<N, N> to_far =
+      trailing<N>(adjoint(fit_.linearised()[graph_.edges[typical].to])).transpose();
+  transform<N>(to_far, pull.samples.data(), kSamples);
+  const Matrix<N, N> own = trailing<N>(whitener(typical));
+  const Matrix<N, N> spread =
+      inverse_of(covariance<N>(pull.samples) + 1e-3 * kLeastRedundancy * own.transpose() * own);
+  return {spread * (to_far * pull.wrench), spread};
 }
 
 template <int D>
+template <int N>
 void FittedMap<D>::assess_family(Index family) {
   Assessment& assessment = hypothesis_.assessment;
   const Slice<int> members = survey_.families[family];
   const auto kept =
       std::count_if(members.begin(), members.end(), [&](int e) { return term_of_[e] >= 0; });
   int typical = members.middle();
-  std::optional<Pull> pull;
+  std::optional<Pull<N>> pull;
   if (kept > 1) pull.emplace();
   std::uint64_t cut_label = 0;
   Index seen = 0;
@@ -317,14 +348,14 @@ void FittedMap<D>::assess_family(Index family) {
     const int term = term_of_[e];
     if (graph_.edges[e].hold || survey_.roles[e].derived) continue;
     if (term < 0) {
-      assessment.edges[e] = assess_rejected(e);
+      assessment.edges[e] = assess_rejected<N>(e);
       continue;
     }
     if (seen++ == kept / 2) typical = e;
     cut_label ^= assessment.cut_labels[e] = frames_.cut_labels[term];
     if (frames_.cut_labels[term] == 0 && kept == 1) continue;
-    const Samples own = residuals(term);
-    if (frames_.cut_labels[term] != 0) assessment.edges[e] = assess_kept(term, own);
+    const SamplesOf<N> own = residuals<N>(term);
+    if (frames_.cut_labels[term] != 0) assessment.edges[e] = assess_kept<N>(term, own);
     if (pull) add_to(*pull, term, own);
   }
   if (kept == 0 && members.size() > 2) typical = most_telling(members, assessment.edges);
@@ -333,14 +364,14 @@ void FittedMap<D>::assess_family(Index family) {
 
   // The errors of neighbours are seldom independent, so the offset is allowed one member's noise.
   const Measurement<D>& edge = graph_.edges[typical];
-  const TwistMap<D> slope =
-      prediction_slope(edge, fit_.linearised()[edge.from].between(fit_.linearised()[edge.to]));
+  const Matrix<N, N> slope = trailing<N>(
+      prediction_slope(edge, fit_.linearised()[edge.from].between(fit_.linearised()[edge.to])));
   const auto [twist, spread] = offset(*pull, typical);
   const TwistMap<D> own = whitener(typical);
-  const TwistMap<D> root = upper_inverse(own);
+  const Matrix<N, N> root = upper_inverse(trailing<N>(own));
   assessment.families[family] =
       scale(typical, own)
-          .weigh({slope * twist, congruent(slope, spread) + root * root.transpose()});
+          .template weigh<N>({slope * twist, congruent(slope, spread) + root * root.transpose()});
 }
 
 template <int D>
@@ -349,57 +380,111 @@ void FittedMap<D>::assess(bool certain_too) {
   assessment.edges.assign(graph_.size(), {});
   assessment.cut_labels.assign(graph_.size(), 0);
   assessment.families.assign(survey_.families.size(), {});
-  redundancies_.assign(slopes_.size(), {});
-  for_each_vectorised(
-      run_.pool(), survey_.families.size(), 8 * kDof * kDof * kSamples, [&](Index family) {
-        const Slice<int> members = survey_.families[family];
-        if (certain_too || std::any_of(members.begin(), members.end(),
-                                       [&](int e) { return !graph_.edges[e].certain; }))
-          assess_family(family);
+  redundancies_.assign(terms_.size(), {});
+  with_coordinates([&](auto count) {
+    for_each_vectorised(
+        run_.pool(), survey_.families.size(), 8 * kDof * kDof * kSamples, [&](Index family) {
+          const Slice<int> members = survey_.families[family];
+          if (certain_too || std::any_of(members.begin(), members.end(),
+                                         [&](int e) { return !graph_.edges[e].certain; }))
+            assess_family<decltype(count)::value>(family);
+        });
+  });
+}
+
+template <int D>
+VarianceEvidence FittedMap<D>::variance_evidence() const {
+  VarianceEvidence evidence(hypothesis_.model.groups.size());
+  std::vector<float> factors(terms_.size());  // on each residual
+  const auto chunks = run_.pool().map_chunks(
+      fit_.pattern().edges(), ThreadPool::grain_for(100), [&](Index begin, Index end) {
+        std::vector<std::array<double, 2>> sums(evidence.observed.size());
+        for (Index term = begin; term < end; ++term) {
+          if (redundancies_[term][kShift] + redundancies_[term][kTurn] == 0) continue;
+          const int e = fit_.graph_edge(term);
+          const Role& role = survey_.roles[e];
+          // The weight that a sharply predicted one earns now replaces that of the fit.
+          const Evidence& own = hypothesis_.assessment.edges[e];
+          if (role.at_rest || hypothesis_.model.groups[role.group].is_exact(own)) continue;
+          const double share = 1 / own.most_vagueness();
+          const double ratio = hypothesis_.model.weight(role.group, own) / weights_[e];
+          // Enough noise makes anything fit a little, so a fit counts only from 20 to 1 against
+          // chance.
+          const double heed = graph_.edges[e].is_step()
+                                  ? 1
+                                  : probability_of(hypothesis_.assessment.log_odds[e] - kCloseCall);
+          factors[term] =
+              static_cast<float>(std::sqrt(heed * std::min(4 * ratio, 1 - share + share * ratio)));
+          for (const Part part : kBothParts) {
+            auto& [observed, expected] = sums[2 * role.group + part];
+            observed += (factors[term] * residual_in(part, term)).squaredNorm();
+            expected += heed * redundancies_[term][part];
+          }
+        }
+        return sums;
       });
+  for (const auto& sums : chunks) {
+    for (Index k = 0; k < evidence.observed.size(); ++k) {
+      evidence.observed[k] += sums[k][0];
+      evidence.expected[k] += sums[k][1];
+    }
+  }
+  evidence.information.diagonal() = evidence.observed;
+  if (evidence.is_off()) eliminate_poses(factors, evidence.information);
+  return evidence;
+}
+
+template <int D>
+Twist<D> FittedMap<D>::residual_in(Part part, Index term) const {
+  const Axes axes = redundancies_[term][part] == 0 ? 0 : survey_.roles[fit_.graph_edge(term)].axes;
+  return small::tabulated<kDof, 1>([&](int k, int /*column*/) {
+    return (k < D) == (part == kShift) && has_axis(axes, axis_of<D>(k)) ? terms_[term].residual[k]
+                                                                        : 0;
+  });
 }
 
 // With u_k the residuals of one variance, the information is u_j^T (I - J H^-1 J^T) u_k.
 template <int D>
-VarianceEvidence FittedMap<D>::variance_evidence() const {
-  VarianceEvidence evidence(hypothesis_.model.groups.size());
-  const Index width = evidence.observed.size();
-  RowMatrix<double> wrenches = RowMatrix<double>::Zero(Index{graph_.poses} * kDof, width);
-  for (int term = 0; term < fit_.pattern().edges(); ++term) {
-    const Role& role = survey_.roles[fit_.graph_edge(term)];
-    const auto [from, to] = fit_.pattern().ends(term);
-    const int e = fit_.graph_edge(term);
-    if (redundancies_[term][kShift] + redundancies_[term][kTurn] == 0) continue;
-    // The weight that a sharply predicted one earns now replaces that of the fit.
-    const Evidence& own = hypothesis_.assessment.edges[e];
-    if (role.at_rest || hypothesis_.model.groups[role.group].is_exact(own)) continue;
-    const double share = 1 / own.most_vagueness();
-    const double ratio = hypothesis_.model.weight(role.group, own) / weights_[e];
-    // Enough noise makes anything fit a little, so a fit counts only from 20 to 1 against chance.
-    const double heed = graph_.edges[e].is_step()
-                            ? 1
-                            : probability_of(hypothesis_.assessment.log_odds[e] - kCloseCall);
-    const double factor = std::sqrt(heed * std::min(4 * ratio, 1 - share + share * ratio));
+void FittedMap<D>::eliminate_poses(const std::vector<float>& factors,
+                                   Eigen::MatrixXd& information) const {
+  const BlockPattern& pattern = fit_.pattern();
+  const Index width = information.rows();
+  const auto for_each_wrench = [&](Index term, const auto& visit) {
+    if (factors[term] == 0) return;
     for (const Part part : kBothParts) {
-      if (redundancies_[term][part] == 0) continue;
-      const Index column = 2 * role.group + part;
-      Twist<D> wrench = Twist<D>::Zero();
-      for (int k = part == kShift ? 0 : D; k < (part == kShift ? D : kDof); ++k) {
-        const double residual =
-            has_axis(role.axes, axis_of<D>(k)) ? factor * fit_.term(term).residual[k] : 0;
-        evidence.observed[column] += residual * residual;
-        wrench += residual * slopes_[term].row(k).transpose();
-      }
-      evidence.expected[column] += heed * redundancies_[term][part];
-      wrenches.block<kDof, 1>(Index{to} * kDof, column) += wrench;
-      wrenches.block<kDof, 1>(Index{from} * kDof, column) -= wrench;
+      visit(2 * survey_.roles[fit_.graph_edge(term)].group + part,
+            terms_[term].jacobian.transpose() * (factors[term] * residual_in(part, term)));
     }
-  }
-  RowMatrix<double> twists = wrenches;
+  };
+  LargeVector<double> twists(graph_.poses * (kDof * width));
+  for_each_edge(pattern, run_.pool(), 4 * kDof * kDof, [&](Index term, OwnEnds own) {
+    const Ends ends = pattern.ends(term);
+    for_each_wrench(term, [&](Index column, const Twist<D>& wrench) {
+      for (Index k = 0; k < kDof; ++k) {
+        if (own.to) twists[(Index{ends.to} * kDof + k) * width + column] += wrench[k];
+        if (own.from) twists[(Index{ends.from} * kDof + k) * width + column] -= wrench[k];
+      }
+    });
+  });
   respond(twists.data(), width);
-  evidence.information = -wrenches.transpose().lazyProduct(twists);
-  evidence.information.diagonal() += evidence.observed;
-  return evidence;
+  const auto chunks = run_.pool().map_chunks(
+      pattern.edges(), ThreadPool::grain_for(4 * kDof * width), [&](Index begin, Index end) {
+        Eigen::MatrixXd works = Eigen::MatrixXd::Zero(width, width);
+        for (Index term = begin; term < end; ++term) {
+          const double* const near = &twists[pattern.ends(term).from * (kDof * width)];
+          const double* const far = &twists[pattern.ends(term).to * (kDof * width)];
+          for_each_wrench(term, [&](Index column, const Twist<D>& wrench) {
+            for (Index j = 0; j < width; ++j) {
+              double work = 0;
+              for (Index k = 0; k < kDof; ++k)
+                work += wrench[k] * (far[k * width + j] - near[k * width + j]);
+              works(j, column) += work;
+            }
+          });
+        }
+        return works;
+      });
+  for (const Eigen::MatrixXd& works : chunks) information -= works;
 }
 
 template <int D>
@@ -413,8 +498,8 @@ std::pair<Matrix<3, 3>, Vector<3>> FittedMap<D>::regression(
     const int e = fit_.graph_edge(term);
     const Matrix<kDof, 3> own = noise_.whitener(e) * slopes(e);
     normal += own.transpose() * own;
-    gradient += own.transpose() * fit_.term(term).residual;
-    const Matrix<kDof, 3> wrench = slopes_[term].transpose() * own;
+    gradient += own.transpose() * terms_[term].residual;
+    const Matrix<kDof, 3> wrench = terms_[term].jacobian.transpose() * own;
     wrenches.block<kDof, 3>(Index{to} * kDof, 0) += wrench;
     wrenches.block<kDof, 3>(Index{from} * kDof, 0) -= wrench;
   }
@@ -434,9 +519,9 @@ Twist<D> FittedMap<D>::admission(int e) const {
   const TwistMap<D> own = std::sqrt(double{weights_[e]}) * whitener(e);
   const TwistMap<D> slope =
       own * TwistMap<D>(prediction_slope(edge, relative) * adjoint(poses[edge.to].inverse()));
-  Samples moves = samples_[edge.to] - samples_[edge.from];
-  transform<kDof>(slope, moves.data(), kSamples);
-  const TwistMap<D> spread = covariance(moves) + TwistMap<D>::Identity();
+  Samples misses = moves<kDof>(edge.from, edge.to);
+  transform<kDof>(slope, misses.data(), kSamples);
+  const TwistMap<D> spread = covariance(misses) + TwistMap<D>::Identity();
   return -slope.transpose() * Twist<D>(inverse_of(spread) * Twist<D>(own * edge.error(relative)));
 }
 
@@ -459,12 +544,12 @@ RowMatrix<double> FittedMap<D>::responses(const std::vector<std::vector<int>>& s
       }
     }
     for (const auto& [family, members] : leaving) {
-      Pull pull;
-      for (const int e : members) add_to(pull, term_of_[e], residuals(term_of_[e]));
+      Pull<kDof> pull;
+      for (const int e : members) add_to(pull, term_of_[e], residuals<kDof>(term_of_[e]));
       const Twist<D> twist = adjoint(fit_.linearised()[graph_.edges[members.front()].to]) *
                              offset(pull, members.front()).error;
       for (const int e : members) {
-        const TwistMap<D>& slope = slopes_[term_of_[e]];
+        const TwistMap<D>& slope = terms_[term_of_[e]].jacobian;
         push(e, (survey_.roles[e].reversed ? -1 : 1) * slope.transpose() * Twist<D>(slope * twist));
       }
     }

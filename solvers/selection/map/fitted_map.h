@@ -24,7 +24,10 @@ class FittedMap {
  public:
   static constexpr int kDof = kPoseDof<D>;
   static constexpr int kSamples = D == 2 ? 16 : 32;
-  using Samples = Eigen::Matrix<double, kDof, kSamples, Eigen::RowMajor | Eigen::DontAlign>;
+  /// Of the last N coordinates of a twist. A map of rotations alone needs only theirs.
+  template <int N>
+  using SamplesOf = Eigen::Matrix<double, N, kSamples, Eigen::RowMajor | Eigen::DontAlign>;
+  using Samples = SamplesOf<kDof>;
 
   /// Both must outlive this.
   FittedMap(const Inference<D>& inference, Hypothesis<D>& hypothesis);
@@ -40,7 +43,7 @@ class FittedMap {
     return pattern.is_expander() || !pattern.factor_fits(kDof) || work() > most_work;
   }
 
-  /// Moves the hypothesis's poses to the optimum. False if a large map was stopped.
+  /// Moves the hypothesis's poses to the optimum, once. False if a large map was stopped.
   [[nodiscard]] bool fit();
 
   /// For each pose, the lowest that shares its frame.
@@ -71,7 +74,23 @@ class FittedMap {
   [[nodiscard]] Evidence weigh(int e, const Pose<D>& relative, const TwistMap<D>& covariance) const;
 
   [[nodiscard]] const Samples& samples(Index pose) const { return samples_[pose]; }
-  [[nodiscard]] static TwistMap<D> covariance(const Samples& samples);
+  template <int N>
+  [[nodiscard]] static Matrix<N, N> covariance(const SamplesOf<N>& samples) {
+    Matrix<N, N> sums;
+#pragma GCC unroll 2
+    for (int column = 0; column < N; column += 3) {
+#pragma GCC unroll 2
+      for (int row = 0; row <= column; row += 3) {
+        const Matrix<3, 3> block =
+            block_product(&samples(row, 0), &samples(column, 0), Fixed<kSamples>());
+#pragma GCC unroll 9
+        for (int k = 0; k < 9; ++k)
+          sums(row + k % 3, column + k / 3) = sums(column + k / 3, row + k % 3) =
+              block(k) / kSamples;
+      }
+    }
+    return sums;
+  }
   /// Under the learnt noise, whatever the measurement's weight.
   [[nodiscard]] TwistMap<D> whitener(int e) const;
 
@@ -81,22 +100,44 @@ class FittedMap {
 
  private:
   // The net pull of some kept measurements on their later ends, and samples of it.
+  template <int N>
   struct Pull {
-    Twist<D> wrench = Twist<D>::Zero();
-    Samples samples = Samples::Zero();
+    Vector<N> wrench = Vector<N>::Zero();
+    SamplesOf<N> samples = SamplesOf<N>::Zero();
   };
 
+  // Calls body(N), for the fewest last coordinates that serve.
+  template <typename Body>
+  void with_coordinates(const Body& body) const {
+    fit_.has_translations() ? body(Fixed<kDof>()) : body(Fixed<3>());
+  }
+
   [[nodiscard]] bool is_far(int e) const;
+  [[nodiscard]] bool has_far() const;
   void restart();
   void respond(double* wrenches, Index width) const;
-  void add_to(Pull& pull, int term, const Samples& residuals) const;
-  [[nodiscard]] Miss<D> offset(Pull pull, int typical) const;
-  [[nodiscard]] Twist<D> admission(int e) const;
   void draw_samples();
-  [[nodiscard]] Samples residuals(int term) const;
+  [[nodiscard]] Twist<D> admission(int e) const;
   [[nodiscard]] Scale<D> scale(int e, const TwistMap<D>& whitener) const;
+  [[nodiscard]] Twist<D> residual_in(Part part, Index term) const;
+  void eliminate_poses(const std::vector<float>& factors, Eigen::MatrixXd& information) const;
+
+  template <int N>
+  [[nodiscard]] SamplesOf<N> moves(Index from, Index to) const;
+  template <int N>
+  [[nodiscard]] SamplesOf<N> residuals(int term) const;
+  template <int N>
+  void add_to(Pull<N>& pull, int term, const SamplesOf<N>& residuals) const;
+  template <int N>
+  [[nodiscard]] Miss<D, N> offset(Pull<N> pull, int typical) const;
+  template <int N>
+  [[nodiscard]] Evidence weigh_prediction(int e, const Pose<D>& relative,
+                                          const Matrix<N, N>& covariance) const;
+  template <int N>
   [[nodiscard]] Evidence assess_rejected(int e) const;
-  [[nodiscard]] Evidence assess_kept(int term, const Samples& residuals);
+  template <int N>
+  [[nodiscard]] Evidence assess_kept(int term, const SamplesOf<N>& residuals);
+  template <int N>
   void assess_family(Index family);
 
   const InformedGraph<D>& graph_;
@@ -107,10 +148,10 @@ class FittedMap {
   NoiseModel<D> noise_;
   GaussNewton<D> fit_;
   Frames frames_;
-  std::vector<int> term_of_;                  // each measurement, or -1
-  LargeVector<TwistMap<D>> slopes_;           // of each term's whitened residual
-  LargeVector<Samples> samples_;              // of each pose
-  std::vector<PerPart<float>> redundancies_;  // of each term
+  std::vector<int> term_of_;                          // each measurement, or -1
+  LargeVector<typename GaussNewton<D>::Term> terms_;  // in the map's frame
+  LargeVector<Samples> samples_;                      // of each pose
+  std::vector<PerPart<float>> redundancies_;          // of each term
 };
 
 /// The factors on the stated deviations under which a hypothesis is fitted.

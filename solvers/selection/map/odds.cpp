@@ -43,10 +43,12 @@ double base_log_odds(const Model& model, const Role& role, const Evidence& evide
 }
 
 void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment,
-                Model& model) {
+                ThreadPool& pool, Model& model) {
   std::vector<Case> cases;
   std::vector<Case> sharp;
   std::vector<Case> loops;
+  cases.reserve(kept.size());
+  sharp.reserve(kept.size());
   std::uint64_t last_label = 0;
   double vague_families = 0;  // of those that are kept
   for (int family = 0; family < survey.families.size(); ++family) {
@@ -78,9 +80,10 @@ void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& a
   for (Group& group : model.groups) group.forget_rates();
   // Where all else is sharply predicted, only the steps show the drift.
   if (vague_families * kWeakVagueness > static_cast<double>(loops.size())) loops.clear();
-  loops.insert(loops.end(), cases.begin(), cases.end());
+  std::copy_if(cases.begin(), cases.end(), std::back_inserter(loops),
+               std::mem_fn(&Case::shows_drift));
   learn_drift(loops, model);
-  learn_rates(cases, model);
+  learn_rates(cases, pool, model);
   learn_drift(loops, model);
 }
 

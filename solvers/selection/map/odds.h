@@ -10,7 +10,7 @@ double base_log_odds(const Model& model, const Role& role, const Evidence& evide
 
 /// Learns the base rates, the faults, the drift and the tails from an assessment.
 void learn_from(const Survey& survey, const EdgeFlags& kept, const Assessment& assessment,
-                Model& model);
+                ThreadPool& pool, Model& model);
 
 /// Sets the odds of the hypothesis's assessment from its evidence.
 template <int D>

@@ -8,10 +8,11 @@
 namespace certipose::internal {
 
 /// The error that the other measurements predict for one, and its covariance if that one is true.
-template <int D>
+/// It has the last N coordinates of a twist.
+template <int D, int N = kPoseDof<D>>
 struct Miss {
-  Twist<D> error;
-  TwistMap<D> covariance;
+  Vector<N> error;
+  Matrix<N, N> covariance;
 };
 
 template <int N>
@@ -44,18 +45,21 @@ struct Scale {
   double length;  ///< of a typical measurement
   double extent;  ///< of the map
 
-  [[nodiscard]] Evidence weigh(Miss<D> miss) const {
+  template <int N = kPoseDof<D>>
+  [[nodiscard]] Evidence weigh(Miss<D, N> miss) const {
+    constexpr int kFirst = kPoseDof<D> - N;
     auto& [error, covariance] = miss;
-    for (int k = 0; k < kPoseDof<D>; ++k) {
-      if (has_axis(axes, axis_of<D>(k))) continue;
-      covariance.row(k).setZero();
-      covariance.col(k).setZero();
-      covariance(k, k) = k < D ? length * length : 1;
-      error[k] = 0;
+    for (int i = 0; i < N; ++i) {
+      if (has_axis(axes, axis_of<D>(kFirst + i))) continue;
+      for (int j = 0; j < N; ++j) covariance(i, j) = covariance(j, i) = 0;
+      covariance(i, i) = kFirst + i < D ? length * length : 1;
+      error[i] = 0;
     }
-    if (covariance.diagonal().template head<D>().sum() > 4 * extent * extent) confine(miss);
-    const TwistMap<D> root = outer_root(covariance);
-    const Twist<D> white = upper_solve(root, error);
+    if constexpr (kFirst == 0) {
+      if (covariance.diagonal().template head<D>().sum() > 4 * extent * extent) confine(miss);
+    }
+    const Matrix<N, N> root = outer_root(covariance);
+    const Vector<N> white = upper_solve(root, error);
 
     Evidence evidence;
     if (edge.is_range()) evidence.excess = error[0] < 0 ? 1 : -1;
@@ -63,14 +67,16 @@ struct Scale {
     PerPart<double> volume{1, 1};
     PerPart<double> own_peak{1, 1};
     PerPart<double> distance{};
-    for (int k = 0; k < kPoseDof<D>; ++k) {
+#pragma GCC unroll 6
+    for (int i = 0; i < N; ++i) {
+      const int k = kFirst + i;
       if (!has_axis(axes, axis_of<D>(k))) continue;
       const Part part = k < D ? kShift : kTurn;
       ++evidence.dimensions[part];
-      distance[part] += white[k] * white[k];
-      volume[part] *= root(k, k);
+      distance[part] += white[i] * white[i];
+      volume[part] *= root(i, i);
       own_peak[part] *= whitener(k, k);
-      reach[axis_of<D>(k)] = error[k] * error[k] + 2 * covariance(k, k);
+      reach[axis_of<D>(k)] = error[i] * error[i] + 2 * covariance(i, i);
     }
     if (!std::isfinite(distance[kShift] + distance[kTurn] + volume[kShift] * volume[kTurn]) ||
         !evidence.is_checked())
@@ -98,7 +104,7 @@ struct Scale {
   }
 
   // About a hinge, the prediction is no vaguer than the map is large.
-  void confine(Miss<D>& miss) const {
+  [[gnu::noinline]] void confine(Miss<D>& miss) const {
     const TwistMap<D> sharpness = inverse_of(miss.covariance);
     TwistMap<D> confined = sharpness;
     confined.diagonal().template head<D>().array() += 1 / (extent * extent);

@@ -22,6 +22,9 @@ constexpr std::array<double, 4> kPriorVariances{0.5, 0.25, 1, 0.5};
 
 constexpr double kSharedError = 3;
 
+// Each rejection trims the tail and so lowers the noise a little, which must not add up.
+constexpr double kIgnoredFall = 0.1;
+
 struct Tally {
   double if_true = 0;
   double if_false = 0;
@@ -31,6 +34,11 @@ struct Tally {
     doubt += probability * (1 - probability);
     if_true += probability;
     if_false += 1 - probability;
+  }
+  void add(const Tally& other) {
+    doubt += other.doubt;
+    if_true += other.if_true;
+    if_false += other.if_false;
   }
   // A lone doubtful case must not speak against itself.
   [[nodiscard]] double others_false() const { return std::max(0.0, if_false - 1); }
@@ -43,6 +51,35 @@ struct Tally {
     const double step = std::log(yes / no) - log_odds;
     const double gain = 1 / std::max(0.2, 1 - doubt * (yes + no) / (yes * (no + 1)));
     return log_odds + step + std::clamp((gain - 1) * step, -1.0, 1.0);
+  }
+};
+
+struct WeighedCase {
+  int group;
+  int rate;
+  bool vague;
+  double if_true;
+  PerFault if_false;
+};
+
+// Of one group: the families, the vague ones among them, and the faults.
+struct Tallies {
+  std::array<Tally, kRates> all;
+  std::array<Tally, kRates> vague;
+  PerFault faults{};
+
+  void add(const WeighedCase& one, double odds, const PerFault& shares) {
+    const double scale = 1 / (odds * one.if_true + mixture(shares, one.if_false));
+    all[one.rate].add(odds * one.if_true * scale);
+    if (one.vague) vague[one.rate].add(odds * one.if_true * scale);
+    for (int k = 0; k < kFaults; ++k) faults[k] += shares[k] * one.if_false[k] * scale;
+  }
+  void add(const Tallies& other) {
+    for (int rate = 0; rate < kRates; ++rate) {
+      all[rate].add(other.all[rate]);
+      vague[rate].add(other.vague[rate]);
+    }
+    for (int k = 0; k < kFaults; ++k) faults[k] += other.faults[k];
   }
 };
 
@@ -79,38 +116,27 @@ Eigen::VectorXd log_departures(const Model& model) {
 
 }  // namespace
 
-void learn_rates(const std::vector<Case>& cases, Model& model) {
-  struct Densities {
-    double if_true;
-    PerFault if_false;
-  };
-  // For each group: the families, the vague ones among them, and the faults.
-  struct Tallies {
-    std::array<Tally, kRates> all;
-    std::array<Tally, kRates> vague;
-    PerFault faults{};
-  };
-  const auto add = [&](const Case& one, const Densities& densities, double odds,
-                       std::vector<Tallies>& tallies) {
-    const PerFault& faults = model.groups[one.group].faults;
-    const double total = odds * densities.if_true + mixture(faults, densities.if_false);
-    Tallies& own = tallies[one.group];
-    own.all[one.rate].add(odds * densities.if_true / total);
-    if (model.groups[one.group].is_vague(one.evidence))
-      own.vague[one.rate].add(odds * densities.if_true / total);
-    for (int k = 0; k < kFaults; ++k) own.faults[k] += faults[k] * densities.if_false[k] / total;
-    return odds * densities.if_true / total;
-  };
+void learn_rates(const std::vector<Case>& cases, ThreadPool& pool, Model& model) {
   // Most cases are plainly true whatever the rates, and need no iteration.
+  const auto chunks = pool.map_chunks(
+      static_cast<std::ptrdiff_t>(cases.size()), ThreadPool::grain_for(100),
+      [&](std::ptrdiff_t begin, std::ptrdiff_t end) {
+        std::pair<std::vector<Tallies>, std::vector<WeighedCase>> chunk(model.groups.size(), 0);
+        for (const Case* one = &cases[begin]; one != cases.data() + end; ++one) {
+          const WeighedCase weighed{one->group, one->rate,
+                                    model.groups[one->group].is_vague(one->evidence),
+                                    mean_density(model, *one), false_densities(one->evidence)};
+          if (weighed.if_true > 1e4 * mixture(kUsualFaults, weighed.if_false)) {
+            chunk.first[one->group].add(weighed, 1e4, model.groups[one->group].faults);
+          } else {
+            chunk.second.push_back(weighed);
+          }
+        }
+        return chunk;
+      });
   std::vector<Tallies> settled(model.groups.size());
-  std::vector<std::pair<const Case*, Densities>> open;
-  for (const Case& one : cases) {
-    const Densities densities{mean_density(model, one), false_densities(one.evidence)};
-    if (densities.if_true > 1e4 * mixture(kUsualFaults, densities.if_false)) {
-      add(one, densities, 1e4, settled);
-    } else {
-      open.emplace_back(&one, densities);
-    }
+  for (const auto& chunk : chunks) {
+    for (std::size_t g = 0; g < settled.size(); ++g) settled[g].add(chunk.first[g]);
   }
   for (int iteration = 0; iteration < kIterations; ++iteration) {
     std::vector<Tallies> tallies = settled;
@@ -120,10 +146,11 @@ void learn_rates(const std::vector<Case>& cases, Model& model) {
       odds[k / kRates][1][k % kRates] =
           std::exp(model.groups[k / kRates].vague_log_odds[k % kRates]);
     }
-    for (const auto& [one, densities] : open)
-      add(*one, densities,
-          odds[one->group][model.groups[one->group].is_vague(one->evidence) ? 1 : 0][one->rate],
-          tallies);
+    for (const auto& chunk : chunks) {
+      for (const WeighedCase& one : chunk.second)
+        tallies[one.group].add(one, odds[one.group][one.vague ? 1 : 0][one.rate],
+                               model.groups[one.group].faults);
+    }
     for (std::size_t g = 0; g < model.groups.size(); ++g) {
       Group& group = model.groups[g];
       if (group.steps) continue;
@@ -172,8 +199,7 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
   model.drift = drift_prior();
   std::vector<const Case*> exposed;
   for (const Case& one : cases) {
-    if (one.rate != kMemberRate && one.evidence.most_vagueness() > kHarmlessVagueness)
-      exposed.push_back(&one);
+    if (one.shows_drift()) exposed.push_back(&one);
   }
   // Larger families are likelier to be true, and so tell more.
   std::stable_sort(exposed.begin(), exposed.end(),
@@ -188,8 +214,13 @@ void learn_drift(const std::vector<Case>& cases, Model& model) {
       ratio *= odds;
   }
   PerDrift logs{};
-  for (const PerDrift& ratio : ratios) {
-    for (int k = 0; k < kDrifts; ++k) logs[k] += std::log1p(ratio[k]);
+  for (int k = 0; k < kDrifts; ++k) {
+    double product = 1;  // one logarithm serves for as many factors as the range holds
+    for (const PerDrift& ratio : ratios) {
+      if (std::isinf(product * (1 + ratio[k]))) logs[k] += std::log(std::exchange(product, 1));
+      product *= 1 + ratio[k];
+    }
+    logs[k] += std::log(product);
   }
   const double greatest = *std::max_element(logs.begin(), logs.end());
   for (int k = 0; k < kDrifts; ++k) model.drift[k] *= std::exp(logs[k] - greatest);
@@ -245,7 +276,7 @@ void learn_tails(const std::vector<Case>& cases, Model& model) {
       const double scale = *median * median_of_chi_squared(tails.freedom()) + 1e-30;
       double score = -2 * kCloseCall * std::abs(std::log(tails.freedom() / 4.0));
       for (const auto& [evidence, if_false] : sample)
-        score += std::log(true_density(tails, *evidence, {scale, scale}) + if_false);
+        score += std::log(tails.density(*evidence, scale, scale) + if_false);
       if (score > best) group.tails = tails;
       best = std::max(best, score);
     }
@@ -256,6 +287,14 @@ VarianceEvidence::VarianceEvidence(std::size_t groups)
     : observed(Eigen::VectorXd::Zero(static_cast<Eigen::Index>(2 * groups))),
       expected(observed),
       information(Eigen::MatrixXd::Zero(observed.size(), observed.size())) {}
+
+// The curvature is at least half of `expected`, so otherwise any step is slight.
+bool VarianceEvidence::is_off() const {
+  for (Eigen::Index k = 0; k < observed.size(); ++k) {
+    if (std::abs(observed[k] - expected[k]) > kIgnoredFall / 2 * expected[k]) return true;
+  }
+  return false;
+}
 
 // In the logarithms of the deviations, the slope is observed - expected. The curvature is scaled to
 // the secant, so that a variance which nothing stands in for is found in one step.
@@ -287,8 +326,7 @@ double learn_noise(const VarianceEvidence& evidence, Model& model) {
   const Eigen::VectorXd step = curvature.ldlt().solve(slope);
   const std::vector<Group> before = model.groups;
   for (Eigen::Index k = 0; k < size; ++k) {
-    // Each rejection trims the tail and so lowers the estimate a little, which must not add up.
-    if (std::isfinite(step[k]) && !(step[k] < 0 && step[k] > -0.1))
+    if (std::isfinite(step[k]) && !(step[k] < 0 && step[k] > -kIgnoredFall))
       model.groups[k / 2].factors[k % 2] *= std::exp(std::clamp(step[k], -2.0, 2.0));
   }
   keep_plausible(model);

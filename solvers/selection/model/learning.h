@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "solvers/selection/model/model.h"
+#include "src/parallel/thread_pool.h"
 
 namespace certipose::internal {
 
@@ -13,10 +14,14 @@ struct Case {
   Evidence evidence;
   int group = 0;
   int rate = 0;
+
+  [[nodiscard]] bool shows_drift() const {
+    return rate != kMemberRate && evidence.most_vagueness() > kHarmlessVagueness;
+  }
 };
 
 /// The base rates and the shares of the faults, by expectation maximisation.
-void learn_rates(const std::vector<Case>& cases, Model& model);
+void learn_rates(const std::vector<Case>& cases, ThreadPool& pool, Model& model);
 
 /// The posterior of the common drift, and the shares of the strays, from families.
 void learn_drift(const std::vector<Case>& cases, Model& model);
@@ -33,6 +38,9 @@ struct VarianceEvidence {
   /// The average information of Gilmour, Thompson and Cullis, which tells how far one variance can
   /// stand in for another. Its rows sum to `observed`.
   Eigen::MatrixXd information;
+
+  /// Whether some variance is so far off that the step depends on the information.
+  [[nodiscard]] bool is_off() const;
 };
 
 /// One step of Newton's method on the restricted likelihood of the groups' factors, times their

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "src/parallel/kernel.h"
+
 namespace certipose::internal {
 namespace {
 
@@ -11,13 +13,21 @@ constexpr double kNegligible = 1e-3;
 // A bias multiplies the variance by at most the number of steps, which goes with the vagueness.
 constexpr double kMostDrift = 8;
 
-PerPart<double> variances_under(const Drift& drift, const PerPart<double>& exposure,
-                                const Evidence& evidence) {
-  PerPart<double> variances{};
-  for (const Part part : kBothParts)
-    variances[part] = 1 + std::min((drift[part] - 1) * exposure[part],
-                                   kMostDrift * (evidence.vagueness[part] - 1));
+// In each part.
+constexpr PerPart<PerDrift> kDriftVariances = [] {
+  PerPart<PerDrift> variances{};
+  for (int k = 0; k < kDrifts; ++k) {
+    variances[kShift][k] = 1 << (k + 1) / 2 * 2;
+    variances[kTurn][k] = k % 2 == 0 ? variances[kShift][k] : 1;
+  }
   return variances;
+}();
+
+double variance_under(int drift, Part part, const PerPart<double>& exposure,
+                      const Evidence& evidence) {
+  const double most = kMostDrift * (evidence.vagueness[part] - 1);
+  const double added = (kDriftVariances[part][drift] - 1) * exposure[part];
+  return 1 + (added < most ? added : most);
 }
 
 }  // namespace
@@ -54,9 +64,7 @@ double Group::base_log_odds(int rate, const Evidence& evidence) const {
 }
 
 Drift drift_at(int number) {
-  static constexpr std::array<double, 7> kVariances{1, 4, 16, 64, 256, 1024, 4096};
-  const double variance = kVariances[(number + 1) / 2];
-  return {variance, number % 2 == 0 ? variance : 1};
+  return {kDriftVariances[kShift][number], kDriftVariances[kTurn][number]};
 }
 
 // Each size is two thirds as likely as the last.
@@ -79,21 +87,20 @@ const StudentT& Model::tails_of(int group, const Evidence& evidence) const {
   return *tails;
 }
 
-PerDrift Model::true_densities(int group, const Evidence& evidence) const {
+CERTIPOSE_KERNEL PerDrift Model::true_densities(int group, const Evidence& evidence) const {
   const PerPart<double> exposure = exposure_to_drift(evidence);
   PerDrift densities{};
   if (exposure[kShift] + exposure[kTurn] < kNegligible) {
-    densities.fill(true_density(groups[group].tails, evidence, {1, 1}));
+    densities.fill(groups[group].tails.density(evidence));
     return densities;
   }
   const StudentT& tails = tails_of(group, evidence);
-  PerPart<std::array<double, kDrifts - 1>> variances;
+  densities[0] = tails.density(evidence);
+#pragma omp simd
   for (int k = 1; k < kDrifts; ++k) {
-    const PerPart<double> own = variances_under(drift_at(k), exposure, evidence);
-    for (const Part part : kBothParts) variances[part][k - 1] = own[part];
+    densities[k] = tails.density(evidence, variance_under(k, kShift, exposure, evidence),
+                                 variance_under(k, kTurn, exposure, evidence));
   }
-  densities[0] = tails.density(evidence.whole_distance(), evidence.all_dimensions());
-  std::copy_n(tails.densities(evidence, variances).begin(), kDrifts - 1, densities.begin() + 1);
   return densities;
 }
 
@@ -103,11 +110,12 @@ double Model::log_ratio(int group, const Evidence& evidence, double heeded_odds)
   const double if_false = mixture(groups[group].faults, faults);
   const PerPart<double> exposure = exposure_to_drift(evidence);
   if (exposure[kShift] + exposure[kTurn] < kNegligible)
-    return std::log(true_density(groups[group].tails, evidence, {1, 1}) / if_false + 1e-300);
+    return std::log(groups[group].tails.density(evidence) / if_false + 1e-300);
   const PerDrift if_true = true_densities(group, evidence);
   heeded_odds /= mixture(groups[group].faults, heeded(faults));
   double sum = 0;
   double total = 0;
+#pragma omp simd reduction(+ : sum, total)
   for (int k = 0; k < kDrifts; ++k) {
     const double share = drift[k] / (1 + heeded_odds * if_true[k]);
     sum += share * if_true[k];
@@ -133,7 +141,8 @@ double Model::weight(int group, const Evidence& evidence) const {
     for (int k = 0; k < kDrifts; ++k)
       shares[k] *= drift[k] + (evidence.most_vagueness() < kWeakVagueness ? 0 : strays[k]);
     const auto likeliest = std::max_element(shares.begin(), shares.end()) - shares.begin();
-    variance = variances_under(drift_at(static_cast<int>(likeliest)), exposure, evidence);
+    for (const Part part : kBothParts)
+      variance[part] = variance_under(static_cast<int>(likeliest), part, exposure, evidence);
   }
   return groups[group].tails.weight(
       evidence.distance[kShift] / variance[kShift] + evidence.distance[kTurn] / variance[kTurn],

@@ -78,7 +78,7 @@ double NullDensity::log_density(const PerAxis& reach, Axes axes, double least) c
   PerPart<int> octave{};
   PerPart<double> beyond{};
   for (const Part part : kBothParts) {
-    radii[part] = std::max(radii[part], std::ldexp(widest_[part], 2 - 2 * kOctaves));
+    radii[part] = std::max(radii[part], widest_[part] / (1 << (2 * kOctaves - 2)));
     const bool measured = count_axes(axes, part) > 0;
     const float ratio = measured ? static_cast<float>(widest_[part] / radii[part]) : 1;
     const double place = std::log2(std::max(1.0F, ratio)) / 2;

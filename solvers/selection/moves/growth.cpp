@@ -51,7 +51,9 @@ class Growth {
       // What is false strains the map, and would pass for noise if the model learnt from that.
       strained_ = flips_.is_strained();
       teaches_ = learns_ && (!strained_ || patience_ < 0);
-      if (teaches_) learn_from(inference_.survey, now_.kept, now_.assessment, now_.model);
+      if (teaches_)
+        learn_from(inference_.survey, now_.kept, now_.assessment, inference_.run.pool(),
+                   now_.model);
       find_odds(inference_, now_);
       count_idle_rounds(round);
 

@@ -242,7 +242,7 @@ class MirrorSearch {
       if (edge.hold || role.derived || !evidence.is_checked() || !map_.predicts(edge)) continue;
       const Group& group = best_.model.groups[role.group];
       each[e] = std::log(std::exp(base_log_odds(best_.model, role, evidence)) *
-                             true_density(group.tails, evidence, {1, 1}) +
+                             group.tails.density(evidence) +
                          mixture(group.faults, false_densities(evidence)));
     }
     return each;

@@ -41,7 +41,7 @@ double tight_density(const Evidence& evidence) {
       most = std::max<double>(
           most, evidence.distance[part] / static_cast<float>(evidence.dimensions[part]));
   }
-  return most < 1 ? kTightShare * true_density(cycle_tails(), evidence, {most, most}) : 0;
+  return most < 1 ? kTightShare * cycle_tails().density(evidence, most, most) : 0;
 }
 
 // One mode of the likelihood, by expectation maximisation.
@@ -62,20 +62,21 @@ class Mode {
     for (const Cycle& cycle : cycles) {
       const Evidence evidence = model.evidence(cycle);
       const PerFault if_false = heeded(false_densities(evidence));
-      const double if_true = share_ * true_density(cycle_tails(), evidence, {1, 1});
+      const double if_true = share_ * cycle_tails().density(evidence);
       const double if_tight = share_ * tight_density(evidence);
       const double total = if_true + if_tight + (1 - share_) * mixture(model.faults, if_false);
       closing += (if_true + if_tight) / total;
       for (int k = 0; k < kFaults; ++k)
-        faults[k] += (1 - share_) * model.faults[k] * if_false[k] / total;
+        faults[k] += (1 - share_) / total * model.faults[k] * if_false[k];
       const double weight =
           cycle_tails().weight(evidence.whole_distance(), evidence.all_dimensions());
       double units = 1;
       for (const Part part : kBothParts) {
         const std::array<double, 4> terms = variance_terms(model, cycle, part);
         for (int k = 0; k < evidence.dimensions[part]; ++k) units *= sum_of(terms);
+        const double share = if_true / (total * sum_of(terms));
         for (int k = 0; k < 4; ++k) {
-          const double own = if_true / total * terms[k] / sum_of(terms);
+          const double own = share * terms[k];
           observed[k] += own * weight * evidence.distance[part];
           expected[k] += own * evidence.dimensions[part];
         }
@@ -142,17 +143,16 @@ Evidence CycleModel::evidence(const Cycle& cycle) const {
     evidence.distance[part] = static_cast<float>(std::min(1e30, cycle.miss[part] / variance));
     evidence.vagueness[part] = static_cast<float>(variance / (terms[2 + part] + 1e-9 * variance));
     const double side = 3 * (std::max(cycle.extent[part], cycle.miss[part]) + 2 * n * variance);
-    for (int k = 0; k < n; ++k) gross *= variance / side;
+    const double share = variance / side;
+    for (int k = 0; k < n; ++k) gross *= share;
   }
   evidence.log_gross = static_cast<float>(std::log(gross + 1e-300) / 2);
   return evidence;
 }
 
-double CycleModel::log_ratio(const Cycle& cycle) const {
+double CycleModel::log_ratio(const Cycle& cycle, const Evidence& own) const {
   if (cycle.is_exact()) return 2 * kCloseCall;
-  const Evidence own = evidence(cycle);
-  return std::log(true_density(cycle_tails(), own, {1, 1}) / mixture(faults, false_densities(own)) +
-                  1e-300);
+  return std::log(cycle_tails().density(own) / mixture(faults, false_densities(own)) + 1e-300);
 }
 
 PerFault fit_to_cycles(std::vector<Cycle> cycles, Group& group, const Group& steps,

@@ -37,7 +37,7 @@ struct CycleModel {
 
   [[nodiscard]] Evidence evidence(const Cycle& cycle) const;
   /// How many times likelier its miss is if all of it is true than if not.
-  [[nodiscard]] double log_ratio(const Cycle& cycle) const;
+  [[nodiscard]] double log_ratio(const Cycle& cycle, const Evidence& own) const;
 };
 
 /// Finds the likeliest noise of a group, and of the steps if their group is given too. Most of the

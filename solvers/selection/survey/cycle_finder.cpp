@@ -56,7 +56,7 @@ std::array<int, 4> CycleFinder<D>::neighbours(int k) const {
 
 template <int D>
 void CycleFinder<D>::add_own_noise(int e, const Vector<D>& lever, Cycle& cycle) const {
-  const AxisVariances own = axis_variances<D>(graph_.whiteners[e], survey_.roles[e].axes);
+  const AxisVariances& own = track_.stated[e];
   cycle.from_others[kShift][kShift] += own.shift;
   cycle.from_others[kShift][kTurn] += own.swing + own.turn * lever.squaredNorm() * (D - 1) / D;
   cycle.from_others[kTurn][kTurn] += own.turn;

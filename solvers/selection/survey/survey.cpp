@@ -29,8 +29,12 @@ enum Reach { kFar, kNear, kBetweenPieces, kReaches };
 template <int D>
 class Surveyor {
  public:
-  Surveyor(const InformedGraph<D>& graph, Model& model)
-      : graph_(graph), model_(model), track_(graph, begin_roles()), names_(graph.size()) {}
+  Surveyor(const InformedGraph<D>& graph, ThreadPool& pool, Model& model)
+      : graph_(graph),
+        pool_(pool),
+        model_(model),
+        track_(graph, pool, begin_roles()),
+        names_(graph.size()) {}
 
   Survey survey(const Model* earlier, const Options& options) {
     measure_track();
@@ -71,6 +75,12 @@ class Surveyor {
     std::vector<Cycle> sample;  // to learn the noise from
   };
 
+  struct Outcome {
+    TestedCycle cycle{};
+    bool is_plain = false;  // it closes, or plainly does not
+    bool is_exact = false;  // over some steps
+  };
+
   Survey& begin_roles() {
     survey_.length = typical_length(graph_);
     survey_.roles.resize(graph_.size());
@@ -101,7 +111,6 @@ class Surveyor {
     }
     for (const Measurement<D>& edge : graph_.edges) {
       survey_.extent = std::max(survey_.extent, edge.distance);
-      has_ranges_ = has_ranges_ || edge.is_range();
     }
     survey_.extent += 4 * survey_.length;
   }
@@ -151,7 +160,7 @@ class Surveyor {
   }
 
   [[nodiscard]] PerPart<double> stated_deviations(int e) const {
-    const AxisVariances own = axis_variances<D>(graph_.whiteners[e], survey_.roles[e].axes);
+    const AxisVariances& own = track_.stated[e];
     return {std::sqrt(own.shift) / survey_.length, std::sqrt(own.turn)};
   }
 
@@ -307,48 +316,63 @@ class Surveyor {
     }
     cycles.steps = steps.factors;
     cycles.others = group.factors;
-    for (int k = finder.size() - 1; k >= 0; --k) {
+    if (!is_near(number) && steps_ == nullptr) return close_triangles(cycles, finder);
+    // Each measurement's shortest cycle is asked in any case.
+    LargeVector<std::optional<Outcome>> shortest(finder.size());
+    pool_.for_each(finder.size(), ThreadPool::grain_for(500), [&](int k) {
       if (is_near(number)) {
-        test(cycles, *finder.loop(k));
-      } else if (steps_ != nullptr) {
-        // A family that a shorter cycle rules out is not asked again by a longer, vaguer one.
-        std::vector<int> asked;
-        for (const int next : finder.neighbours(k)) {
-          if (next < 0 ||
-              std::count(asked.begin(), asked.end(), names_.find(finder.edge(next))) > 0)
-            continue;
-          if (test(cycles, finder.ladder(k, next))) break;
-          asked.push_back(names_.find(finder.edge(next)));
-        }
-      } else if (survey_.roles[finder.edge(k)].rate == 0) {
-        finder.for_triangles(k, kMostTriangles, [&](const Cycle& cycle) {
-          if (cycles.log_ratio(cycle) < 2 * kCloseCall) return false;
-          for (const int e : cycle.edges) survey_.roles[e].rate = 2;
-          return true;
-        });
+        shortest[k] = outcome_of(cycles, *finder.loop(k));
+      } else if (const int next = finder.neighbours(k)[0]; next >= 0) {
+        shortest[k] = outcome_of(cycles, finder.ladder(k, next));
+      }
+    });
+    for (int k = finder.size() - 1; k >= 0; --k) {
+      if (!shortest[k] || record(*shortest[k]) || is_near(number)) continue;
+      // A family that a shorter cycle rules out is not asked again by a longer, vaguer one.
+      std::vector<int> asked;
+      for (const int next : finder.neighbours(k)) {
+        if (next < 0 || std::count(asked.begin(), asked.end(), names_.find(finder.edge(next))) > 0)
+          continue;
+        if (!asked.empty() && record(outcome_of(cycles, finder.ladder(k, next)))) break;
+        asked.push_back(names_.find(finder.edge(next)));
       }
     }
   }
 
-  // Whether the cycle closes, which makes one family of its measurements.
-  bool test(const CycleModel& cycles, const Cycle& cycle) {
+  void close_triangles(const CycleModel& cycles, const CycleFinder<D>& finder) {
+    for (int k = finder.size() - 1; k >= 0; --k) {
+      if (survey_.roles[finder.edge(k)].rate != 0) continue;
+      finder.for_triangles(k, kMostTriangles, [&](const Cycle& cycle) {
+        if (cycles.log_ratio(cycle, cycles.evidence(cycle)) < 2 * kCloseCall) return false;
+        for (const int e : cycle.edges) survey_.roles[e].rate = 2;
+        return true;
+      });
+    }
+  }
+
+  [[nodiscard]] Outcome outcome_of(const CycleModel& cycles, const Cycle& cycle) const {
     const int first = cycle.edges[0];
-    const int second =
-        std::max(first, cycle.edges[1]) == first && cycle.edges[1] < 0 ? first : cycle.edges[1];
+    const int second = cycle.edges[1] < 0 ? first : cycle.edges[1];
     if (!is_alternative_.empty() && is_alternative_[first] != 0 && is_alternative_[second] != 0 &&
         cycle.steps() == 0)
-      return false;
-    const double log_ratio = cycles.log_ratio(cycle);
+      return {};
     const Evidence evidence = cycles.evidence(cycle);
-    const bool closes =
-        log_ratio > 1 && evidence.whole_distance() <= kClosingDistance * evidence.all_dimensions();
+    const double log_ratio = cycles.log_ratio(cycle, evidence);
+    const bool is_wide = evidence.whole_distance() > kClosingDistance * evidence.all_dimensions();
+    const bool closes = log_ratio > 1 && !is_wide;
+    return {{{first, second}, cycle.stretches, closes},
+            closes || is_wide || log_ratio < -kCloseCall,
+            cycle.is_exact() && cycle.steps() > 0};
+  }
+
+  // Whether the cycle closes, which makes one family of its measurements.
+  bool record(const Outcome& outcome) {
+    const auto [first, second] = outcome.cycle.edges;
+    const bool closes = outcome.cycle.closes;
     if (closes) names_.unite(first, second);
     if (closes && first == second) survey_.roles[first].rate = 2;
-    if (cycle.is_exact() && cycle.steps() > 0)
-      survey_.roles[first].rate = survey_.roles[second].rate = 3;
-    if (closes || log_ratio < -kCloseCall ||
-        evidence.whole_distance() > kClosingDistance * evidence.all_dimensions())
-      tested_.push_back({{first, second}, cycle.stretches, closes});
+    if (outcome.is_exact) survey_.roles[first].rate = survey_.roles[second].rate = 3;
+    if (outcome.is_plain) tested_.push_back(outcome.cycle);
     return closes;
   }
 
@@ -387,13 +411,14 @@ class Surveyor {
   }
 
   const InformedGraph<D>& graph_;
+  ThreadPool& pool_;
   Model& model_;
   Survey survey_;
   Track<D> track_;
   DisjointSets names_;                     // of the families
   std::vector<std::vector<int>> members_;  // of each group
   EdgeFlags is_alternative_;
-  bool has_ranges_ = false;
+  bool has_ranges_ = graph_.has_ranges();
   Group* steps_ = nullptr;  // that of the chain
 
   std::vector<TestedCycle> tested_;
@@ -430,7 +455,7 @@ int group_key(const Measurement<D>& edge, Axes axes, std::int64_t from, std::int
 template <int D>
 Survey survey_graph(const InformedGraph<D>& graph, const Model* earlier, Model& model,
                     RunControl& run) {
-  return Surveyor<D>(graph, model).survey(earlier, run.options());
+  return Surveyor<D>(graph, run.pool(), model).survey(earlier, run.options());
 }
 
 template int group_key(const Measurement<2>&, Axes, std::int64_t, std::int64_t);

@@ -13,15 +13,6 @@ constexpr double kLongestRest = 1e-3;
 // A step at rest has this share of the noise of one in motion.
 constexpr float kNoiseAtRest = 0.1F;
 
-}  // namespace
-
-double median_of(std::vector<double>& values) {
-  if (values.empty()) return std::numeric_limits<double>::infinity();
-  const auto middle = values.begin() + static_cast<Index>(values.size() / 2);
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
-}
-
 template <int D>
 AxisVariances axis_variances(const TwistMap<D>& whitener, Axes axes) {
   TwistMap<D> whole = whitener;
@@ -38,9 +29,21 @@ AxisVariances axis_variances(const TwistMap<D>& whitener, Axes axes) {
               std::max(1, count_axes(axes, kTurn))};
 }
 
+}  // namespace
+
+double median_of(std::vector<double>& values) {
+  if (values.empty()) return std::numeric_limits<double>::infinity();
+  const auto middle = values.begin() + static_cast<Index>(values.size() / 2);
+  std::nth_element(values.begin(), middle, values.end());
+  return *middle;
+}
+
 template <int D>
-Track<D>::Track(const InformedGraph<D>& graph, Survey& survey)
-    : chain(graph), poses(graph.poses), sums_(graph.poses) {
+Track<D>::Track(const InformedGraph<D>& graph, ThreadPool& pool, Survey& survey)
+    : chain(graph), stated(graph.size()), poses(graph.poses), sums_(graph.poses) {
+  pool.for_each(graph.size(), ThreadPool::grain_for(50 * D), [&](Index e) {
+    stated[e] = axis_variances<D>(graph.whiteners[e], survey.roles[e].axes);
+  });
   PerPart<std::vector<double>> changes;
   Pose<D> last;
   bool follows = false;
@@ -57,7 +60,7 @@ Track<D>::Track(const InformedGraph<D>& graph, Survey& survey)
     role.at_rest = edge.measures_translation() &&
                    step.translation.norm() < kLongestRest * survey.length &&
                    turn_between<D>(step.rotation, Matrix<D, D>::Identity()) < kLongestRest / 10;
-    const AxisVariances own = axis_variances<D>(graph.whiteners[e], role.axes);
+    const AxisVariances& own = stated[e];
     if (role.at_rest) role.noise_share = kNoiseAtRest;
     const double share = role.noise_share * role.noise_share;
     const Vector<D>& pivot = poses[edge.to].translation;
@@ -91,8 +94,6 @@ AxisVariances Track<D>::variances(int first, int last, const Vector<D>& point) c
           turn};
 }
 
-template AxisVariances axis_variances<2>(const TwistMap<2>&, Axes);
-template AxisVariances axis_variances<3>(const TwistMap<3>&, Axes);
 template class Track<2>;
 template class Track<3>;
 

@@ -12,18 +12,16 @@ struct AxisVariances {
   double turn = 0;
 };
 
-template <int D>
-AxisVariances axis_variances(const TwistMap<D>& whitener, Axes axes);
-
 /// The odometry, composed along the chain. Running sums give the noise of any stretch at once.
 template <int D>
 class Track {
  public:
   /// Also marks the steps at rest.
-  Track(const InformedGraph<D>& graph, Survey& survey);
+  Track(const InformedGraph<D>& graph, ThreadPool& pool, Survey& survey);
 
   Chain chain;
-  Poses<D> poses;  ///< each piece starts at the origin
+  LargeVector<AxisVariances> stated;  ///< of each measurement
+  Poses<D> poses;                     ///< each piece starts at the origin
 
   /// What the steps between two places add to the variances at a point in their frame.
   [[nodiscard]] AxisVariances variances(int first, int last, const Vector<D>& point) const;

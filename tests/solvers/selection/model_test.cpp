@@ -31,7 +31,7 @@ TEST(Densities, IntegrateToOne) {
   for (const int freedom : {1, 4, 30}) {
     const StudentT tails(freedom);
     const auto density = [&](double distance) {
-      return true_density(tails, planar_miss(distance), {9, 1});
+      return tails.density(planar_miss(distance), 9, 1);
     };
     EXPECT_NEAR(integral_over_the_plane(density), 1, 1e-3) << freedom;
   }
@@ -75,7 +75,8 @@ std::vector<Case> misses(int true_ones, int gross_ones, double freedom, double v
 TEST(Learning, FindsTheShareOfTrueMeasurements) {
   for (const int true_ones : {100, 1000, 9000}) {
     Model model = model_of_one_group();
-    learn_rates(misses(true_ones, 1000, 4), model);
+    ThreadPool pool(1);
+    learn_rates(misses(true_ones, 1000, 4), pool, model);
     EXPECT_NEAR(model.groups[0].log_odds[0], std::log(true_ones / 1000.0), 0.1);
     EXPECT_GT(model.groups[0].faults[0], 0.95);
   }
