@@ -52,7 +52,7 @@ MinorantSum<D>::MinorantSum(const BlockPattern& pattern, const LargeVector<Pose<
       pool_(pool),
       constant_(constant),
       gauges_(pattern.nodes()),
-      matrix_(pattern, Fixed<kSize>()),
+      dual_{{pattern, Fixed<kSize>()}, kRows, 0, {}},
       rounding_(Eigen::VectorXd::Constant(pattern.nodes() * kSize, kUnderflow)),
       gradient_(Rows::Zero(rounding_.size(), kRows)),
       gradient_error_(rounding_) {
@@ -156,7 +156,7 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
     errors[node * kSize + kRows] += share * translation;
   };
   if (own.to) {
-    matrix_.template node_block<kSize>(to) += stiffness;
+    dual_.matrix.template node_block<kSize>(to) += stiffness;
     gradient_.template middleRows<kSize>(to * kSize) += pull;
     charge(rounding_, to, turning, shifting);
     charge(gradient_error_, to, torque, force);
@@ -164,8 +164,8 @@ void MinorantSum<D>::add_edge(Index e, OwnEnds own, const Minorant<D>& minorant,
   if (!own.from) return;
   const Square weighted = motion * stiffness;
   const Square half = (weighted / 2 - half_slope) * motion.adjoint();
-  matrix_.template node_block<kSize>(from) += half + half.adjoint();
-  matrix_.template edge_block<kSize>(e) = half_slope - weighted;
+  dual_.matrix.template node_block<kSize>(from) += half + half.adjoint();
+  dual_.matrix.template edge_block<kSize>(e) = half_slope - weighted;
   gradient_.template middleRows<kSize>(from * kSize) -= motion * pull;
   charge(rounding_, from, turning + on_translation * lever * lever + force * (2 * lever + length),
          shifting);
@@ -182,7 +182,8 @@ void MinorantSum<D>::subtract_multipliers(Index node) {
   const Block product = gradient * rotation;
   const Block multiplier = (product + product.adjoint()) / 2;
   gradient -= multiplier * rotation.adjoint();
-  matrix_.template node_block<kSize>(node).template topLeftCorner<kRows, kRows>() -= multiplier;
+  dual_.matrix.template node_block<kSize>(node).template topLeftCorner<kRows, kRows>() -=
+      multiplier;
   const double error =
       (kPoseRounding + summation_error(pattern_.links(node).size())) * magnitude(multiplier);
   rounding_.segment<kRows>(node * kSize).array() += error;
@@ -193,12 +194,12 @@ template <int D>
 void MinorantSum<D>::cut_held_rows(Index node) {
   for (int row = 0; row < kSize; ++row) {
     if (!is_held(node, row)) continue;
-    auto block = matrix_.template node_block<kSize>(node);
+    auto block = dual_.matrix.template node_block<kSize>(node);
     block.row(row).setZero();
     block.col(row).setZero();
     block(row, row) = 1;
     for (const Link& link : pattern_.links(node)) {
-      auto coupling = matrix_.template edge_block<kSize>(link.edge);
+      auto coupling = dual_.matrix.template edge_block<kSize>(link.edge);
       if (link.outgoing) {
         coupling.row(row).setZero();
       } else {
@@ -284,7 +285,9 @@ std::optional<double> MinorantSum<D>::loss(double slack, const Handedness& hande
     return std::nullopt;
   }
   // Half of the dual point's allowance is for rounding. The other half is left under the matrix.
-  DualPoint<Scalar> dual{matrix_, kRows, value_, 2 * rounding_};
+  std::optional<DualPoint<Scalar>> handed;
+  DualPoint<Scalar>& dual = handedness.weight > 0 ? handed.emplace(dual_) : dual_;
+  dual.rounding = 2 * rounding_;
   const double shift = slack / dual.trace();
   for (Index node = 0; node < pattern_.nodes(); ++node) {
     dual.rounding.template segment<kRows>(node * kSize).array() += 2 * kPoseRounding * shift;

@@ -104,7 +104,7 @@ class MinorantSum {
   std::vector<char> constant_;
   std::vector<Gauge> gauges_;
   double value_ = 0;
-  BlockMatrix<Scalar> matrix_;      // S
+  DualPoint<Scalar> dual_;          // holds S, with no handedness
   Eigen::VectorXd rounding_;        // the exact S is within diag(rounding) of it
   Rows gradient_;                   // g
   Eigen::VectorXd gradient_error_;  // of each row

@@ -290,9 +290,8 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
                                                                   : Eigen::VectorXd();
     last_promise = promised;
     if (afresh && current - after < kSlightGain * current) ++slight_steps;
-    if (work_ > std::max(kAmpleWork, kAmpleFactorisations * solver_.work()) && afresh &&
-        !(current - after > kWorthwhileGain * current))
-      slight_steps = kMostSlightSteps;
+    has_crawled_ = work_ > std::max(kAmpleWork, kAmpleFactorisations * solver_.work()) && afresh &&
+                   !(current - after > kWorthwhileGain * current);
     if (std::isfinite(after)) {
       current = after;
     } else if (afresh && secants_.empty()) {
@@ -300,7 +299,7 @@ double ChiSquaredFit<D>::minimise(double share, Poses<D>& poses, int most_steps)
     } else {
       secants_.clear();
     }
-    if (slight_steps == kMostSlightSteps) break;
+    if (has_crawled_ || slight_steps == kMostSlightSteps) break;
   }
   secants_.clear();
   return current;

@@ -43,6 +43,9 @@ class ChiSquaredFit {
   /// last digits come slowly, it gives them up.
   double minimise(double share, Poses<D>& poses, int most_steps = 100);
 
+  /// Whether it has given up after ample work, so that another descent would only crawl on.
+  [[nodiscard]] bool has_crawled() const { return has_crawled_; }
+
  private:
   static constexpr int kDof = kPoseDof<D>;
 
@@ -70,6 +73,7 @@ class ChiSquaredFit {
   std::vector<Vector<2>> damping_;  // of each edge's translation and rotation
   LinearSolver<double> solver_;
   bool is_factorised_ = false;
+  bool has_crawled_ = false;
   double work_ = 0;  // of the factorisations so far
 
   double across_ = 0;  // the share of a range's information that damps steps across its baseline

@@ -99,9 +99,11 @@ bool ChiSquaredMinimum<D>::is_proven() const {
 }
 
 template <int D>
-double ChiSquaredMinimum<D>::descend(double gain, int most_steps, Poses<D>& poses) const {
-  return ChiSquaredFit<D>(graph_, pattern_, run_)
-      .minimise(gain * run_.options().tolerance, poses, most_steps);
+double ChiSquaredMinimum<D>::descend(double gain, int most_steps, Poses<D>& poses) {
+  ChiSquaredFit<D> fit(graph_, pattern_, run_);
+  const double cost = fit.minimise(gain * run_.options().tolerance, poses, most_steps);
+  has_crawled_ = fit.has_crawled();
+  return cost;
 }
 
 template <int D>
@@ -170,7 +172,7 @@ template <int D>
 void ChiSquaredMinimum<D>::prove() {
   try_recipes({Recipe::kPlain}, Effort::kTolerance);
   if (is_over()) return;
-  cost_ = descend(0, kStepsForAProof, poses_);
+  if (!has_crawled_) cost_ = descend(0, kStepsForAProof, poses_);
   try_recipes(tighter_recipes(), Effort::kTolerance);
 }
 

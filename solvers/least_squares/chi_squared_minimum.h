@@ -50,7 +50,7 @@ class ChiSquaredMinimum {
                                        double level) const;
   [[nodiscard]] std::vector<Recipe> tighter_recipes() const;
   [[nodiscard]] bool is_over() const { return is_proven() || run_.should_stop(); }
-  double descend(double gain, int most_steps, Poses<D>& poses) const;
+  double descend(double gain, int most_steps, Poses<D>& poses);
   void try_recipes(const std::vector<Recipe>& recipes, Effort effort);
 
   const ChiSquaredGraph<D>& graph_;
@@ -62,6 +62,7 @@ class ChiSquaredMinimum {
   Poses<D> poses_;
   double cost_ = 0;
   double lower_bound_ = 0;
+  bool has_crawled_ = false;  // the last descent
   Recipe best_recipe_ = Recipe::kPlain;
 };
 

@@ -55,7 +55,6 @@ double GaussNewton<D>::linearise(const Poses<D>& poses) {
         return terms_[k].residual.squaredNorm();
       });
   for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>, [&](Index pose) {
-    prefetch_terms_after(pose);
     translations_ ? assemble<kDof>(pose) : assemble<kRotationDof<D>>(pose);
   });
   solver_.prepare();
@@ -70,6 +69,7 @@ inline void GaussNewton<D>::assemble(Index pose) {
   Block block = Block::Zero();
   Vector<Size> descent = Vector<Size>::Zero();
   for (const Link& link : pattern_.links(pose)) {
+    prefetch_object(terms_[pattern_.soon_after(link).edge]);
     const Term& term = terms_[link.edge];
     Block own = trailing<Size>(term.jacobian);
     if (link.outgoing) {

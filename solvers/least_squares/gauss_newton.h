@@ -69,13 +69,6 @@ class GaussNewton {
   void solve(double* wrenches, Index width) const;
 
  private:
-  // For a loop over the poses that reads their terms.
-  void prefetch_terms_after(Index pose) const {
-    constexpr Index kPosesAhead = 3;
-    if (pose + kPosesAhead >= pattern_.nodes()) return;
-    for (const Link& link : pattern_.links(pose + kPosesAhead)) prefetch_object(terms_[link.edge]);
-  }
-
   [[nodiscard]] Twist<D> twist(Index pose) const { return twists_.segment<kDof>(pose * kDof); }
   [[nodiscard]] Twist<D> relative_twist(const Ends& ends) const {
     return twist(ends.to) - carry(ends.from, ends.to) * twist(ends.from);

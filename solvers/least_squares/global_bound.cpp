@@ -68,7 +68,9 @@ bool soften_stiffest(Minorants<D>& minorants) {
     for (const Minorant<D>& minorant : minorants) {
       if (minorant.*weight > 0) weights.push_back(minorant.*weight);
     }
-    if (weights.empty()) return std::numeric_limits<double>::infinity();
+    const auto [least, most] = std::minmax_element(weights.begin(), weights.end());
+    if (weights.empty() || *most <= kMostOverMedian * *least)
+      return std::numeric_limits<double>::infinity();
     const auto median = weights.begin() + static_cast<Index>(weights.size() / 2);
     std::nth_element(weights.begin(), median, weights.end());
     return kMostOverMedian * *median;
@@ -181,9 +183,11 @@ template <int D>
 double GlobalBound<D>::prove(Minorants<D> minorants, Effort effort) {
   if (minorants.empty()) return 0;
   sum_up(minorants);
+  if (!soften_stiffest(minorants))
+    Minorants<D>().swap(minorants);  // the factor can use their memory
   const double bound = best_bound(effort);
   const bool close = sums_.front().value() - bound <= run_.options().tolerance * bound;
-  if (close || run_.should_stop() || !soften_stiffest(minorants)) return bound;
+  if (close || run_.should_stop() || minorants.empty()) return bound;
   sum_up(minorants);
   return std::max(bound, best_bound(effort));
 }

@@ -30,6 +30,7 @@ inline Complex times(const Complex& a, double b) { return a * b; }
 namespace small {
 
 inline constexpr int kMostRows = 7;
+inline constexpr int kMostInlineProducts = 64;
 
 template <typename A>
 std::bool_constant<0 < A::RowsAtCompileTime && A::RowsAtCompileTime <= kMostRows &&
@@ -91,7 +92,7 @@ template <int Rows, int Columns, typename Entry>
 
 /// Two rows at a time, which the compiler does not find by itself.
 template <int Rows, int Depth, int Columns, typename A, typename B>
-[[gnu::always_inline]] inline auto product_by_pairs(const A& a, const B& b) {
+auto product_by_pairs(const A& a, const B& b) {
   typedef double Pair __attribute__((vector_size(2 * sizeof(double))));
   Small<double, Rows, Columns> product;
 #pragma GCC unroll 3
@@ -108,6 +109,29 @@ template <int Rows, int Depth, int Columns, typename A, typename B>
     }
   }
   return product;
+}
+
+template <typename A, typename B>
+[[gnu::always_inline]] inline auto product(const A& a, const B& b) {
+  constexpr int kRows = A::RowsAtCompileTime;
+  constexpr int kDepth = A::ColsAtCompileTime;
+  using Scalar = decltype(times(a.coeff(0, 0), b.coeff(0, 0)));
+  if constexpr ((kRows == 4 || kRows == 6) && std::is_same_v<Scalar, double>) {
+    return product_by_pairs<kRows, kDepth, B::ColsAtCompileTime>(a, b);
+  } else {
+    return tabulated<kRows, B::ColsAtCompileTime>([&](int i, int j) {
+      Scalar sum = times(a.coeff(i, 0), b.coeff(0, j));
+#pragma GCC unroll 7
+      for (int k = 1; k < kDepth; ++k) sum += times(a.coeff(i, k), b.coeff(k, j));
+      return sum;
+    });
+  }
+}
+
+/// A copy at each call would add more to the build than it spares a solve.
+template <typename A, typename B>
+[[gnu::noinline]] auto large_product(const A& a, const B& b) {
+  return product(a, b);
 }
 
 /// As in Eigen, a row may be added to a column.
@@ -180,19 +204,10 @@ inline auto operator/(const A& a, const Number& number) {
 template <typename A, typename B, small::IfBoth<A, B> = 0>
 inline auto operator*(const A& a, const B& b) {
   static_assert(int{A::ColsAtCompileTime} == int{B::RowsAtCompileTime});
-  const auto& x = small::stored(a);
-  const auto& y = small::stored(b);
-  constexpr int kRows = A::RowsAtCompileTime;
-  if constexpr ((kRows == 4 || kRows == 6) &&
-                std::is_same_v<decltype(times(x.coeff(0, 0), y.coeff(0, 0))), double>) {
-    return small::product_by_pairs<kRows, A::ColsAtCompileTime, B::ColsAtCompileTime>(x, y);
+  if constexpr (int{A::SizeAtCompileTime} * B::ColsAtCompileTime > small::kMostInlineProducts) {
+    return small::large_product(small::stored(a), small::stored(b));
   } else {
-    return small::tabulated<kRows, B::ColsAtCompileTime>([&](int i, int j) {
-      auto sum = times(x.coeff(i, 0), y.coeff(0, j));
-#pragma GCC unroll 7
-      for (int k = 1; k < A::ColsAtCompileTime; ++k) sum += times(x.coeff(i, k), y.coeff(k, j));
-      return sum;
-    });
+    return small::product(small::stored(a), small::stored(b));
   }
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <future>
 #include <vector>
 
@@ -37,6 +38,12 @@ class BlockPattern {
 
   [[nodiscard]] Slice<Link> links(Index node) const {
     return {links_.data() + starts_[node], links_.data() + starts_[node + 1]};
+  }
+
+  /// One that a loop over all nodes' links will come to in time for a prefetch.
+  [[nodiscard]] const Link& soon_after(const Link& link) const {
+    constexpr Index kLinksAhead = 10;
+    return (&link)[std::min(kLinksAhead, &links_.back() - &link)];
   }
 
   /// The first node after those that hold `part` of `parts` of the links.

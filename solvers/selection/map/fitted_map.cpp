@@ -208,6 +208,7 @@ void FittedMap<D>::draw_samples() {
     for_each_vectorised(run_.pool(), graph_.poses, work, [&](Index pose) {
       samples_[pose].setZero();
       for (const Link& link : pattern.links(pose)) {
+        prefetch_object(terms_[pattern.soon_after(link).edge]);
         add_product<kCount, kCount>(
             (link.outgoing ? -1.0 : 1.0) * trailing<kCount>(terms_[link.edge].jacobian).transpose(),
             white_noise<D, kCount>(fit_.graph_edge(link.edge)).data(),
@@ -345,7 +346,13 @@ void FittedMap<D>::assess_family(Index family) {
   std::uint64_t cut_label = 0;
   Index seen = 0;
   for (const int e : members) {
+    constexpr int kEdgesAhead = 3;
+    const Measurement<D>& soon = graph_.edges[std::min<Index>(e + kEdgesAhead, graph_.size() - 1)];
+    prefetch_object(graph_.edges[std::min<Index>(e + 2 * kEdgesAhead, graph_.size() - 1)]);
+    if (!soon.is_step() && N == kDof) prefetch_object(samples_[std::max(soon.from, soon.to)]);
     const int term = term_of_[e];
+    if (term >= 0)
+      prefetch_object(terms_[std::min<Index>(term + kEdgesAhead, fit_.pattern().edges() - 1)]);
     if (graph_.edges[e].hold || survey_.roles[e].derived) continue;
     if (term < 0) {
       assessment.edges[e] = assess_rejected<N>(e);

@@ -15,11 +15,28 @@ struct Miss {
   Matrix<N, N> covariance;
 };
 
+/// By Goodnight's sweeps of the upper triangle, which take no root. NaN unless it is definite.
 template <int N>
 Matrix<N, N> inverse_of(Matrix<N, N> matrix) {
-  matrix.diagonal() *= 1 + 1e-12;
-  const Matrix<N, N> root = upper_inverse(upper_root(matrix));
-  return root * root.transpose();
+  for (int k = 0; k < N; ++k) matrix(k, k) *= 1 + 1e-12;
+  const auto upper = [&](int i, int j) -> double& {
+    return matrix(std::min(i, j), std::max(i, j));
+  };
+#pragma GCC unroll 7
+  for (int k = 0; k < N; ++k) {
+    const double inverse = matrix(k, k) > 0 ? 1 / matrix(k, k) : std::nan("");
+    const Vector<N> column = small::tabulated<N, 1>([&](int i, int /*j*/) { return upper(i, k); });
+#pragma GCC unroll 7
+    for (int j = 0; j < N; ++j) {
+      const double share = column[j] * inverse;
+#pragma GCC unroll 7
+      for (int i = 0; i <= j; ++i) {
+        if (i != k && j != k) matrix(i, j) -= column[i] * share;
+      }
+      upper(j, k) = j == k ? -inverse : share;
+    }
+  }
+  return small::tabulated<N, N>([&](int i, int j) { return -upper(i, j); });
 }
 
 template <int N>

@@ -84,6 +84,9 @@ struct Tallies {
 };
 
 double mean_density(const Model& model, const Case& one) {
+  if (const std::optional<int> settled = model.settled_drift(one.evidence))
+    return model.true_density(one.group, one.evidence, *settled);
+
   const PerDrift densities = model.true_densities(one.group, one.evidence);
   return model.with_strays(
       one.evidence,

@@ -30,11 +30,19 @@ double variance_under(int drift, Part part, const PerPart<double>& exposure,
   return 1 + (added < most ? added : most);
 }
 
+PerPart<double> variances_under(int drift, const Evidence& evidence) {
+  if (drift == 0) return {1, 1};
+  const PerPart<double> exposure = exposure_to_drift(evidence);
+  return {variance_under(drift, kShift, exposure, evidence),
+          variance_under(drift, kTurn, exposure, evidence)};
+}
+
 }  // namespace
 
 double log_odds_of_both(double first, double second) {
   const double least = std::min(first, second);
   const double most = std::max(first, second);
+
   return least - std::log1p(std::exp(least - most) + std::exp(std::min(-most, 600.0)));
 }
 
@@ -79,24 +87,35 @@ PerDrift drift_prior() {
 // A vague prediction has the tails of the odometry that it comes by.
 const StudentT& Model::tails_of(int group, const Evidence& evidence) const {
   const StudentT* tails = &groups[group].tails;
+  if (evidence.most_vagueness() <= kWeakVagueness) return *tails;
   for (const Group& other : groups) {
-    if (other.steps && evidence.most_vagueness() > kWeakVagueness &&
-        other.tails.freedom() < tails->freedom())
-      tails = &other.tails;
+    if (other.steps && other.tails.freedom() < tails->freedom()) tails = &other.tails;
   }
   return *tails;
 }
 
+std::optional<int> Model::settled_drift(const Evidence& evidence) const {
+  constexpr double kCertainty = 1 - 1e-9;
+  for (int k = 0; k < kDrifts && evidence.most_vagueness() < kWeakVagueness; ++k) {
+    if (drift[k] > kCertainty) return k;
+  }
+  const PerPart<double> exposure = exposure_to_drift(evidence);
+  return exposure[kShift] + exposure[kTurn] < kNegligible ? std::optional(0) : std::nullopt;
+}
+
+double Model::true_density(int group, const Evidence& evidence, int under) const {
+  const StudentT& tails = tails_of(group, evidence);
+  if (under == 0) return tails.density(evidence);
+  const PerPart<double> variances = variances_under(under, evidence);
+  return tails.density(evidence, variances[kShift], variances[kTurn]);
+}
+
 CERTIPOSE_KERNEL PerDrift Model::true_densities(int group, const Evidence& evidence) const {
   const PerPart<double> exposure = exposure_to_drift(evidence);
-  PerDrift densities{};
-  if (exposure[kShift] + exposure[kTurn] < kNegligible) {
-    densities.fill(groups[group].tails.density(evidence));
-    return densities;
-  }
+  PerDrift densities;
   const StudentT& tails = tails_of(group, evidence);
   densities[0] = tails.density(evidence);
-#pragma omp simd
+#pragma omp simd simdlen(4)
   for (int k = 1; k < kDrifts; ++k) {
     densities[k] = tails.density(evidence, variance_under(k, kShift, exposure, evidence),
                                  variance_under(k, kTurn, exposure, evidence));
@@ -108,9 +127,8 @@ double Model::log_ratio(int group, const Evidence& evidence, double heeded_odds)
   if (!evidence.is_checked()) return 0;
   const PerFault faults = false_densities(evidence);
   const double if_false = mixture(groups[group].faults, faults);
-  const PerPart<double> exposure = exposure_to_drift(evidence);
-  if (exposure[kShift] + exposure[kTurn] < kNegligible)
-    return std::log(groups[group].tails.density(evidence) / if_false + 1e-300);
+  if (const std::optional<int> settled = settled_drift(evidence))
+    return std::log(true_density(group, evidence, *settled) / if_false + 1e-300);
   const PerDrift if_true = true_densities(group, evidence);
   heeded_odds /= mixture(groups[group].faults, heeded(faults));
   double sum = 0;
@@ -134,16 +152,14 @@ double Model::with_strays(const Evidence& evidence, double common,
 
 double Model::weight(int group, const Evidence& evidence) const {
   if (!evidence.is_checked()) return 1;
-  const PerPart<double> exposure = exposure_to_drift(evidence);
-  PerPart<double> variance{1, 1};
-  if (exposure[kShift] + exposure[kTurn] >= kNegligible) {
+  std::optional<int> likeliest = settled_drift(evidence);
+  if (!likeliest) {
     PerDrift shares = true_densities(group, evidence);
     for (int k = 0; k < kDrifts; ++k)
       shares[k] *= drift[k] + (evidence.most_vagueness() < kWeakVagueness ? 0 : strays[k]);
-    const auto likeliest = std::max_element(shares.begin(), shares.end()) - shares.begin();
-    for (const Part part : kBothParts)
-      variance[part] = variance_under(static_cast<int>(likeliest), part, exposure, evidence);
+    likeliest = std::max_element(shares.begin(), shares.end()) - shares.begin();
   }
+  const PerPart<double> variance = variances_under(*likeliest, evidence);
   return groups[group].tails.weight(
       evidence.distance[kShift] / variance[kShift] + evidence.distance[kTurn] / variance[kTurn],
       evidence.all_dimensions());

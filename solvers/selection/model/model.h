@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "solvers/selection/model/densities.h"
@@ -101,7 +102,11 @@ struct Model {
 
   [[nodiscard]] const StudentT& tails_of(int group, const Evidence& evidence) const;
 
-  /// The density of a true miss under each drift.
+  /// The drift, if it is beyond doubt for this miss or makes no difference. That spares the others.
+  [[nodiscard]] std::optional<int> settled_drift(const Evidence& evidence) const;
+
+  /// The density of a true miss under one drift, and under each.
+  [[nodiscard]] double true_density(int group, const Evidence& evidence, int under) const;
   [[nodiscard]] PerDrift true_densities(int group, const Evidence& evidence) const;
 
   /// How many times likelier the miss is if the measurement is true than if it is false. If the

@@ -76,6 +76,7 @@ class Growth {
   struct Changes {
     Index harmless = 0;
     Index bending = 0;
+    Index sure = 0;  // of the latter, those that enter at 400 to 1
   };
 
   // False measurements that pass for true join random places, and so fill the factor.
@@ -148,18 +149,19 @@ class Growth {
     }
     if (teaches_ != learns_ || noise_moved) return false;
     const double negligible = kNegligibleShare * static_cast<double>(most_kept_);
-    if (static_cast<double>(changes.harmless) > negligible) return false;
+    if (static_cast<double>(std::max(changes.harmless, changes.sure)) > negligible) return false;
     if (changes.bending == 0) return true;
-    return static_cast<double>(changes.bending) <= negligible / 50 &&
+    return static_cast<double>(changes.bending - changes.sure) <= negligible / 50 &&
            is_invisible(map, priorities, joins);
   }
 
   // In a large map some close call always turns. Whether nothing else waits, and those that have
-  // turned leave the map as it looks.
+  // turned leave the map as it looks, or move it by less than the noise does.
   [[nodiscard]] bool is_invisible(const FittedMap<D>& map, const std::vector<double>& priorities,
                                   const std::vector<Join<D>>& joins) const {
+    // A point that has just been placed moves nothing, but may have loops to close.
     const auto moves_poses = [&](const Join<D>& join) {
-      return !graph_.is_point(join.moving) && priority(join) > kNever;
+      return (!graph_.is_point(join.moving) || !join.waiting.empty()) && priority(join) > kNever;
     };
     if (std::any_of(joins.begin(), joins.end(), moves_poses)) return false;
     std::vector<int> flips;
@@ -167,8 +169,9 @@ class Growth {
       if (now_.kept[e] == 0 && priorities[e] > kNever) return false;
       if (map.holds(e) != (now_.kept[e] != 0)) flips.push_back(e);
     }
-    return Displacement<D>(graph_, now_.kept, now_.poses).along(map.responses({flips}), 0) <
-           kInvisible;
+    const Displacement<D> displacement(graph_, now_.kept, now_.poses);
+    return displacement.along(map.responses({flips}), 0) <
+           std::clamp(displacement.uncertainty(map), kInvisible, kVisible);
   }
 
   // Whether it moved, and whether the evidence assumed so much more that it would admit what is
@@ -205,7 +208,9 @@ class Growth {
         continue;
       now_.kept[e] = 1;
       ++(flips_.bends(e, kWeakVagueness) ? changes.bending : changes.harmless);
-      if (flips_.bends(e) && now_.assessment.log_odds[e] < 2 * kCloseCall) ++guesses_;
+      const bool is_sure = now_.assessment.log_odds[e] >= 2 * kCloseCall;
+      if (flips_.bends(e) && !is_sure) ++guesses_;
+      if (flips_.bends(e, kWeakVagueness) && is_sure) ++changes.sure;
     }
     std::vector<Join<D>> made;
     std::copy_if(joins.begin(), joins.end(), std::back_inserter(made),
