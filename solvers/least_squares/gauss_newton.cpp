@@ -32,11 +32,25 @@ GaussNewton<D>::GaussNewton(const NoiseModel<D>& noise, const EdgeFlags& kept, R
       descent_(pattern_.nodes() * kDof) {}
 
 template <int D>
+template <typename Body>
+double GaussNewton<D>::sum_over_terms(const Body& body) const {
+  double sum = 0;
+  with_coordinates([&](auto count) {
+    sum = sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
+      constexpr Index kTermsAhead = 8;
+      if (k + kTermsAhead < pattern_.edges()) noise_.prefetch(edges_[k + kTermsAhead]);
+      return body(count, k);
+    });
+  });
+  return sum;
+}
+
+template <int D>
 double GaussNewton<D>::cost(const Poses<D>& poses) const {
-  return sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
-    prefetch_after(k);
+  return sum_over_terms([&](auto count, Index k) {
     const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
-    return (noise_.whitener(edges_[k]) * edge.error(poses[edge.from].between(poses[edge.to])))
+    return (trailing<count>(noise_.whitener(edges_[k])) *
+            trailing<count>(edge.error(poses[edge.from].between(poses[edge.to]))))
         .squaredNorm();
   });
 }
@@ -44,16 +58,15 @@ double GaussNewton<D>::cost(const Poses<D>& poses) const {
 template <int D>
 double GaussNewton<D>::linearise(const Poses<D>& poses) {
   linearised_ = poses;
-  const double cost =
-      sum_vectorised(run_.pool(), pattern_.edges(), kTermOperations<D>, [&](Index k) {
-        prefetch_after(k);
-        const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
-        const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
-        const Twist<D> error = edge.error(relative);
-        const TwistMap<D> root = noise_.whitener(edges_[k]);
-        terms_[k] = {root * error, root * edge.derivative(relative, error)};
-        return terms_[k].residual.squaredNorm();
-      });
+  const double cost = sum_over_terms([&](auto count, Index k) {
+    const Measurement<D>& edge = noise_.graph().edges[edges_[k]];
+    const Pose<D> relative = poses[edge.from].between(poses[edge.to]);
+    const Twist<D> error = edge.error(relative);
+    const auto root = trailing<count>(noise_.whitener(edges_[k]));
+    terms_[k] = {padded<kDof>(root * trailing<count>(error)),
+                 padded<kDof>(root * trailing<count>(edge.derivative(relative, error)))};
+    return terms_[k].residual.squaredNorm();
+  });
   for_each_vectorised(run_.pool(), pattern_.nodes(), 2 * kTermOperations<D>, [&](Index pose) {
     translations_ ? assemble<kDof>(pose) : assemble<kRotationDof<D>>(pose);
   });

@@ -31,6 +31,14 @@ class GaussNewton {
   [[nodiscard]] const std::vector<int>& roots() const { return roots_; }
   [[nodiscard]] bool has_translations() const { return translations_; }
 
+  /// Calls body(N) for the last N coordinates of a twist, on which the terms bear. Spatial
+  /// rotations
+  /// alone have three.
+  template <typename Body>
+  void with_coordinates(const Body& body) const {
+    translations_ ? body(Fixed<kDof>()) : body(Fixed<3>());
+  }
+
   [[nodiscard]] double cost(const Poses<D>& poses) const;
 
   /// About how many multiplications a step takes.
@@ -76,10 +84,8 @@ class GaussNewton {
   [[nodiscard]] bool is_constant(Index pose) const {
     return !constant_.empty() && constant_[pose] != 0;
   }
-  void prefetch_after(Index term) const {
-    constexpr Index kTermsAhead = 8;
-    if (term + kTermsAhead < pattern_.edges()) noise_.prefetch(edges_[term + kTermsAhead]);
-  }
+  template <typename Body>
+  double sum_over_terms(const Body& body) const;  // of body(coordinates, term)
   void hold_constants(Poses<D>& poses) const;
   template <int Size>
   void assemble(Index pose);

@@ -11,10 +11,12 @@
 namespace certipose::internal {
 namespace {
 
-// The trials may take this many multiplications, and half those of the growth.
-constexpr double kSpareWork = 3e8;
+// The trials may take half the multiplications of the growth, or this many. Where growth has
+// stalled, the rival that frees it is seldom among the first few.
+constexpr double kLeastTrialWork = 2.4e9;
 
-// Those of mirror images may take as many, and so many fits.
+// Those of mirror images may take this many, and so many fits.
+constexpr double kMirrorWork = 3e8;
 constexpr double kMirrorFits = 40;
 
 NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
@@ -42,15 +44,15 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
   const Survey& survey = inference.survey;
   RunControl& run = inference.run;
   Selection<D> selection;
-  double spare_work = kSpareWork + (ranged != nullptr ? grow_with_ranges(inference, best, map)
-                                                      : grow(inference, Learning::kOn, best, map)) /
-                                       2;
+  const double growth = ranged != nullptr ? grow_with_ranges(inference, best, map)
+                                          : grow(inference, Learning::kOn, best, map);
+  double spare_work = std::max(kLeastTrialWork, growth / 2);
   std::vector<double> measured;
   for (Index e = 0; ranged != nullptr && e < graph.size(); ++e)
     measured.push_back(graph.edges[e].distance);
   std::vector<Rival<D>> rivals;
   std::optional<Doubt> mirror;
-  double mirror_work = kSpareWork + (map ? kMirrorFits * map->work() : 0);
+  double mirror_work = kMirrorWork + (map ? kMirrorFits * map->work() : 0);
   while (map && !draft && !run.should_stop()) {
     if (ranged != nullptr && !run.options().range_calibration)
       calibrate_ranges(inference, measured, selection.calibration, *ranged, best, map);

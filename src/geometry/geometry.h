@@ -96,6 +96,20 @@ auto trailing(const Matrix<Rows, Columns>& whole) {
   }
 }
 
+/// The map or twist of this size that ends in these entries, and is zero before them.
+template <int Size, int N, int Columns>
+auto padded(const Matrix<N, Columns>& part) {
+  constexpr int kWidth = Columns == 1 ? 1 : Size;
+  if constexpr (N == Size) {
+    return part;
+  } else {
+    return small::tabulated<Size, kWidth>([&](int i, int j) {
+      return i < Size - N || j < kWidth - Columns ? 0
+                                                  : part(i - (Size - N), j - (kWidth - Columns));
+    });
+  }
+}
+
 /// Ad(T), with T exp(v) = exp(Ad(T) v) T.
 template <int D>
 TwistMap<D> adjoint(const Pose<D>& pose) {

@@ -197,13 +197,15 @@ template <int D>
 void FittedMap<D>::draw_samples() {
   const BlockPattern& pattern = fit_.pattern();
   terms_ = fit_.finish();
-  for_each_vectorised(run_.pool(), pattern.edges(), kDof * kDof * kDof, [&](Index term) {
-    TwistMap<D>& slope = terms_[term].jacobian;
-    slope = slope * adjoint(fit_.linearised()[pattern.ends(term).to].inverse());
-  });
   samples_.resize(graph_.poses);
-  with_coordinates([&](auto count) {
+  fit_.with_coordinates([&](auto count) {
     constexpr int kCount = decltype(count)::value;
+    for_each_vectorised(run_.pool(), pattern.edges(), kDof * kDof * kDof, [&](Index term) {
+      TwistMap<D>& slope = terms_[term].jacobian;
+      slope = padded<kDof>(
+          trailing<kCount>(slope) *
+          trailing<kCount>(adjoint(fit_.linearised()[pattern.ends(term).to].inverse())));
+    });
     const Index work = (1 + pattern.mean_degree()) * kCount * kCount * kSamples;
     for_each_vectorised(run_.pool(), graph_.poses, work, [&](Index pose) {
       samples_[pose].setZero();
@@ -341,8 +343,8 @@ void FittedMap<D>::assess_family(Index family) {
   const auto kept =
       std::count_if(members.begin(), members.end(), [&](int e) { return term_of_[e] >= 0; });
   int typical = members.middle();
-  std::optional<Pull<N>> pull;
-  if (kept > 1) pull.emplace();
+  Pull<N> pull;
+  if (kept > 1) pull.clear();
   std::uint64_t cut_label = 0;
   Index seen = 0;
   for (const int e : members) {
@@ -363,17 +365,17 @@ void FittedMap<D>::assess_family(Index family) {
     if (frames_.cut_labels[term] == 0 && kept == 1) continue;
     const SamplesOf<N> own = residuals<N>(term);
     if (frames_.cut_labels[term] != 0) assessment.edges[e] = assess_kept<N>(term, own);
-    if (pull) add_to(*pull, term, own);
+    if (kept > 1) add_to(pull, term, own);
   }
   if (kept == 0 && members.size() > 2) typical = most_telling(members, assessment.edges);
-  assessment.families[family] = pull ? Evidence() : assessment.edges[typical];
-  if (!pull || cut_label == 0) return;
+  assessment.families[family] = kept > 1 ? Evidence() : assessment.edges[typical];
+  if (kept < 2 || cut_label == 0) return;
 
   // The errors of neighbours are seldom independent, so the offset is allowed one member's noise.
   const Measurement<D>& edge = graph_.edges[typical];
   const Matrix<N, N> slope = trailing<N>(
       prediction_slope(edge, fit_.linearised()[edge.from].between(fit_.linearised()[edge.to])));
-  const auto [twist, spread] = offset(*pull, typical);
+  const auto [twist, spread] = offset(pull, typical);
   const TwistMap<D> own = whitener(typical);
   const Matrix<N, N> root = upper_inverse(trailing<N>(own));
   assessment.families[family] =
@@ -388,7 +390,7 @@ void FittedMap<D>::assess(bool certain_too) {
   assessment.cut_labels.assign(graph_.size(), 0);
   assessment.families.assign(survey_.families.size(), {});
   redundancies_.assign(terms_.size(), {});
-  with_coordinates([&](auto count) {
+  fit_.with_coordinates([&](auto count) {
     for_each_vectorised(
         run_.pool(), survey_.families.size(), 8 * kDof * kDof * kSamples, [&](Index family) {
           const Slice<int> members = survey_.families[family];
@@ -552,6 +554,7 @@ RowMatrix<double> FittedMap<D>::responses(const std::vector<std::vector<int>>& s
     }
     for (const auto& [family, members] : leaving) {
       Pull<kDof> pull;
+      pull.clear();
       for (const int e : members) add_to(pull, term_of_[e], residuals<kDof>(term_of_[e]));
       const Twist<D> twist = adjoint(fit_.linearised()[graph_.edges[members.front()].to]) *
                              offset(pull, members.front()).error;

@@ -102,15 +102,14 @@ class FittedMap {
   // The net pull of some kept measurements on their later ends, and samples of it.
   template <int N>
   struct Pull {
-    Vector<N> wrench = Vector<N>::Zero();
-    SamplesOf<N> samples = SamplesOf<N>::Zero();
-  };
+    Vector<N> wrench;
+    SamplesOf<N> samples;
 
-  // Calls body(N), for the fewest last coordinates that serve.
-  template <typename Body>
-  void with_coordinates(const Body& body) const {
-    fit_.has_translations() ? body(Fixed<kDof>()) : body(Fixed<3>());
-  }
+    void clear() {
+      wrench.setZero();
+      samples.setZero();
+    }
+  };
 
   [[nodiscard]] bool is_far(int e) const;
   [[nodiscard]] bool has_far() const;

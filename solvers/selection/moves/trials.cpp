@@ -13,10 +13,6 @@ namespace {
 // A neighbourhood has at least this many poses.
 constexpr std::size_t kFewestNeighbours = 2000;
 
-// Once a rival that is far off has held its own, growth may well have gone astray. The trials then
-// take this many more multiplications.
-constexpr double kWorkInDoubt = 2e9;
-
 // Measurements that would enter, and for a join the motion that makes them fit.
 template <int D>
 struct Challenger {
@@ -284,10 +280,9 @@ bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double
   const BlockPattern pattern = graph.pattern(flagged(hypothesis.kept));
   EdgeFlags tried(graph.size());
   bool changed = false;
-  double credit = 0;
   for (const auto& [log_odds, join] : challengers) {
     const int first = join.edges.front();
-    if (most_work + credit < 0 || inference.run.should_stop()) break;
+    if (most_work < 0 || inference.run.should_stop()) break;
     if (hypothesis.kept[first] != 0 || tried[first] != 0 ||
         (join.fixed == join.moving && !misses_visibly(inference, hypothesis, first)))
       continue;
@@ -309,9 +304,6 @@ bool try_rivals(const Inference<D>& inference, const FittedMap<D>& whole, double
     }
     for (const int e : differences) tried[e] = 1;
     if (rival.poses.size() < hypothesis.poses.size()) rival.poses.clear();
-    if (margin < 2 * kCloseCall && !rival.poses.empty() &&
-        Displacement<D>(graph, hypothesis.kept, hypothesis.poses).to(rival.poses) > 5 * kVisible)
-      credit = kWorkInDoubt;
     // Growth took the surest first, so a rival must win plainly.
     if (margin < -kCloseCall / 2) {
       for (const int e : differences) {

@@ -39,9 +39,12 @@ void fit_and_assess(const Surveyed<D>& surveyed, Hypothesis<D>& hypothesis) {
 // Whether it is kept or not, an honest measurement's miss is a chi-squared. With n samples of a
 // covariance in d dimensions, its mean is at most n / (n - d - 1) times too large.
 template <int D>
-void expect_honest_misses() {
+void expect_honest_misses(bool rotations_only = false) {
   const Simulation<D> simulation = simulate<D>(test::scene(Topology::kManhattan, 1500, 0));
-  const Surveyed<D> surveyed(simulation.graph, with_stated_noise());
+  Options options = with_stated_noise();
+  options.rotations_only = rotations_only;
+  const Surveyed<D> surveyed(simulation.graph, options);
+  const int dimensions = rotations_only ? kRotationDof<D> : kPoseDof<D>;
   Hypothesis<D> hypothesis = true_map(surveyed, simulation);
   const auto& edges = surveyed.problem.graph.edges;
   for (std::size_t e = 0; e < edges.size(); e += 3) hypothesis.kept[e] = edges[e].is_step();
@@ -51,20 +54,30 @@ void expect_honest_misses() {
   for (std::size_t e = 0; e < edges.size(); ++e) {
     if (edges[e].is_step()) continue;
     sums[hypothesis.kept[e]] += hypothesis.assessment.edges[e].whole_distance();
-    counts[hypothesis.kept[e]] += kPoseDof<D>;
+    counts[hypothesis.kept[e]] += dimensions;
   }
   constexpr double kSamples = FittedMap<D>::kSamples;
   for (const int kept : {0, 1}) {
     const double mean = sums[kept] / counts[kept];
     const double chance = 3 * std::sqrt(2 / counts[kept]);
     EXPECT_GT(mean, 1 - chance);
-    EXPECT_LT(mean, (1 + chance) * kSamples / (kSamples - kPoseDof<D> - 1));
+    EXPECT_LT(mean, (1 + chance) * kSamples / (kSamples - dimensions - 1));
   }
 }
 
 TEST(FittedMap, MissesAreChiSquaredWhetherKeptOrNot) {
   expect_honest_misses<2>();
   expect_honest_misses<3>();
+  expect_honest_misses<3>(true);
+}
+
+TEST(FittedMap, SweepsInvertWhatIsDefiniteAndNothingElse) {
+  std::mt19937_64 random(1);
+  const TwistMap<3> root = adjoint(test::random_pose<3>(random, 3, 1));
+  TwistMap<3> matrix = root * root.transpose();
+  EXPECT_LT((inverse_of(matrix) * matrix - TwistMap<3>::Identity()).norm(), 1e-8);
+  matrix(4, 4) = 0;
+  EXPECT_FALSE(inverse_of(matrix).allFinite());
 }
 
 // Both the samples and the linear model are approximate, so they are held to a refit in the median.

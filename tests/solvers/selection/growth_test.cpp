@@ -45,5 +45,29 @@ TEST(Growth, LeavesNoPoseAloneBetweenStepsThatFailTogether) {
   EXPECT_GT(cuts, 0);
 }
 
+// One point among so many steps is a change too small to count, but it closes every lap.
+TEST(Growth, GoesOnAfterPlacingAPointThatClosesLoops) {
+  constexpr Key kSteps = 6000;
+  constexpr Key kLap = 1000;
+  std::mt19937_64 random(1);
+  PoseGraph2 graph;
+  for (Key k = 0; k < kSteps; ++k) {
+    graph.add_edge({k, k + 1,
+                    pose2(1, 0, 2 * kPi / kLap) * test::random_pose<2>(random, 0.01, 0.001),
+                    test::isotropic<2>(100, 1000)});
+  }
+  for (Key k = 0; k <= kSteps; k += kLap) {
+    Sighting<2> sighting{k, 2 * kSteps};
+    sighting.position = {3, 4};
+    sighting.information *= 1e4;
+    graph.add_sighting(sighting);
+  }
+  Surveyed<2> laps(graph, with_stated_noise());
+  Hypothesis<2> map = cautious_start(laps.inference, laps.model);
+  std::optional<FittedMap<2>> fitted;
+  grow(laps.inference, Learning::kOn, map, fitted);
+  EXPECT_EQ(std::count(map.kept.begin(), map.kept.end(), 0), 0);
+}
+
 }  // namespace
 }  // namespace certipose::internal

@@ -43,6 +43,20 @@ TEST(Geometry, TheLogarithmKeepsItsPrecisionAtEveryAngle) {
   }
 }
 
+TEST(Geometry, TheScaledQuaternionIsEigensUpToHalfATurn) {
+  std::mt19937_64 random(1);
+  for (int trial = 0; trial < 200; ++trial) {
+    const Eigen::Vector3d axis = test::random_pose<3>(random, 1, 0).translation.normalized();
+    const Eigen::AngleAxisd turn(kPi * (1 - std::pow(0.85, trial)), axis);
+    const Eigen::Quaterniond expected(turn);
+    const auto [scalar, vector] = scaled_quaternion(turn.toRotationMatrix());
+    const double length = std::hypot(scalar, vector.norm());
+    EXPECT_NEAR(length, 3, 1 + 1e-14);
+    EXPECT_NEAR(scalar / length, expected.w(), 2e-15);
+    EXPECT_LT((vector / length - expected.vec()).norm(), 2e-15);
+  }
+}
+
 TEST(Geometry, TriangularKernelsAgreeWithDenseAlgebra) {
   const Matrix<6, 6> factor = Matrix<6, 6>::Random();
   const Matrix<6, 6> matrix = factor * factor.transpose() + Matrix<6, 6>::Identity();

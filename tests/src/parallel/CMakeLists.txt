@@ -1,1 +1,1 @@
-certipose_add_tests(parallel_test processor_quota_test.cpp thread_pool_test.cpp)
+certipose_add_tests(parallel_test processor_quota_test.cpp small_arithmetic_test.cpp thread_pool_test.cpp)
