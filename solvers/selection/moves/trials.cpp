@@ -227,9 +227,9 @@ class Neighbourhood {
                                  : part.assessment.family_log_odds[family],
                           family);
       }
-      // The best corroborated hardly depend on one another, so a quarter of them go at once.
+      // The best corroborated hardly depend on one another, so half of them go at once.
       std::sort(odds.rbegin(), odds.rend());
-      odds.resize(1 + odds.size() / 4);
+      odds.resize((1 + odds.size()) / 2);
       for (const auto& [log_odds, family] : odds) {
         sum += log_odds;
         for (const int e : own[family]) part.kept[e] = 0;
