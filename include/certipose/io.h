@@ -91,12 +91,17 @@ void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const Result<D>& result, Convention convention = Convention::kG2o);
 
 /// Writes the whole graph. `vertices` may leave out any pose; fixed poses keep their fixed value.
-/// An edge with alternatives is written as a mixture record. Among similarities, a vertex has the
-/// scale that `scales` gives it, or else 1.
+/// An edge with alternatives is written as a mixture record.
 template <int D>
 void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
                const std::map<Key, Pose<D>>& vertices = {},
-               Convention convention = Convention::kG2o, const std::map<Key, double>& scales = {});
+               Convention convention = Convention::kG2o);
+
+/// The same for similarities. A vertex has the scale that `scales` gives it, or else 1.
+template <int D>
+void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
+               const std::map<Key, Pose<D>>& vertices, Convention convention,
+               const std::map<Key, double>& scales);
 
 /// g2o holds ids as int. It cannot read a file with a larger one, though GTSAM can.
 inline constexpr Key kLargestG2oKey = 2'147'483'647;

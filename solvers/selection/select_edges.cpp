@@ -36,41 +36,14 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
   return noise;
 }
 
-// `ranged` is the inference's graph if that has ranges, which it may correct.
 template <int D>
-Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, Hypothesis<D>& best,
-                      std::optional<FittedMap<D>>& map, bool draft = false) {
+Selection<D> decided(const Inference<D>& inference, const Hypothesis<D>& best,
+                     const std::optional<FittedMap<D>>& map, const std::vector<Rival<D>>& rivals,
+                     Misgivings misgivings) {
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
-  RunControl& run = inference.run;
   Selection<D> selection;
-  const double growth = ranged != nullptr ? grow_with_ranges(inference, best, map)
-                                          : grow(inference, Learning::kOn, best, map);
-  double spare_work = std::max(kLeastTrialWork, growth / 2);
-  std::vector<double> measured;
-  for (Index e = 0; ranged != nullptr && e < graph.size(); ++e)
-    measured.push_back(graph.edges[e].distance);
-  std::vector<Rival<D>> rivals;
-  std::optional<Doubt> mirror;
-  double mirror_work = kMirrorWork + (map ? kMirrorFits * map->work() : 0);
-  while (map && !draft && !run.should_stop()) {
-    if (ranged != nullptr && !run.options().range_calibration)
-      calibrate_ranges(inference, measured, selection.calibration, *ranged, best, map);
-    if (!map) break;
-    const bool moved = ranged != nullptr && try_mirrors(inference, *map, mirror_work, best, mirror);
-    if (!moved && !try_rivals(inference, *map, spare_work, best, rivals)) break;
-    rivals.clear();
-    mirror.reset();
-    map.reset();
-    spare_work -= grow(inference, Learning::kOn, best, map);
-  }
-
-  selection.misgivings = map && !draft ? judge_map(inference, best, *map, rivals) : cut_short(run);
-  if (ranged != nullptr && map) {
-    for (const std::optional<Doubt>& doubt : {doubt_lost_rows(inference, best, *map), mirror}) {
-      if (doubt) selection.misgivings.doubts.push_back(*doubt);
-    }
-  }
+  selection.misgivings = std::move(misgivings);
   selection.kept = best.kept;
   selection.log_odds = best.assessment.log_odds;
   selection.log_odds.resize(graph.size());
@@ -89,10 +62,59 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
     selection.log_odds[e] = std::min(selection.log_odds[e], selection.log_odds[source]);
   }
   selection.weights = earned_weights(inference, best, map, selection.kept, selection.poses);
-  const std::optional<NoiseScale>& given = run.options().noise_scale;
+  const std::optional<NoiseScale>& given = inference.run.options().noise_scale;
   selection.noise = given ? NoiseFactors(*given) : noise_by_source(best.model, survey);
   selection.model = best.model;
   selection.survey = survey;
+  return selection;
+}
+
+// Tries rivals, and grows each winner, until the map stands. `mend` goes first each time, and says
+// whether it has changed the hypothesis. Returns the rivals that came close.
+template <int D>
+std::vector<Rival<D>> contest(const Inference<D>& inference, double growth,
+                              const std::function<bool()>& mend, Hypothesis<D>& best,
+                              std::optional<FittedMap<D>>& map) {
+  double spare_work = std::max(kLeastTrialWork, growth / 2);
+  while (map && !inference.run.should_stop()) {
+    std::vector<Rival<D>> rivals;
+    const bool mended = mend();
+    if (!map || (!mended && !try_rivals(inference, *map, spare_work, best, rivals))) return rivals;
+    map.reset();
+    spare_work -= grow(inference, Learning::kOn, best, map);
+  }
+  return {};
+}
+
+// On a copy of the graph, whose ranges it may correct.
+template <int D>
+Selection<D> conclude_with_ranges(const Inference<D>& stated, Hypothesis<D>& best) {
+  InformedGraph<D> graph = stated.graph;
+  const Inference<D> inference{graph, stated.survey, stated.run};
+  std::vector<double> measured;
+  for (const Measurement<D>& edge : graph.edges) measured.push_back(edge.distance);
+  std::optional<FittedMap<D>> map;
+  const double growth = grow_with_ranges(inference, best, map);
+
+  RangeCalibration calibration;
+  std::optional<Doubt> mirror;
+  double mirror_work = kMirrorWork + (map ? kMirrorFits * map->work() : 0);
+  const auto mend = [&] {
+    mirror.reset();
+    if (!inference.run.options().range_calibration)
+      calibrate_ranges(inference, measured, calibration, graph, best, map);
+    return map && try_mirrors(inference, *map, mirror_work, best, mirror);
+  };
+  const std::vector<Rival<D>> rivals = contest<D>(inference, growth, mend, best, map);
+
+  Misgivings misgivings = map ? judge_map(inference, best, *map, rivals) : cut_short(inference.run);
+  if (map) {
+    for (const std::optional<Doubt>& doubt : {doubt_lost_rows(inference, best, *map), mirror}) {
+      if (doubt) misgivings.doubts.push_back(*doubt);
+    }
+  }
+  Selection<D> selection = decided(inference, best, map, rivals, std::move(misgivings));
+  selection.calibration = calibration;
   return selection;
 }
 
@@ -101,10 +123,15 @@ Selection<D> conclude(const Inference<D>& inference, InformedGraph<D>* ranged, H
 template <int D>
 Selection<D> conclude_selection(const Inference<D>& inference, Hypothesis<D>& best,
                                 std::optional<FittedMap<D>>& map) {
-  if (!inference.graph.has_ranges()) return conclude<D>(inference, nullptr, best, map);
-  InformedGraph<D> ranged = inference.graph;
-  std::optional<FittedMap<D>> own;
-  return conclude<D>({ranged, inference.survey, inference.run}, &ranged, best, own);
+  if (inference.graph.has_ranges()) {
+    map.reset();
+    return conclude_with_ranges(inference, best);
+  }
+  const double growth = grow(inference, Learning::kOn, best, map);
+  const std::vector<Rival<D>> rivals = contest<D>(
+      inference, growth, [] { return false; }, best, map);
+  return decided(inference, best, map, rivals,
+                 map ? judge_map(inference, best, *map, rivals) : cut_short(inference.run));
 }
 
 template <int D>
@@ -116,8 +143,9 @@ Selection<D> select_edges(const InformedGraph<D>& graph, RunControl& run, bool d
   Hypothesis<D> best = cautious_start(inference, std::move(model));
   std::optional<FittedMap<D>> map;
   trust_families(inference, best, map);
-  return draft ? conclude<D>(inference, nullptr, best, map, true)
-               : conclude_selection(inference, best, map);
+  if (!draft) return conclude_selection(inference, best, map);
+  grow(inference, Learning::kOn, best, map);
+  return decided<D>(inference, best, map, {}, cut_short(run));
 }
 
 template Selection<2> conclude_selection(const Inference<2>&, Hypothesis<2>&,

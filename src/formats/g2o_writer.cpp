@@ -310,6 +310,16 @@ void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
   file.commit();
 }
 
+template <int D>
+void write_g2o(const std::filesystem::path& path, const PoseGraph<D>& graph,
+               const std::map<Key, Pose<D>>& vertices, Convention convention) {
+  write_g2o(path, graph, vertices, convention, {});
+}
+
+template void write_g2o(const std::filesystem::path&, const PoseGraph2&,
+                        const std::map<Key, Pose2>&, Convention);
+template void write_g2o(const std::filesystem::path&, const PoseGraph3&,
+                        const std::map<Key, Pose3>&, Convention);
 template void write_g2o(const std::filesystem::path&, const PoseGraph2&, const Result<2>&,
                         Convention);
 template void write_g2o(const std::filesystem::path&, const PoseGraph3&, const Result<3>&,

@@ -1,8 +1,9 @@
 // Arithmetic on Eigen's matrices of a few rows and columns, evaluated at once.
 //
 // Each of Eigen's expressions is a type of its own, which takes the compiler a tenth of a second.
-// These overloads match more closely than Eigen's, and return plain matrices. Larger and dynamic
-// matrices keep Eigen's. docs/building.md has the measurement.
+// These overloads match more closely than Eigen's, and return plain matrices. So a block or a
+// transpose of a result must not outlive its statement. Larger and dynamic matrices, and other
+// scalars, keep Eigen's operators. docs/building.md has the measurement.
 #pragma once
 
 #include <Eigen/Core>
@@ -20,7 +21,7 @@ using Small = Eigen::Matrix<Scalar, Rows, Columns,
 
 // std::complex's own product checks for infinities, which keeps loops from being vectorised.
 inline double times(double a, double b) { return a * b; }
-inline float times(float a, float b) { return a * b; }
+
 inline Complex times(const Complex& a, const Complex& b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
@@ -32,9 +33,13 @@ namespace small {
 inline constexpr int kMostRows = 7;
 inline constexpr int kMostInlineProducts = 64;
 
+template <typename Number>
+inline constexpr bool kIsScalar = std::is_same_v<Number, double> || std::is_same_v<Number, Complex>;
+
 template <typename A>
-std::bool_constant<0 < A::RowsAtCompileTime && A::RowsAtCompileTime <= kMostRows &&
-                   0 < A::ColsAtCompileTime && A::ColsAtCompileTime <= kMostRows>
+std::bool_constant<kIsScalar<typename A::Scalar> && 0 < A::RowsAtCompileTime &&
+                   A::RowsAtCompileTime <= kMostRows && 0 < A::ColsAtCompileTime &&
+                   A::ColsAtCompileTime <= kMostRows>
 fits(const Eigen::MatrixBase<A>*);
 std::false_type fits(const void*);
 
@@ -46,8 +51,7 @@ using IfBoth = std::enable_if_t<kFits<A> && kFits<B>, int>;
 
 template <typename A, typename Number>
 using IfScaled =
-    std::enable_if_t<kFits<A> && (std::is_arithmetic_v<Number> || std::is_same_v<Number, Complex>),
-                     int>;
+    std::enable_if_t<kFits<A> && (std::is_arithmetic_v<Number> || kIsScalar<Number>), int>;
 
 /// An operand whose entries lie in memory.
 template <typename A>
@@ -69,14 +73,8 @@ const auto& stored(const Eigen::CwiseUnaryOp<Operation, A>& a) {
   return a;
 }
 
-template <typename A, typename Number>
-auto factor_for(Number number) {
-  if constexpr (std::is_arithmetic_v<Number>) {
-    return static_cast<typename A::RealScalar>(number);
-  } else {
-    return number;
-  }
-}
+template <typename Number>
+using ScalarOf = std::conditional_t<std::is_arithmetic_v<Number>, double, Complex>;
 
 /// The matrix of entry(row, column).
 template <int Rows, int Columns, typename Entry>
@@ -183,7 +181,7 @@ inline auto operator-(const A& a) {
 template <typename A, typename Number, small::IfScaled<A, Number> = 0>
 inline auto operator*(const A& a, const Number& number) {
   const auto& x = small::stored(a);
-  const auto factor = small::factor_for<A>(number);
+  const auto factor = static_cast<small::ScalarOf<Number>>(number);
   return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
       [&](int i, int j) { return times(x.coeff(i, j), factor); });
 }
@@ -196,7 +194,7 @@ inline auto operator*(const Number& number, const A& a) {
 template <typename A, typename Number, small::IfScaled<A, Number> = 0>
 inline auto operator/(const A& a, const Number& number) {
   const auto& x = small::stored(a);
-  const auto divisor = small::factor_for<A>(number);
+  const auto divisor = static_cast<small::ScalarOf<Number>>(number);
   return small::tabulated<A::RowsAtCompileTime, A::ColsAtCompileTime>(
       [&](int i, int j) { return x.coeff(i, j) / divisor; });
 }

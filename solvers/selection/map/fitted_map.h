@@ -157,8 +157,4 @@ class FittedMap {
 template <int D>
 MapWeights map_weights(const Survey& survey, const Hypothesis<D>& hypothesis);
 
-/// Draws each group's null density from the map.
-template <int D>
-void draw_nulls(const Inference<D>& inference, Hypothesis<D>& hypothesis);
-
 }  // namespace certipose::internal

@@ -4,6 +4,7 @@
 #include <sstream>
 #include <utility>
 
+#include "solvers/selection/map/decoys.h"
 #include "solvers/selection/map/displacement.h"
 #include "solvers/selection/map/odds.h"
 #include "solvers/selection/moves/flips.h"

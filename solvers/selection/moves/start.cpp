@@ -3,6 +3,7 @@
 #include "solvers/problem/connectivity.h"
 #include "solvers/problem/dead_reckoning.h"
 #include "solvers/problem/disjoint_sets.h"
+#include "solvers/selection/map/decoys.h"
 
 namespace certipose::internal {
 namespace {
