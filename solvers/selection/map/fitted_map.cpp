@@ -144,7 +144,11 @@ void FittedMap<D>::restart() {
   };
   Poses<D> other = linear_start(kept, fit_.pattern(), run_.pool(), hypothesis_.poses);
   const bool taken = consider(other);
-  if (taken && !has_far()) return;
+  // The linear rotations ignore positions, which may be all that tells how a piece is turned.
+  if (taken && !has_far() &&
+      std::all_of(kept.edges.begin(), kept.edges.end(),
+                  std::mem_fn(&Measurement<D>::measures_rotation)))
+    return;
   other = turned_back(kept, far, taken ? other : hypothesis_.poses);
   consider(other);
 }

@@ -248,8 +248,11 @@ class Vote {
     Placement<D> placement(inference_, hypothesis_.poses, map_, pieces_.second, join.edges);
     join.motion = placement.motion;
     const auto log_ratio = [&](const Voter& voter, const Evidence& evidence) {
-      // Two false sightings agree whenever they saw the same other point.
-      const double most = graph_.is_point(pieces_.second) ? std::log(graph_.points) : kOverwhelming;
+      // Two false sightings agree whenever they saw the same other thing. A world has more of those
+      // than a graph of a few points.
+      const double most = graph_.is_point(pieces_.second)
+                              ? std::max(kCloseCall, std::log(graph_.points))
+                              : kOverwhelming;
       return std::min(
           most, hypothesis_.model.log_ratio(inference_.survey.roles[voter.edge].group, evidence));
     };
