@@ -150,9 +150,10 @@ class Growth {
     }
     if (teaches_ != learns_ || noise_moved) return false;
     const double negligible = kNegligibleShare * static_cast<double>(most_kept_);
-    if (static_cast<double>(std::max(changes.harmless, changes.sure)) > negligible) return false;
+    if (static_cast<double>(changes.harmless) > negligible) return false;
     if (changes.bending == 0) return true;
     return static_cast<double>(changes.bending - changes.sure) <= negligible / 50 &&
+           static_cast<double>(changes.sure) <= negligible / 10 &&
            is_invisible(map, priorities, joins);
   }
 
