@@ -43,7 +43,7 @@ void Contraction<D>::merge_constants(const WeightedGraph<D>& graph,
     const Pose<D>& from = known[edge.from];
     const Pose<D>& to = known[edge.to];
     edge.pose = from * edge.pose;
-    edge.pose.rotation = (edge.pose.rotation * to.rotation.transpose()).eval();
+    edge.pose.rotation = edge.pose.rotation * to.rotation.transpose();
     edge.lever = edge.is_direction() ? Vector<D>(to.rotation * edge.lever)
                                      : at_lever(to, edge.lever).translation;
     edge.from = nodes_[edge.from];

@@ -183,7 +183,7 @@ void add_twist_forms(const LeveredGraph<D>& graph, const FactorManifold<D>& mani
     std::optional<Small<double, Size>> lever;
     if (graph.has_lever(e)) {
       lever = measured_motion(edge).template bottomRightCorner<Size, Size>().transpose();
-      motion = (motion * *lever).eval();
+      motion = motion * *lever;
     }
     add_form<Size>(e, own, motion, weights.template tail<Size>(), lever, matrix);
   });

@@ -21,7 +21,6 @@ using Small = Eigen::Matrix<Scalar, Rows, Columns,
 
 // std::complex's own product checks for infinities, which keeps loops from being vectorised.
 inline double times(double a, double b) { return a * b; }
-
 inline Complex times(const Complex& a, const Complex& b) {
   return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }

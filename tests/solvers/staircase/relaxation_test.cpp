@@ -126,10 +126,10 @@ TEST(Relaxation, NoIterateHoweverPoorGivesABoundAboveAFeasibleCost) {
 
 TEST(Relaxation, NorDoWeightsThatSpanEighteenOrdersOfMagnitude) {
   int useful = 0;
-  for (std::uint64_t seed = 1; seed <= 15; ++seed) {
+  for (std::uint64_t seed = 1; seed <= 150; ++seed) {
     useful += count_useful_sound_bounds<2>(seed, 18) + count_useful_sound_bounds<3>(seed, 18);
   }
-  EXPECT_GT(useful, 20);  // of 120
+  EXPECT_GT(useful, 200);  // of 1200
 }
 
 }  // namespace
