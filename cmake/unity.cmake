@@ -25,7 +25,7 @@ function(certipose_group_sources target)
   # These warnings would come only of joining the files.
   target_compile_options(${target} PRIVATE
     $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage> $<$<CXX_COMPILER_ID:Clang>:-Wno-shadow>)
-    # GCC would spend a tenth of its time collecting garbage, and free little.
+  # GCC would spend a tenth of its time collecting garbage, and free little.
   target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=ggc-min-heapsize=1048576>)
   set(most_sources 24)
   get_target_property(sources ${target} SOURCES)
