@@ -39,7 +39,7 @@ NoiseFactors noise_by_source(const Model& model, const Survey& survey) {
 template <int D>
 Selection<D> decided(const Inference<D>& inference, const Hypothesis<D>& best,
                      const std::optional<FittedMap<D>>& map, const std::vector<Rival<D>>& rivals,
-                     Misgivings misgivings) {
+                     Misgivings&& misgivings) {
   const InformedGraph<D>& graph = inference.graph;
   const Survey& survey = inference.survey;
   Selection<D> selection;
