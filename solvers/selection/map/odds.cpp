@@ -130,7 +130,7 @@ void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis) {
 // nearly all its weight, or else the loop would give way to whatever strains it.
 template <int D>
 void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed,
-             Hypothesis<D>& hypothesis) {
+             std::vector<float>& earlier, Hypothesis<D>& hypothesis) {
   inference.run.pool().for_each(inference.graph.size(), 1024, [&](Index e) {
     const int group = inference.survey.roles[e].group;
     Evidence evidence = hypothesis.assessment.edges[e];
@@ -143,19 +143,27 @@ void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed,
     const auto earned =
         static_cast<float>(std::max(1e-6, hypothesis.model.weight(group, evidence)));
     if (inference.graph.edges[e].certain) return;
-    hypothesis.weights[e] = std::pow(
+    float weight = std::pow(
         earned,
         1 / std::max(1.0F, static_cast<float>(evidence.most_vagueness() / kHarmlessVagueness)));
     if (hypothesis.model.groups[group].steps && evidence.most_vagueness() > 2 * kHarmlessVagueness)
-      hypothesis.weights[e] =
-          std::min<float>(hypothesis.weights[e],
-                          std::max(1e-6, hypothesis.model.weight(group, sharp_parts(evidence))));
+      weight = std::min<float>(
+          weight, std::max(1e-6, hypothesis.model.weight(group, sharp_parts(evidence))));
+    // Neighbours that give way together are then vaguely predicted, and regain their weights
+    // together, round after round. So a weight that turns back goes half of the way.
+    const float fitted = hypothesis.weights[e];
+    const bool turns_back =
+        hypothesis.kept[e] != 0 && (weight - fitted) * (fitted - earlier[e]) < 0;
+    earlier[e] = fitted;
+    hypothesis.weights[e] = turns_back ? std::sqrt(weight * fitted) : weight;
   });
 }
 
 template void find_odds(const Inference<2>&, Hypothesis<2>&);
 template void find_odds(const Inference<3>&, Hypothesis<3>&);
-template void reweigh(const Inference<2>&, const std::vector<Group>&, Hypothesis<2>&);
-template void reweigh(const Inference<3>&, const std::vector<Group>&, Hypothesis<3>&);
+template void reweigh(const Inference<2>&, const std::vector<Group>&, std::vector<float>&,
+                      Hypothesis<2>&);
+template void reweigh(const Inference<3>&, const std::vector<Group>&, std::vector<float>&,
+                      Hypothesis<3>&);
 
 }  // namespace certipose::internal

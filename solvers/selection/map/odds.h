@@ -18,8 +18,9 @@ void find_odds(const Inference<D>& inference, Hypothesis<D>& hypothesis);
 
 /// Gives each measurement the weight that its miss earns, which was weighed under the noise of the
 /// `assumed` groups.
+/// `earlier` holds the weights of the round before, and is left with those that are replaced.
 template <int D>
 void reweigh(const Inference<D>& inference, const std::vector<Group>& assumed,
-             Hypothesis<D>& hypothesis);
+             std::vector<float>& earlier, Hypothesis<D>& hypothesis);
 
 }  // namespace certipose::internal

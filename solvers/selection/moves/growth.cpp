@@ -41,7 +41,8 @@ class Growth {
         learns_(learning == Learning::kOn),
         now_(hypothesis),
         flips_(inference, hypothesis),
-        earlier_kept_(graph_.size()) {
+        earlier_kept_(graph_.size()),
+        earlier_weights_(hypothesis.weights) {
     hypothesis.assessment.family_log_odds.resize(inference.survey.families.size());
   }
 
@@ -192,7 +193,7 @@ class Growth {
       ++noise_steps_;
       flips_.pardon();
     }
-    reweigh(inference_, assumed, now_);
+    reweigh(inference_, assumed, earlier_weights_, now_);
     // With nothing in question, the noise need only be about right.
     const auto& odds = now_.assessment.log_odds;
     bool is_plain = true;
@@ -275,6 +276,7 @@ class Growth {
 
   // Of the last.
   EdgeFlags earlier_kept_;
+  std::vector<float> earlier_weights_;
   Poses<D> earlier_poses_;
   bool joined_ = false;
 

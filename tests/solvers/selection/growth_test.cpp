@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "solvers/problem/connectivity.h"
+#include "solvers/selection/map/odds.h"
 #include "tests/solvers/selection/surveyed.h"
 
 namespace certipose::internal {
@@ -43,6 +44,27 @@ TEST(Growth, LeavesNoPoseAloneBetweenStepsThatFailTogether) {
     cuts += std::count(map.kept.begin(), map.kept.end(), 0) > 0 ? 1 : 0;
   }
   EXPECT_GT(cuts, 0);
+}
+
+// Each of the two looks wrong while the other has its weight, and right once that has given way.
+TEST(Growth, TheWeightsOfStepsThatGiveWayTogetherSettle) {
+  for (const double excess : {0.1, 0.2, 0.4, 0.8}) {
+    Surveyed<2> line(braced_line(excess), with_stated_noise());
+    Hypothesis<2> map = line.trusting(Poses<2>(kPoses));
+    for (int i = 0; i < kPoses; ++i) map.poses[i] = pose2(i, 0, 0);
+    std::vector<float> earlier = map.weights;
+    for (int round = 0; round < 8; ++round) {
+      FittedMap<2> fitted(line.inference, map);
+      ASSERT_TRUE(fitted.fit());
+      fitted.assess(true);
+      reweigh(line.inference, map.model.groups, earlier, map);
+    }
+    double swing = 0;
+    for (std::size_t e = 0; e < earlier.size(); ++e)
+      swing = std::max<double>(swing, std::abs(std::log(map.weights[e] / earlier[e])));
+    EXPECT_LT(swing, std::log(2.0)) << excess;  // undamped, they swing up to thirtyfold
+    EXPECT_LT(*std::min_element(map.weights.begin(), map.weights.end()), 0.5) << excess;
+  }
 }
 
 // One point among so many steps is a change too small to count, but it closes every lap.
