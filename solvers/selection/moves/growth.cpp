@@ -163,10 +163,12 @@ class Growth {
   [[nodiscard]] bool is_invisible(const FittedMap<D>& map, const std::vector<double>& priorities,
                                   const std::vector<Join<D>>& joins) const {
     // A point that has just been placed moves nothing, but may have loops to close.
-    const auto moves_poses = [&](const Join<D>& join) {
-      return (!graph_.is_point(join.moving) || !join.waiting.empty()) && priority(join) > kNever;
+    const auto is_open = [&](const Join<D>& join) {
+      const bool is_done = graph_.is_point(join.moving) && join.waiting.empty() &&
+                           now_.kept[join.edges.front()] != 0;
+      return !is_done && priority(join) > kNever;
     };
-    if (std::any_of(joins.begin(), joins.end(), moves_poses)) return false;
+    if (std::any_of(joins.begin(), joins.end(), is_open)) return false;
     std::vector<int> flips;
     for (int e = 0; e < graph_.size(); ++e) {
       if (now_.kept[e] == 0 && priorities[e] > kNever) return false;
