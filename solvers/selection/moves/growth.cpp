@@ -136,10 +136,7 @@ class Growth {
                                     std::pow(kNegligibleShare, 2) * static_cast<double>(most_kept_)
                               : 4 * changes.bending < waiting;
     if (!is_stale && (changes.bending == 0 || ((trickles || idle_rounds_ > 0) && !strained_))) {
-      double best = kNever;
-      for (int e = 0; e < graph_.size(); ++e)
-        best = now_.kept[e] == 0 ? std::max(best, priorities[e]) : best;
-      for (const Join<D>& join : joins) best = join.settles ? std::max(best, priority(join)) : best;
+      const double best = best_waiting(priorities, joins);
       if (best > kNever)
         admit(idle_rounds_ > 1 ? kNever : best - ++descents_ * kCloseCall / 2, priorities, joins,
               map, changes);
@@ -152,10 +149,19 @@ class Growth {
     if (teaches_ != learns_ || noise_moved) return false;
     const double negligible = kNegligibleShare * static_cast<double>(most_kept_);
     if (static_cast<double>(changes.harmless) > negligible) return false;
-    if (changes.bending == 0) return true;
+    if (changes.bending == 0) return best_waiting(priorities, joins) == kNever;
     return static_cast<double>(changes.bending - changes.sure) <= negligible / 50 &&
            static_cast<double>(changes.sure) <= negligible / 10 &&
            is_invisible(map, priorities, joins);
+  }
+
+  [[nodiscard]] double best_waiting(const std::vector<double>& priorities,
+                                    const std::vector<Join<D>>& joins) const {
+    double best = kNever;
+    for (int e = 0; e < graph_.size(); ++e)
+      best = now_.kept[e] == 0 ? std::max(best, priorities[e]) : best;
+    for (const Join<D>& join : joins) best = join.settles ? std::max(best, priority(join)) : best;
+    return best;
   }
 
   // In a large map some close call always turns. Whether nothing else waits, and those that have

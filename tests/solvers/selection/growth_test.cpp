@@ -91,5 +91,29 @@ TEST(Growth, GoesOnAfterPlacingAPointThatClosesLoops) {
   EXPECT_EQ(std::count(map.kept.begin(), map.kept.end(), 0), 0);
 }
 
+// The point that is seen often enters first, and moves nothing. The other's turn comes after.
+TEST(Growth, GoesOnWhileAPointWaitsToBePlaced) {
+  constexpr Key kSteps = 6000;
+  std::mt19937_64 random(1);
+  PoseGraph2 graph;
+  for (Key k = 0; k < kSteps; ++k) {
+    graph.add_edge({k, k + 1, pose2(1, 0, 0) * test::random_pose<2>(random, 0.01, 0.001),
+                    test::isotropic<2>(100, 1000)});
+  }
+  const auto sight = [&](Key pose, Key point, double ahead) {
+    Sighting<2> sighting{pose, point};
+    sighting.position = {ahead, 4};
+    sighting.information *= 100;
+    graph.add_sighting(sighting);
+  };
+  for (int k = 0; k < 8; ++k) sight(100 + k, 2 * kSteps, 8 - k);
+  sight(3000, 2 * kSteps + 1, 3);
+  Surveyed<2> line(graph, with_stated_noise());
+  Hypothesis<2> map = cautious_start(line.inference, line.model);
+  std::optional<FittedMap<2>> fitted;
+  grow(line.inference, Learning::kOn, map, fitted);
+  EXPECT_EQ(std::count(map.kept.begin(), map.kept.end(), 0), 0);
+}
+
 }  // namespace
 }  // namespace certipose::internal
