@@ -54,8 +54,8 @@ TEST(OnlineWork, OdometryAloneIsSeldomReviewed) {
   EXPECT_LT(straight_road<2>(1000, false).reviewed, 1500);
 }
 
-Work through_streets(std::size_t poses, double false_share) {
-  const PoseGraph2 graph = simulate<2>(scene(Topology::kManhattan, poses, false_share)).graph;
+Work through_streets(std::size_t poses, double false_share, std::uint64_t seed = 1) {
+  const PoseGraph2 graph = simulate<2>(scene(Topology::kManhattan, poses, false_share, seed)).graph;
   const std::vector<Edge<2>>& edges = graph.edges();
   const auto arrival = [&](std::size_t e) { return std::max(edges[e].from, edges[e].to); };
   OnlineSolver2 online;
@@ -67,9 +67,19 @@ Work through_streets(std::size_t poses, double false_share) {
   return work;
 }
 
+// Chance decides how many second looks one drive takes.
 TEST(OnlineWork, FalseClosuresTakeLinearWork) {
+  double in_long_drives = 0;
+  double in_short_drives = 0;
+  for (std::uint64_t seed = 1; seed <= 10; ++seed) {
+    in_long_drives += through_streets(5000, 0.5, seed).reviewed;
+    in_short_drives += through_streets(500, 0.5, seed).reviewed;
+  }
+  EXPECT_LT(in_long_drives, 13 * in_short_drives);
+}
+
+TEST(OnlineWork, FalseClosuresMoveFewPosesAndRaiseFewDoubts) {
   const Work many = through_streets(5000, 0.5);
-  EXPECT_LT(many.reviewed, 13 * through_streets(500, 0.5).reviewed);
   EXPECT_LT(many.moved, 1.5 * through_streets(5000, 0).moved);
   EXPECT_LT(many.doubtful, 5000 / 10);
 }
