@@ -24,7 +24,7 @@ std::vector<Column<Scalar>> largest_vectors(Index rows, const DualQuery& query,
       [&](const double* x, double* y) {
         apply(reinterpret_cast<const Scalar*>(x), reinterpret_cast<Scalar*>(y));
       },
-      rows * kParts<Scalar>, query.directions, query.restarts);
+      rows * kParts<Scalar>, query.directions, query.depth);
   std::vector<Column<Scalar>> vectors;
   for (Index k = 0; k < ritz.cols(); ++k) {
     Column<Scalar> vector =

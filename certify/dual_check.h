@@ -27,7 +27,7 @@ struct DualQuery {
   double shift = 0;        ///< the shift whose proof would end the search
   int directions = 1;      ///< how many to look for if that proof fails; 0 tries nothing else
   bool any_bound = false;  ///< whether to prove a weaker bound then, where that takes extra work
-  int restarts = 4;        ///< of the Lanczos iteration
+  int depth = 6;           ///< Lanczos steps for each direction
   StopRequest stop = {};   ///< once it holds, no further proof is tried
   double fall = 1;  ///< the factor by which the curvature may have shrunk since the last check
 };

@@ -45,7 +45,7 @@ constexpr int kIterationsPerStair = 30;
 // steps. So each stair is taken with more care, and each search for directions with less.
 constexpr double kLooseCare = 0.003;
 constexpr double kLooseReduction = 0.02;
-constexpr int kLooseRestarts = 1;
+constexpr int kLooseDepth = 3;
 constexpr double kLooseFall = 100;
 
 // A bound under this share of the cost is a reason to ask for more work.
@@ -264,7 +264,7 @@ class Staircase {
     query.any_bound = last || relaxation_.is_spent(y_);
     if (relaxation_.is_seldom_tight()) {
       query.any_bound = last || manifold_.width(y_) > Lift<D>::kRows;
-      query.restarts = kLooseRestarts;
+      query.depth = kLooseDepth;
       query.fall = kLooseFall;
     }
     DualVerdict<Scalar> verdict = check_and_record(dual, query);

@@ -3,6 +3,7 @@
 #include <Eigen/Eigenvalues>
 
 #include "certify/dual_check.h"
+#include "certify/lanczos.h"
 #include "tests/src/sparse/random_matrices.h"
 
 namespace certipose::internal {
@@ -11,7 +12,7 @@ namespace {
 // The least eigenvalue is put just below or just above -shift.
 template <typename Scalar>
 void expect_proof_to_match_dense_eigenvalues(int nodes, int chords, BlockSize<Scalar> block_size,
-                                             int restarts) {
+                                             int depth) {
   std::mt19937_64 random(nodes + chords);
   ThreadPool pool(1);
   const BlockPattern pattern = random_pattern(nodes, chords, random);
@@ -28,11 +29,11 @@ void expect_proof_to_match_dense_eigenvalues(int nodes, int chords, BlockSize<Sc
 
   for (const double share : {0.01, 0.9, 0.9999}) {
     const DualVerdict<Scalar> verdict =
-        DualCheck<Scalar>(pool).check(dual, {share * needed, 2, true, restarts});
+        DualCheck<Scalar>(pool).check(dual, {share * needed, 2, true, depth});
     ASSERT_TRUE(verdict.proven_shift && !verdict.directions.empty());
     EXPECT_GE(*verdict.proven_shift, needed);
     EXPECT_GE(verdict.directions[0].curvature, -needed * (1 + 1e-10));
-    EXPECT_LT(verdict.directions[0].curvature, restarts > 0 ? -0.95 * needed : 0);
+    EXPECT_LT(verdict.directions[0].curvature, depth > 1 ? -0.95 * needed : 0);
   }
 }
 
@@ -44,8 +45,21 @@ TEST(DualCheck, ProvesNoMoreThanADenseEigensolverShows) {
 }
 
 TEST(DualCheck, AnEigensolverStoppedEarlyCostsTheBoundNothingOfItsTruth) {
-  expect_proof_to_match_dense_eigenvalues<double>(60, 20, kSize<3>, 0);
-  expect_proof_to_match_dense_eigenvalues<double>(450, 3000, kSize<1>, 0);  // an expander
+  expect_proof_to_match_dense_eigenvalues<double>(60, 20, kSize<3>, 1);
+  expect_proof_to_match_dense_eigenvalues<double>(450, 3000, kSize<1>, 1);  // an expander
+}
+
+// The rank rises by as many directions as one search finds.
+TEST(Lanczos, PartsManyCrowdedEigenvalues) {
+  constexpr int kRows = 3000;
+  constexpr int kWanted = 24;
+  const Eigen::VectorXd diagonal = Eigen::VectorXd::LinSpaced(kRows, -0.93, 0.07);
+  const auto apply = [&](const double* x, double* y) {
+    for (int row = 0; row < kRows; ++row) y[row] = diagonal[row] * x[row];
+  };
+  const Eigen::MatrixXd vectors = largest_ritz_vectors(apply, kRows, kWanted, DualQuery().depth);
+  ASSERT_EQ(vectors.cols(), kWanted);
+  for (int k = 0; k < kWanted; ++k) EXPECT_GT(vectors.col(k).cwiseAbs2().dot(diagonal), 0) << k;
 }
 
 TEST(CholeskyProof, RefusesWhatOnlyRoundingMakesDefinite) {
