@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 
 demo=build/demo
 mkdir -p $demo
-echo "Building, which takes about 10 processor minutes the first time (log: $demo/build.log)."
+echo "Building, which takes 3 to 7 processor minutes the first time (log: $demo/build.log)."
 if ! scripts/build.sh certipose_cli >$demo/build.log; then
   tail -n 30 $demo/build.log >&2
   exit 1
