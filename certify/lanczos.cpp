@@ -29,7 +29,6 @@ Eigen::MatrixXd largest_ritz_vectors(const SymmetricOperator& apply, Eigen::Inde
   constexpr double kAcceptAll = 1e100;
   SpectraOperator op{apply, size};
   const Eigen::Index wanted = std::min<Eigen::Index>(count, size - 1);
-  if (depth > 3 && getenv("A")) depth = atoi(getenv("A"));  // DBG
   try {
     Spectra::SymEigsSolver<SpectraOperator> solver(op, wanted, std::min(size, depth * wanted + 12));
     solver.init();
