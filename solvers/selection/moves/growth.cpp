@@ -168,7 +168,7 @@ class Growth {
   // turned leave the map as it looks, or move it by less than the noise does.
   [[nodiscard]] bool is_invisible(const FittedMap<D>& map, const std::vector<double>& priorities,
                                   const std::vector<Join<D>>& joins) const {
-    // A point that has just been placed moves nothing, but may have loops to close.
+    // Placing a point moves nothing, but one may still wait for that, or have loops to close.
     const auto is_open = [&](const Join<D>& join) {
       const bool is_done = graph_.is_point(join.moving) && join.waiting.empty() &&
                            now_.kept[join.edges.front()] != 0;
